@@ -1,0 +1,96 @@
+"""The one way to limit, watch and stop a search."""
+
+import math
+import os
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from capkit.errors import require_number, require_whole
+
+
+class Budget:
+    """Counted work by default, so that a seed gives one answer; the clock when `time_limit` is given.
+
+    A solver does a fixed amount of work when `timed` is false, and works until `expired()` when it is true.
+    Either way it ends early once `expired()`, which Ctrl-C and `cancel()` also bring about.
+    """
+
+    def __init__(self, time_limit: float | None = None, seed: int = 0) -> None:
+        self.time_limit = None if time_limit is None else require_number("time_limit", time_limit, above=True)
+        self.seed = require_whole("seed", seed, most=2**31 - 1)
+        self._cancelled = threading.Event()
+        self.restart()
+
+    def restart(self) -> None:
+        """Start the clock again. Call it after imports and compilation, which a time limit does not cover."""
+        self._started = time.monotonic()
+
+    @property
+    def timed(self) -> bool:
+        return self.time_limit is not None
+
+    @property
+    def interrupted(self) -> bool:
+        return self._cancelled.is_set()
+
+    def elapsed_s(self) -> float:
+        return time.monotonic() - self._started
+
+    def remaining_s(self) -> float:
+        return math.inf if self.time_limit is None else max(0.0, self.time_limit - self.elapsed_s())
+
+    def expired(self) -> bool:
+        return self.interrupted or self.remaining_s() <= 0
+
+    def cancel(self) -> None:
+        """Stop this budget and all its shares. Safe from any thread."""
+        self._cancelled.set()
+
+    def share(self, fraction: float) -> "Budget":
+        """A budget for one step: this fraction of the time that is left, the same seed, and cancelled together."""
+        part = Budget(None, self.seed)
+        part.time_limit = None if self.time_limit is None else fraction * self.remaining_s()
+        part._cancelled = self._cancelled
+        return part
+
+    @contextmanager
+    def catching_interrupt(self) -> Iterator[None]:
+        """Turn Ctrl-C into cancellation, so that the caller can return its best answer so far."""
+        try:
+            yield
+        except KeyboardInterrupt:
+            self.cancel()
+
+
+class Progress:
+    """A progress bar on standard error. With `show=None` it appears only in a terminal or a live notebook."""
+
+    def __init__(self, label: str, show: bool | None = None) -> None:
+        self._bar: Any = None
+        if _someone_watches() if show is None else show:
+            from tqdm import tqdm
+
+            self._bar = tqdm(total=100, desc=label, leave=False, bar_format="{l_bar}{bar:20}| {elapsed}{postfix}")
+
+    def update(self, fraction: float, text: str = "") -> None:
+        if self._bar is not None:
+            self._bar.set_postfix_str(text, refresh=False)
+            self._bar.miniters = 0
+            self._bar.update(min(100, round(100 * fraction)) - self._bar.n)
+
+    def __enter__(self) -> "Progress":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+
+def _someone_watches() -> bool:
+    if os.environ.get("CAPKIT_NO_PROGRESS"):
+        return False
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())

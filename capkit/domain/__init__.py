@@ -1,0 +1,1 @@
+"""Frozen data: stations, traffic, diagrams, terminals and lines. Imports no solver."""

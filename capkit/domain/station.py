@@ -1,0 +1,268 @@
+"""A station case: the interlocking table and the traffic. Times are whole seconds.
+
+`place` says where an item came from ("routes.csv row 7"), for messages. It plays no part in equality.
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from capkit.errors import InputError, did_you_mean, require_choice, require_number, require_whole
+from capkit.limits import MOST_SECONDS, MOST_TRAINS
+
+if TYPE_CHECKING:
+    from capkit.domain.diagram import Diagram
+
+RELEASES = ("sectional", "route")
+ANY_TRACK = "*"
+TIMETABLE_COLUMNS = ("train", "type", "route_in", "track", "route_out", "arrival_s", "departure_s")
+
+
+def _place() -> Any:
+    return field(default="", compare=False, repr=False)
+
+
+@dataclass(frozen=True)
+class Cell:
+    name: str
+    kind: str  # "track" or "throat"
+    area: str = ""
+    tags: tuple[str, ...] = ()
+    length_m: float | None = None
+    place: str = _place()
+
+
+@dataclass(frozen=True)
+class Lock:
+    """A movement holds `cell` from `before_s` before it begins to `after_s` after it ends."""
+
+    cell: str
+    before_s: int
+    after_s: int
+    place: str = _place()
+
+
+@dataclass(frozen=True)
+class Route:
+    name: str
+    origin: str  # a border or a track
+    destination: str
+    run_s: int
+    locks: tuple[Lock, ...]  # in travel order
+    tags: tuple[str, ...] = ()
+    schemes: tuple[str, ...] = ()  # empty means all
+    stock: str = ""  # empty means any
+    place: str = _place()
+
+
+@dataclass(frozen=True)
+class Stop:
+    min_dwell_s: int
+    max_dwell_s: int
+    allow: tuple[str, ...] = ()
+    deny: tuple[str, ...] = ()
+    turnback: bool = False
+    place: str = _place()
+
+
+@dataclass(frozen=True)
+class TrainType:
+    """`origin` and `destination` name borders, or else a track or `ANY_TRACK`.
+
+    A train whose origin is a track stands there from the start and has no `route_in`. One whose destination is a
+    track stays there for good and has no `route_out`.
+    """
+
+    name: str
+    origin: str
+    destination: str
+    stops: tuple[Stop, ...]
+    length_m: float | None = None
+    stock: str = ""
+    place: str = _place()
+
+
+@dataclass(frozen=True)
+class Traffic:
+    """With `every_s`, each train of the type arrives that long after the one before, give or take `tolerance_s`."""
+
+    type: str
+    count: int
+    every_s: int | None = None
+    tolerance_s: int = 0
+    place: str = _place()
+
+
+@dataclass(frozen=True)
+class Border:
+    """With `keep_order`, trains that have an earliest arrival enter here in the order of those times."""
+
+    name: str
+    headway_s: int = 0
+    keep_order: bool = False
+    place: str = _place()
+
+
+@dataclass(frozen=True)
+class Window:
+    """Limits on the first arrival and the last departure of one train, which is among its type's `count`."""
+
+    train: str
+    type: str
+    earliest_arrival_s: int | None = None
+    latest_arrival_s: int | None = None
+    earliest_departure_s: int | None = None
+    latest_departure_s: int | None = None
+    place: str = _place()
+
+
+@dataclass(frozen=True, repr=False)
+class Case:
+    """A station and its traffic. It never changes: each `with_` method returns a changed copy."""
+
+    name: str
+    operating_hours: float
+    cells: tuple[Cell, ...] = ()
+    routes: tuple[Route, ...] = ()
+    train_types: tuple[TrainType, ...] = ()
+    traffic: tuple[Traffic, ...] = ()
+    borders: tuple[Border, ...] = ()
+    windows: tuple[Window, ...] = ()
+    schemes: tuple[str, ...] = ()
+    release: str = "sectional"
+    diagram: "Diagram | None" = None
+    # Tables of case.toml that belong to one study, such as [saturation], as plain values.
+    settings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, hash=False)
+
+    def __repr__(self) -> str:
+        schemes = f", schemes {' '.join(self.schemes)}" if self.schemes else ""
+        return (
+            f"<Case {self.name}: {len(self.tracks)} tracks, {len(self.routes)} routes, {self.trains} trains{schemes}>"
+        )
+
+    @cached_property
+    def cell_by_name(self) -> dict[str, Cell]:
+        return {cell.name: cell for cell in self.cells}
+
+    @cached_property
+    def route_by_name(self) -> dict[str, Route]:
+        return {route.name: route for route in self.routes}
+
+    @cached_property
+    def type_by_name(self) -> dict[str, TrainType]:
+        return {train_type.name: train_type for train_type in self.train_types}
+
+    @cached_property
+    def tracks(self) -> tuple[str, ...]:
+        return tuple(cell.name for cell in self.cells if cell.kind == "track")
+
+    @cached_property
+    def border_names(self) -> tuple[str, ...]:
+        ends = (end for route in self.routes for end in (route.origin, route.destination))
+        return tuple(dict.fromkeys(end for end in ends if end not in self.cell_by_name))
+
+    @property
+    def trains(self) -> int:
+        return sum(traffic.count for traffic in self.traffic)
+
+    @property
+    def operating_s(self) -> float:
+        return self.operating_hours * 3600
+
+    @property
+    def scheme(self) -> str | None:
+        """The scheme that a solver takes unless told otherwise: the first."""
+        return self.schemes[0] if self.schemes else None
+
+    def is_platform_end(self, end: str) -> bool:
+        """Whether a type's origin or destination is a track, not a border."""
+        return end == ANY_TRACK or end in self.cell_by_name
+
+    def with_scheme(self, scheme: str | None = None) -> "Case":
+        """Keep one scheme's routes alone; by default the first scheme's."""
+        if scheme is None:
+            scheme = self.scheme
+        if scheme is None:
+            return self
+        if scheme not in self.schemes:
+            known = f"Its schemes are: {', '.join(self.schemes)}." if self.schemes else "It has no schemes."
+            raise InputError(f'{self.name} has no scheme "{scheme}". {known}')
+        routes = (replace(route, schemes=()) for route in self.routes if not route.schemes or scheme in route.schemes)
+        diagram = self.diagram and self.diagram.with_scheme(scheme)
+        return replace(self, schemes=(scheme,), routes=tuple(routes), diagram=diagram)
+
+    def with_release(self, release: str | None) -> "Case":
+        return self if release is None else replace(self, release=require_choice("release", release, RELEASES))
+
+    def with_traffic(self, counts: Mapping[str, int]) -> "Case":
+        """Replace the mix. A type that is not named gets no trains; the others keep their regular intervals."""
+        known = {traffic.type: traffic for traffic in self.traffic}
+        mix = []
+        for name, count in dict(counts).items():
+            _require_known("train type", name, self.type_by_name)
+            count = require_whole(f'the count of "{name}"', count, most=MOST_TRAINS)
+            mix.append(replace(known.get(name, Traffic(name, 0)), count=count))
+        return replace(self, traffic=tuple(mix))
+
+    def with_headway_factor(self, factor: float) -> "Case":
+        """Scale every `before_s` and `after_s`, rounding to the longer hold."""
+        # As a decimal, so that 1.1 times 60 is 66 and not a hair more.
+        exact = Fraction(f"{require_number('headway_factor', factor, most=100, above=True):.12g}")
+
+        def scaled(lock: Lock) -> Lock:
+            return replace(lock, before_s=math.ceil(exact * lock.before_s), after_s=math.ceil(exact * lock.after_s))
+
+        return replace(self, routes=tuple(replace(r, locks=tuple(map(scaled, r.locks))) for r in self.routes))
+
+    def with_border_headway(self, headway_s: int, borders: Iterable[str] | None = None) -> "Case":
+        """Set the open line's headway at these borders; by default at all."""
+        headway_s = require_whole("headway_s", headway_s, most=MOST_SECONDS)
+        changed = {border.name: border for border in self.borders}
+        for name in self.border_names if borders is None else _names(borders):
+            _require_known("border", name, self.border_names)
+            changed[name] = replace(changed.get(name, Border(name)), headway_s=headway_s)
+        return replace(self, borders=tuple(changed.values()))
+
+    def with_tracks_closed(self, tracks: Iterable[str]) -> "Case":
+        """Drop every route that leads to, from or over one of these tracks."""
+        closed = set(_names(tracks))
+        for name in closed:
+            _require_known("track", name, self.tracks)
+        routes = tuple(
+            route
+            for route in self.routes
+            if closed.isdisjoint([route.origin, route.destination, *(lock.cell for lock in route.locks)])
+        )
+        ends = {end for route in routes for end in (route.origin, route.destination)}
+        return replace(self, routes=routes, borders=tuple(border for border in self.borders if border.name in ends))
+
+    def with_window(
+        self,
+        train: str,
+        type: str | None = None,
+        *,
+        earliest_arrival_s: int | None = None,
+        latest_arrival_s: int | None = None,
+        earliest_departure_s: int | None = None,
+        latest_departure_s: int | None = None,
+    ) -> "Case":
+        """Give one train of the mix a name and a time window. A name such as "XT-1" implies its type."""
+        type = train.rpartition("-")[0] if type is None else type
+        _require_known("train type", type, self.type_by_name)
+        times = (earliest_arrival_s, latest_arrival_s, earliest_departure_s, latest_departure_s)
+        place = f'the window of "{train}"'
+        whole = [None if t is None else require_whole(f"a time in {place}", t, most=MOST_SECONDS) for t in times]
+        window = Window(train, type, whole[0], whole[1], whole[2], whole[3], place)
+        return replace(self, windows=(*(w for w in self.windows if w.train != train), window))
+
+
+def _names(names: Iterable[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
+
+
+def _require_known(what: str, name: str, known: Iterable[str]) -> None:
+    if name not in known:
+        raise InputError(f'The case has no {what} "{name}".{did_you_mean(name, known)}')

@@ -1,0 +1,1 @@
+"""The scheduling problem, the compiled searches and exact retiming."""

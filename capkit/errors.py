@@ -1,0 +1,85 @@
+"""Errors that say where, what, and what to do."""
+
+import math
+from collections.abc import Collection, Iterable
+from difflib import get_close_matches
+from numbers import Real
+
+_MOST_PROBLEMS_SHOWN = 30
+
+
+class InputError(ValueError):
+    """Bad input. `problems` has one message for each fault, and `source` names what was being read."""
+
+    def __init__(self, problems: str | Iterable[str], source: str = "") -> None:
+        self.problems = [problems] if isinstance(problems, str) else list(problems)
+        self.source = source
+        super().__init__(self.problems, source)
+
+    def __str__(self) -> str:
+        count = len(self.problems)
+        if count == 1 and not self.source:
+            return self.problems[0]
+        lines = self.problems[:_MOST_PROBLEMS_SHOWN]
+        if count > len(lines):
+            lines.append(f"... and {count - len(lines)} more.")
+        where = f" in {self.source}" if self.source else ""
+        return "\n  ".join([f"{count} problem{'s' * (count != 1)}{where}:", *lines])
+
+
+class CapkitWarning(UserWarning):
+    """Input that can be used, but that the planner should look at."""
+
+
+class RejectedTimetable(RuntimeError):
+    """A solver's answer failed the independent checker. This is a fault in capkit, never in the input."""
+
+
+class Problems:
+    """Collects faults, so that a planner sees them all at once."""
+
+    def __init__(self, source: str = "") -> None:
+        self.source = source
+        self.messages: list[str] = []
+
+    def __bool__(self) -> bool:
+        return bool(self.messages)
+
+    def add(self, place: str, cause: str) -> None:
+        self.messages.append(f"{place}: {cause}" if place else cause)
+
+    def raise_if_any(self) -> None:
+        if self.messages:
+            raise InputError(dict.fromkeys(self.messages), self.source)
+
+
+def did_you_mean(name: object, known: Iterable[str]) -> str:
+    """A hint to append to a message, or nothing."""
+    by_folded = {candidate.casefold(): candidate for candidate in known}
+    close = get_close_matches(str(name).casefold(), by_folded, n=1)
+    return f' Did you mean "{by_folded[close[0]]}"?' if close else ""
+
+
+def require_choice(name: str, value: object, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f'{name} is "{value}", but must be one of: {", ".join(choices)}.')
+    return value
+
+
+def require_number(name: str, value: object, least: float = 0, most: float = math.inf, *, above: bool = False) -> float:
+    """An argument as a finite number from `least` (or `above` it) to `most`."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{name} is {value!r}, but must be a number.")
+    number = float(value)
+    if number < least or (above and number == least):
+        raise InputError(f"{name} is {value}, but must be {'above' if above else 'at least'} {least:,.10g}.")
+    if number > most:
+        raise InputError(f"{name} is {value}, but must be at most {most:,.10g}.")
+    return number
+
+
+def require_whole(name: str, value: object, least: float = 0, most: float = math.inf) -> int:
+    number = require_number(name, value, least, most)
+    if not number.is_integer():
+        raise InputError(f"{name} is {value}, but must be a whole number.")
+    return int(number)

@@ -1,0 +1,1 @@
+"""From a track diagram to cells, routes and blocking times."""

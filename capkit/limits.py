@@ -1,0 +1,8 @@
+"""Stated limits, well above real use. Input beyond one is refused at once."""
+
+MOST_TRAINS = 20_000
+MOST_CELLS = 2_000
+MOST_PATHS_A_TYPE = 20_000
+MOST_SECONDS = 10_000_000
+MOST_TABLE_BYTES = 50_000_000
+MOST_UNPACKED_BYTES = 2_000_000_000

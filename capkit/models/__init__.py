@@ -1,0 +1,1 @@
+"""Pyomo models, bounds, and the one adapter to HiGHS."""

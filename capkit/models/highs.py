@@ -1,0 +1,183 @@
+"""The one adapter to HiGHS.
+
+Pyomo only compiles a model to a matrix here. Its solver interfaces redirect file descriptors, swallow Ctrl-C and
+fill a partial start with zeros, so the matrix goes to highspy directly.
+"""
+
+import math
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+from capkit.budget import Budget
+
+_STATUS = highspy.HighsModelStatus
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`value` is None with no solution, and `bound` with no proof. Both carry HiGHS's tolerance of about 1e-6."""
+
+    status: str  # optimal, feasible, infeasible or unknown
+    value: float | None = None
+    bound: float | None = None
+    x: NDArray[np.float64] | None = None
+    row_duals: NDArray[np.float64] | None = None  # of a linear program solved to the end
+
+
+def solve(
+    model: Any,
+    budget: Budget,
+    *,
+    warm_start: bool = False,
+    relax: bool = False,
+    most_nodes: int | None = None,
+    options: dict[str, Any] | None = None,
+) -> Outcome:
+    """Solve a linear Pyomo model, and load the solution into its variables.
+
+    `warm_start` offers the variables' present values, which may be partial. `relax` drops integrality.
+    `most_nodes` is the counted budget: it applies only where `budget` has no time limit.
+    """
+    import pyomo.environ as pyo
+    from pyomo.common.errors import InfeasibleConstraintException
+    from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
+
+    if budget.expired():
+        return Outcome("unknown")
+    try:
+        form = LinearStandardFormCompiler().write(model, mixed_form=True, set_sense=None)
+    except InfeasibleConstraintException:
+        return Outcome("infeasible")
+    variables = form.columns
+    sides = np.array([row.bound_type for row in form.rows])
+    right = np.asarray(form.rhs, dtype=float)
+    limits = [variable.bounds for variable in variables]
+    outcome = solve_matrix(
+        form.c.toarray()[0],
+        form.A,
+        (np.where(sides == 1, -np.inf, right), np.where(sides == -1, np.inf, right)),
+        ([-np.inf if low is None else low for low, _ in limits], [np.inf if up is None else up for _, up in limits]),
+        budget,
+        integer=None if relax else [variable.is_integer() for variable in variables],
+        offset=float(form.c_offset[0]),
+        maximise=form.objectives[0].sense == pyo.maximize,
+        start=[np.nan if v.value is None else v.value for v in variables] if warm_start else None,
+        most_nodes=most_nodes,
+        options=options,
+    )
+    if outcome.x is not None:
+        for variable, value in zip(variables, outcome.x.tolist(), strict=True):
+            variable.set_value(round(value) if variable.is_integer() and not relax else value, skip_validation=True)
+    return outcome
+
+
+def solve_matrix(
+    cost: ArrayLike,
+    matrix: Any,
+    row_limits: tuple[ArrayLike, ArrayLike],
+    column_limits: tuple[ArrayLike, ArrayLike],
+    budget: Budget,
+    *,
+    integer: ArrayLike | None = None,
+    offset: float = 0.0,
+    maximise: bool = False,
+    start: ArrayLike | None = None,
+    most_nodes: int | None = None,
+    options: dict[str, Any] | None = None,
+) -> Outcome:
+    """Solve a program given as arrays, for those solved too often to build in Pyomo. NaN in `start` means unset."""
+    columns = sparse.csc_array(matrix)
+    height, width = columns.shape
+    row_low, row_high = (np.broadcast_to(np.asarray(side, dtype=float), height) for side in row_limits)
+    if width == 0:
+        fits = bool(np.all(row_low <= 0) and np.all(row_high >= 0))
+        return Outcome("optimal", offset, offset, np.zeros(0)) if fits else Outcome("infeasible")
+    program = highspy.HighsLp()
+    program.num_row_, program.num_col_ = height, width
+    program.col_cost_ = np.asarray(cost, dtype=float)
+    program.row_lower_, program.row_upper_ = row_low, row_high
+    program.col_lower_, program.col_upper_ = (np.broadcast_to(np.asarray(s, dtype=float), width) for s in column_limits)
+    program.offset_ = offset
+    program.sense_ = highspy.ObjSense.kMaximize if maximise else highspy.ObjSense.kMinimize
+    program.a_matrix_.start_, program.a_matrix_.index_ = columns.indptr, columns.indices
+    program.a_matrix_.value_ = columns.data.astype(float)
+    whole = integer is not None and bool(np.any(integer))
+    if whole:
+        kinds = (highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger)
+        program.integrality_ = [kinds[int(flag)] for flag in np.asarray(integer, dtype=bool)]
+
+    # One thread always: HiGHS fails silently when the count changes within a process.
+    settings = {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "random_seed": budget.seed}
+    if budget.timed:
+        settings["time_limit"] = max(budget.remaining_s(), 1e-3)
+    elif most_nodes is not None:
+        settings["mip_max_nodes"] = most_nodes
+    highs = highspy.Highs()
+    for name, setting in (settings | (options or {})).items():
+        if highs.setOptionValue(name, setting) != highspy.HighsStatus.kOk:
+            raise ValueError(f"HiGHS refuses the option {name} = {setting!r}")
+    if highs.passModel(program) == highspy.HighsStatus.kError:
+        raise ValueError("HiGHS refuses the model")
+    if start is not None:
+        values = np.asarray(start, dtype=float)
+        given = np.flatnonzero(~np.isnan(values))
+        highs.setSolution(len(given), given.astype(np.int32), values[given])
+    if not _run(highs, budget):
+        return Outcome("unknown")
+    return _outcome(highs, whole)
+
+
+def _run(highs: highspy.Highs, budget: Budget) -> bool:
+    """Run in a thread, so that this one can hear Ctrl-C. False if HiGHS had to be left behind."""
+
+    def stop_if_cancelled(event: Any) -> None:
+        if budget.expired():
+            event.interrupt()
+
+    highs.cbMipInterrupt.subscribe(stop_if_cancelled)
+    highs.cbIpmInterrupt.subscribe(stop_if_cancelled)
+    return _wait_for(highs.run, budget)
+
+
+def _wait_for(work: Callable[[], object], budget: Budget) -> bool:
+    done = threading.Event()
+
+    def work_then_tell() -> None:
+        try:
+            work()
+        finally:
+            done.set()
+
+    threading.Thread(target=work_then_tell, daemon=True).start()
+    while not budget.expired():
+        with budget.catching_interrupt():
+            if done.wait(0.05):
+                return True
+    # HiGHS looks at its clock and its callbacks only now and then.
+    return done.wait(_PATIENCE_S)
+
+
+_PATIENCE_S = 3.0
+
+
+def _outcome(highs: highspy.Highs, whole: bool) -> Outcome:
+    status, info = highs.getModelStatus(), highs.getInfo()
+    if status == _STATUS.kInfeasible:
+        return Outcome("infeasible")
+    optimal = status == _STATUS.kOptimal
+    bound = info.mip_dual_bound if whole else info.objective_function_value if optimal else math.inf
+    stopped = status in (_STATUS.kTimeLimit, _STATUS.kSolutionLimit, _STATUS.kInterrupt, _STATUS.kIterationLimit)
+    proven = bound if math.isfinite(bound) and (optimal or stopped) else None
+    if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+        return Outcome("unknown", bound=proven)
+    solution = highs.getSolution()
+    duals = np.array(solution.row_dual) if optimal and not whole else None
+    found = np.array(solution.col_value)
+    return Outcome("optimal" if optimal else "feasible", info.objective_function_value, proven, found, duals)

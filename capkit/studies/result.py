@@ -1,0 +1,104 @@
+"""The one shape of every answer."""
+
+import json
+from dataclasses import dataclass, field
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import capkit
+from capkit.budget import Budget
+from capkit.io.output import write_files
+from capkit.io.writing import csv_text, workbook_bytes
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Answer:
+    """What a study returns: sentences for a planner, a summary for programs, and tables."""
+
+    def sentences(self) -> list[str]:
+        """The answer in plain words, the most important first."""
+        raise NotImplementedError
+
+    def summary(self) -> dict[str, Any]:
+        """What `summary.json` holds."""
+        return {"format": FORMAT, "capkit": capkit.__version__}
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables that `save` writes, by name."""
+        return {}
+
+    def save(self, path: str | Path, *, overwrite: bool = False) -> None:
+        """Write the summary and the tables to a folder, or to a workbook if `path` ends in `.xlsx`."""
+        path = Path(path)
+        if path.suffix.lower() != ".xlsx":
+            write_files(path, self._files(), overwrite=overwrite)
+            return
+        rows = [(key, json.dumps(v) if isinstance(v, dict | list) else v) for key, v in self.summary().items()]
+        sheets = {"summary": pd.DataFrame(rows, columns=["key", "value"]), **self.tables()}
+        write_files(path.parent, {path.name: workbook_bytes(sheets)}, overwrite=overwrite)
+
+    def _files(self) -> dict[str, str | bytes | None]:
+        """Contents by relative path. None stands for a file that an earlier run may have left, and that must go."""
+        summary = json.dumps(self.summary(), indent=2, ensure_ascii=False, allow_nan=False)
+        return {"summary.json": summary + "\n"} | {f"{name}.csv": csv_text(t) for name, t in self.tables().items()}
+
+    def __repr__(self) -> str:
+        return "\n".join(self.sentences())
+
+    def _repr_html_(self) -> str:
+        first, *rest = map(escape, self.sentences())
+        items = "".join(f"<li>{sentence}</li>" for sentence in rest)
+        return f'<div class="tex2jax_ignore mathjax_ignore"><p><strong>{first}</strong></p><ul>{items}</ul></div>'
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result(Answer):
+    """A bracket: the `value` of a timetable that the checker has passed, and a proven `bound` on the best value.
+
+    With no timetable, `value` and `timetable` are None, and `infeasible` says whether that is proven.
+    """
+
+    value: float | None
+    bound: float | None
+    timetable: pd.DataFrame | None
+    infeasible: bool = False
+    budget: Budget = field(default_factory=Budget)
+    elapsed_s: float = 0.0
+
+    @property
+    def status(self) -> str:
+        """`optimal`, `feasible`, `infeasible` or `unknown`."""
+        if self.value is None:
+            return "infeasible" if self.infeasible else "unknown"
+        return "optimal" if self.value == self.bound else "feasible"
+
+    @property
+    def gap(self) -> float | None:
+        """How far the value can be from the best, as a fraction of the bound."""
+        if self.status == "optimal":
+            return 0.0
+        return abs(self.value - self.bound) / self.bound if self.value is not None and self.bound else None
+
+    def summary(self) -> dict[str, Any]:
+        bracket = {"value": self.value, "bound": self.bound, "status": self.status, "gap": self.gap}
+        run = {"seed": self.budget.seed, "time_limit_s": self.budget.time_limit, "interrupted": self.budget.interrupted}
+        return super().summary() | bracket | run
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {} if self.timetable is None else {"timetable": self.timetable}
+
+    def _files(self) -> dict[str, str | bytes | None]:
+        return {"timetable.csv": None, **super()._files()}
+
+    def _budget_sentences(self) -> list[str]:
+        """What a reader must know before running it again."""
+        if self.budget.interrupted:
+            return ["The search was interrupted: this is the best found so far."]
+        if self.budget.timed and self.status in ("feasible", "unknown"):
+            return [f"The clock limited the search ({self.budget.time_limit:.3g} s), so another run may differ."]
+        return []
