@@ -1,0 +1,23 @@
+"""capkit compress"""
+
+from argparse import ArgumentParser, Namespace
+
+import capkit
+from capkit.cli import options
+
+_SHARED = ("scheme", "release", "buffer_s", "time_limit", "seed")
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    options.add(parser, "case")
+    parser.add_argument(
+        "--objective", choices=("occupation", "ends", "begins-and-ends"), help="what to minimise (default: occupation)"
+    )
+    parser.add_argument("--method", choices=("auto", "milp", "schedule-and-fix"), help="how to solve (default: auto)")
+    parser.add_argument("--cyclic", action="store_true", help="find the shortest period in which the mix repeats")
+    options.add(parser, *_SHARED, "out")
+
+
+def run(arguments: Namespace) -> int:
+    result = capkit.compress(arguments.case, **options.given(arguments, "objective", "method", "cyclic", *_SHARED))
+    return options.deliver(result, arguments)

@@ -1,0 +1,96 @@
+"""What commands share: options, exit statuses, and the way that an answer is handed over.
+
+def add_arguments(parser):
+    options.add(parser, "case", "scheme", "time_limit", "seed", "out")
+
+def run(arguments):
+    answer = capkit.study(arguments.case, **options.given(arguments, "scheme", "time_limit", "seed"))
+    return options.deliver(answer, arguments)
+"""
+
+import os
+from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from capkit.errors import InputError
+
+if TYPE_CHECKING:
+    from capkit.studies.result import Answer
+
+DONE, NOT_SOLVED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+
+# By the name of the keyword that the studies take.
+_SHARED: dict[str, tuple[str, dict[str, Any]]] = {
+    "scheme": ("--scheme", {"metavar": "S", "help": "the scheme to use (default: the case's first)"}),
+    "release": ("--release", {"choices": ("sectional", "route"), "help": "the release rule (default: the case's)"}),
+    "buffer_s": ("--buffer", {"type": int, "metavar": "SECONDS", "help": "time between two trains' holds of a cell"}),
+    "time_limit": (
+        "--time-limit",
+        {"type": float, "metavar": "SECONDS", "help": "solve for this long (default: fixed work, which reproduces)"},
+    ),
+    "seed": ("--seed", {"type": int, "metavar": "N", "help": "the seed of the search (default: 0)"}),
+}
+
+
+def add(parser: ArgumentParser, *names: str) -> None:
+    """Add shared arguments: case, timetable, scheme, release, buffer_s, time_limit, seed, out."""
+    for name in names:
+        if name == "case":
+            parser.add_argument("case", metavar="CASE", help="a folder, an .xlsx workbook or a packaged example")
+        elif name == "timetable":
+            parser.add_argument("timetable", metavar="TIMETABLE", help="a .csv or .xlsx file")
+        elif name == "out":
+            add_out(parser)
+        else:
+            flag, settings = _SHARED[name]
+            parser.add_argument(flag, dest=name, **settings)
+
+
+def add_out(
+    parser: ArgumentParser,
+    help: str = "write the results to this folder, or to a workbook if it ends in .xlsx",
+    writes: Sequence[str] = ("summary.json", "timetable.csv"),
+) -> None:
+    """Add `--out` and `--overwrite`. If the folder already has one of `writes`, the command stops before it starts."""
+    parser.add_argument("--out", type=Path, metavar="DIR", help=help)
+    parser.add_argument("--overwrite", action="store_true", help="replace files that are already there")
+    parser.set_defaults(writes=writes)
+
+
+def given(arguments: Namespace, *names: str) -> dict[str, Any]:
+    """Those of the named options that the user gave, as keywords, so that each default lives in the study alone."""
+    return {name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None}
+
+
+def deliver(answer: "Answer", arguments: Namespace) -> int:
+    """Print the answer and save it. The status is 1 where a solver has no timetable or a check is not `ok`."""
+    try:
+        print(answer, flush=True)
+    finally:  # A closed pipe must not lose the files.
+        if arguments.out is not None:
+            answer.save(arguments.out, overwrite=arguments.overwrite)
+    if arguments.out is not None:
+        print(f"Written to {arguments.out}")
+    failed = getattr(answer, "status", None) in ("infeasible", "unknown") or not getattr(answer, "ok", True)
+    return NOT_SOLVED if failed else DONE
+
+
+def require_usable_out(arguments: Namespace) -> None:
+    """Refuse now an `--out` that would be refused after a long search."""
+    out: Path | None = getattr(arguments, "out", None)
+    if out is None:
+        return
+    is_workbook = out.suffix.lower() == ".xlsx"
+    folder, names = (out.parent, [out.name]) if is_workbook else (out, arguments.writes)
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not nearest.is_dir():
+        raise InputError(f"Cannot write to {out}: {nearest} is not a folder.")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(f"Cannot write to {out}: no permission for {nearest}.")
+    for path in (folder / name for name in names):
+        if path.is_dir():
+            raise InputError(f"Cannot write {path}: it is a folder.")
+        if os.path.lexists(path) and not arguments.overwrite:
+            raise InputError(f"{path} is already there. Choose another --out, or pass --overwrite to replace it.")

@@ -1,0 +1,40 @@
+"""What all tests share."""
+
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+ROOT = Path(__file__).parent.parent
+
+# Set before numba is imported, and inherited by kernels and commands. numba's cache does not key on the bounds
+# check, so checked code has a folder of its own: otherwise tests would load unchecked code, and users the slow kind.
+os.environ["NUMBA_BOUNDSCHECK"] = "1"
+os.environ["NUMBA_CACHE_DIR"] = str(ROOT / ".capkit-cache" / "numba-boundscheck")
+os.environ["CAPKIT_NO_PROGRESS"] = "1"
+
+settings.register_profile(
+    "capkit", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
+)
+settings.load_profile("capkit")
+
+
+@pytest.fixture(scope="session")
+def public():
+    """The folder of other people's data, which only developers have."""
+    folder = ROOT.parent / "shared" / "public"
+    if not folder.is_dir():
+        pytest.skip("the public data sets are not in ../shared/public")
+    return folder
+
+
+@pytest.fixture
+def page():
+    """A page in headless Chromium that reaches only files and loopback. See `browser.open_page`."""
+    import browser
+
+    if browser.find_chromium() is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on PATH")
+    with browser.open_page() as opened:
+        yield opened
