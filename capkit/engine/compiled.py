@@ -1,16 +1,47 @@
-"""The one decorator for compiled kernels."""
+"""Decorators for compiled kernels, and the random numbers that they share."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numpy.typing import NDArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+def _compiled(function: Function, **options: Any) -> Function:
+    try:
+        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))
+    except RuntimeError:
+        return cast(Function, numba.njit(nogil=True, error_model="numpy", **options)(function))
+
+
 def kernel(function: Function) -> Function:
     """Compile with numba, free of the interpreter lock, and cached wherever a folder can be written."""
-    try:
-        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(nogil=True, error_model="numpy")(function))
+    return _compiled(function)
+
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that makes no arrays. It counts no references, which is slow where it passes many arrays around."""
+    return _compiled(function, _nrt=False)
+
+
+def random_state(*seeds: int) -> NDArray[np.uint64]:
+    return np.random.SeedSequence(seeds).generate_state(1, np.uint64) | np.uint64(1)
+
+
+@lean_kernel
+def uniform(state: NDArray[np.uint64]) -> float:
+    """From 0 up to 1, by xorshift: the same numbers on every machine and in every thread."""
+    bits = state[0]
+    bits ^= bits << np.uint64(13)
+    bits ^= bits >> np.uint64(7)
+    bits ^= bits << np.uint64(17)
+    state[0] = bits
+    return (bits >> np.uint64(11)) / 2.0**53
+
+
+@lean_kernel
+def below(state: NDArray[np.uint64], limit: int) -> int:
+    return int(uniform(state) * limit)

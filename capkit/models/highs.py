@@ -52,7 +52,7 @@ def solve(
     if budget.expired():
         return Outcome("unknown")
     try:
-        form = LinearStandardFormCompiler().write(model, mixed_form=True, set_sense=None)
+        form = LinearStandardFormCompiler().write(model, format="MIXED_STANDARD_FORM", set_sense=None)
     except InfeasibleConstraintException:
         return Outcome("infeasible")
     variables = form.columns

@@ -1,0 +1,225 @@
+"""Every rule that a station timetable must keep."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from itertools import islice, pairwise
+from typing import NamedTuple
+
+import pandas as pd
+
+from capkit.checker.holds import Held, Row, collisions, joined, last_release_s, movements, rows_by_train, train_holds
+from capkit.domain.station import ANY_TRACK, Case, Stop, TrainType
+from capkit.errors import RejectedTimetable
+
+# Thousands of trains at one moment would make millions of pairs.
+MOST_CONFLICTS_LISTED = 100_000
+
+Trains = dict[str, list[Row]]
+
+
+class Violation(NamedTuple):
+    rule: str
+    message: str
+    train: str = ""
+    other_train: str = ""
+    cell: str = ""
+    time_s: float | None = None
+
+
+def violations(
+    case: Case, timetable: pd.DataFrame, *, period_s: float | None = None, buffer_s: int = 0, whole_mix: bool = False
+) -> list[Violation]:
+    """Every broken rule, on a case narrowed to one scheme. `whole_mix` also demands exactly the case's traffic."""
+    trains = rows_by_train(timetable)
+    held = [hold for rows in trains.values() for hold in train_holds(case, rows)]
+    return [
+        *(found for rows in trains.values() for found in _path_and_dwells(case, rows)),
+        *_holds_before_zero(held),
+        *islice(_conflicts(joined(held), buffer_s, period_s), MOST_CONFLICTS_LISTED),
+        *islice(_border_headways(case, trains, period_s), MOST_CONFLICTS_LISTED),
+        *_regular_intervals(case, trains, period_s),
+        *_windows(case, trains),
+        *_order_at_entries(case, trains),
+        *(_counts(case, trains) if whole_mix else ()),
+    ]
+
+
+def require_valid(
+    case: Case, timetable: pd.DataFrame, *, period_s: float | None = None, buffer_s: int = 0, whole_mix: bool = False
+) -> None:
+    """The gate between a solver and a user."""
+    if found := violations(case, timetable, period_s=period_s, buffer_s=buffer_s, whole_mix=whole_mix):
+        raise RejectedTimetable(f"The checker rejected a timetable that capkit made: {found[0].message}")
+
+
+def objective_value(case: Case, timetable: pd.DataFrame, objective: str) -> int:
+    if objective == "occupation":
+        return last_release_s(case, timetable)
+    total = 0
+    for rows in rows_by_train(timetable).values():
+        spans = [(begin, end) for _, begin, end in movements(case, rows)]
+        spans += [(row.arrival_s, row.departure_s) for row in rows]
+        total += sum(end if objective == "ends" else begin + end for begin, end in spans)
+    return total
+
+
+def _at(time_s: float) -> str:
+    minutes, seconds = divmod(int(abs(time_s)), 60)
+    return f"{time_s:.10g} s ({'-' * (time_s < 0)}{minutes // 60:02}:{minutes % 60:02}:{seconds:02})"
+
+
+def _path_and_dwells(case: Case, rows: list[Row]) -> Iterator[Violation]:
+    first = rows[0]
+    train_type = case.type_by_name.get(first.type)
+    if train_type is None:
+        yield Violation("type", f'{first.train} has type "{first.type}", which the case does not have.', first.train)
+    elif any(row.type != first.type for row in rows):
+        yield Violation("type", f"{first.train} has rows of different types.", first.train)
+    elif len(rows) != len(train_type.stops):
+        cause = f"has {len(rows)} rows, but its type {first.type} makes {len(train_type.stops)} stops"
+        yield Violation("stops", f"{first.train} {cause}.", first.train)
+    else:
+        for index, (row, stop) in enumerate(zip(rows, train_type.stops, strict=True)):
+            for rule, cause in (*_route_faults(case, train_type, rows, index), *_stop_faults(case, train_type, stop, row)):
+                yield Violation(rule, f"{row.train} {cause}.", row.train, cell=row.track, time_s=row.arrival_s)
+
+
+def _route_faults(case: Case, train_type: TrainType, rows: list[Row], index: int) -> Iterator[tuple[str, str]]:
+    row, is_first, is_last = rows[index], index == 0, index == len(rows) - 1
+    origin = train_type.origin if is_first else rows[index - 1].track
+    destination = train_type.destination if is_last else rows[index + 1].track
+    legs = [(row.route_out, row.track, destination, destination, is_last, "ends")]
+    if is_first:
+        legs.insert(0, (row.route_in, origin, row.track, origin, True, "starts"))
+    for name, leaves, reaches, far_end, is_outer, verb in legs:
+        route = case.route_by_name.get(name)
+        if is_outer and case.is_platform_end(far_end):
+            if name:
+                yield "route", f'{verb} on a track, so it cannot take route "{name}"'
+            if far_end not in (ANY_TRACK, row.track):
+                yield "route", f"{verb} on {row.track}, but its type {verb} on {far_end}"
+        elif not name:
+            yield "route", f"has no route from {leaves} to {reaches}"
+        elif route is None:
+            yield "route", f'takes route "{name}", which is not in {f"scheme {case.scheme}" if case.scheme else "the case"}'
+        elif (route.origin, route.destination) != (leaves, reaches):
+            yield "route", f"must go from {leaves} to {reaches}, but {name} leads from {route.origin} to {route.destination}"
+        elif route.stock and route.stock != train_type.stock:
+            yield "stock", f'takes {name}, whose times are for stock "{route.stock}" alone'
+    if not is_first:
+        before = rows[index - 1]
+        shunt = case.route_by_name.get(before.route_out)
+        if before.route_out != row.route_in:
+            yield "shunt", f'leaves {before.track} by "{before.route_out}" but reaches {row.track} by "{row.route_in}"'
+        elif shunt and row.arrival_s != before.departure_s + shunt.run_s:
+            yield "shunt", f"takes {row.arrival_s - before.departure_s} s over {shunt.name}, which runs {shunt.run_s} s"
+
+
+def _stop_faults(case: Case, train_type: TrainType, stop: Stop, row: Row) -> Iterator[tuple[str, str]]:
+    dwell_s = row.departure_s - row.arrival_s
+    if not stop.min_dwell_s <= dwell_s <= stop.max_dwell_s:
+        yield "dwell", f"dwells {dwell_s} s on {row.track}, outside its limits of {stop.min_dwell_s} to {stop.max_dwell_s} s"
+    track = case.cell_by_name.get(row.track)
+    if track is None or track.kind != "track":
+        yield "track", f'stops on "{row.track}", which is not a track of the case'
+        return
+    if track.length_m is not None and (train_type.length_m or 0) > track.length_m:
+        yield "length", f"is {train_type.length_m:g} m long, but {row.track} is only {track.length_m:g} m"
+    tags = set(track.tags)
+    for name in (row.route_in, row.route_out):
+        tags.update(case.route_by_name[name].tags if name in case.route_by_name else ())
+    for tag in stop.allow:
+        if tag not in tags:
+            yield "tags", f'needs the tag "{tag}", which {row.track} and its routes lack'
+    for tag in stop.deny:
+        if tag in tags:
+            yield "tags", f'may not use the tag "{tag}", which {row.track} or one of its routes has'
+
+
+def _holds_before_zero(held: list[Held]) -> Iterator[Violation]:
+    early = {hold.train: hold for hold in sorted(held, key=lambda hold: -hold.start_s) if -1e18 < hold.start_s < 0}
+    for train, cell, start_s, _ in early.values():
+        yield Violation("start", f"{train} holds {cell} from {_at(start_s)}, before 0.", train, "", cell, start_s)
+
+
+def _conflicts(held: list[Held], buffer_s: int, period_s: float | None) -> Iterator[Violation]:
+    for first, second, time_s in collisions(held, buffer_s, period_s):
+        other = "its own next run" if first.train == second.train else second.train
+        clash = f"hold {first.cell} less than {buffer_s} s apart" if buffer_s else f"both hold {first.cell}"
+        message = f"{first.train} and {other} {clash} at {_at(time_s)}."
+        yield Violation("conflict", message, first.train, second.train, first.cell, time_s)
+
+
+def _border_headways(case: Case, trains: Trains, period_s: float | None) -> Iterator[Violation]:
+    headways = {border.name: border.headway_s for border in case.borders if border.headway_s}
+    crossings = [
+        Held(train, border, time_s, time_s + headways[border])
+        for train, rows in trains.items()
+        for route, begin, end in movements(case, rows)
+        for border, time_s in ((route.origin, begin), (route.destination, end))
+        if border in headways
+    ]
+    for first, second, time_s in collisions(crossings, 0, period_s):
+        other = "its own next run" if first.train == second.train else second.train
+        message = f"{first.train} and {other} cross {first.cell} less than {headways[first.cell]} s apart at {_at(time_s)}."
+        yield Violation("headway", message, first.train, second.train, first.cell, time_s)
+
+
+def _regular_intervals(case: Case, trains: Trains, period_s: float | None) -> Iterator[Violation]:
+    arrivals: dict[str, list[tuple[float, str]]] = defaultdict(list)
+    for train, rows in trains.items():
+        arrivals[rows[0].type].append((rows[0].arrival_s % period_s if period_s else rows[0].arrival_s, train))
+    for traffic in case.traffic:
+        if not traffic.every_s:
+            continue
+        in_order = sorted(arrivals[traffic.type])
+        if period_s and in_order:
+            in_order.append((in_order[0][0] + period_s, in_order[0][1]))
+        for (earlier_s, earlier), (later_s, later) in pairwise(in_order):
+            if abs(later_s - earlier_s - traffic.every_s) > traffic.tolerance_s:
+                wanted = f"{traffic.every_s} s give or take {traffic.tolerance_s} s"
+                message = f"{later} arrives {later_s - earlier_s:.10g} s after {earlier}, not {wanted}."
+                yield Violation("interval", message, earlier, later, time_s=later_s)
+
+
+def _windows(case: Case, trains: Trains) -> Iterator[Violation]:
+    for window in case.windows:
+        if rows := trains.get(window.train):
+            for verb, time_s, earliest_s, latest_s in (
+                ("arrives", rows[0].arrival_s, window.earliest_arrival_s, window.latest_arrival_s),
+                ("departs", rows[-1].departure_s, window.earliest_departure_s, window.latest_departure_s),
+            ):
+                if earliest_s is not None and time_s < earliest_s:
+                    cause = f"before its earliest time of {earliest_s} s"
+                elif latest_s is not None and time_s > latest_s:
+                    cause = f"after its latest time of {latest_s} s"
+                else:
+                    continue
+                yield Violation("window", f"{window.train} {verb} at {_at(time_s)}, {cause}.", window.train, time_s=time_s)
+
+
+def _order_at_entries(case: Case, trains: Trains) -> Iterator[Violation]:
+    timed = [window for window in case.windows if window.earliest_arrival_s is not None and window.train in trains]
+    timed.sort(key=lambda window: window.earliest_arrival_s or 0)
+    for border in (border.name for border in case.borders if border.keep_order):
+        entries = [
+            (window.train, begin)
+            for window in timed
+            for route, begin, _ in movements(case, trains[window.train])
+            if route.origin == border
+        ]
+        for (ahead, ahead_s), (behind, behind_s) in pairwise(entries):
+            if behind_s < ahead_s:
+                message = f"{behind} enters at {border} before {ahead}, which is due first."
+                yield Violation("order", message, ahead, behind, border, behind_s)
+
+
+def _counts(case: Case, trains: Trains) -> Iterator[Violation]:
+    found = Counter(rows[0].type for rows in trains.values())
+    wanted = Counter({traffic.type: traffic.count for traffic in case.traffic})
+    for name in found | wanted:
+        if found[name] != wanted[name]:
+            yield Violation("count", f"There are {found[name]} trains of type {name}, not {wanted[name]}.")
+    for window in case.windows:
+        if window.train not in trains or trains[window.train][0].type != window.type:
+            yield Violation("count", f"There is no train {window.train} of type {window.type}.", window.train)
