@@ -1,0 +1,31 @@
+# conda env create -f environment.yml && conda activate capkit
+name: capkit
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - altair>=6.0
+  - anywidget>=0.9
+  - charset-normalizer>=3.4
+  - cloudpickle>=3.0
+  - defusedxml>=0.7
+  - highspy>=1.12
+  - ipykernel>=6.29
+  - ipywidgets>=8.1
+  - jupyterlab>=4.2
+  - nbconvert>=7.16
+  - networkx>=3.3
+  - numba>=0.61
+  - numpy>=2.0
+  - openpyxl>=3.1
+  - pandas>=2.2
+  - papermill>=2.6
+  - pymoo>=0.6.1
+  - pyomo>=6.11
+  - scipy>=1.13
+  - tomli-w>=1.0
+  - tqdm>=4.66
+  - vl-convert-python>=1.8
+  - pip
+  - pip:
+      - --editable .
