@@ -1,7 +1,7 @@
 """What can be wrong with a diagram, each fault named by its element."""
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 
@@ -207,20 +207,24 @@ def _shape_fault(node: Node, legs: list[Leg]) -> str:
 
 
 def _track_faults(diagram: Diagram) -> Iterable[tuple[str, str]]:
-    import networkx as nx
-
     by_track: dict[str, list[Link]] = defaultdict(list)
     for link in diagram.links:
         if link.track:
             by_track[link.track].append(link)
     for track, links in by_track.items():
-        sides = Counter(
-            (node, leg.rstrip("12"))
-            for link in links
-            for node, leg in ((link.start, link.start_leg), (link.end, link.end_leg))
-        )
-        if max(sides.values()) > 1 or not nx.is_tree(nx.MultiGraph([(link.start, link.end) for link in links])):
+        if not _is_chain(Diagram((), tuple(links))):
             names = ", ".join(f'"{link.name}"' for link in links)
             yield links[0].place, f'the links of track "{track}" ({names}) do not form one unbranched line.'
-        elif not any(link.length_m for link in links):
-            yield links[0].place, f'track "{track}" has no length.'
+        elif sum(link.length_m for link in links) < 1:
+            yield links[0].place, f'track "{track}" is shorter than 1 m.'
+
+
+def _is_chain(part: Diagram) -> bool:
+    """Whether a train can run over all these links from end to end."""
+    if any(len({leg.side for leg in legs}) < len(legs) for legs in part.legs.values()):
+        return False
+    onward, passed = next((legs for legs in part.legs.values() if len(legs) == 1), []), 0
+    while onward:
+        passed += 1
+        onward = [leg for leg in part.legs[onward[0].far_node] if leg.link is not onward[0].link]
+    return passed == len(part.links)

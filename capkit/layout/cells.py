@@ -1,0 +1,109 @@
+"""Cells from the joints: links that touch with no joint between them are one track circuit."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from statistics import fmean
+
+from networkx.utils import UnionFind
+
+from capkit.domain.diagram import JUNCTIONS, Diagram, Leg, Link, Node
+from capkit.domain.station import Cell
+from capkit.errors import Problems
+
+
+@dataclass(frozen=True)
+class Cells:
+    cells: tuple[Cell, ...]  # tracks first
+    of_link: dict[str, str]  # the open line at a one-way border lies in no cell, and is absent
+
+
+def find_cells(diagram: Diagram) -> Cells:
+    """The cells of one scheme. One with no name takes that of its first switch, or else link, with a T added."""
+    problems = Problems("the diagram")
+    pieces = UnionFind(link.name for link in diagram.links)
+    inner: list[tuple[Node, str]] = []
+    for node in diagram.nodes:
+        if joined := _joined_links(node, diagram.legs[node.name]):
+            pieces.union(*joined)
+            inner.append((node, joined[0]))
+    links_of: dict[str, list[Link]] = defaultdict(list)
+    for link in diagram.links:
+        links_of[pieces[link.name]].append(link)
+    nodes_of: dict[str, list[Node]] = defaultdict(list)
+    for node, name in inner:
+        nodes_of[pieces[name]].append(node)
+
+    taken = {*diagram.borders, *(link.track or link.cell for link in diagram.links)}
+    members: dict[str, list[Link]] = {track: [] for track in diagram.tracks}
+    for piece, links in links_of.items():
+        names = list(dict.fromkeys(link.track or link.cell for link in links if link.track or link.cell))
+        if len(names) > 1:
+            place = next(link.place for link in links if names[1] in (link.track, link.cell))
+            near = f' at "{nodes_of[piece][0].name}"' if nodes_of[piece] else ""
+            problems.add(place, f'cells "{names[0]}" and "{names[1]}" touch{near} with no joint between them.')
+        if not names and _is_open_line(diagram, links, nodes_of[piece]):
+            continue
+        name = names[0] if names else _new_name(links, nodes_of[piece], taken)
+        members.setdefault(name, []).extend(links)
+    problems.raise_if_any()
+
+    areas = _areas(diagram, members)
+    cells = tuple(_cell(name, links, areas.get(name, "tracks")) for name, links in members.items())
+    return Cells(cells, {link.name: name for name, links in members.items() for link in links})
+
+
+def _joined_links(node: Node, legs: list[Leg]) -> list[str]:
+    """The links that this node puts in one cell. A track ends in a joint, and so does a name on plain line."""
+    if node.divides_cells:
+        return []
+    names = [leg.link.track or leg.link.cell for leg in legs]
+    if len(legs) == 2 and all(names) and names[0] != names[1]:
+        return []
+    # The lines of a crossing have no leg in common, so all its legs must lie in one cell.
+    if node.kind not in ("slip", "single_slip", "diamond"):
+        legs = [leg for leg in legs if not leg.link.track or names.count(leg.link.track) > 1]
+    return [leg.link.name for leg in legs]
+
+
+def _is_open_line(diagram: Diagram, links: list[Link], inner: list[Node]) -> bool:
+    ends = (diagram.node_by_name[name] for link in links for name in (link.start, link.end))
+    one_way = any(node.kind == "border" and node.direction != "both" for node in ends)
+    return one_way and not any(node.kind in JUNCTIONS for node in inner)
+
+
+def _new_name(links: list[Link], inner: list[Node], taken: set[str]) -> str:
+    # Plain nodes count, so that a cell keeps its name in a scheme that lacks its switch.
+    name = next((node.name for node in inner if node.kind != "signal"), links[0].name) + "T"
+    while name in taken:
+        name += "T"
+    taken.add(name)
+    return name
+
+
+def _cell(name: str, links: list[Link], area: str) -> Cell:
+    area = next((link.area for link in links if link.area), area)
+    track = [link for link in links if link.track]
+    if not track:
+        return Cell(name, "throat", area)
+    tags = tuple(dict.fromkeys(tag for link in track for tag in link.tags))
+    return Cell(name, "track", area, tags, round(float(sum(link.length_m for link in track)), 3), track[0].place)
+
+
+def _areas(diagram: Diagram, members: dict[str, list[Link]]) -> dict[str, str]:
+    """A name for the throat of each cell that is no track. Throats are what remains connected without the tracks."""
+    tracks = set(diagram.tracks)
+    throats = UnionFind()
+    cells = {name: links for name, links in members.items() if name not in tracks}
+    for links in cells.values():
+        throats.union(*(end for link in links for end in (link.start, link.end)))
+    xs: dict[str, list[float]] = defaultdict(list)
+    for links in cells.values():
+        xs[throats[links[0].start]].extend(x for link in links for x, _ in diagram.points(link))
+    order = list(xs)
+    names = ["throat"] if len(order) == 1 else [f"throat {number + 1}" for number in range(len(order))]
+    if all(xs.values()):
+        order.sort(key=lambda throat: fmean(xs[throat]))
+        if len(order) == 2 and max(xs[order[0]]) <= min(xs[order[1]]):
+            names = ["left throat", "right throat"]
+    named = dict(zip(order, names, strict=True))
+    return {name: named[throats[links[0].start]] for name, links in cells.items()}

@@ -1,0 +1,227 @@
+"""From a case's diagram to its interlocking table, for every scheme at once."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from capkit.domain.diagram import Diagram, Stock
+from capkit.domain.diagram_faults import check_diagram
+from capkit.domain.station import Case, Cell, Route, TrainType
+from capkit.errors import InputError, Problems
+from capkit.layout.blocking import (
+    Blocking,
+    Line,
+    Timing,
+    block,
+    envelope,
+    passing_timings,
+    roll_out,
+    stopping_timing,
+    through_line,
+)
+from capkit.layout.fleet import PASS_IN, PASS_OUT, Fleet, is_passing, passing_stock
+from capkit.layout.network import Network
+from capkit.layout.search import Search, Way, way_tags
+from capkit.layout.signalling import Signalling, read_signalling
+from capkit.limits import MOST_CELLS
+
+MOST_ROUTES = 50_000
+
+
+@dataclass(frozen=True, eq=False)
+class Movement:
+    """What a route was timed on. A passing train's `line` runs from border to border."""
+
+    way: Way
+    line: Line
+    stock: Stock
+
+
+@dataclass(frozen=True, eq=False)
+class Interlocking:
+    case: Case
+    signalling: Signalling
+    movements: dict[str, Movement]  # by route
+    capped: tuple[tuple[str, str], ...]  # pairs of ends that may have more routes than were kept
+
+
+@dataclass(frozen=True, eq=False)
+class _Draft:
+    movement: Movement
+    timing: Timing
+    tags: tuple[str, ...]
+    stock: str
+
+
+def derive(case: Case, **settings: Any) -> Interlocking:
+    """Replace the case's cells and routes by its diagram's. `settings` override its [signalling] table."""
+    diagram = require_diagram(case)
+    check_diagram(diagram, case.schemes)
+    given = {**case.settings.get("signalling", {}), **settings}
+    signalling = read_signalling(given)
+    fleet = Fleet(diagram, case.train_types)
+
+    searches = {scheme: Search(Network(diagram.with_scheme(scheme))) for scheme in case.schemes or ("",)}
+    ways, capped = _ways_by_scheme(searches, signalling.alternatives)
+    cells = _cells(searches)
+    _require_reached(diagram, [way for found in ways.values() for way in found])
+
+    drafts: dict[tuple, _Draft] = {}
+    schemes_of: dict[tuple, list[str]] = defaultdict(list)
+    timer = _Timer(fleet, signalling)
+    for scheme, search in searches.items():
+        for draft in timer.drafts(search.network, ways[scheme]):
+            key = (draft.movement.way, draft.timing, draft.stock)
+            drafts.setdefault(key, draft)
+            schemes_of[key].append(scheme)
+
+    routes, movements = [], {}
+    for (key, draft), name in zip(drafts.items(), _names(case, list(drafts.values())), strict=True):
+        schemes = tuple(schemes_of[key]) if len(schemes_of[key]) < len(searches) else ()
+        way, timing = draft.movement.way, draft.timing
+        routes.append(
+            Route(name, way.origin, way.destination, timing.run_s, timing.locks, draft.tags, schemes, draft.stock)
+        )
+        movements[name] = draft.movement
+    derived = replace(
+        case,
+        cells=cells,
+        routes=tuple(routes),
+        train_types=fleet.train_types({route.stock for route in routes}),
+        settings={**case.settings, "signalling": given} if given else case.settings,
+    )
+    return Interlocking(derived, signalling, movements, tuple(capped))
+
+
+def require_diagram(case: Case) -> Diagram:
+    if case.diagram is None:
+        raise InputError(f"{case.name} has no track diagram. Describe the track in nodes.csv and links.csv.")
+    return case.diagram
+
+
+def unreached_tracks(diagram: Diagram) -> list[str]:
+    """The tracks of a diagram with one scheme that no train can get to from a border."""
+    ways, _ = Search(Network(diagram)).ways(1)
+    return _unreached(diagram, ways)
+
+
+def _unreached(diagram: Diagram, ways: list[Way]) -> list[str]:
+    reached = set(diagram.borders)
+    while more := {way.destination for way in ways if way.origin in reached} - reached:
+        reached |= more
+    return [track for track in diagram.tracks if track not in reached]
+
+
+def _require_reached(diagram: Diagram, ways: list[Way]) -> None:
+    problems = Problems("the diagram")
+    if not diagram.tracks:
+        problems.add("links", "no link names a track, so no train can stop or pass anywhere.")
+    for track in _unreached(diagram, ways):
+        problems.add(
+            next(link.place for link in diagram.links if link.track == track),
+            f'no route reaches track "{track}". A route needs a signal that faces it before its first switch, and '
+            "cannot turn from one branch of a switch into the other.",
+        )
+    problems.raise_if_any()
+
+
+def _ways_by_scheme(searches: dict[str, Search], most: int) -> tuple[dict[str, list[Way]], list[tuple[str, str]]]:
+    """A scheme also gets every way of another that it allows, so the cap never makes more track look worse."""
+    own = {scheme: search.ways(most) for scheme, search in searches.items()}
+    every = dict.fromkeys(way for found, _ in own.values() for way in found)
+    if len(every) > MOST_ROUTES:
+        raise InputError(f"The diagram gives more than {MOST_ROUTES:,} routes. Ask for fewer alternatives.")
+    ways = {}
+    for scheme, search in searches.items():
+        found = set(own[scheme][0])
+        ways[scheme] = [way for way in every if way in found or search.allows(way)]
+    return ways, list(dict.fromkeys(pair for _, capped in own.values() for pair in capped))
+
+
+def _cells(searches: dict[str, Search]) -> tuple[Cell, ...]:
+    problems = Problems("the diagram")
+    cells: dict[str, Cell] = {}
+    for search in searches.values():
+        for cell in search.network.cells:
+            first = cells.setdefault(cell.name, cell)
+            if (first.kind, first.length_m, first.tags) != (cell.kind, cell.length_m, cell.tags):
+                cause = f'track "{cell.name}" differs between schemes in length or tags. Give it a name in each.'
+                problems.add(cell.place or first.place, cause)
+    if len(cells) > MOST_CELLS:
+        problems.add("", f"it has {len(cells):,} cells, and the most is {MOST_CELLS:,}.")
+    problems.raise_if_any()
+    return tuple(sorted(cells.values(), key=lambda cell: cell.kind != "track"))
+
+
+class _Timer:
+    def __init__(self, fleet: Fleet, signalling: Signalling) -> None:
+        self.fleet = fleet
+        self.signalling = signalling
+        self._known: dict[tuple[Line, Stock], Timing] = {}  # schemes share most of their lines
+
+    def drafts(self, network: Network, ways: list[Way]) -> Iterator[_Draft]:
+        lines = {way: roll_out(network, way, self.signalling) for way in ways}
+        for way, line in lines.items():
+            room_m = min(berth.span.end_m - berth.span.start_m for berth in (line.origin, line.destination) if berth)
+            for label, stock in self.fleet.stopping(room_m):
+                if (line, stock) not in self._known:
+                    self._known[line, stock] = stopping_timing(line, self._block(way, line, stock))
+                yield _Draft(Movement(way, line, stock), self._known[line, stock], way_tags(network, way), label)
+        for train_type in self.fleet.types:
+            if is_passing(train_type, network.diagram):
+                yield from self._passing(network, lines, train_type)
+
+    def _passing(self, network: Network, lines: dict[Way, Line], train_type: TrainType) -> Iterator[_Draft]:
+        """A passing train's speed depends on both its routes, so each is timed to cover every partner it may have."""
+        stock, stop = self.fleet.of_type(train_type), train_type.stops[0]
+        track_tags = {cell.name: cell.tags for cell in network.cells}
+        timings: dict[Way, list[Timing]] = defaultdict(list)
+        movements: dict[Way, Movement] = {}
+        for arrival in (way for way in lines if way.origin == train_type.origin):
+            track = arrival.destination
+            chain = arrival.moves[-len(network.tracks[track][0]) :]
+            for departure in lines:
+                if departure.destination != train_type.destination or departure.moves[: len(chain)] != chain:
+                    continue
+                tags = {*track_tags[track], *way_tags(network, arrival), *way_tags(network, departure)}
+                if not tags.issuperset(stop.allow) or not tags.isdisjoint(stop.deny):
+                    continue
+                line = through_line(lines[arrival], lines[departure])
+                pair = passing_timings(lines[arrival], self._block(arrival, line, stock))
+                for way, timing in zip((arrival, departure), pair, strict=True):
+                    timings[way].append(timing)
+                    movements.setdefault(way, Movement(way, line, stock))
+        for way, found in timings.items():
+            arrives = way.origin == train_type.origin
+            marked = (*way_tags(network, way), PASS_IN if arrives else PASS_OUT)
+            yield _Draft(movements[way], envelope(found, arrival=arrives), marked, passing_stock(train_type))
+
+    def _block(self, way: Way, line: Line, stock: Stock) -> Blocking:
+        try:
+            return block(line, stock, self.signalling)
+        except InputError as error:
+            raise InputError(f'From "{way.origin}" to "{way.destination}": {error}') from error
+
+
+def _names(case: Case, drafts: list[_Draft]) -> list[str]:
+    """A route keeps its name if the case's table has it already, so that timetables stay valid."""
+    known: dict[tuple, list[str]] = defaultdict(list)
+    for route in case.routes:
+        known[route.origin, route.destination, route.stock, frozenset(lock.cell for lock in route.locks)].append(
+            route.name
+        )
+    taken = set(case.route_by_name)
+    names = []
+    for draft in drafts:
+        way = draft.movement.way
+        if same := known[way.origin, way.destination, draft.stock, frozenset(lock.cell for lock in draft.timing.locks)]:
+            names.append(same.pop(0))
+            continue
+        stem, number = f"{way.origin}-{way.destination}", 1
+        suffix = f"/{draft.stock.removeprefix('@')}" if draft.stock else ""
+        while (name := stem + f".{number}" * (number > 1) + suffix) in taken:
+            number += 1
+        taken.add(name)
+        names.append(name)
+    return names

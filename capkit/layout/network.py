@@ -1,0 +1,91 @@
+"""One scheme of a diagram as a train sees it: which link can follow which, and where the signals stand."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from capkit.domain.diagram import JUNCTIONS, Diagram, Leg, Link, Node
+from capkit.layout.cells import find_cells
+
+
+class Move(NamedTuple):
+    """A link, run one way."""
+
+    link: str
+    forward: bool
+
+    def reverse(self) -> "Move":
+        return Move(self.link, not self.forward)
+
+
+class Network:
+    def __init__(self, diagram: Diagram) -> None:
+        self.diagram = diagram
+        found = find_cells(diagram)
+        self.cells, self.cell_of = found.cells, found.of_link
+        # What the rails allow, whatever the direction of traffic.
+        self._rails: dict[Move, list[Move]] = {}
+        self._signals: dict[Move, Node] = {}
+        for node in diagram.nodes:
+            legs = diagram.legs[node.name]
+            for leg in legs:
+                arriving = Move(leg.link.name, not leg.outward)
+                self._rails[arriving] = [Move(o.link.name, o.outward) for o in legs if _connects(node, leg, o)]
+                if node.kind == "signal" and node.direction != leg.side:
+                    self._signals[arriving] = node
+        self.tracks = self._track_chains()
+
+    def link(self, move: Move) -> Link:
+        return self.diagram.link_by_name[move.link]
+
+    def node_after(self, move: Move) -> Node:
+        link = self.link(move)
+        return self.diagram.node_by_name[link.end if move.forward else link.start]
+
+    def signal_after(self, move: Move) -> Node | None:
+        """The signal at the end of a move, if it faces the train."""
+        return self._signals.get(move)
+
+    def is_open(self, move: Move) -> bool:
+        return self.link(move).direction in ("both", "forward" if move.forward else "backward")
+
+    def onward(self, move: Move) -> list[Move]:
+        return [following for following in self._rails[move] if self.is_open(following)]
+
+    def plain_line(self, move: Move) -> Iterator[Move]:
+        """This move and those that follow it, up to the first switch, crossing, track or end of the line."""
+        seen = set()
+        while move not in seen:
+            seen.add(move)
+            yield move
+            following = self._rails[move]
+            if self.node_after(move).kind in JUNCTIONS or not following or self.link(following[0]).track:
+                return
+            move = following[0]
+
+    def ends_at_buffer(self, move: Move) -> bool:
+        return any(self.node_after(step).kind == "buffer" for step in self.plain_line(move))
+
+    def _track_chains(self) -> dict[str, tuple[tuple[Move, ...], ...]]:
+        """Each track from end to end, both ways."""
+        moves: dict[str, list[Move]] = defaultdict(list)
+        for link in self.diagram.links:
+            if link.track:
+                moves[link.track] += [Move(link.name, True), Move(link.name, False)]
+        chains = {}
+        for track, own in moves.items():
+            following = {move: step for move in own for step in self._rails[move] if self.link(step).track == track}
+            chain = [next(move for move in own if move.reverse() not in following)]
+            while chain[-1] in following:
+                chain.append(following[chain[-1]])
+            chains[track] = (tuple(chain), tuple(move.reverse() for move in reversed(chain)))
+        return chains
+
+
+def _connects(node: Node, one: Leg, other: Leg) -> bool:
+    if one.side == other.side:
+        return False
+    lines = (one.line, other.line) if one.side == "left" else (other.line, one.line)
+    if node.kind == "diamond":
+        return lines[0] == lines[1]
+    return node.kind != "single_slip" or lines != ("2", "1")

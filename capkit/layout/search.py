@@ -1,0 +1,161 @@
+"""The quickest few ways between each border and track, and from track to track.
+
+One backward Dijkstra for each destination gives the exact time still to go. With that as its guide, a best-first
+search meets the ways in order of time, and never wanders through a throat's countless zigzags.
+"""
+
+import heapq
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count, groupby
+
+import networkx as nx
+
+from capkit.domain.diagram import JUNCTIONS
+from capkit.layout.network import Move, Network
+
+# Between two ways that take about as long, prefer fewer switches, and strongly prefer to keep off other tracks.
+_JUNCTION_S = 0.5
+_TRACK_S = 60.0
+# Ways that differ only inside a cell count as one, and a large cell can hide very many of them.
+_MOST_STEPS_AN_ALTERNATIVE = 2_000
+
+# A move, and the links that the listed signal route in force still prescribes.
+State = tuple[Move, tuple[str, ...]]
+
+
+@dataclass(frozen=True)
+class Way:
+    """The moves from a border or track to another. A track at either end is included whole."""
+
+    origin: str
+    destination: str
+    moves: tuple[Move, ...]
+
+
+class Search:
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self._listed: dict[str, list[tuple[str, ...]]] = defaultdict(list)
+        for route in network.diagram.signal_routes:
+            self._listed[route.signal].append(route.links)
+        self._starts: dict[str, list[tuple[Move, ...]]] = defaultdict(list)
+        self._ends: dict[str, dict[Move, tuple[Move, ...]]] = defaultdict(dict)
+        self._find_starts_and_ends()
+        self._graph = self._state_graph()
+
+    def ways(self, alternatives: int) -> tuple[list[Way], list[tuple[str, str]]]:
+        """Up to `alternatives` ways with different cells for each pair of ends, and the pairs that may have more."""
+        found, capped = [], []
+        borders = set(self.network.diagram.borders)
+        backward = self._graph.reverse(copy=False)
+        for destination, ends in self._ends.items():
+            goals = [state for state in self._graph if state[0] in ends]
+            to_go = nx.multi_source_dijkstra_path_length(backward, goals) if goals else {}
+            for origin in self._starts:
+                if origin != destination and not {origin, destination} <= borders:
+                    ways, more = self._quickest(origin, destination, to_go, alternatives)
+                    found += ways
+                    capped += [(origin, destination)] * more
+        return found, capped
+
+    def allows(self, way: Way) -> bool:
+        """Whether a way that was found in another scheme can be run in this one."""
+        start = next((s for s in self._starts.get(way.origin, ()) if way.moves[: len(s)] == s), None)
+        end = next((e for e in self._ends.get(way.destination, {}).values() if way.moves[-len(e) :] == e), None)
+        if start is None or end is None:
+            return False
+        states: set[State] = {(start[-1], ())}
+        for move in way.moves[len(start) : len(way.moves) - len(end) + 1]:
+            states = {following for state in states for following in self._graph[state] if following[0] == move}
+        return bool(states)
+
+    def cells(self, way: Way) -> tuple[str, ...]:
+        passed = (self.network.cell_of.get(move.link) for move in way.moves)
+        return tuple(cell for cell, _ in groupby(passed) if cell)
+
+    def _find_starts_and_ends(self) -> None:
+        network = self.network
+        for name in network.diagram.borders:
+            direction = network.diagram.node_by_name[name].direction
+            for leg in network.diagram.legs[name]:
+                inward = Move(leg.link.name, leg.outward)
+                if direction != "out":
+                    self._add_start(name, (inward,))
+                if direction != "in":
+                    self._ends[name][inward.reverse()] = (inward.reverse(),)
+        for track, chains in network.tracks.items():
+            for chain in chains:
+                if all(map(network.is_open, chain)):
+                    self._add_start(track, chain)
+                    self._ends[track][chain[0]] = chain
+
+    def _add_start(self, origin: str, first: tuple[Move, ...]) -> None:
+        """A route starts only where a signal faces the train before the first switch."""
+        moves = list(first[:-1])
+        for move in self.network.plain_line(first[-1]):
+            moves.append(move)
+            if not self.network.is_open(move):
+                return
+            if self.network.signal_after(move):
+                self._starts[origin].append(tuple(moves))
+                return
+
+    def _following(self, state: State) -> Iterator[State]:
+        move, prescribed = state
+        signal = self.network.signal_after(move)
+        for following in self.network.onward(move):
+            options = [prescribed] if prescribed else self._listed.get(signal.name, []) if signal else []
+            fitting = [links[1:] for links in options if links[0] == following.link]
+            # A signal for both directions may have listed routes in one of them only.
+            free = not prescribed and not fitting
+            yield from ((following, rest) for rest in ([()] if free else fitting))
+
+    def _state_graph(self) -> nx.DiGraph:
+        graph = nx.DiGraph()
+        waiting: list[State] = [(start[-1], ()) for starts in self._starts.values() for start in starts]
+        graph.add_nodes_from(waiting)
+        while waiting:
+            state = waiting.pop()
+            link = self.network.link(state[0])
+            junction = self.network.node_after(state[0]).kind in JUNCTIONS
+            cost = 3.6 * link.length_m / link.speed_kmh + _JUNCTION_S * junction + _TRACK_S * bool(link.track)
+            for following in self._following(state):
+                if following not in graph:
+                    waiting.append(following)
+                graph.add_edge(state, following, weight=cost)
+        return graph
+
+    def _quickest(self, origin: str, destination: str, to_go: dict[State, float], most: int) -> tuple[list[Way], bool]:
+        ends = self._ends[destination]
+        # Of equal ways the newest goes first, so that ties are followed to their end one at a time.
+        newest = count(0, -1)
+        heap: list[tuple[float, int, float, State, tuple[Move, ...]]] = []
+        for start in self._starts[origin]:
+            if (first := (start[-1], ())) in to_go:
+                heapq.heappush(heap, (round(to_go[first], 6), next(newest), 0.0, first, start))
+        found: dict[tuple, Way] = {}
+        for _ in range(_MOST_STEPS_AN_ALTERNATIVE * most):
+            if not heap:
+                return list(found.values()), False
+            *_, spent, state, moves = heapq.heappop(heap)
+            if state[0] in ends:
+                way = Way(origin, destination, moves[:-1] + ends[state[0]])
+                key = (self.cells(way), way_tags(self.network, way))
+                if key not in found and len(found) == most:
+                    break
+                found.setdefault(key, way)
+                continue
+            for following, edge in self._graph[state].items():
+                move = following[0]
+                if following in to_go and move not in moves and move.reverse() not in moves:
+                    cost = spent + edge["weight"]
+                    entry = (round(cost + to_go[following], 6), next(newest), cost, following, (*moves, move))
+                    heapq.heappush(heap, entry)
+        return list(found.values()), True
+
+
+def way_tags(network: Network, way: Way) -> tuple[str, ...]:
+    links = map(network.link, way.moves)
+    return tuple(dict.fromkeys(tag for link in links if not link.track for tag in link.tags))
