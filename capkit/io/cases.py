@@ -1,0 +1,207 @@
+"""Loading, building and saving cases of every kind.
+
+Each kind has a module: `station_case`, `terminal_case` or `line_case`. These are all that is asked of it:
+
+    TABLES: Sequence[Table]                  # for the notes in workbooks; a Table named "case" describes the settings
+    read(source: Source) -> the case         # raises InputError
+    tables(case) -> dict[str, DataFrame]     # what to write; the settings, if any, as "case": settings_frame({...})
+"""
+
+import datetime as dt
+from collections.abc import Mapping, Sequence
+from importlib import import_module
+from os import PathLike
+from pathlib import Path
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import tomli_w
+
+from capkit.domain.station import Case
+from capkit.errors import InputError, did_you_mean
+from capkit.io.grids import frame_grid, plain
+from capkit.io.output import Content, is_users, write_files
+from capkit.io.settings import from_grid, nest, sheet_text
+from capkit.io.tables import Source, settings_frame
+from capkit.io.workbooks import OTHER_SUFFIXES, SUFFIXES
+from capkit.io.writing import csv_text, workbook_bytes
+from capkit.resources import DATA, examples
+
+if TYPE_CHECKING:
+    from capkit.domain.line import LineCase
+    from capkit.domain.terminal import Terminal
+
+_KIND_BY_CLASS = {"Case": "station", "Terminal": "terminal", "LineCase": "line"}
+_TABLES_BY_KIND = {
+    "station": ("cells", "routes", "locking", "train_types", "traffic", "nodes", "links"),
+    "terminal": ("services", "intervals"),
+    "line": ("sections", "trains"),
+}
+_COMMAND_BY_KIND = {"station": "compress", "terminal": "terminal", "line": "line"}
+
+
+def load(case: Any) -> Any:
+    """A station, terminal or line case from a folder, a workbook or a packaged example's name.
+
+    A case that is already loaded is returned as it is. A folder here comes before an example of the same name.
+    """
+    if not isinstance(case, str | PathLike):
+        kind_of(case)
+        return case
+    source, kind = _find(case)
+    return _module(kind).read(source)
+
+
+def load_station(case: Any) -> Case:
+    return _load_kind(case, "station")
+
+
+def load_terminal(case: Any) -> "Terminal":
+    return _load_kind(case, "terminal")
+
+
+def load_line(case: Any) -> "LineCase":
+    return _load_kind(case, "line")
+
+
+def kind_of(case: Any) -> str:
+    """Whether a loaded case is a "station", a "terminal" or a "line"."""
+    for parent in type(case).__mro__:
+        if parent.__module__.startswith("capkit.") and parent.__name__ in _KIND_BY_CLASS:
+            return _KIND_BY_CLASS[parent.__name__]
+    raise InputError(f"A case is a folder, a workbook, an example's name or a loaded case, not {type(case).__name__}.")
+
+
+def build_case(
+    base: Any = None,
+    *,
+    name: str | None = None,
+    operating_hours: float | None = None,
+    schemes: Sequence[str] | None = None,
+    release: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+    **tables: pd.DataFrame | None,
+) -> Any:
+    """A case from DataFrames, each given under its table's name: `cells=`, `routes=`, `traffic=` and so on.
+
+    With a `base`, whatever is not given comes from there, and a table given as None is dropped. `settings` has any
+    other keys of case.toml. The result is checked as a loaded case is, and `build_case(**case_tables(case))` is `case`.
+    """
+    frames: dict[str, Any] = {}
+    if base is not None:
+        base = load(base)
+        frames = case_tables(base)
+    frames = {table: frame for table, frame in (frames | tables).items() if frame is not None}
+    given = {"name": name, "operating_hours": operating_hours, "schemes": schemes, "release": release}
+    values = {s.key: s.field for s in from_grid(frame_grid(frames["case"], "case"))} if "case" in frames else {}
+    values |= dict(settings_frame({**(settings or {}), **given}).itertuples(index=False, name=None))
+    if values:
+        frames["case"] = settings_frame(values)
+    source = Source.of_frames(frames)
+    module = _module(kind_of(base) if base is not None else _recognise(source) or "station")
+    known = ["case", *(table.name for table in module.TABLES)]
+    if unknown := [table for table in tables if table not in known]:
+        raise InputError(f'A case has no table "{table}".{did_you_mean(table, known)}' for table in unknown)
+    return module.read(source)
+
+
+def case_tables(case: Any) -> dict[str, pd.DataFrame]:
+    """The case as DataFrames by table name, with its settings under "case". Change them and call `build_case`."""
+    case = load(case)
+    return _module(kind_of(case)).tables(case)
+
+
+def case_files(case: Any) -> dict[str, Content]:
+    """The files of a case's folder, for `write_files`. The tables that it lacks are None."""
+    case = load(case)
+    module, frames = _module(kind_of(case)), case_tables(case)
+    if isinstance(case, Case):
+        frames = module.without_unused(frames)
+    files: dict[str, Content] = {f"{table.name}.csv": None for table in module.TABLES if table.name != "case"}
+    files["case.toml"] = None
+    if (settings := frames.pop("case", None)) is not None:
+        files["case.toml"] = tomli_w.dumps(nest((key, _toml_value(value)) for key, value in settings.to_numpy()))
+    return files | {f"{table}.csv": csv_text(frame) for table, frame in frames.items()}
+
+
+def case_workbook(case: Any) -> bytes:
+    """The case as one workbook, with a note on every column. It serves as a template."""
+    case = load(case)
+    module, frames = _module(kind_of(case)), case_tables(case)
+    if "case" in frames:
+        declared = [name for table in module.TABLES if table.name == "case" for name in table.column_names]
+        pairs = frames["case"].to_numpy()
+        values = [value if key in declared or "." not in key else sheet_text(plain(value)) for key, value in pairs]
+        frames["case"] = frames["case"].assign(value=pd.Series(values, dtype=object))
+    return workbook_bytes(frames, module.TABLES)
+
+
+def save_case(case: Any, path: str | PathLike[str], overwrite: bool = False) -> Path:
+    """Write a case to a folder, or to a workbook if `path` ends in .xlsx, so that `load` gives it back unchanged."""
+    path = Path(path).expanduser()
+    if path.suffix.lower() == ".xlsx":
+        write_files(path.parent, {path.name: case_workbook(case)}, overwrite)
+    elif path.suffix.lower() in (*SUFFIXES, *OTHER_SUFFIXES, ".csv"):
+        raise InputError(f"{path}: a case is saved as a folder or as an .xlsx workbook.")
+    else:
+        files = case_files(case)
+        # A table of the user's that the case lacks would be read back as part of it, so it is emptied, if allowed.
+        for table in _module(kind_of(load(case))).TABLES:
+            file = f"{table.name}.csv"
+            if file in files and files[file] is None and is_users(path, file):
+                files[file] = csv_text(pd.DataFrame(columns=table.column_names))
+        write_files(path, files, overwrite)
+    return path
+
+
+def _module(kind: str) -> ModuleType:
+    return import_module(f"capkit.io.{kind}_case")
+
+
+def _recognise(source: Source) -> str | None:
+    present = {kind: sum(map(source.has, tables)) for kind, tables in _TABLES_BY_KIND.items()}
+    return max(present, key=present.__getitem__) if any(present.values()) else None
+
+
+def _find(given: str | PathLike[str]) -> tuple[Source, str]:
+    try:
+        path = Path(given).expanduser()
+        exists = bool(str(given)) and path.exists()
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(f"{str(given)[:100]!r} cannot be opened: {error}.") from error
+    if exists:
+        source = Source.open(path.parent if path.name == "case.toml" else path)
+        if kind := _recognise(source):
+            return source, kind
+    # An output folder named after an example does not hide it.
+    if isinstance(given, str) and given in examples() and path != DATA / given:
+        return _find(DATA / given)
+    if not exists:
+        raise InputError(
+            f'There is no folder, workbook or example "{given}".{did_you_mean(given, examples())} '
+            f"The examples are: {', '.join(examples())}."
+        )
+    if path.is_dir() and (path / "case").is_dir():
+        return _find(path / "case")
+    wanted = ", ".join(
+        source.label(table) for table in ("case", "cells", "routes", "locking", "train_types", "traffic")
+    )
+    raise InputError(f"{path} holds no case. A station has {wanted}.")
+
+
+def _load_kind(case: Any, kind: str) -> Any:
+    source, found = _find(case) if isinstance(case, str | PathLike) else (None, kind_of(case))
+    if found != kind:
+        subject = f'"{case}"' if source else "This"
+        raise InputError(
+            f"{subject} is a {found} case, but a {kind} case is needed here. Try `capkit {_COMMAND_BY_KIND[found]}`."
+        )
+    return _module(kind).read(source) if source else case
+
+
+def _toml_value(value: Any) -> Any:
+    value = plain(value)
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    return str(value) if isinstance(value, dt.timedelta) else value

@@ -1,0 +1,155 @@
+"""A grid to typed rows: find the header, then read each field as its column says."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from itertools import islice
+from typing import Any
+
+from capkit.errors import CapkitWarning, InputError, Problems, did_you_mean
+from capkit.io.columns import Column, Row, Table, fold
+from capkit.io.grids import Grid
+from capkit.io.values import BadValue, habits_of, is_clock, is_empty, parse
+
+_MOST_TITLE_ROWS = 100
+_MOST_FAULTS = 1_000
+
+
+@dataclass(frozen=True)
+class Header:
+    """`found` has the position of each of the table's columns, and `missing` the names of those it must have."""
+
+    grid: Grid
+    number: int
+    fields: Sequence[Any]
+    found: dict[int, Column]
+    missing: list[str]
+
+
+def find_header(grids: Sequence[Grid], table: Table) -> Header | None:
+    """The row, under any separator, that names the most columns; None if there is nothing in the file."""
+    by_header = {fold(column.name): column for column in table.columns}
+    for column in table.columns:
+        if column.clock_name:
+            by_header.setdefault(fold(column.clock_name), replace(column, kind="clock"))
+    headers, faults = [], []
+    for grid in grids:
+        try:
+            filled = ((number, row) for number, row in enumerate(grid.rows(), 1) if not all(map(is_empty, row)))
+            for number, fields in islice(filled, _MOST_TITLE_ROWS):
+                keys = (fold(field) if isinstance(field, str) else "" for field in fields)
+                found = {position: by_header[key] for position, key in enumerate(keys) if key in by_header}
+                names = {column.name for column in found.values()}
+                missing = [c.name for c in table.columns if (c.required or c.needs_header) and c.name not in names]
+                headers.append(Header(grid, number, fields, found, missing))
+                if found and not missing and sum(not is_empty(field) for field in fields) > 1:
+                    break
+        except InputError as fault:
+            faults.append(fault)
+    best = max(headers, key=lambda h: (-len(h.missing), len(h.found), bool(h.found) * len(h.fields)), default=None)
+    if faults and (best is None or not best.found):
+        raise faults[0]
+    return best
+
+
+def typed_rows(grids: Sequence[Grid], table: Table, problems: Problems) -> list[Row]:
+    """The rows that have no fault. Each fault goes to `problems`."""
+    try:
+        header = find_header(grids, table)
+        return _read(header, table, problems) if header and _header_is_sound(header, table, problems) else []
+    except InputError as error:
+        problems.messages += error.problems
+        return []
+
+
+def _header_is_sound(header: Header, table: Table, problems: Problems) -> bool:
+    place, before = header.grid.place(header.number), len(problems.messages)
+    unused = [f.strip() for i, f in enumerate(header.fields) if i not in header.found and isinstance(f, str)]
+    if header.missing and not header.found:
+        problems.add(place, f"there is no header row. It must name the columns {', '.join(header.missing)}.")
+        return False
+    for name in header.missing:
+        near = get_close_matches(name, unused, n=1)
+        problems.add(place, f'there is no column "{name}".' + (f' Is "{near[0]}" meant for it?' if near else ""))
+    kinds = [(column.name, column.kind) for column in header.found.values()]
+    for name, _ in {kind for kind in kinds if kinds.count(kind) > 1}:
+        problems.add(place, f'there are two columns "{name}". Remove or rename one.')
+    if len(problems.messages) == before and table.others is None:
+        absent = {fold(name): name for name in table.column_names if name not in dict(kinds)}
+        for typed in unused:
+            if near := get_close_matches(fold(typed), absent, n=1, cutoff=0.8):
+                hint = did_you_mean(absent[near[0]], absent.values())
+                warnings.warn(f'{place}: the column "{typed}" is ignored.{hint}', CapkitWarning, stacklevel=2)
+    return len(problems.messages) == before
+
+
+def _other_columns(header: Header, table: Table) -> dict[int, Column]:
+    if table.others is None:
+        return {}
+    others: dict[int, Column] = {}
+    names = set()
+    for position, field in enumerate(header.fields):
+        if position not in header.found and not is_empty(field):
+            try:
+                name = parse(Column("header"), field, habits_of((), ""))
+            except BadValue as fault:
+                raise InputError(f"{header.grid.place(header.number)}: a header {fault}") from None
+            if name in names:
+                raise InputError(f'{header.grid.place(header.number)}: there are two columns "{name}".')
+            names.add(name)
+            others[position] = replace(table.others, name=name)
+    return others
+
+
+def _body(header: Header, used: dict[int, Column], table: Table, problems: Problems) -> Iterator[tuple[str, list[Any]]]:
+    grid, width, count = header.grid, len(header.fields), 0
+    for number, fields in islice(enumerate(grid.rows(), 1), header.number, None):
+        if not fields:
+            continue
+        picked = [fields[position] if position < len(fields) else None for position in used]
+        if all(map(is_empty, picked)) or list(fields) == list(header.fields):
+            continue
+        count += 1
+        if count > table.most_rows:
+            raise InputError(f"{grid.label}: the table is over the limit of {table.most_rows:,} rows.")
+        if grid.ragged_is_error and not all(map(is_empty, fields[width:])):
+            cause = f"it has {len(fields)} fields, but the header has {width}. Quote a value that holds the separator."
+            problems.add(grid.place(number), cause)
+        else:
+            yield grid.place(number), picked
+
+
+def _read(header: Header, table: Table, problems: Problems) -> list[Row]:
+    others = _other_columns(header, table)
+    used = header.found | others
+    body = list(_body(header, used, table, problems))
+    fields = (pair for _, picked in body for pair in zip(used.values(), picked, strict=True))
+    habits = habits_of(fields, header.grid.usual_mark)
+    rows = []
+    for place, picked in body:
+        row, before = Row(place), len(problems.messages)
+        given = {column.name for column, field in zip(used.values(), picked, strict=True) if not is_empty(field)}
+        for (position, column), field in zip(used.items(), picked, strict=True):
+            if column.name in given and is_empty(field) and position not in others:
+                continue  # given in its other form, as seconds or as a clock time
+            values = row.others if position in others else row
+            try:
+                value = parse(column, field, habits)
+                if values.setdefault(column.name, value) != value:
+                    raise BadValue(f"is given twice, as {values[column.name]} and as {value} seconds.")
+            except BadValue as fault:
+                problems.add(place, f"{_shown_name(column)} {fault}")
+            if column.kind in ("time", "clock") and is_clock(field):
+                row.clocks.add(column.name)
+        for column in table.columns:
+            row.setdefault(column.name, column.default)
+        if len(problems.messages) == before:
+            rows.append(row)
+        elif len(problems.messages) > _MOST_FAULTS:
+            break
+    return rows
+
+
+def _shown_name(column: Column) -> str:
+    return column.name.removesuffix("_s") if column.kind == "clock" else column.name

@@ -1,0 +1,183 @@
+"""A station case from its tables, and back."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from capkit.domain.station import Border, Case, Cell, Lock, Route, Stop, Traffic, TrainType, Window
+from capkit.domain.validation import find_problems
+from capkit.errors import Problems, did_you_mean
+from capkit.io import diagram_tables
+from capkit.io.settings import FORMAT, nest
+from capkit.io.station_columns import (
+    BORDERS,
+    CELLS,
+    LOCKING,
+    ROUTES,
+    SETTINGS,
+    STATION_TABLES,
+    STUDY_SETTINGS,
+    TRAFFIC,
+    TRAIN_TYPES,
+    WINDOWS,
+)
+from capkit.io.tables import Row, Source, Table, settings_frame
+from capkit.io.values import join_list
+
+TABLES = (SETTINGS, *STATION_TABLES, *diagram_tables.TABLES)
+_INTERLOCKING = (CELLS, ROUTES, LOCKING)
+# The columns that are written to CSV only where some row fills them.
+_EXTRAS = ("length_m", "stock", "turnback", "every_s", "tolerance_s", "keep_order")
+
+
+def read(source: Source) -> Case:
+    problems = Problems(source.name)
+    settings = source.settings(SETTINGS.columns, problems, STUDY_SETTINGS)
+    has_diagram = source.has(diagram_tables.NODES) or source.has(diagram_tables.LINKS)
+    needs_interlocking = not has_diagram or source.has(ROUTES) or source.has(LOCKING)
+    rows, spoilt = {}, {"case"} if problems else set()
+    for table in STATION_TABLES:
+        before = len(problems.messages)
+        rows[table.name] = source.rows(table, problems, required=needs_interlocking and table in _INTERLOCKING)
+        if len(problems.messages) > before:
+            spoilt.add(table.name)
+    before = len(problems.messages)
+    diagram = diagram_tables.read(source, problems)
+    if len(problems.messages) > before:
+        spoilt.add("diagram")
+    case = Case(
+        name=settings["name"] or source.stem,
+        operating_hours=settings["operating_hours"],
+        cells=tuple(Cell(r["cell"], r["kind"], r["area"], r["tags"], r["length_m"], r.place) for r in rows["cells"]),
+        routes=_routes(rows["routes"], rows["locking"], source, Problems() if "routes" in spoilt else problems),
+        train_types=_train_types(rows["train_types"], Problems() if "train_types" in spoilt else problems),
+        traffic=tuple(Traffic(**row, place=row.place) for row in rows["traffic"]),
+        borders=tuple(Border(r["border"], r["headway_s"], r["keep_order"], r.place) for r in rows["borders"]),
+        windows=tuple(Window(**row, place=row.place) for row in rows["windows"]),
+        schemes=settings["schemes"],
+        release=settings["release"],
+        diagram=diagram,
+        settings=nest(settings.others.items()),
+    )
+    find_problems(case, problems, label=source.label, spoilt=spoilt)
+    problems.raise_if_any()
+    return case
+
+
+def _routes(routes: list[Row], locking: list[Row], source: Source, problems: Problems) -> tuple[Route, ...]:
+    locks: dict[str, list[Lock]] = {row["route"]: [] for row in routes}
+    unknown = set()
+    for row in locking:
+        name = row["route"]
+        if name in locks:
+            locks[name].append(Lock(row["cell"], row["before_s"], row["after_s"], row.place))
+        elif name not in unknown:
+            unknown.add(name)
+            hint = did_you_mean(name, locks) if len(problems.messages) < 30 else ""
+            problems.add(row.place, f'route "{name}" is not in {source.label(ROUTES)}.{hint}')
+    return tuple(
+        Route(
+            r["route"],
+            r["from"],
+            r["to"],
+            r["run_s"],
+            tuple(locks[r["route"]]),
+            r["tags"],
+            r["schemes"],
+            r["stock"],
+            r.place,
+        )
+        for r in routes
+    )
+
+
+def _train_types(rows: list[Row], problems: Problems) -> tuple[TrainType, ...]:
+    by_name: dict[str, list[Row]] = defaultdict(list)
+    for row in rows:
+        by_name[row["type"]].append(row)
+    return tuple(_train_type(name, stops, problems) for name, stops in by_name.items())
+
+
+def _train_type(name: str, rows: list[Row], problems: Problems) -> TrainType:
+    for earlier, row in zip(rows, rows[1:], strict=False):
+        if row["from"] or earlier["to"]:
+            problems.add(
+                row.place,
+                f'type "{name}" is already in {earlier.place}. If these are two stops of one train, give "from" on '
+                'its first row alone and "to" on its last row alone. Otherwise give the types different names.',
+            )
+
+    def shared(column: str, default: Any) -> Any:
+        given = [row for row in rows if row[column] != default]
+        for row in given[1:]:
+            if row[column] != given[0][column]:
+                problems.add(row.place, f'the {column} of "{name}" differs from that in {given[0].place}.')
+        return given[0][column] if given else default
+
+    stops = tuple(Stop(r["min_dwell_s"], r["max_dwell_s"], r["allow"], r["deny"], r["turnback"], r.place) for r in rows)
+    length_m, stock = shared("length_m", None), shared("stock", "")
+    return TrainType(name, rows[0]["from"], rows[-1]["to"], stops, length_m, stock, rows[0].place)
+
+
+def tables(case: Case) -> dict[str, pd.DataFrame]:
+    """Every table with every column, empty ones too."""
+    settings = {
+        "name": case.name,
+        "operating_hours": case.operating_hours,
+        "schemes": list(case.schemes),
+        "release": case.release,
+        "format": FORMAT,
+        **case.settings,
+    }
+    rows: dict[Table, Iterable[Sequence[Any]]] = {
+        CELLS: ((c.name, c.kind, c.area, c.tags, c.length_m) for c in case.cells),
+        ROUTES: ((r.name, r.origin, r.destination, r.run_s, r.tags, r.schemes, r.stock) for r in case.routes),
+        LOCKING: ((r.name, lock.cell, lock.before_s, lock.after_s) for r in case.routes for lock in r.locks),
+        TRAIN_TYPES: (row for train_type in case.train_types for row in _stop_rows(train_type)),
+        TRAFFIC: ((t.type, t.count, t.every_s, t.tolerance_s) for t in case.traffic),
+        BORDERS: ((border.name, border.headway_s, border.keep_order) for border in case.borders),
+        WINDOWS: ([getattr(window, name) for name in WINDOWS.column_names] for window in case.windows),
+    }
+    frames = {table.name: _frame(table, table_rows) for table, table_rows in rows.items()}
+    return {"case": settings_frame(settings), **frames, **(diagram_tables.tables(case.diagram) if case.diagram else {})}
+
+
+def without_unused(frames: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """For a folder: no optional table or column that would be empty."""
+    frames = dict(frames)
+    for table in STATION_TABLES:
+        frame = frames[table.name]
+        unused = [name for name in _EXTRAS if name in frame and not any(frame[name].dropna())]
+        frames[table.name] = frame.drop(columns=unused)
+        if frame.empty and table in (BORDERS, WINDOWS):
+            del frames[table.name]
+    return frames
+
+
+def _stop_rows(train: TrainType) -> Iterable[Sequence[Any]]:
+    for number, stop in enumerate(train.stops, 1):
+        origin, destination = train.origin * (number == 1), train.destination * (number == len(train.stops))
+        dwells = (stop.min_dwell_s, stop.max_dwell_s)
+        yield (
+            train.name,
+            origin,
+            destination,
+            *dwells,
+            stop.allow,
+            stop.deny,
+            train.length_m,
+            train.stock,
+            stop.turnback,
+        )
+
+
+def _frame(table: Table, rows: Iterable[Sequence[Any]]) -> pd.DataFrame:
+    frame = pd.DataFrame(list(rows), columns=table.column_names)
+    for column in table.columns:
+        if column.kind == "list":
+            frame[column.name] = pd.Series([join_list(items) for items in frame[column.name]], dtype=str)
+        elif column.default is None:
+            frame[column.name] = frame[column.name].astype("Float64" if column.kind == "number" else "Int64")
+    return frame

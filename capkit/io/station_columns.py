@@ -1,0 +1,147 @@
+"""Every column of a station case and of its timetable. docs/case-format.md is held to these."""
+
+import math
+from typing import Any
+
+from capkit.domain.station import RELEASES
+from capkit.io.columns import Column, Table
+from capkit.io.settings import FORMAT
+from capkit.limits import MOST_CELLS, MOST_TRAINS
+
+STUDY_SETTINGS = ("saturation", "signalling", "layout", "assessment", "decision")
+
+
+def _seconds(name: str, note: str, **more: Any) -> Column:
+    return Column(name, "seconds", note, "s", **more)
+
+
+def _time(name: str, note: str) -> Column:
+    return Column(name, "time", note, "s", default=None)
+
+
+SETTINGS = Table(
+    "case",
+    (
+        Column("name", note="The station's name in charts and reports. Empty means the folder's.", default=""),
+        Column("operating_hours", "number", "How long the station is open for the traffic given.", "h"),
+        Column("schemes", "list", "The variants of the layout. Solvers take the first unless told.", default=()),
+        Column(
+            "release",
+            "choice",
+            "sectional frees each cell behind the train; route frees a route's cells together.",
+            default="sectional",
+            choices=RELEASES,
+        ),
+        Column("format", "whole", "The version of the case format.", default=FORMAT, least=1),
+    ),
+)
+
+CELLS = Table(
+    "cells",
+    (
+        Column("cell", note="The name of a track circuit, which takes one train at a time."),
+        Column("kind", "choice", "track if trains may stop here, otherwise throat.", choices=("track", "throat")),
+        Column("area", note="The part of the station that it is counted with, such as left throat.", default=""),
+        Column("tags", "list", "Words that a type's allow and deny refer to, such as platform.", default=()),
+        Column("length_m", "number", "A track's usable length. Empty means that any train fits.", "m", default=None),
+    ),
+    most_rows=MOST_CELLS,
+)
+
+ROUTES = Table(
+    "routes",
+    (
+        Column("route", note="The route's name."),
+        Column("from", note="The border or track where it begins."),
+        Column("to", note="The border or track where it ends."),
+        _seconds("run_s", "The time from the movement's beginning to its end."),
+        Column("tags", "list", "Words that a type's allow and deny refer to, such as flyover.", default=()),
+        Column("schemes", "list", "The schemes that have this route. Empty means all.", default=()),
+        Column("stock", note="The one rolling stock that may use it. Empty means any.", default=""),
+    ),
+)
+
+LOCKING = Table(
+    "locking",
+    (
+        Column("route", note="A route. Give its cells in travel order, one a row."),
+        Column("cell", note="A cell that the route holds."),
+        _seconds("before_s", "The hold starts this long before the movement begins. May be negative.", least=-math.inf),
+        _seconds("after_s", "The hold ends this long after the movement ends. May be negative.", least=-math.inf),
+    ),
+)
+
+TRAIN_TYPES = Table(
+    "train_types",
+    (
+        Column("type", note="The type's name. A type that shunts between tracks has a row for each stop."),
+        Column(
+            "from",
+            note="On the type's first row: its border, or the track where it stands at the start (* for any).",
+            default="",
+            needs_header=True,
+        ),
+        Column(
+            "to",
+            note="On the type's last row: its border, or the track where it stays for good (* for any).",
+            default="",
+            needs_header=True,
+        ),
+        _seconds("min_dwell_s", "The shortest stop. 0 for a train that passes."),
+        _seconds("max_dwell_s", "The longest stop."),
+        Column("allow", "list", "Tags that the track and its two routes must have between them.", default=()),
+        Column("deny", "list", "Tags that none of them may have.", default=()),
+        Column("length_m", "number", "The train's length. Empty means that it fits any track.", "m", default=None),
+        Column("stock", note="Its rolling stock, for routes that are timed for one.", default=""),
+        Column("turnback", "yes_no", "yes where the train reverses into another service.", default=False),
+    ),
+)
+
+TRAFFIC = Table(
+    "traffic",
+    (
+        Column("type", note="A train type."),
+        Column("count", "whole", "How many trains of it run.", "trains", most=MOST_TRAINS),
+        _seconds("every_s", "Its trains arrive at this interval. Empty means at any time.", default=None, least=1),
+        _seconds("tolerance_s", "How far each interval may differ from every_s.", default=0),
+    ),
+)
+
+BORDERS = Table(
+    "borders",
+    (
+        Column("border", note="A place where routes enter or leave the station."),
+        _seconds("headway_s", "The least time between two trains that cross it.", default=0),
+        Column("keep_order", "yes_no", "yes if trains enter in the order of their earliest arrivals.", default=False),
+    ),
+)
+
+WINDOWS = Table(
+    "windows",
+    (
+        Column("train", note="A name for one train of the mix."),
+        Column("type", note="Its type. The train is one of that type's count."),
+        _time("earliest_arrival_s", "Its first arrival is no earlier."),
+        _time("latest_arrival_s", "Its first arrival is no later."),
+        _time("earliest_departure_s", "Its last departure is no earlier."),
+        _time("latest_departure_s", "Its last departure is no later."),
+    ),
+    most_rows=MOST_TRAINS,
+)
+
+STATION_TABLES = (CELLS, ROUTES, LOCKING, TRAIN_TYPES, TRAFFIC, BORDERS, WINDOWS)
+
+TIMETABLE = Table(
+    "timetable",
+    (
+        Column("train", note="The train's name. It has a row for each stop, in time order."),
+        Column("type", note="Its train type.", default="", needs_header=True),
+        Column("route_in", note="The route to the track. Empty for a train that starts there.", default=""),
+        Column("track", note="Where it stops or passes.", default=""),
+        Column("route_out", note="The route from the track. Empty for a train that stays there.", default=""),
+        Column("arrival_s", "time", "When it arrives on the track.", "s", default=None, needs_header=True),
+        Column("departure_s", "time", "When it leaves the track.", "s", default=None, needs_header=True),
+        Column("turns_into", note="On a row with no departure: the train that it leaves as.", default=""),
+    ),
+    most_rows=10 * MOST_TRAINS,
+)

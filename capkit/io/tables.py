@@ -1,0 +1,182 @@
+"""The one way in for every table, whatever its encoding, locale or container.
+
+    SERVICES = Table("services", (Column("service", note="Its name."), Column("early_s", "number", default=0)))
+
+    source = Source.open(folder_or_workbook)           # or Source.of_frames({"services": frame})
+    problems = Problems(source.name)
+    for row in source.rows(SERVICES, problems):        # rows at fault are left out, and told to `problems`
+        row["service"], row.place                      # "1", "services.csv row 2"
+    settings = source.settings(COLUMNS, problems)      # case.toml or the `case` sheet: settings["headways_min.AA"]
+    problems.raise_if_any()
+
+`read_table` reads a table that stands alone, `read_settings` types a table of `Case.settings`, and
+`archives.Archive.stream` streams the big files of a zip.
+"""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import cached_property, partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from capkit.errors import InputError, Problems
+from capkit.io import workbooks
+from capkit.io.columns import REQUIRED, Column, Row, Table, fold
+from capkit.io.grids import Grid, csv_grids, frame_grid, read_bytes
+from capkit.io.rows import find_header, typed_rows
+from capkit.io.settings import Setting, flatten, from_grid, from_toml, settings_frame, typed_settings
+
+__all__ = ["REQUIRED", "Column", "Row", "Source", "Table", "read_settings", "read_table", "settings_frame"]
+
+TableInput = str | PathLike[str] | pd.DataFrame
+_Entry = tuple[str, Callable[[], list[Grid]]]
+
+
+class Source:
+    """The tables and settings of one case. `name` is for messages, and `stem` is a name for a case that has none."""
+
+    def __init__(self, name: str, stem: str, pattern: str, entries: Sequence[tuple[str, _Entry]]) -> None:
+        self.name = name
+        self.stem = stem
+        self._pattern = pattern
+        self._toml: Path | None = None
+        self._entries: dict[str, list[_Entry]] = {}
+        for table, entry in entries:
+            self._entries.setdefault(fold(table), []).append(entry)
+
+    @classmethod
+    def open(cls, path: str | PathLike[str]) -> "Source":
+        """A folder of CSV files with a case.toml, or a workbook."""
+        path = Path(path)
+        if path.is_dir():
+            return cls._of_folder(path)
+        if path.is_file() and not _is_workbook(path):
+            raise InputError(f"{path}: a case is a folder or an .xlsx workbook. For a folder, give the folder itself.")
+        book = workbooks.Workbook(path)
+
+        def entry(sheet: str) -> _Entry:
+            return f"sheet {sheet}", lambda: [book.grid(sheet, f"sheet {sheet}")]
+
+        sheets = [
+            (sheet.casefold().removesuffix(".csv").removesuffix(".toml"), entry(sheet)) for sheet in book.sheet_names
+        ]
+        return cls(str(path), path.stem, "sheet {}", sheets)
+
+    @classmethod
+    def of_frames(cls, frames: Mapping[str, pd.DataFrame], name: str = "the tables") -> "Source":
+        """The settings are the frame `case`; see `settings_frame`."""
+
+        def entry(table: str) -> _Entry:
+            return table, lambda: [frame_grid(frames[table], table)]
+
+        return cls(name, "case", "{}", [(table, entry(table)) for table in frames])
+
+    @classmethod
+    def _of_folder(cls, folder: Path) -> "Source":
+        try:
+            files = sorted(folder.iterdir())
+        except OSError as error:
+            raise InputError(f"{folder}: cannot be read: {error.strerror}.") from error
+        # Only the case may differ: "routes (1).csv" and "_routes.csv" are other files.
+        tables = [f for f in files if f.suffix.lower() == ".csv" and f.stem[:1].isalnum() and f.stem[-1].isalnum()]
+        entries = [(f.stem, (f.name, partial(_csv_file, f))) for f in tables if fold(f.stem) != "case"]
+        source = cls(str(folder), folder.resolve().name, "{}.csv", entries)
+        source._toml = next((file for file in files if file.name.lower() == "case.toml"), None)
+        return source
+
+    def has(self, table: Table | str) -> bool:
+        """Whether the file or sheet is there. "case" stands for the settings."""
+        name = _name(table)
+        return fold(name) in self._entries or (name == "case" and self._toml is not None)
+
+    def label(self, table: Table | str) -> str:
+        """How a message names the table: "cells.csv", "sheet cells" or "case.toml"."""
+        label = self._pattern.format(_name(table))
+        return "case.toml" if label == "case.csv" else label
+
+    def rows(self, table: Table, problems: Problems, *, required: bool = True) -> list[Row]:
+        if not self.has(table):
+            if required:
+                problems.add("", f"{self.label(table)} is missing. Its columns are {', '.join(table.column_names)}.")
+            return []
+        try:
+            return typed_rows(self._grids(table.name), table, problems)
+        except InputError as error:
+            problems.messages += error.problems
+            return []
+
+    def settings(self, columns: Sequence[Column], problems: Problems, groups: Collection[str] = ()) -> Row:
+        """Typed settings. Unknown keys are faults, but those under one of `groups` go to `Row.others` untyped.
+
+        `format` is checked here for every kind of case.
+        """
+        if not self.has("case") and (needed := [column.name for column in columns if column.required]):
+            problems.add("", f"{self.label('case')} is missing. It must give {', '.join(needed)}.")
+            return typed_settings([], columns, Problems(), self.label("case"))
+        return typed_settings(self._settings, columns, problems, self.label("case"), groups)
+
+    @cached_property
+    def _settings(self) -> list[Setting]:
+        if self._toml:
+            return from_toml(read_bytes(self._toml), self._toml.name)
+        return from_grid(self._grids("case")[0]) if self.has("case") else []
+
+    def _grids(self, name: str) -> list[Grid]:
+        entries = self._entries[fold(name)]
+        exact = [entry for entry in entries if entry[0] == self.label(name)]
+        if len(entries) > 1 and not exact:
+            raise InputError(f"{' and '.join(label for label, _ in entries)} are the same table. Keep one.")
+        return (exact or entries)[0][1]()
+
+
+def read_table(given: TableInput, table: Table, problems: Problems | None = None) -> list[Row]:
+    """A table that stands alone: a CSV file, a DataFrame, or the sheet of a workbook that has its name or columns.
+
+    With no `problems` to tell, faults are raised.
+    """
+    faults = Problems() if problems is None else problems
+    rows = typed_rows(table_grids(given, table), table, faults)
+    if problems is None:
+        faults.raise_if_any()
+    return rows
+
+
+def table_grids(given: TableInput, table: Table) -> list[Grid]:
+    if isinstance(given, pd.DataFrame):
+        return [frame_grid(given, table.name)]
+    if not isinstance(given, str | PathLike):
+        raise InputError(f"The {table.name} must be a file or a DataFrame, not {type(given).__name__}.")
+    path = Path(given).expanduser()
+    if not _is_workbook(path):
+        return _csv_file(path)
+    book = workbooks.Workbook(path)
+    names = [sheet for sheet in book.sheet_names if fold(sheet) == fold(table.name)] or book.sheet_names
+    grids = {sheet: book.grid(sheet, f"{path.name} sheet {sheet}") for sheet in names}
+    fitting = [sheet for sheet in names if (header := find_header([grids[sheet]], table)) and not header.missing]
+    if len(fitting) > 1:
+        raise InputError(f'{path.name}: the sheets {", ".join(fitting)} all fit. Name the one to use "{table.name}".')
+    return [grids[sheet] for sheet in fitting or names]
+
+
+def read_settings(
+    values: Mapping[str, Any], columns: Sequence[Column], problems: Problems, label: str = "case.toml"
+) -> Row:
+    """Type and check one study's table of `Case.settings`. Give a `label` such as "case.toml [saturation]"."""
+    return typed_settings([Setting(key, value, label) for key, value in flatten(values)], columns, problems, label)
+
+
+def _name(table: Table | str) -> str:
+    return table if isinstance(table, str) else table.name
+
+
+def _is_workbook(path: Path) -> bool:
+    return path.suffix.lower() in workbooks.SUFFIXES + workbooks.OTHER_SUFFIXES
+
+
+def _csv_file(path: Path) -> list[Grid]:
+    data = read_bytes(path)
+    if data.startswith(b"PK\x03\x04"):
+        raise InputError(f"{path.name}: this is a workbook or a zip archive, not a CSV file. Give it its own ending.")
+    return csv_grids(data, path.name)

@@ -1,0 +1,190 @@
+"""A station timetable from a CSV file, a workbook or a DataFrame."""
+
+import warnings
+from collections import defaultdict
+from itertools import pairwise
+from pathlib import Path
+
+import pandas as pd
+
+from capkit.domain.station import TIMETABLE_COLUMNS, Case
+from capkit.domain.validation import Names
+from capkit.errors import CapkitWarning, Problems
+from capkit.io.station_columns import TIMETABLE
+from capkit.io.tables import Row, TableInput, read_table
+from capkit.io.values import DAY_S
+from capkit.limits import MOST_TRAINS
+
+_TIMES = ("arrival_s", "departure_s")
+# A list of trains runs on past midnight only if the clock falls back across a gap no longer than this.
+_LONGEST_GAP_OVER_MIDNIGHT_S = 4 * 3600
+
+Trains = dict[str, list[Row]]
+
+
+def read_timetable(timetable: TableInput, case: Case | None = None, *, assigned: bool = True) -> pd.DataFrame:
+    """One row a stop: train, type, route_in, track, route_out, arrival_s and departure_s. Empty names are "".
+
+    With `assigned=False`, tracks and routes may be empty or absent. With a `case`, every type, track and route must be
+    one of the case's. An arrival that `turns_into` a departure becomes one train, named "arrival/departure".
+    Times in seconds are taken as they are, even out of order: judging them is the checker's job.
+    """
+    problems = Problems()
+    rows = read_table(timetable, TIMETABLE, problems)
+    problems.raise_if_any()
+    label = "timetable" if isinstance(timetable, pd.DataFrame) else Path(timetable).name
+    trains: Trains = defaultdict(list)
+    for row in rows:
+        trains[row["train"]].append(row)
+    if not trains:
+        problems.add(label, "there are no trains.")
+    trains = _join_turn_backs(trains, problems)
+    if len(trains) > MOST_TRAINS:
+        problems.add(label, f"there are {len(trains):,} trains; the limit is {MOST_TRAINS:,}.")
+    problems.raise_if_any()
+    for name, stops in trains.items():
+        _require_complete(name, stops, assigned, problems)
+    if case is not None:
+        _require_known_names(rows, case, problems)
+    problems.raise_if_any()
+    _carry_past_midnight(trains, problems)
+    problems.raise_if_any()
+    records = [{**row, "train": name} for name, stops in trains.items() for row in stops]
+    return pd.DataFrame(records, columns=list(TIMETABLE_COLUMNS))
+
+
+def _join_turn_backs(trains: Trains, problems: Problems) -> Trains:
+    successors: dict[str, str] = {}
+    predecessors: dict[str, str] = {}
+    known = Names(trains)
+    for name, stops in trains.items():
+        links = [row for row in stops if row["turns_into"]]
+        if not links:
+            continue
+        row, targets = links[-1], list(dict.fromkeys(row["turns_into"] for row in links))
+        if targets[0] not in trains and len(parts := targets[0].replace(",", " ").replace("+", " ").split()) > 1:
+            targets = parts if all(part in trains for part in parts) else targets
+        target = targets[0]
+        if len(targets) > 1:
+            problems.add(row.place, f'"{name}" splits into {_both(*targets)}. Trains that split are not supported.')
+        elif target not in trains:
+            problems.add(row.place, f'"{name}" turns into "{target}", which has no row.{known.hint(target)}')
+        elif target in predecessors:
+            joining = _both(predecessors[target], name)
+            problems.add(row.place, f'{joining} join into "{target}". Trains that join are not supported.')
+        elif row is not stops[-1] or len(links) > 1:
+            problems.add(links[0].place, f'turns_into belongs on the last row of "{name}" alone.')
+        else:
+            successors[name], predecessors[target] = target, name
+    joined: Trains = {}
+    left_over = dict.fromkeys(trains)
+    for first in (name for name in trains if name not in predecessors):
+        names, stops = [first], list(trains[first])
+        while names[-1] in successors:
+            names.append(successors[names[-1]])
+            _merge(stops[-1], trains[names[-1]][0], problems)
+            stops += trains[names[-1]][1:]
+        name = "/".join(names)
+        if len(names) > 1 and (name in trains or name in joined):
+            problems.add(stops[0].place, f'this turn-back would be named "{name}", as another train is. Rename one.')
+        joined[name] = stops
+        for name in names:
+            del left_over[name]
+    for name in left_over:
+        problems.add(trains[name][-1].place, f'"{name}" turns, in the end, into itself.')
+    return joined
+
+
+def _both(*names: str) -> str:
+    return " and ".join(f'"{name}"' for name in names)
+
+
+def _merge(arrival: Row, departure: Row, problems: Problems) -> None:
+    for column in TIMETABLE_COLUMNS[1:]:
+        if arrival[column] in (None, ""):
+            arrival[column] = departure[column]
+            arrival.clocks |= departure.clocks & {column}
+        elif departure[column] not in (None, "", arrival[column]):
+            problems.add(
+                arrival.place,
+                f'"{arrival["train"]}" turns into "{departure["train"]}" ({departure.place}), so they are one stop, '
+                f"but their {column} differs: {arrival[column]} and {departure[column]}.",
+            )
+
+
+def _require_complete(name: str, stops: list[Row], assigned: bool, problems: Problems) -> None:
+    train_type = next((row["type"] for row in stops if row["type"]), "")
+    if not train_type:
+        problems.add(stops[0].place, f'"{name}" has no type.')
+    for row in stops:
+        row["type"] = row["type"] or train_type
+        if row["type"] != train_type:
+            problems.add(row.place, f'"{name}" is of type "{row["type"]}" here, but "{train_type}" in an earlier row.')
+        if assigned and not row["track"]:
+            problems.add(row.place, f'"{name}" has no track.')
+        if row["arrival_s"] is None:
+            problems.add(row.place, f'"{name}" has no arrival. Give one, or name it in the turns_into of its arrival.')
+        elif row["departure_s"] is None:
+            problems.add(row.place, f'"{name}" has no departure. Give one, or name the train that it turns_into.')
+
+
+def _require_known_names(rows: list[Row], case: Case, problems: Problems) -> None:
+    routes = Names(case.route_by_name)
+    known = {"type": Names(case.type_by_name), "route_in": routes, "track": Names(case.tracks), "route_out": routes}
+    for row in rows:
+        for column, names in known.items():
+            if row[column] and row[column] not in names:
+                problems.add(row.place, f'{column} "{row[column]}" is not in {case.name}.{names.hint(row[column])}')
+
+
+def _carry_past_midnight(trains: Trains, problems: Problems) -> None:
+    """A clock time that falls back by more than twelve hours within one train is on the next day."""
+    _carry_list_past_midnight([stops[0] for stops in trains.values()])
+    latest_carried = 0
+    for name, stops in trains.items():
+        for (earlier, before), (row, column) in pairwise((row, column) for row in stops for column in _TIMES):
+            fall = earlier[before] - row[column]
+            if fall <= 0 or column not in row.clocks:
+                continue
+            if DAY_S / 2 < fall <= DAY_S or (earlier[before] >= DAY_S > row[column] and fall <= DAY_S):
+                latest_carried = max(latest_carried, row[column])
+                row[column] += DAY_S
+            else:
+                problems.add(
+                    row.place,
+                    f'the {column.removesuffix("_s")} of "{name}" at {_clock(row[column])} is before its '
+                    f"{before.removesuffix('_s')} at {_clock(earlier[before])}. "
+                    f"If it is on the next day, write {_clock(row[column] + DAY_S)}.",
+                )
+                break
+    for name, (row, *_) in trains.items():
+        if "arrival_s" in row.clocks and row["arrival_s"] < min(latest_carried, _LONGEST_GAP_OVER_MIDNIGHT_S):
+            _warn(
+                f'{row.place}: "{name}" at {_clock(row["arrival_s"])} is taken to be at the start of the day, though '
+                f"another train stays past midnight. If they meet, write {_clock(row['arrival_s'] + DAY_S)}."
+            )
+            break
+
+
+def _carry_list_past_midnight(firsts: list[Row]) -> None:
+    """Where the trains are listed in time order but for one fall across midnight, the rest are on the next day."""
+    times = [row["arrival_s"] for row in firsts]
+    falls = [index for index in range(1, len(times)) if times[index] < times[index - 1]]
+    if len(falls) != 1 or times[-1] >= times[0] or not all("arrival_s" in row.clocks for row in firsts):
+        return
+    [fall] = falls
+    if times[fall - 1] < DAY_S and times[fall] + DAY_S - times[fall - 1] <= _LONGEST_GAP_OVER_MIDNIGHT_S:
+        _warn(
+            f"{firsts[fall].place}: the list runs past midnight here, so this train and those after it are taken to be "
+            f"on the next day. Write {_clock(times[fall] + DAY_S)} to say so, or list them first if they are not."
+        )
+        for row in firsts[fall:]:
+            row["arrival_s"] += DAY_S
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, CapkitWarning, stacklevel=2)
+
+
+def _clock(seconds: int) -> str:
+    return f"{seconds // 3600:02}:{seconds // 60 % 60:02}" + (f":{seconds % 60:02}" if seconds % 60 else "")

@@ -1,0 +1,271 @@
+"""One field to one typed value, and lists back to text. Whatever could be read in two ways is refused."""
+
+import datetime as dt
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+from capkit.errors import did_you_mean
+from capkit.io.columns import Column, fold
+from capkit.limits import MOST_SECONDS
+
+DAY_S = 86_400
+_LONGEST_TEXT = 10_000
+_LARGEST_NUMBER = 1e15
+_NUMERIC_KINDS = ("number", "whole", "seconds", "time")
+_YES = {"yes", "y", "true", "1", "x", "ja", "wahr", "oui", "vrai", "si", "sí", "verdadero", "kyllä", "是"}
+_NO = {"no", "n", "false", "0", "nein", "nei", "nej", "falsch", "non", "faux", "falso", "ei", "否"}
+_CLOCK = re.compile(r"(\d{1,4}):([0-5]\d)(?::([0-5]\d)(?:[.,]0+)?)?\s*(?:([ap])\.?m\.?)?", re.IGNORECASE)
+_DATED = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.0+)?)?")
+_ITEM = re.compile(r"""\s*(?:"((?:[^"]|"")*)"|'([^']*)'|[“„]([^“”]*)[“”]|([^\s"]\S*))(?=\s|$)""")
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_EDGES = re.compile(r"^[\s\u200b\ufeff]+|(?<![\s\u200b\ufeff])[\s\u200b\ufeff]+$")
+_NUMBER = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}([{group} '’])\d{{3}}(?:\1\d{{3}})*)(?:[{mark}]\d*)?|[{mark}]\d+)"
+        r"(?:[eE][+-]?\d+)?"
+    )
+    for mark, group in (".,", ",.")
+}
+
+
+class BadValue(Exception):
+    """The rest of a sentence that begins with the column's name."""
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """A field that is an error if it is used."""
+
+    cause: str
+
+
+@dataclass(frozen=True)
+class ExcelNumber:
+    """A number whose display differs from its digits. `name` is how it reads as a name, if that can be known."""
+
+    value: float
+    name: str | None
+
+
+@dataclass(frozen=True)
+class Habits:
+    """What a whole table shows of how it was written: its possible decimal marks, and the date that it starts on."""
+
+    marks: str = "."
+    first_day: dt.date | None = None
+
+
+def trim(text: str) -> str:
+    return text.strip() if text.isascii() else _EDGES.sub("", text)
+
+
+def is_empty(field: Any) -> bool:
+    return field is None or (isinstance(field, str) and not trim(field))
+
+
+def habits_of(fields: Iterable[tuple[Column, Any]], usual_mark: str) -> Habits:
+    """`usual_mark` is the decimal mark that goes with the file's separator, if any does."""
+    shown, hinted, days = set(), set(), set()
+    for column, field in fields:
+        if column.kind in ("time", "clock") and (moment := _dated(field)):
+            days.add(moment.date())
+        elif column.kind in _NUMERIC_KINDS and isinstance(field, str) and ("." in field or "," in field):
+            readings = _readings(field, ".,")
+            whole = [mark for mark, number in readings.items() if number.is_integer()]
+            if len(readings) == 1:
+                shown.update(readings)
+            elif column.kind != "number" and len(whole) == 1 and whole[0] not in field:
+                # "1,200" is whole only as twelve hundred, but "1.200" between commas is a fraction and an error.
+                hinted.update(whole if not usual_mark or usual_mark not in field else ())
+    marks = shown or hinted
+    return Habits("".join(marks) if len(marks) == 1 else ".," if marks else usual_mark + "?", min(days, default=None))
+
+
+def parse(column: Column, field: Any, habits: Habits) -> Any:
+    if is_empty(field):
+        if column.required:
+            raise BadValue("is empty.")
+        return column.default
+    if isinstance(field, Unreadable):
+        raise BadValue(field.cause)
+    if isinstance(field, str):
+        if len(field) > _LONGEST_TEXT:
+            raise BadValue(f"has {len(field):,} characters; the limit is {_LONGEST_TEXT:,}.")
+        field = trim(field)
+    if column.kind == "text":
+        return as_name(field)
+    if column.kind == "list":
+        if isinstance(field, list | tuple):
+            return tuple(as_name(item) for item in field if not is_empty(item))
+        return split_list(field if isinstance(field, str) else as_name(field))
+    if isinstance(field, ExcelNumber):
+        field = field.value
+    if column.kind == "yes_no":
+        return _yes_or_no(field)
+    if column.choices and (choice := next((c for c in column.choices if fold(c) == fold(field)), None)):
+        return choice
+    if column.kind == "choice":
+        raise BadValue(
+            f'is "{field}", but must be one of: {", ".join(column.choices)}.{did_you_mean(field, column.choices)}'
+        )
+    return _within_limits(column, field, _quantity(column, field, habits))
+
+
+def as_name(field: Any) -> str:
+    if isinstance(field, str):
+        name = trim(field)
+        if _CONTROL.search(name):
+            raise BadValue(f"is {name[:40]!r}, which has a line break or another control character.")
+        return unicodedata.normalize("NFC", name)
+    if isinstance(field, ExcelNumber) and field.name is not None:
+        return field.name
+    if isinstance(field, bool):
+        return str(field).upper()
+    if isinstance(field, Real):
+        return str(field).removesuffix(".0")
+    if isinstance(field, ExcelNumber | dt.date | dt.time | dt.timedelta):
+        shown = field.value if isinstance(field, ExcelNumber) else field
+        raise BadValue(f"is stored as {shown}, so what was typed is lost. Format the cell as text and type it again.")
+    raise BadValue(f"is {field!r}, but must be text.")
+
+
+def split_list(text: str) -> tuple[str, ...]:
+    items, position, text = [], 0, trim(text)
+    while position < len(text):
+        match = _ITEM.match(text, position)
+        if not match:
+            raise BadValue(f"is {text!r}, which has a quote that does not close at the end of an item.")
+        items.append(match[1].replace('""', '"') if match[1] is not None else match[match.lastindex or 0])
+        position = match.end()
+    return tuple(as_name(item) for item in items if trim(item))
+
+
+def join_list(items: Iterable[object]) -> str:
+    """The text that `split_list` reads back."""
+    texts = (str(item) for item in items)
+    return " ".join('"' + t.replace('"', '""') + '"' if re.search(r"""\s|^["'“„]""", t) else t for t in texts)
+
+
+def is_clock(field: Any) -> bool:
+    """Whether a valid time was given as a time of day, with no date."""
+    if isinstance(field, str):
+        return bool(_CLOCK.fullmatch(_plain(field)))
+    return isinstance(field, dt.time)
+
+
+def _plain(text: str) -> str:
+    """Full-width digits, unbreakable spaces and typeset minus signs, as ASCII."""
+    if text.isascii():
+        return text.strip()
+    return re.sub("[−–]", "-", unicodedata.normalize("NFKC", re.sub("[²³¹½¼¾]", "?", trim(text))))
+
+
+def _yes_or_no(field: Any) -> bool:
+    word = re.sub(r"[.,]0+$", "", str(field).casefold())
+    if word not in _YES | _NO:
+        raise BadValue(f'is "{field}", but must be yes or no.')
+    return word in _YES
+
+
+def _quantity(column: Column, field: Any, habits: Habits) -> float:
+    if column.kind in ("seconds", "time", "clock"):
+        seconds = _clock_seconds(column, field, habits)
+        if seconds is not None:
+            return seconds
+    if column.kind == "clock":
+        return _day_fraction(field) * DAY_S
+    if isinstance(field, str):
+        return _number(column, field, habits.marks)
+    if isinstance(field, bool) or not isinstance(field, Real):
+        raise BadValue(f'is "{field}", but must be a number.')
+    return float(field) if abs(field) < _LARGEST_NUMBER else math.inf
+
+
+def _readings(text: str, marks: str) -> dict[str, float]:
+    """The number under each decimal mark that fits."""
+    text = _plain(text)
+    return {
+        mark: float(re.sub(rf"[^\deE+\-{mark}]", "", text).replace(",", "."))
+        for mark in marks
+        if _NUMBER[mark].fullmatch(text)
+    }
+
+
+def _number(column: Column, text: str, marks: str) -> float:
+    if text.isascii() and text.isdigit():
+        return float(text)
+    readings = _readings(text, ".,")
+    if not readings:
+        words = "".join(f' or "{choice}"' for choice in column.choices)
+        raise BadValue(f'is "{text}", but must be a number{" or a clock time" * (column.kind == "time")}{words}.')
+    if len(set(readings.values())) == 1:
+        return next(iter(readings.values()))
+    if marks in readings:
+        return readings[marks]
+    # With nothing else to go on, the separator vouches for its own decimal mark, but not for the other as a thousand.
+    if marks[1:] == "?" and marks[0] in text:
+        return readings[marks[0]]
+    low, high = sorted(readings.values(), key=abs)
+    raise BadValue(f'is "{text}", which could be {low:.12g} or {high:.12g}. Write it with no thousands separator.')
+
+
+def _dated(field: Any) -> dt.datetime | None:
+    if isinstance(field, str) and _DATED.fullmatch(field.strip()):
+        try:
+            return dt.datetime.fromisoformat(field.strip())
+        except ValueError:
+            return None
+    return field if isinstance(field, dt.datetime) else None
+
+
+def _clock_seconds(column: Column, field: Any, habits: Habits) -> float | None:
+    if isinstance(field, dt.timedelta):
+        return field.total_seconds()
+    if isinstance(field, dt.time):
+        return field.hour * 3600 + field.minute * 60 + field.second + field.microsecond / 1e6
+    if column.kind != "seconds" and habits.first_day and (moment := _dated(field)):
+        return (moment.replace(tzinfo=None) - dt.datetime.combine(habits.first_day, dt.time())).total_seconds()
+    match = _CLOCK.fullmatch(_plain(field)) if isinstance(field, str) else None
+    if not match:
+        return None
+    hours, half = int(match[1]), (match[4] or "").lower()
+    if column.kind == "seconds" and (match[3] is None or half):
+        raise BadValue(f'is "{field}", which could be hours and minutes or minutes and seconds. Give it in seconds.')
+    if half and hours > 12:
+        raise BadValue(f'is "{field}", which is not a clock time.')
+    if half:
+        hours = hours % 12 + 12 * (half == "p")
+    return hours * 3600 + int(match[2]) * 60 + int(match[3] or 0)
+
+
+def _day_fraction(field: Any) -> float:
+    """An Excel time that has lost its format. "7.05" and "1.15" are not: no time of day looks so round."""
+    number = field
+    if isinstance(field, str) and re.fullmatch(r"[01][.,]\d{6,}", field):
+        number = float(field.replace(",", "."))
+    if isinstance(number, float) and 0 < number < 2 and round(number, 2) != number:
+        return round(number * DAY_S) / DAY_S
+    raise BadValue(f'is "{field}", but must be a clock time such as 07:05 or 25:10:30.')
+
+
+def _within_limits(column: Column, field: Any, number: float) -> float | int:
+    if not abs(number) < _LARGEST_NUMBER:
+        raise BadValue(f"is {str(field)[:40]}, which is too large.")
+    least, most = column.least, column.most
+    if column.kind in ("seconds", "time", "clock"):
+        least, most = max(least, -MOST_SECONDS), min(most, MOST_SECONDS)
+    if column.kind != "number":
+        # A spreadsheet's arithmetic leaves 119.99999999999 for 120.
+        if abs(number - round(number)) > 1e-6:
+            raise BadValue(f"is {field}, but must be a whole number{' of seconds' * (column.kind != 'whole')}.")
+        number = round(number)
+    if number < least:
+        raise BadValue(f"is {field}, but must be at least {least:,.12g}.")
+    if number > most:
+        raise BadValue(f"is {field}, but must be at most {most:,.12g}.")
+    return number
