@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from capkit.errors import InputError
+from capkit.io.output import require_writable
 
 if TYPE_CHECKING:
     from capkit.studies.result import Answer
@@ -53,10 +54,14 @@ def add_out(
     help: str = "write the results to this folder, or to a workbook if it ends in .xlsx",
     writes: Sequence[str] = ("summary.json", "timetable.csv"),
 ) -> None:
-    """Add `--out` and `--overwrite`. If the folder already has one of `writes`, the command stops before it starts."""
+    """Add `--out` and `--overwrite`. If one of `writes` cannot be written, the command stops before it starts."""
     parser.add_argument("--out", type=Path, metavar="DIR", help=help)
-    parser.add_argument("--overwrite", action="store_true", help="replace files that are already there")
+    add_overwrite(parser)
     parser.set_defaults(writes=writes)
+
+
+def add_overwrite(parser: ArgumentParser) -> None:
+    parser.add_argument("--overwrite", action="store_true", help="replace even files that are not as capkit left them")
 
 
 def given(arguments: Namespace, *names: str) -> dict[str, Any]:
@@ -82,15 +87,10 @@ def require_usable_out(arguments: Namespace) -> None:
     out: Path | None = getattr(arguments, "out", None)
     if out is None:
         return
-    is_workbook = out.suffix.lower() == ".xlsx"
-    folder, names = (out.parent, [out.name]) if is_workbook else (out, arguments.writes)
+    folder, names = (out.parent, [out.name]) if out.suffix.lower() == ".xlsx" else (out, arguments.writes)
+    require_writable(folder, names, arguments.overwrite)
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not nearest.is_dir():
         raise InputError(f"Cannot write to {out}: {nearest} is not a folder.")
     if not os.access(nearest, os.W_OK | os.X_OK):
         raise InputError(f"Cannot write to {out}: no permission for {nearest}.")
-    for path in (folder / name for name in names):
-        if path.is_dir():
-            raise InputError(f"Cannot write {path}: it is a folder.")
-        if os.path.lexists(path) and not arguments.overwrite:
-            raise InputError(f"{path} is already there. Choose another --out, or pass --overwrite to replace it.")

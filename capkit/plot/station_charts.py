@@ -1,0 +1,233 @@
+"""Charts of a station's timetable, and of the search that found it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import altair as alt
+import numpy as np
+import pandas as pd
+
+from capkit.domain.station import Case
+from capkit.errors import InputError, require_choice, require_number
+from capkit.plot import style
+
+__all__ = ["convergence", "gantt", "occupation", "platforms"]
+
+_MOST_CELLS = {"gantt": 100, "occupation": 40}  # More rows than these no longer fit a page.
+_LETTER_WIDTH = 6  # In pixels, to tell whether a train's name fits above its bar.
+_HOW_TO_ZOOM = "Ctrl and scroll to zoom, drag to move, and click the legend to pick out a type."
+_NO_TIMETABLE = "There is no timetable to draw."
+_MEASURES = {
+    "occupation": "Occupation (s)",
+    "ends": "Sum of the movements' ends (s)",
+    "begins-and-ends": "Sum of the movements' begins and ends (s)",
+}
+
+
+def gantt(result: Any, *, start_s: float | None = None, end_s: float | None = None) -> alt.TopLevelMixin:
+    """Holds by cell over time, at first from `start_s` to `end_s`.
+
+    `result` is any answer with a `case`, a `timetable` and `holds`. If it has a `period_s`, one period is drawn.
+    """
+    title = _titled("Which train holds each cell, and when", result)
+    if _is_empty(result):
+        return style.message(title, _NO_TIMETABLE)
+    holds = result.holds
+    busy = (holds.end_s - holds.start_s).groupby(holds.cell).sum()
+    shown = set(busy.nlargest(_MOST_CELLS["gantt"]).index)
+    notes = [f"The {len(shown)} busiest of {len(busy)} cells."] if len(shown) < len(busy) else []
+    holds = holds.loc[holds.cell.isin(shown), ["train", "type", "cell", "start_s", "end_s"]]
+    holds = holds.assign(held=_from_to(holds.start_s, holds.end_s))
+    timeline = _Timeline(result, start_s, end_s)
+    cells = [name for name in _by_area(result.case) if name in shown]
+    chart = (
+        timeline.bars(holds, result.case, opacity=1)
+        .encode(
+            alt.Y("cell:N", title="Cell", scale=alt.Scale(domain=cells, paddingInner=0.2)),
+            tooltip=["train:N", "type:N", "cell:N", "held:N"],
+        )
+        .add_params(timeline.zoom, timeline.picked)
+        .properties(width=style.WIDTH, height=len(cells) * (style.ROW_HEIGHT if len(cells) <= 40 else 12))
+    )
+    return style.finish(chart, title, timeline.subtitle(notes))
+
+
+def platforms(result: Any, *, start_s: float | None = None, end_s: float | None = None) -> alt.TopLevelMixin:
+    """The platform chart: each train's dwell on its track, inside its hold. It takes what `gantt` takes."""
+    title = _titled("Which train is on each track, and when", result)
+    if _is_empty(result):
+        return style.message(title, _NO_TIMETABLE)
+    case = result.case
+    holds = result.holds.loc[result.holds.cell.isin(case.tracks), ["train", "type", "cell", "start_s", "end_s"]]
+    holds = holds.rename(columns={"cell": "track"}).assign(held=_from_to(holds.start_s, holds.end_s))
+    stops = result.timetable.rename(columns={"arrival_s": "start_s", "departure_s": "end_s"})
+    stops = stops[["train", "type", "track", "route_in", "route_out", "start_s", "end_s"]]
+    stops = stops.assign(dwell=_from_to(stops.start_s, stops.end_s))
+    timeline = _Timeline(result, start_s, end_s)
+    y = alt.Y("track:N", title="Track", scale=alt.Scale(domain=list(case.tracks)))
+    bar = {"height": 13, "yOffset": 5}
+    held = timeline.bars(holds, case, opacity=0.35, **bar).encode(y, tooltip=["train:N", "type:N", "track:N", "held:N"])
+    routes = [alt.Tooltip("route_in:N", title="route in"), alt.Tooltip("route_out:N", title="route out")]
+    dwells = timeline.bars(stops, case, opacity=1, **bar).encode(
+        y, tooltip=["train:N", "type:N", "track:N", "dwell:N", *routes]
+    )
+    fits = f"scale('x', datum.end_s) - scale('x', datum.start_s) > {_LETTER_WIDTH} * length(datum.train)"
+    names = (
+        alt.Chart(held.data)
+        .mark_text(align="left", dy=-7, fontSize=10, color=style.INK, clip=True, aria=False)
+        .encode(timeline.x, y, text="train:N", opacity=alt.condition(fits, alt.value(1), alt.value(0)))
+    )
+    chart = alt.layer(names, held, dwells.add_params(timeline.zoom, timeline.picked))
+    notes = ["Solid: the train stands. Pale: the track is held for it."]
+    return style.finish(
+        chart.properties(width=style.WIDTH, height=28 * len(case.tracks)), title, timeline.subtitle(notes)
+    )
+
+
+def occupation(result: Any, by: str = "cell") -> alt.TopLevelMixin:
+    """The share of a compression's time for which each `cell` is held, or the busiest and mean cell of each `area`."""
+    title = _titled(f"How busy each {require_choice('by', by, ('cell', 'area'))} is", result)
+    if _is_empty(result):
+        return style.message(title, _NO_TIMETABLE)
+    rows = (result.cells if by == "cell" else result.areas).sort_values("share", ascending=False, kind="stable")
+    rows = rows.assign(area=rows.area.replace("", "(no area)"))
+    if by == "cell":
+        most = _MOST_CELLS["occupation"]
+        subtitle = f"The {most} busiest of {len(rows)} cells." if len(rows) > most else ""
+        rows = rows.head(most)
+        rows = rows.assign(label=[f"{share:.0%}" for share in rows.share])
+        details = [alt.Tooltip("cell:N"), alt.Tooltip("kind:N")]
+    else:
+        subtitle = "The bar is the area's busiest cell, and the tick the mean of its cells."
+        rows = rows.assign(
+            label=[f"{share:.0%} ({cell})" for share, cell in zip(rows.share, rows.busiest_cell, strict=True)]
+        )
+        details = [
+            alt.Tooltip("busiest_cell:N", title="busiest cell"),
+            alt.Tooltip("mean_share:Q", title="mean", format=".1%"),
+        ]
+    x = {
+        "title": f"Time held, as a share of the {'period' if result.period_s else 'occupation time'}",
+        "scale": alt.Scale(domain=[0, 1]),
+        "axis": alt.Axis(format=".0%", tickCount=10),
+    }
+    base = alt.Chart(rows).encode(
+        alt.X("share:Q", stack=None, **x),
+        alt.Y(f"{by}:N", title=by.capitalize(), scale=alt.Scale(domain=list(rows[by]))),
+        tooltip=[
+            *details,
+            "area:N",
+            alt.Tooltip("share:Q", format=".1%"),
+            alt.Tooltip("busy_s:Q", title="held (s)", format=","),
+        ],
+    )
+    layers = [base.mark_bar(), base.mark_text(align="left", dx=4, color=style.INK).encode(text="label:N")]
+    if by == "cell":
+        kinds = alt.Scale(domain=["track", "throat"], range=[style.MUTED, style.VALUE])
+        legend = alt.Legend(orient="bottom-right")
+        layers[0] = layers[0].encode(alt.Color("kind:N", title=None, scale=kinds, legend=legend))
+    else:
+        layers.append(base.mark_tick(color=style.BOUND, thickness=3, opacity=1).encode(alt.X("mean_share:Q", **x)))
+    height = len(rows) * (style.ROW_HEIGHT if by == "cell" else 26)
+    return style.finish(alt.layer(*layers).properties(width=style.WIDTH, height=height), title, subtitle)
+
+
+def convergence(result: Any) -> alt.TopLevelMixin:
+    """The best timetable and the proven bound as the search went on."""
+    title = _titled("How the timetable and the bound closed in", result)
+    history = result.history.astype(float).replace([np.inf, -np.inf], np.nan)
+    if history.value.isna().all():
+        return style.message(title, _NO_TIMETABLE)
+    end_s = max(result.elapsed_s, history.elapsed_s.max())
+    history = pd.concat([history, history.tail(1).assign(elapsed_s=end_s)], ignore_index=True)
+    names = {"value": "Best timetable", "bound": "Proven bound"}
+    lines = history.rename(columns=names).melt("elapsed_s", list(names.values()), "line", "seconds").dropna()
+    x = alt.X("elapsed_s:Q", title="Solving time (s)", scale=alt.Scale(domain=[0, end_s]), axis=alt.Axis(tickCount=10))
+    measure = "Period (s)" if result.cyclic else _MEASURES[result.objective]
+    y = {"title": measure, "scale": alt.Scale(zero=False, padding=12), "axis": alt.Axis(format=",d", tickMinStep=1)}
+    band = (
+        alt.Chart(history.dropna())
+        .mark_area(interpolate="step-after", opacity=style.BAND_OPACITY)
+        .encode(x, alt.Y("value:Q", stack=None, **y), y2="bound:Q")
+    )
+    colours = alt.Scale(domain=list(names.values()), range=[style.VALUE, style.BOUND])
+    steps = alt.Chart(lines).encode(
+        x,
+        alt.Y("seconds:Q", **y),
+        alt.Color("line:N", title=None, scale=colours),
+        tooltip=[
+            alt.Tooltip("elapsed_s:Q", title="after (s)", format=".2f"),
+            alt.Tooltip("seconds:Q", title=measure, format=","),
+        ],
+    )
+    chart = alt.layer(band, steps.mark_line(interpolate="step-after"), steps.mark_circle(size=18, opacity=1))
+    subtitle = "The best value that any timetable can reach lies in the band."
+    return style.finish(chart.properties(width=style.WIDTH, height=220), title, subtitle)
+
+
+class _Timeline:
+    """The clock axis, the zoom and the wrapping at the period that the two timetable charts share."""
+
+    def __init__(self, result: Any, start_s: float | None, end_s: float | None) -> None:
+        self.period_s = getattr(result, "period_s", None)
+        first_s, last_s = (
+            (0, self.period_s) if self.period_s else (result.holds.start_s.min(), result.holds.end_s.max())
+        )
+        start_s = float(first_s) if start_s is None else require_number("start_s", start_s)
+        end_s = (
+            max(float(last_s), start_s + 1) if end_s is None else require_number("end_s", end_s, start_s, above=True)
+        )
+        axis = style.clock_axis(start_s, end_s, zoom="x")
+        self.x = alt.X("start_s:Q", scale=alt.Scale(domain=[start_s, end_s], nice=False), axis=axis)
+        # A plain scroll must go on moving the page.
+        self.zoom = alt.selection_interval(
+            bind="scales", encodings=["x"], zoom="wheel![event.ctrlKey || event.metaKey]"
+        )
+        self.picked = alt.selection_point(fields=["type"], bind="legend")
+
+    def bars(self, spans: pd.DataFrame, case: Case, opacity: float, **mark: Any) -> alt.Chart:
+        return (
+            alt.Chart(_wrapped(spans, self.period_s) if self.period_s else spans)
+            .mark_bar(clip=True, aria=False, **mark)
+            .encode(
+                self.x,
+                x2="end_s:Q",
+                color=style.type_colour(case, spans["type"].unique()),
+                opacity=alt.condition(self.picked, alt.value(opacity), alt.value(0.08)),
+            )
+        )
+
+    def subtitle(self, notes: Sequence[str]) -> list[str]:
+        period = [f"One period of {self.period_s:,.10g} s: what runs past its end comes round again."] * bool(
+            self.period_s
+        )
+        return list(filter(None, [" ".join([*notes, *period]), _HOW_TO_ZOOM]))
+
+
+def _wrapped(spans: pd.DataFrame, period_s: float) -> pd.DataFrame:
+    """The spans within one period. One that crosses its end becomes two."""
+    start_s = spans.start_s % period_s
+    end_s = start_s + np.minimum(spans.end_s - spans.start_s, period_s)
+    rest = spans.assign(start_s=0, end_s=end_s - period_s)[end_s > period_s]
+    return pd.concat([spans.assign(start_s=start_s, end_s=np.minimum(end_s, period_s)), rest], ignore_index=True)
+
+
+def _is_empty(result: Any) -> bool:
+    return result.timetable is None or result.holds.empty
+
+
+def _titled(title: str, result: Any) -> str:
+    if not hasattr(result, "holds"):
+        raise InputError(
+            f"This chart needs a station's timetable, as compress and check give, not {type(result).__name__}."
+        )
+    return f"{title} ({result.case.scheme})" if len(result.case.schemes) == 1 else title
+
+
+def _by_area(case: Case) -> list[str]:
+    areas = list(dict.fromkeys(cell.area for cell in case.cells))
+    return [cell.name for cell in sorted(case.cells, key=lambda cell: areas.index(cell.area))]
+
+
+def _from_to(starts_s: pd.Series, ends_s: pd.Series) -> list[str]:
+    return [f"{style.clock(start)} to {style.clock(end)}" for start, end in zip(starts_s, ends_s, strict=True)]

@@ -1,0 +1,49 @@
+"""Run a notebook with papermill, on this environment's Python."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import papermill
+from jupyter_client.kernelspec import NATIVE_KERNEL_NAME, KernelSpecManager
+from jupyter_client.manager import AsyncKernelManager
+from nbclient.exceptions import DeadKernelError
+from nbformat import NotebookNode
+
+from capkit.errors import InputError
+from capkit.reporting.notebooks import Notebook
+
+
+class _OwnKernel(AsyncKernelManager):
+    """Ignores the installed kernels, since the one named python3 may belong to another environment."""
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), **settings)
+
+
+def execute(notebook: Notebook, values: Mapping[str, Any]) -> NotebookNode:
+    """The notebook with its outputs. Raises InputError if a cell fails."""
+    content = notebook.with_values(values)
+    try:
+        executed = papermill.execute_notebook(
+            content,
+            None,
+            kernel_name=NATIVE_KERNEL_NAME,
+            language="python",
+            progress_bar=False,
+            start_timeout=300,
+            kernel_manager_class=_OwnKernel,
+            extra_arguments=["--ext=capkit.reporting.kernel", "--HistoryManager.enabled=False", "--log-level=ERROR"],
+            resources={"metadata": {"path": str(notebook.folder)}},
+        )
+    except papermill.PapermillExecutionError as error:
+        if error.ename == InputError.__name__:
+            raise InputError(error.evalue) from None
+        first_line = error.source.strip().partition("\n")[0]
+        raise InputError(f'The cell that begins "{first_line}" raised {error.ename}: {error.evalue}') from None
+    except DeadKernelError:
+        raise InputError("Its Python process died, perhaps for lack of memory.") from None
+    executed.metadata.papermill.update(
+        input_path=f"{notebook.name}.ipynb", parameters=json.loads(json.dumps(dict(values), skipkeys=True))
+    )
+    return executed

@@ -1,0 +1,35 @@
+"""The IPython extension that prepares a kernel for a report."""
+
+import json
+import os
+import sys
+import warnings
+from typing import Any
+
+import pandas as pd
+
+from capkit.studies.result import Answer
+
+ANSWER_MIME = "application/vnd.capkit.answer+json"
+_MOST_ROWS = 200  # A reader cannot scroll through what pandas leaves out, so show more than it would.
+
+
+def load_ipython_extension(shell: Any) -> None:
+    from capkit.plot.style import activate
+
+    activate()
+    os.environ["CAPKIT_NO_PROGRESS"] = "1"
+    warnings.showwarning = _show_warning
+    pd.set_option("display.max_rows", _MOST_ROWS, "display.min_rows", 40)
+    pd.set_option("display.max_columns", None, "display.max_colwidth", None)
+    shell.display_formatter.mimebundle_formatter.for_type(Answer, _answer_data)
+
+
+def _answer_data(answer: Answer) -> dict[str, Any]:
+    """Each answer that a notebook displays carries its summary, for the index."""
+    data = {"kind": type(answer).__name__, "headline": answer.sentences()[0], "summary": answer.summary()}
+    return {ANSWER_MIME: json.loads(json.dumps(data, default=str))}
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"Warning: {message}", file=sys.stderr)

@@ -1,0 +1,150 @@
+"""`capkit.report`: plan the runs, execute them, and write the pages."""
+
+import hashlib
+import sys
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import pandas as pd
+
+from capkit.errors import InputError
+from capkit.io.cases import case_files, load
+from capkit.io.output import require_writable, write_files
+from capkit.io.tables import TableInput
+from capkit.io.writing import csv_text
+from capkit.reporting.kernel import ANSWER_MIME
+from capkit.reporting.notebooks import Notebook, find_notebook, names_a_path, notebooks_for
+from capkit.reporting.plan import INDEX, SCENARIO_RESULTS, Run, plan, read_scenarios
+
+CORE = ("01_layout", "02_compression", "03_sensitivity", "04_flyover_decision")
+_FOR_SCENARIOS = "02_compression"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Reports:
+    """The `index`, the `pages` that it lists, and `results`: a row for each answer that the notebooks displayed."""
+
+    index: Path
+    pages: list[Path]
+    results: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return f"{len(self.pages)} report{'s' * (len(self.pages) != 1)} written. Open {self.index}"
+
+
+def report(
+    notebooks: str | Path | Iterable[str | Path] = (),
+    *,
+    case: str | Path | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    scenarios: TableInput | None = None,
+    out: str | Path = "reports",
+    overwrite: bool = False,
+    scheme: str | None = None,
+    release: str | None = None,
+    time_limit: float | None = None,
+    seed: int | None = None,
+    progress: bool = False,
+) -> Reports:
+    """Run notebooks, and write each to `out` as an executed notebook and as one HTML file that needs no network.
+
+    A notebook is a path, or a packaged one's name or number; by default the four core ones run. Each gets those of
+    the `parameters` that it has, and one that none of them has is an error. `case`, `scheme`, `release`, `time_limit`
+    and `seed` are parameters like the rest. With `scenarios`, a table with a name and parameters in each row, they
+    run once a row, and the index compares the answers.
+
+    If some runs fail, the others are written, and then InputError is raised.
+    """
+    named = {"case": case, "scheme": scheme, "release": release, "time_limit": time_limit, "seed": seed}
+    common = _merged(parameters or {}, named)
+    chosen = _choose(notebooks, common.get("case"), scenarios is not None)
+    runs = plan(chosen, common, [] if scenarios is None else read_scenarios(scenarios))
+    out = Path(out).expanduser()
+    _require_safe_place(out, runs, overwrite)
+    records = [_case_record(run) for run in runs]
+
+    from capkit.reporting.index import index_page, results_table  # Slow to import, so after the checks.
+
+    for number, (run, record) in enumerate(zip(runs, records, strict=True), 1):
+        if progress:
+            print(f"[{number}/{len(runs)}] {run.label}", file=sys.stderr, flush=True)
+        if files := _files_of(run, record):
+            write_files(out, files, overwrite=overwrite)
+    pages = [out / f"{run.stem}.html" for run in runs if not run.error]
+    results = results_table(runs)
+    if pages:
+        table = None if scenarios is None else csv_text(results)
+        write_files(out, {INDEX: index_page(runs), SCENARIO_RESULTS: table}, overwrite=overwrite)
+    if failed := [f"{run.label}: {run.error}" for run in runs if run.error]:
+        raise InputError("\n".join([*failed, *([f"The other reports are listed in {out / INDEX}"] if pages else [])]))
+    return Reports(out / INDEX, pages, results)
+
+
+def _merged(parameters: Mapping[str, Any], named: Mapping[str, Any]) -> dict[str, Any]:
+    given = {name: value for name, value in named.items() if value is not None}
+    for name in given.keys() & parameters.keys():
+        raise InputError(f"The parameter {name} is given twice, as {given[name]!r} and as {parameters[name]!r}.")
+    return {**given, **parameters}
+
+
+def _choose(wanted: str | Path | Iterable[str | Path], case: Any, for_scenarios: bool) -> list[Notebook]:
+    names = [wanted] if isinstance(wanted, str | Path) else list(dict.fromkeys(wanted))
+    if names:
+        return [find_notebook(name) for name in names]
+    with warnings.catch_warnings(action="ignore"):  # The notebooks will show them.
+        suited = notebooks_for(load("bdd" if case is None else case))
+    usual = [notebook for notebook in suited if notebook.name in ((_FOR_SCENARIOS,) if for_scenarios else CORE)]
+    return usual or suited
+
+
+def _require_safe_place(out: Path, runs: Sequence[Run], overwrite: bool) -> None:
+    for run in runs:
+        source, target = run.notebook.path, out / f"{run.stem}.ipynb"
+        if target.exists() and target.samefile(source):
+            raise InputError(f"The report would replace the notebook {source} itself. Choose another --out.")
+    names = [f"{run.stem}{ending}" for run in runs for ending in (".html", ".ipynb")]
+    require_writable(out, [*names, INDEX, *([SCENARIO_RESULTS] if runs[0].scenario else [])], overwrite)
+
+
+def _case_record(run: Run) -> dict[str, str]:
+    """The case's name and a checksum of its tables. A packaged notebook's case must load, or nothing is run."""
+    notebook = run.notebook
+    default = notebook.parameters["case"].default if "case" in notebook.parameters else None
+    given = run.values.get("case", default)
+    if not isinstance(given, str):
+        return {"case": "", "checksum": ""}
+    beside_notebook = "case" not in run.values and names_a_path("case", given, notebook.folder)
+    try:
+        with warnings.catch_warnings(action="ignore"):  # The notebook will show them.
+            case = load(notebook.folder / given if beside_notebook else given)
+    except InputError:
+        if notebook.packaged:
+            raise
+        return {"case": given, "checksum": ""}  # In the user's own notebook, `case` may mean something else.
+    tables = "".join(str(text) for text in case_files(case).values() if text)
+    return {"case": case.name, "checksum": hashlib.sha256(tables.encode()).hexdigest()[:16]}
+
+
+def _files_of(run: Run, record: Mapping[str, str]) -> dict[str, str]:
+    """Execute the run, note in it what came of it, and give its files: none if it failed."""
+    from capkit.reporting.execution import execute
+    from capkit.reporting.page import report_page, title_of
+
+    notebook = run.notebook
+    run.title, run.case = title_of(notebook.content, notebook.name), record["case"]
+    try:
+        executed = execute(notebook, run.values)
+    except InputError as error:
+        run.error = str(error)
+        return {}
+    for output in (output for cell in executed.cells for output in cell.get("outputs", ())):
+        answer = output.get("data", {}).get(ANSWER_MIME)
+        if answer and answer not in run.answers:
+            run.answers.append(answer)
+    stated = {"scenario": run.scenario, "settings": notebook.settings(run.values), "changed": run.values, **record}
+    page = report_page(executed, notebook.name, notebook.path.parent, stated)
+    return {f"{run.stem}.html": page, f"{run.stem}.ipynb": nbformat.writes(executed)}

@@ -1,0 +1,15 @@
+// Vector charts print sharply, but a browser is slow with more marks than this.
+const MOST_VECTOR_ROWS = 10000;
+
+window.chartsDrawn = Promise.all([...document.querySelectorAll("figure.chart")].map(async (figure) => {
+  const spec = JSON.parse(figure.firstElementChild.textContent);
+  const rows = Object.values(spec.datasets ?? {}).reduce((sum, data) => sum + (Array.isArray(data) ? data.length : 0), 0);
+  const place = figure.appendChild(document.createElement("div"));
+  const actions = { export: true, source: false, compiled: false, editor: false };
+  try {
+    await vegaEmbed(place, spec, { renderer: rows > MOST_VECTOR_ROWS ? "canvas" : "svg", actions });
+  } catch (error) {
+    place.textContent = `This chart could not be drawn: ${error}`;
+    console.error(error);
+  }
+}));

@@ -1,0 +1,81 @@
+"""A study folder: a case with the notebooks beside it, and JupyterLab to work in it."""
+
+import ast
+import os
+import warnings
+from pathlib import Path
+
+import nbformat
+
+from capkit.errors import CapkitWarning, InputError, require_whole
+from capkit.io.cases import case_files, case_workbook, load
+from capkit.io.output import Content, write_files
+from capkit.reporting.notebooks import Notebook, notebooks_for, parameter_cells
+from capkit.resources import DATA, examples
+
+_WORKBOOK = "case.xlsx"
+
+
+def new(folder: str | Path, *, example: str | Path = "bdd", workbook: bool = False, overwrite: bool = False) -> Path:
+    """Make a study: a copy of `example`, which may be any case, and the notebooks that suit it, set to read the copy.
+
+    The folder is itself the case, or with `workbook` holds it as case.xlsx, with a note on each column.
+    """
+    folder = Path(folder).expanduser()
+    packaged = DATA / example if example in examples() else None
+    case = load(packaged or example)
+    tables = case_files(case)
+    files = {path.name: path.read_bytes() for path in packaged.iterdir() if path.is_file()} if packaged else {}
+    study: dict[str, Content] = {_WORKBOOK: None, **dict.fromkeys(tables), **files}
+    if workbook:
+        study |= dict.fromkeys(tables) | {_WORKBOOK: case_workbook(case)}
+    elif not packaged:
+        study |= tables
+    for notebook in notebooks_for(case):
+        study[notebook.path.name] = _reading(notebook, _WORKBOOK if workbook else ".")
+    # Even a table that this case lacks is in the way: it would silently become a part of it.
+    if not overwrite and (found := [name for name in sorted(study) if (folder / name).exists()]):
+        more = f" and {len(found) - 3} more" if len(found) > 3 else ""
+        raise InputError(
+            f"{folder} already has {', '.join(found[:3])}{more}. Choose another folder, or replace them with "
+            "--overwrite (overwrite=True in Python)."
+        )
+    write_files(folder, study, overwrite=overwrite)
+    return folder
+
+
+def lab(folder: str | Path = ".", *, port: int | None = None, browser: bool = True) -> None:
+    """Serve a folder in JupyterLab until Ctrl-C. As ever with Jupyter, it is for this machine and needs its token."""
+    folder = Path(folder).expanduser()
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder. Make a study there with: capkit new {folder}")
+    if not any(folder.glob("*.ipynb")) and not any(folder.glob("*/*.ipynb")):
+        warnings.warn(
+            f"{folder.absolute()} has no notebooks. `capkit new DIR` makes a study.", CapkitWarning, stacklevel=2
+        )
+    arguments = [f"--ServerApp.root_dir={folder.absolute()}"]
+    if port is not None:
+        arguments.append(f"--port={require_whole('port', port, most=65_535)}")
+    if not browser:
+        arguments.append("--no-browser")
+    if hasattr(os, "geteuid") and os.geteuid() == 0:  # As in most containers.
+        arguments.append("--allow-root")
+    # Otherwise a kernel named python3 from another environment, which lacks capkit, may come first.
+    os.environ.setdefault("JUPYTER_PREFER_ENV_PATH", "1")
+
+    from jupyterlab.labapp import LabApp
+
+    LabApp.launch_instance(argv=arguments)
+
+
+def _reading(notebook: Notebook, case: str) -> str:
+    """The notebook's text, with another default for `case`."""
+    content = notebook.with_values({})
+    cell = parameter_cells(content)[0]
+    lines = cell.source.encode().split(b"\n")
+    for statement in ast.parse(cell.source).body:
+        if isinstance(statement, ast.Assign) and ast.unparse(statement.targets[0]) == "case":
+            value, line = statement.value, lines[statement.value.lineno - 1]
+            lines[value.lineno - 1] = line[: value.col_offset] + f'"{case}"'.encode() + line[value.end_col_offset :]
+    cell.source = b"\n".join(lines).decode()
+    return nbformat.writes(content) + "\n"

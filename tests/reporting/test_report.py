@@ -1,0 +1,120 @@
+"""`capkit report`, on small notebooks of its own and on the packaged compression."""
+
+import json
+import sys
+
+import browser
+import nbformat
+import pandas as pd
+import pytest
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
+
+import capkit
+from capkit.cli import main
+
+AWKWARD = "</script><img src=x onerror=\"alert(1)\"> 'q' \\ {x} 北京南"
+
+
+def write_notebook(path, parameters, *cells):
+    first = [new_markdown_cell("# A question"), new_code_cell(parameters, metadata={"tags": ["parameters"]})]
+    path.parent.mkdir(exist_ok=True)
+    content = new_notebook(
+        cells=first + list(map(new_code_cell, cells)), metadata={"kernelspec": {"name": "gone", "display_name": "Gone"}}
+    )
+    nbformat.write(content, path)
+    return str(path)
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_a_report_runs_here_hides_code_keeps_text_and_draws_offline(tmp_path, monkeypatch, page):
+    """Another environment's python3 kernel is installed, and the case's path is relative to the caller."""
+    kernel = tmp_path / "jupyter/kernels/python3"
+    kernel.mkdir(parents=True)
+    (kernel / "kernel.json").write_text(json.dumps({"argv": ["false"], "display_name": "Other", "language": "python"}))
+    monkeypatch.setenv("JUPYTER_PATH", str(tmp_path / "jupyter"))
+    capkit.save_case(capkit.build_case("bdd", name=AWKWARD), "station")
+    notebook = write_notebook(
+        tmp_path / "mine/{own}.ipynb",
+        'case = "bdd"\nname = ""\ncode = "x"\nseed = 0',
+        "import sys, warnings, altair as alt, capkit, pandas as pd\nhidden_code = capkit.load(case).trains",
+        'print(hidden_code, "trains", repr(code), sys.prefix)\nwarnings.warn("Look at this.")',
+        "from IPython.display import Markdown\nMarkdown(f'**Name** {name}')",
+        "alt.Chart(pd.DataFrame({'x': range(5001)}), title=name).mark_line().encode(x='x', y='x')",
+        "alt.Chart(pd.DataFrame({'x': [1]})).mark_point().encode(x='x')",
+    )
+    assert main(["report", notebook, "--case", "station", "-p", "name", AWKWARD, "-p", "code", "007"]) == 0
+
+    browser.show(page, "reports/index.html")
+    page.get_by_text("A question").click()
+    page.wait_for_selector("figure.chart svg.marks")
+    text = page.inner_text("body")
+    assert f"198 trains '007' {sys.prefix}" in text and "Warning: Look at this." in text
+    assert "hidden_code" not in page.content()
+    assert page.locator("img").count() == 0 and AWKWARD in page.inner_text("header")
+    assert page.locator("figure.chart svg.marks").count() == 2
+    assert AWKWARD in page.locator("figure.chart svg.marks").first.text_content()
+    assert "seed\t0 (default)" in text and f"capkit {capkit.__version__}" in text
+    assert not page.errors and not page.outside
+    assert len(page.content()) < 2_000_000, "the scripts are inlined once"
+    (executed,) = (tmp_path / "reports").glob("*.ipynb")
+    assert nbformat.read(executed, 4).metadata.papermill.parameters["code"] == "007"
+
+
+def test_scenarios_are_compared_and_one_that_fails_loses_no_other(tmp_path, capsys, page):
+    """The paper's XT and ST need 540 s together, which makes 240 trains a day."""
+    (tmp_path / "plans").mkdir()
+    capkit.save_case(capkit.load("bdd").with_traffic({"XT": 1, "ST": 1}), "plans/pair")
+    (tmp_path / "plans/scenarios.csv").write_text("scenario;case;closed_tracks\n../x;pair;\nwrong;pair;99G\n")
+    assert main(["report", "--scenarios", "plans/scenarios.csv", "--scheme", "S1", "--out", "out"]) == 2
+    error = capsys.readouterr().err
+    assert 'for wrong: The case has no track "99G"' in error and "Traceback" not in error
+
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["out", "plans"]
+    results = pd.read_csv("out/scenario-results.csv").set_index("scenario")
+    assert (results.occupation_s["../x"], results.capacity["../x"]) == (540, 240) and "99G" in results.error["wrong"]
+    browser.show(page, "out/index.html")
+    assert "240" in page.inner_text("table") and "99G" in page.inner_text(".failed")
+    assert page.locator("figure.chart svg.marks").count() == 1
+    browser.show(page, next((tmp_path / "out").glob("*/02_compression.html")))
+    assert page.locator("figure.chart svg.marks").count() == page.locator("figure.chart").count() == 6
+    assert page.evaluate("document.documentElement.scrollWidth") <= browser.LAPTOP["width"]
+
+
+def test_a_cell_that_raises_is_named_and_nothing_is_written(tmp_path, capsys):
+    assert main(["report", write_notebook(tmp_path / "broken.ipynb", "a = 0", "share = 1 / a")]) == 2
+    assert 'broken: The cell that begins "share = 1 / a" raised ZeroDivisionError' in capsys.readouterr().err
+    assert not (tmp_path / "reports").exists()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["own.ipynb", "-p", "factr", "2"], 'own has no parameter "factr". Did you mean "factor"?'),
+        (["own.ipynb", "--scheme", "S1"], 'own has no parameter "scheme"'),
+        (["own.ipynb", "-p", "factor", "much"], "must be a number"),
+        (["own.ipynb", "-p", "factor", "1", "-p", "factor", "2"], "given twice"),
+        (["own.ipynb", "--out", ".", "--overwrite"], "would replace the notebook"),
+        (["own.ipynb", "--out", "used"], "own.html exists"),
+        (["own.ipynb", "--scenarios", "misspelt.csv"], 'no parameter "factr"'),
+        (["own.ipynb", "--scenarios", "twice.csv"], 'row 3: the scenario "a" is also in'),
+        (["own.ipynb", "--scenarios", "empty.csv"], "has no rows"),
+        (["twice.csv"], "twice.csv is not a Jupyter notebook"),
+        (["02_compresion"], 'Did you mean "02_compression"?'),
+        (["02", "--case", "nowhere"], '"nowhere"'),
+        (["02", "--seed", "1", "-p", "seed", "2"], "given twice"),
+    ],
+)
+def test_bad_input_is_refused_before_anything_runs(tmp_path, capsys, arguments, message):
+    write_notebook(tmp_path / "own.ipynb", "factor = 1.0", "open('ran', 'w')")
+    (tmp_path / "used").mkdir()
+    (tmp_path / "used/own.html").write_text("my own page")
+    (tmp_path / "misspelt.csv").write_text("scenario,factor,factr\na,1,\n")
+    (tmp_path / "twice.csv").write_text("scenario,factor\na,1\na,2\n")
+    (tmp_path / "empty.csv").write_text("scenario,factor\n")
+    assert main(["report", *arguments]) == 2
+    assert message in capsys.readouterr().err
+    assert not (tmp_path / "ran").exists() and not (tmp_path / "reports").exists()
