@@ -15,6 +15,11 @@ __all__ = ["convergence", "gantt", "occupation", "platforms"]
 
 _MOST_CELLS = {"gantt": 100, "occupation": 40}  # More rows than these no longer fit a page.
 _LETTER_WIDTH = 6  # In pixels, to tell whether a train's name fits above its bar.
+# A line between two trains that touch, on bars that are wide enough to spare it.
+_SEAM = {
+    "stroke": "white",
+    "strokeWidth": alt.ExprRef("scale('x', datum.end_s) - scale('x', datum.start_s) > 8 ? 0.7 : 0"),
+}
 _HOW_TO_ZOOM = "Ctrl and scroll to zoom, drag to move, and click the legend to pick out a type."
 _NO_TIMETABLE = "There is no timetable to draw."
 _MEASURES = {
@@ -41,7 +46,7 @@ def gantt(result: Any, *, start_s: float | None = None, end_s: float | None = No
     timeline = _Timeline(result, start_s, end_s)
     cells = [name for name in _by_area(result.case) if name in shown]
     chart = (
-        timeline.bars(holds, result.case, opacity=1)
+        timeline.bars(holds, result.case, opacity=1, **_SEAM)
         .encode(
             alt.Y("cell:N", title="Cell", scale=alt.Scale(domain=cells, paddingInner=0.2)),
             tooltip=["train:N", "type:N", "cell:N", "held:N"],
@@ -66,12 +71,17 @@ def platforms(result: Any, *, start_s: float | None = None, end_s: float | None 
     timeline = _Timeline(result, start_s, end_s)
     y = alt.Y("track:N", title="Track", scale=alt.Scale(domain=list(case.tracks)))
     bar = {"height": 13, "yOffset": 5}
-    held = timeline.bars(holds, case, opacity=0.35, **bar).encode(y, tooltip=["train:N", "type:N", "track:N", "held:N"])
+    held = timeline.bars(holds, case, opacity=0.35, **bar, **_SEAM)
+    held = held.encode(y, tooltip=["train:N", "type:N", "track:N", "held:N"])
     routes = [alt.Tooltip("route_in:N", title="route in"), alt.Tooltip("route_out:N", title="route out")]
-    dwells = timeline.bars(stops, case, opacity=1, **bar).encode(
-        y, tooltip=["train:N", "type:N", "track:N", "dwell:N", *routes]
-    )
-    fits = f"scale('x', datum.end_s) - scale('x', datum.start_s) > {_LETTER_WIDTH} * length(datum.train)"
+    # The outline keeps a train that does not stop in sight.
+    dwells = timeline.bars(stops, case, opacity=1, strokeWidth=1, **bar)
+    outline = alt.Stroke("type:N", scale=style.type_colour(case)["scale"], legend=None)
+    dwells = dwells.encode(y, outline, tooltip=["train:N", "type:N", "track:N", "dwell:N", *routes])
+    # Names appear together, once the zoom gives most of them room.
+    usual_s = (holds.end_s - holds.start_s).median() if len(holds) else 0
+    room = f"scale('x', min(datum.end_s, datum.start_s + {usual_s})) - scale('x', datum.start_s)"
+    fits = f"{room} > {_LETTER_WIDTH} * length(datum.train)"
     names = (
         alt.Chart(held.data)
         .mark_text(align="left", dy=-7, fontSize=10, color=style.INK, clip=True, aria=False)
@@ -106,7 +116,7 @@ def occupation(result: Any, by: str = "cell") -> alt.TopLevelMixin:
             alt.Tooltip("busiest_cell:N", title="busiest cell"),
             alt.Tooltip("mean_share:Q", title="mean", format=".1%"),
         ]
-    x = {
+    x: dict[str, Any] = {
         "title": f"Time held, as a share of the {'period' if result.period_s else 'occupation time'}",
         "scale": alt.Scale(domain=[0, 1]),
         "axis": alt.Axis(format=".0%", tickCount=10),
@@ -144,7 +154,11 @@ def convergence(result: Any) -> alt.TopLevelMixin:
     lines = history.rename(columns=names).melt("elapsed_s", list(names.values()), "line", "seconds").dropna()
     x = alt.X("elapsed_s:Q", title="Solving time (s)", scale=alt.Scale(domain=[0, end_s]), axis=alt.Axis(tickCount=10))
     measure = "Period (s)" if result.cyclic else _MEASURES[result.objective]
-    y = {"title": measure, "scale": alt.Scale(zero=False, padding=12), "axis": alt.Axis(format=",d", tickMinStep=1)}
+    y: dict[str, Any] = {
+        "title": measure,
+        "scale": alt.Scale(zero=False, padding=12),
+        "axis": alt.Axis(format=",d", tickMinStep=1),
+    }
     band = (
         alt.Chart(history.dropna())
         .mark_area(interpolate="step-after", opacity=style.BAND_OPACITY)
@@ -198,10 +212,9 @@ class _Timeline:
         )
 
     def subtitle(self, notes: Sequence[str]) -> list[str]:
-        period = [f"One period of {self.period_s:,.10g} s: what runs past its end comes round again."] * bool(
-            self.period_s
-        )
-        return list(filter(None, [" ".join([*notes, *period]), _HOW_TO_ZOOM]))
+        if self.period_s:
+            notes = [*notes, f"One period of {self.period_s:,.10g} s: what runs past its end comes round again."]
+        return [" ".join(notes), _HOW_TO_ZOOM] if notes else [_HOW_TO_ZOOM]
 
 
 def _wrapped(spans: pd.DataFrame, period_s: float) -> pd.DataFrame:

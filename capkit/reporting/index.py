@@ -88,7 +88,7 @@ def _comparisons(runs: Sequence[Run]) -> Iterator[Markup]:
 
 def _bracket_chart(
     answered: Answered, found: str, low: str, high: str, title: str, axis: str, number_format: str
-) -> alt.LayerChart:
+) -> alt.TopLevelMixin:
     rows = [
         (" · ".join(filter(None, [run.scenario, summary.get("scheme")])), *map(summary.get, (found, low, high)))
         for run, summary in answered
@@ -98,7 +98,11 @@ def _bracket_chart(
         y=alt.Y("scenario:N", sort=None, title=None, axis=alt.Axis(grid=True)),
         tooltip=["scenario:N", *(alt.Tooltip(f"{name}:Q", format=number_format) for name in ("found", "low", "high"))],
     )
-    x = {"title": axis, "scale": alt.Scale(zero=False, padding=20), "axis": alt.Axis(format=number_format, tickCount=8)}
+    x: dict[str, Any] = {
+        "title": axis,
+        "scale": alt.Scale(zero=False, padding=20),
+        "axis": alt.Axis(format=number_format, tickCount=8),
+    }
     band = base.mark_bar(opacity=2 * style.BAND_OPACITY, size=12).encode(alt.X("low:Q", **x), x2="high:Q")
     dot = base.mark_circle(size=80, opacity=1).encode(alt.X("found:Q", **x))
     chart = alt.layer(band, dot).properties(width=style.WIDTH, height=alt.Step(24))
