@@ -1,8 +1,8 @@
 """Cells from the joints: links that touch with no joint between them are one track circuit."""
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass
-from statistics import fmean
 
 from networkx.utils import UnionFind
 
@@ -99,11 +99,17 @@ def _areas(diagram: Diagram, members: dict[str, list[Link]]) -> dict[str, str]:
     xs: dict[str, list[float]] = defaultdict(list)
     for links in cells.values():
         xs[throats[links[0].start]].extend(x for link in links for x, _ in diagram.points(link))
-    order = list(xs)
-    names = ["throat"] if len(order) == 1 else [f"throat {number + 1}" for number in range(len(order))]
+    groups = [[throat] for throat in xs]
     if all(xs.values()):
-        order.sort(key=lambda throat: fmean(xs[throat]))
-        if len(order) == 2 and max(xs[order[0]]) <= min(xs[order[1]]):
-            names = ["left throat", "right throat"]
-    named = dict(zip(order, names, strict=True))
+        # Lines that are drawn side by side are one throat, even if no switch joins them.
+        groups, reach = [], -math.inf
+        for throat in sorted(xs, key=lambda throat: min(xs[throat])):
+            if min(xs[throat]) > reach:
+                groups.append([])
+            groups[-1].append(throat)
+            reach = max(reach, *xs[throat])
+    names = ["throat"] if len(groups) == 1 else [f"throat {number + 1}" for number in range(len(groups))]
+    if len(groups) == 2 and all(xs.values()):
+        names = ["left throat", "right throat"]
+    named = {throat: name for group, name in zip(groups, names, strict=True) for throat in group}
     return {name: named[throats[links[0].start]] for name, links in cells.items()}

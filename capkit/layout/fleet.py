@@ -1,7 +1,7 @@
 """Which trains a route is timed for.
 
 A route has one set of times for each stock, that of the longest such train that fits its tracks. A type that passes
-without stopping has routes of its own: it alone has their stock, "STOCK@TYPE", and two tags keep it off the others.
+without stopping has routes of its own: it alone has their stock, "passing-TYPE", and two tags keep it off the rest.
 """
 
 from collections.abc import Collection, Iterator, Sequence
@@ -20,7 +20,7 @@ def is_passing(train_type: TrainType, diagram: Diagram) -> bool:
 
 
 def passing_stock(train_type: TrainType) -> str:
-    return f"{train_type.stock}@{train_type.name}"
+    return f"{train_type.stock}/" * bool(train_type.stock) + f"passing-{train_type.name}"
 
 
 class Fleet:
@@ -71,4 +71,5 @@ class Fleet:
 def _as_described(train_type: TrainType) -> TrainType:
     """Undo what an earlier derivation did to a passing type."""
     stops = tuple(replace(s, allow=tuple(t for t in s.allow if t not in (PASS_IN, PASS_OUT))) for s in train_type.stops)
-    return replace(train_type, stock=train_type.stock.removesuffix(f"@{train_type.name}"), stops=stops)
+    base, mark, rest = train_type.stock.rpartition(f"passing-{train_type.name}")
+    return replace(train_type, stock=base.removesuffix("/") if mark and not rest else train_type.stock, stops=stops)

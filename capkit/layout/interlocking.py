@@ -219,7 +219,7 @@ def _names(case: Case, drafts: list[_Draft]) -> list[str]:
             names.append(same.pop(0))
             continue
         stem, number = f"{way.origin}-{way.destination}", 1
-        suffix = f"/{draft.stock.removeprefix('@')}" if draft.stock else ""
+        suffix = f"/{draft.stock}" if draft.stock else ""
         while (name := stem + f".{number}" * (number > 1) + suffix) in taken:
             number += 1
         taken.add(name)

@@ -49,16 +49,19 @@ class Search:
         """Up to `alternatives` ways with different cells for each pair of ends, and the pairs that may have more."""
         found, capped = [], []
         borders = set(self.network.diagram.borders)
-        backward = self._graph.reverse(copy=False)
-        for destination, ends in self._ends.items():
-            goals = [state for state in self._graph if state[0] in ends]
-            to_go = nx.multi_source_dijkstra_path_length(backward, goals) if goals else {}
+        for destination in self._ends:
+            to_go = self._time_to(destination)
             for origin in self._starts:
                 if origin != destination and not {origin, destination} <= borders:
                     ways, more = self._quickest(origin, destination, to_go, alternatives)
                     found += ways
                     capped += [(origin, destination)] * more
         return found, capped
+
+    def between(self, origin: str, destination: str, alternatives: int) -> list[Way]:
+        if origin not in self._starts or destination not in self._ends:
+            return []
+        return self._quickest(origin, destination, self._time_to(destination), alternatives)[0]
 
     def allows(self, way: Way) -> bool:
         """Whether a way that was found in another scheme can be run in this one."""
@@ -126,6 +129,10 @@ class Search:
                     waiting.append(following)
                 graph.add_edge(state, following, weight=cost)
         return graph
+
+    def _time_to(self, destination: str) -> dict[State, float]:
+        goals = [state for state in self._graph if state[0] in self._ends[destination]]
+        return nx.multi_source_dijkstra_path_length(self._graph.reverse(copy=False), goals) if goals else {}
 
     def _quickest(self, origin: str, destination: str, to_go: dict[State, float], most: int) -> tuple[list[Way], bool]:
         ends = self._ends[destination]

@@ -1,0 +1,25 @@
+"""capkit routes"""
+
+from argparse import ArgumentParser, Namespace
+
+import capkit
+from capkit.cli import options
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    options.add(parser, "case")
+    parser.add_argument("--scheme", metavar="S", help="derive this scheme alone (default: all)")
+    parser.add_argument("--mode", choices=("physics", "simple"), help="how to time the routes (default: physics)")
+    parser.add_argument("--driving", choices=("manual", "automatic"), help="who drives (default: manual)")
+    parser.add_argument("--alternatives", type=int, metavar="N", help="routes to keep between two ends (default: 3)")
+    options.add(parser, "release")
+    options.add_out(
+        parser,
+        help="write a station case to this folder, or to a workbook if it ends in .xlsx",
+        writes=("case.toml", "cells.csv", "routes.csv", "locking.csv"),
+    )
+
+
+def run(arguments: Namespace) -> int:
+    chosen = options.given(arguments, "scheme", "release", "mode", "driving", "alternatives")
+    return options.deliver(capkit.routes(arguments.case, **chosen), arguments)

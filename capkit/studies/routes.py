@@ -1,0 +1,224 @@
+"""The interlocking table that a track diagram gives."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from capkit.domain.diagram import JUNCTIONS
+from capkit.domain.paths import each_path
+from capkit.domain.station import Case, Route
+from capkit.errors import Problems
+from capkit.io.cases import load_station, save_case
+from capkit.io.output import require_writable
+from capkit.io.values import join_list
+from capkit.layout.interlocking import Interlocking, derive, require_diagram
+from capkit.layout.route_pairs import conflicts, headways
+from capkit.studies.result import Answer
+
+_MOST_NAMED = 6
+# Beyond this the matrix is too large to open in a spreadsheet with any use, and is left to Python.
+_MOST_ROUTES_IN_HEADWAY_FILE = 1_000
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Routes(Answer):
+    """`case` is a plain station case, ready to compress; `given` is the case that it was derived from."""
+
+    given: Case
+    interlocking: Interlocking
+
+    @property
+    def case(self) -> Case:
+        return self.interlocking.case
+
+    @property
+    def capped(self) -> tuple[tuple[str, str], ...]:
+        """The pairs of ends between which the search stopped before it had seen every route."""
+        return self.interlocking.capped
+
+    @cached_property
+    def routes(self) -> pd.DataFrame:
+        """One row a route, with its cells in travel order."""
+        return _frame(self.case.routes)
+
+    @cached_property
+    def headways(self) -> pd.DataFrame:
+        """The least seconds from the begin of the row's movement to the begin of the column's; empty if no conflict."""
+        return headways(self.case)
+
+    @cached_property
+    def conflicts(self) -> pd.DataFrame:
+        return conflicts(self.case)
+
+    @cached_property
+    def further(self) -> pd.DataFrame:
+        """Routes that the diagram allows but the given case's own table lacks, by ends, cells and schemes."""
+        return _frame(_only_in(self.case, self.given) if self.given.routes else [])
+
+    @cached_property
+    def missing(self) -> pd.DataFrame:
+        """Routes of the given case's own table that the diagram does not give."""
+        return _frame(_only_in(self.given, self.case))
+
+    def sentences(self) -> list[str]:
+        case, diagram = self.case, require_diagram(self.case)
+        kinds = [f"{_count(count, kind)}" for kind, count in self._kinds().items() if count]
+        junctions = sum(node.kind in JUNCTIONS for node in diagram.nodes)
+        lines = [
+            f"{case.name}: {_count(len(case.routes), 'route')} ({', '.join(kinds)}) over {_count(len(case.cells), 'cell')}.",
+            f"The diagram has {_count(len(case.tracks), 'track')}; switches and crossings: {junctions}.",
+        ]
+        if len(case.schemes) > 1:
+            counts = (f"{scheme} has {len(case.with_scheme(scheme).routes)}" for scheme in case.schemes)
+            lines.append(f"Of these routes, {', '.join(counts)}.")
+        if self.capped:
+            pairs = _some([f"{origin} to {destination}" for origin, destination in self.capped])
+            lines.append(
+                f"The search was capped at the {self.interlocking.signalling.alternatives} quickest routes for "
+                f"{_count(len(self.capped), 'pair')} of ends ({pairs}). Raise alternatives to keep more: bounds on "
+                "capacity hold for the routes kept."
+            )
+        return [*lines, *self._against_the_table(), *self._dead_ends(), *self._assumptions()]
+
+    def summary(self) -> dict[str, Any]:
+        counts = {f"{kind}s": count for kind, count in self._kinds().items()}
+        return super().summary() | {
+            "case": self.case.name,
+            "schemes": list(self.case.schemes),
+            "cells": len(self.case.cells),
+            "tracks": len(self.case.tracks),
+            "routes": len(self.case.routes),
+            **counts,
+            "capped": [list(pair) for pair in self.capped],
+            "further": list(self.further["route"]),
+            "missing": list(self.missing["route"]),
+            "signalling": vars(self.interlocking.signalling),
+        }
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        if len(self.case.routes) > _MOST_ROUTES_IN_HEADWAY_FILE:
+            return {}
+        return {"headways": self.headways.reset_index(allow_duplicates=True)}
+
+    def save(self, path: str | Path, *, overwrite: bool = False) -> None:
+        """Write the case, which `capkit.load` reads back. A folder also gets `summary.json` and `headways.csv`."""
+        is_folder = Path(path).suffix.lower() != ".xlsx"
+        if is_folder:
+            require_writable(path, ("summary.json", "headways.csv"), overwrite)
+        save_case(self.case, path, overwrite=overwrite)
+        if is_folder:
+            super().save(path, overwrite=overwrite)
+
+    def _files(self) -> dict[str, str | bytes | None]:
+        return {"headways.csv": None, **super()._files()}
+
+    def _kinds(self) -> dict[str, int]:
+        tracks = set(self.case.tracks)
+        arrivals = sum(route.origin not in tracks for route in self.case.routes)
+        departures = sum(route.destination not in tracks for route in self.case.routes)
+        return {"arrival": arrivals, "departure": departures, "shunt": len(self.case.routes) - arrivals - departures}
+
+    def _against_the_table(self) -> list[str]:
+        if not self.given.routes:
+            return []
+        missing, further = list(self.missing["route"]), list(self.further["route"])
+        gives = f"lacks {len(missing)} ({_some(missing)})" if missing else "gives every one, with the same cells"
+        more = f"allows {len(further)} more ({_some(further)})" if further else "allows no others"
+        return [f"Of the {len(self.given.routes)} routes in the case's own table, the diagram {gives}; it {more}."]
+
+    def _dead_ends(self) -> list[str]:
+        origins = {route.origin for route in self.case.routes}
+        ends = origins | {route.destination for route in self.case.routes}
+        found = {
+            "No route leaves these tracks": [track for track in self.case.tracks if track not in origins],
+            "No route uses these borders": [b for b in require_diagram(self.case).borders if b not in ends],
+            "These train types have no way through": _without_path(self.case),
+        }
+        return [f"{what}: {_some(names)}." for what, names in found.items() if names]
+
+    def _assumptions(self) -> list[str]:
+        diagram, signalling = require_diagram(self.case), self.interlocking.signalling
+        if signalling.mode == "simple":
+            lines = [f"Times are from fixed lead times and an average speed of {signalling.average_speed_kmh:g} km/h."]
+        else:
+            stock = _some([stock.name for stock in diagram.stock]) or "an assumed multiple unit"
+            lines = [f"Times are from the motion and braking curve of {stock}, with {signalling.driving} driving."]
+        nodes, links = (sum(item.assumed for item in items) for items in (diagram.nodes, diagram.links))
+        if nodes or links:
+            lines.append(f"The diagram marks {_count(nodes, 'node')} and {_count(links, 'link')} as assumed.")
+        return lines
+
+
+def routes(
+    case: Case | str | PathLike[str], *, scheme: str | None = None, release: str | None = None, **signalling: Any
+) -> Routes:
+    """Derive cells, routes and blocking times from a case's diagram, for every scheme or for one.
+
+    Further keywords override the [signalling] table of case.toml: `mode`, `alternatives`, `driving`,
+    `route_setting_s`, `sighting_s`, `release_s`, `overlap_m`, `overlap_release_s`, and for `mode="simple"`
+    `average_speed_kmh`, `arrival_lead_s` and `departure_lead_s`.
+    """
+    given = load_station(case).with_release(release)
+    if scheme is not None:
+        given = given.with_scheme(scheme)
+    interlocking = derive(given, **signalling)
+    _require_paths(interlocking.case)
+    return Routes(given=given, interlocking=interlocking)
+
+
+def _without_path(case: Case) -> list[str]:
+    """The train types that cannot run in any scheme."""
+    views = [case.with_scheme(scheme) for scheme in case.schemes] or [case]
+    return [t.name for t in case.train_types if not any(next(each_path(view, t), None) for view in views)]
+
+
+def _require_paths(case: Case) -> None:
+    problems = Problems("the diagram")
+    running = {traffic.type for traffic in case.traffic if traffic.count}
+    for name in _without_path(case):
+        if name in running:
+            train_type = case.type_by_name[name]
+            length = f" and its length of {train_type.length_m:g} m" if train_type.length_m else ""
+            problems.add(
+                train_type.place,
+                f'no route leads "{name}" from "{train_type.origin}" to "{train_type.destination}" by a track that '
+                f"suits its tags{length}.",
+            )
+    problems.raise_if_any()
+
+
+def _only_in(case: Case, other: Case) -> list[Route]:
+    def keys(route: Route) -> set[tuple]:
+        cells = frozenset(lock.cell for lock in route.locks)
+        return {(route.origin, route.destination, cells, scheme) for scheme in route.schemes or case.schemes or ("",)}
+
+    known = {key for route in other.routes for key in keys(route)}
+    return [route for route in case.routes if not keys(route) <= known]
+
+
+def _frame(listed: list[Route] | tuple[Route, ...]) -> pd.DataFrame:
+    rows = [
+        (
+            r.name,
+            r.origin,
+            r.destination,
+            r.run_s,
+            *map(join_list, ([k.cell for k in r.locks], r.tags, r.schemes)),
+            r.stock,
+        )
+        for r in listed
+    ]
+    return pd.DataFrame(rows, columns=["route", "from", "to", "run_s", "cells", "tags", "schemes", "stock"])
+
+
+def _count(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _some(names: list[str]) -> str:
+    rest = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + f" and {rest} more" * (rest > 0)
