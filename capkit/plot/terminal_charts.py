@@ -1,0 +1,145 @@
+"""Charts of a stub terminal."""
+
+from typing import TYPE_CHECKING, Any
+
+import altair as alt
+import pandas as pd
+
+from capkit.domain.terminal import TURN
+from capkit.io.cases import load_terminal
+from capkit.plot import style
+
+if TYPE_CHECKING:
+    from capkit.studies.terminal import TerminalResult
+    from capkit.studies.terminal_tradeoff import TerminalTradeoff
+
+__all__ = ["terminal_capacities", "terminal_intervals", "terminal_necessity", "terminal_pattern"]
+
+_PLATFORM_HEIGHT = 38
+_HALF_WIDTH = 330
+_CAPACITY = "Trains turned an hour"
+
+
+def terminal_pattern(result: "TerminalResult") -> alt.LayerChart:
+    """One period, platform by platform. A bar has the colour of the departing service, and its dot of the arriving."""
+    period_s, turns, case = result.value, result.turns, result.case
+    turns = turns.assign(start_s=turns["arrival_s"], end_s=turns["departure_s"].clip(upper=period_s))
+    across = turns[turns["departure_s"] > period_s]
+    bars = pd.concat([turns, across.assign(start_s=0.0, end_s=across["departure_s"] - period_s)])
+    services = [service.name for service in case.services]
+    tooltip = [
+        alt.Tooltip("platform:N", title="Platform"),
+        alt.Tooltip("arrives_as:N", title="Arrives as"),
+        alt.Tooltip("leaves_as:N", title="Leaves as"),
+        alt.Tooltip("arrival_s:Q", title="Arrival (s)", format=",.2f"),
+        alt.Tooltip("departure_s:Q", title="Departure (s)", format=",.2f"),
+        alt.Tooltip("dwell_s:Q", title="Dwell (s)", format=",.2f"),
+    ]
+    axis = style.clock_axis(0, period_s, "Time in the period (hh:mm)")
+    place = {
+        "x": alt.X("start_s:Q", axis=axis, scale=alt.Scale(domain=[0, period_s], nice=False)),
+        "y": alt.Y("platform:N", title="Platform", scale=alt.Scale(domain=list(case.platforms))),
+        "tooltip": tooltip,
+    }
+    standing = alt.Chart(bars).mark_bar(size=20)
+    arriving = alt.Chart(turns).mark_circle(size=170, opacity=1, stroke=style.INK, strokeWidth=1)
+    chart = alt.layer(
+        standing.encode(x2="end_s:Q", color=style.type_colour(services, field="leaves_as", title="Service"), **place),
+        arriving.encode(color=style.type_colour(services, field="arrives_as", title="Service"), **place),
+    )
+    return style.finish(
+        chart.properties(width=style.WIDTH, height=_PLATFORM_HEIGHT * len(case.platforms)),
+        f"Trains at the platforms, repeating every {period_s:,.0f} s",
+        [
+            f"{result.trains_per_hour:.1f} trains an hour, with {result.rules}.",
+            "A dot is the service that a train arrives as. Its bar runs to the departure, in that service's colour.",
+        ],
+    )
+
+
+def terminal_capacities(tradeoff: "TerminalTradeoff") -> alt.LayerChart:
+    """Theoretical, regular and robust capacity, each with a band up to its bound."""
+    table = tradeoff.capacities
+    labels = [
+        f"{found:.1f}" if found == most else f"{found:.1f}, at most {most:.1f}"
+        for found, most in zip(table["trains_per_hour"], table["most_trains_per_hour"], strict=True)
+    ]
+    scale = alt.Scale(domain=[0, 1.2 * table["most_trains_per_hour"].max()])
+    base = alt.Chart(table.assign(label=labels)).encode(
+        x=alt.X("trains_per_hour:Q", title=_CAPACITY, scale=scale),
+        y=alt.Y("pattern:N", title=None, sort=list(table["pattern"])),
+        tooltip=_bracket_tooltip(),
+    )
+    chart = alt.layer(
+        base.mark_bar(size=22),
+        base.mark_bar(size=22, opacity=style.BAND_OPACITY).encode(x2="most_trains_per_hour:Q"),
+        base.mark_text(align="left", dx=6, color=style.INK).encode(x="most_trains_per_hour:Q", text="label:N"),
+    )
+    return style.finish(
+        chart.properties(width=style.WIDTH, height=_PLATFORM_HEIGHT * len(table)),
+        "What even headways and a margin for delay cost",
+        f"Theoretical: free headways. Regular: even headways. Robust: even, at necessity {tradeoff.necessity:g}.",
+    )
+
+
+def terminal_necessity(tradeoff: "TerminalTradeoff") -> alt.HConcatChart:
+    """Capacity and punctuality against necessity, under even headways."""
+    base = alt.Chart(tradeoff.by_necessity).encode(
+        x=alt.X("necessity:Q", title="Necessity", scale=alt.Scale(domain=[0, 1]), axis=alt.Axis(tickCount=5)),
+        tooltip=_bracket_tooltip(),
+    )
+    trains = base.encode(y=alt.Y("trains_per_hour:Q", title=_CAPACITY))
+    band = trains.mark_area(opacity=style.BAND_OPACITY).encode(y2="most_trains_per_hour:Q")
+    punctual = base.mark_line(point=True).encode(
+        y=alt.Y(
+            "punctuality:Q",
+            title=f"Departures at most {tradeoff.on_time_s:g} s late",
+            axis=alt.Axis(format="%"),
+            scale=alt.Scale(domain=[0, 1]),
+        )
+    )
+    sides = (side.properties(width=_HALF_WIDTH, height=240) for side in (band + trains.mark_line(point=True), punctual))
+    subtitle = "Even headways. Where a period is not proven shortest, a band reaches up to the bound."
+    return style.finish(alt.hconcat(*sides), "What the margin costs, and what it buys", subtitle)
+
+
+def terminal_intervals(*cases: Any) -> alt.ConcatChart:
+    """The interval matrix of each terminal case, side by side on one colour scale."""
+    charts = []
+    for case in map(load_terminal, cases):
+        names = {move: " ".join(move) for move in case.moves}
+        rows = [
+            (names[first], names[second], None if least == TURN else least, TURN if least == TURN else f"{least:.0f}")
+            for (first, second), least in case.intervals.items()
+        ]
+        table, scale = (
+            pd.DataFrame(rows, columns=["first", "second", "least_s", "label"]),
+            alt.Scale(domain=[*names.values()]),
+        )
+        place = {
+            "x": alt.X("second:N", title="Second event", scale=scale, axis=alt.Axis(labelAngle=-45)),
+            "y": alt.Y("first:N", title="First event", scale=scale),
+        }
+        shade = alt.Color("least_s:Q", legend=None, scale=alt.Scale(range=list(style.HEAT[:2]), zero=True))
+        tooltip = [
+            alt.Tooltip("first:N", title="First"),
+            alt.Tooltip("second:N", title="Second"),
+            alt.Tooltip("least_s:Q", title="Interval (s)", format=".2f"),
+        ]
+        cells = alt.Chart(table.dropna()).mark_rect(stroke="white").encode(color=shade, tooltip=tooltip, **place)
+        labels = alt.Chart(table).mark_text(fontSize=11, color=style.INK).encode(text="label:N", **place)
+        title = alt.Title(f"{case.name}: {'computed from its diagram' if case.computed else 'as listed'}", fontSize=12)
+        charts.append((cells + labels).properties(width=32 * len(names), height=22 * len(names), title=title))
+    small = all(chart.width <= _HALF_WIDTH for chart in charts)
+    subtitle = "Blank: no conflict. Turn: the departing service's least turn-back time."
+    return style.finish(alt.concat(*charts, columns=1 + small), "The least seconds between two events", subtitle)
+
+
+def _bracket_tooltip() -> list[alt.Tooltip]:
+    return [
+        alt.Tooltip("necessity:Q", title="Necessity"),
+        alt.Tooltip("period_s:Q", title="Period (s)", format=",.2f"),
+        alt.Tooltip("bound_s:Q", title="Bound (s)", format=",.2f"),
+        alt.Tooltip("trains_per_hour:Q", title=_CAPACITY, format=".1f"),
+        alt.Tooltip("punctuality:Q", title="Punctuality", format=".1%"),
+    ]

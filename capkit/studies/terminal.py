@@ -1,0 +1,138 @@
+"""The shortest period in which a stub terminal can turn its services."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import pandas as pd
+
+from capkit.budget import Budget, Progress
+from capkit.checker.terminal import find_faults
+from capkit.domain.terminal import Rules, Terminal
+from capkit.errors import RejectedTimetable, require_choice
+from capkit.io.cases import load_terminal
+from capkit.studies.result import Result
+
+METHODS = ("auto", "milp")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class TerminalResult(Result):
+    """`value` is the period in seconds, and no pattern has a shorter one than `bound`."""
+
+    value: float
+    bound: float
+    timetable: pd.DataFrame
+    case: Terminal
+    rules: Rules
+    method: str
+
+    @property
+    def trains_per_hour(self) -> float:
+        """Trains turned: each is one arrival and one departure."""
+        return 3600 * self.case.trains / self.value
+
+    @property
+    def most_trains_per_hour(self) -> float:
+        return 3600 * self.case.trains / self.bound
+
+    @property
+    def platforms(self) -> dict[str, str]:
+        """The platform that each service leaves from."""
+        departures = self.timetable[self.timetable["event"] == "departure"]
+        leaves_from = dict(zip(departures["service"], departures["platform"], strict=True))
+        return {service.name: leaves_from[service.name] for service in self.case.services}
+
+    @property
+    def turns(self) -> pd.DataFrame:
+        """One row a train. A train that stands across the period's end has a `departure_s` beyond the period."""
+        rows = []
+        for platform in self.case.platforms:
+            events = list(self.timetable[self.timetable["platform"] == platform].itertuples())
+            for arrival, departure in zip(events, events[1:] + events[:1], strict=True):
+                if arrival.event == "arrival":
+                    dwell_s = round((departure.time_s - arrival.time_s) % self.value, 6)
+                    leaves_s = round(arrival.time_s + dwell_s, 6)
+                    rows.append((platform, arrival.service, departure.service, arrival.time_s, leaves_s, dwell_s))
+        return pd.DataFrame(
+            rows, columns=["platform", "arrives_as", "leaves_as", "arrival_s", "departure_s", "dwell_s"]
+        )
+
+    def sentences(self) -> list[str]:
+        trains = self.case.trains
+        proof = (
+            "No shorter period is possible: that is proven."
+            if self.status == "optimal"
+            else f"No period under {self.bound:,.2f} s is possible, so the most is {self.most_trains_per_hour:.1f} "
+            f"trains an hour. The gap is {self.gap:.1%}."
+        )
+        return [
+            f"{self.case.name} turns {trains} train{'s' * (trains > 1)} every {self.value:,.13g} s: "
+            f"{self.trains_per_hour:.1f} trains an hour, with {self.rules}.",
+            proof,
+            "Departures: " + ", ".join(f"service {s} from platform {p}" for s, p in self.platforms.items()) + ".",
+            *self._budget_sentences(),
+        ]
+
+    def summary(self) -> dict[str, Any]:
+        capacity = {"trains_per_hour": self.trains_per_hour, "most_trains_per_hour": self.most_trains_per_hour}
+        facts = {"case": self.case.name, "method": self.method, "trains": self.case.trains, "platforms": self.platforms}
+        return super().summary() | facts | asdict(self.rules) | capacity
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        computed = {"computed_intervals": self.case.matrix().reset_index()} if self.case.computed else {}
+        return super().tables() | {"turns": self.turns} | computed
+
+
+def terminal(
+    case: Any,
+    *,
+    necessity: float = 0.0,
+    headways: str = "even",
+    arrivals: str = "fixed",
+    method: str = "auto",
+    time_limit: float | None = None,
+    seed: int = 0,
+    progress: bool | None = None,
+) -> TerminalResult:
+    """Find the shortest repeating pattern of a terminal case, and prove a bound on its period.
+
+    `necessity`, from 0 to 1, is the share of each service's `late_s` and `early_s` that every interval must absorb.
+    `headways` is "even" or "free". `arrivals` is "fixed", at the service's own platform, or "flexible", at any.
+    `method` is "auto", a tree search, or "milp", the Pyomo model on HiGHS.
+    """
+    rules, budget = Rules(necessity, headways, arrivals), Budget(time_limit, seed)
+    require_choice("method", method, METHODS)
+    return terminal_within(load_terminal(case), rules, budget, method, progress)
+
+
+def terminal_within(
+    case: Terminal, rules: Rules, budget: Budget, method: str = "auto", progress: bool | None = False
+) -> TerminalResult:
+    """`terminal`, under a budget that another thread can cancel."""
+    from capkit.engine.terminal_pattern import Problem, written
+    from capkit.engine.terminal_search import compile_kernels, search
+
+    solve = search
+    if method == "milp":
+        from capkit.models.terminal import solve
+    compile_kernels()
+    budget.restart()
+    problem = Problem(case, rules)
+    with Progress("terminal", progress) as bar:
+        bracket = solve(problem, budget, bar)
+    period_s, timetable = written(problem, bracket.pattern)
+    if faults := find_faults(case, timetable, period_s, rules):
+        raise RejectedTimetable(f"The pattern for {case.name} failed the check: {faults[0].detail}")
+    if bracket.bound_s > period_s * (1 + 1e-9):
+        raise RejectedTimetable(f"The bound of {bracket.bound_s} s is above a checked period of {period_s} s.")
+    return TerminalResult(
+        value=period_s,
+        bound=period_s if bracket.proven else math.floor(100 * bracket.bound_s) / 100 or bracket.bound_s,
+        timetable=timetable,
+        case=case,
+        rules=rules,
+        method=method,
+        budget=budget,
+        elapsed_s=budget.elapsed_s(),
+    )
