@@ -8,6 +8,7 @@ _HOMES = {
     "DiagramBuilder": "layout.builder",
     "Section": "layout.motion",
     "Stock": "domain.diagram",
+    "add_crossover": "layout.crossovers",
     "braking_distances": "layout.braking",
     "conflicts": "layout.route_pairs",
     "headways": "layout.route_pairs",

@@ -211,16 +211,6 @@ def passing_timings(arrival: Line, blocking: Blocking) -> tuple[Timing, Timing]:
     )
 
 
-def envelope(timings: list[Timing], *, arrival: bool) -> Timing:
-    """The least timing of one way that covers each of these, counted from the moment at the track."""
-    holds: list[tuple[str, float, float]] = []
-    for timing in timings:
-        begin_s = -timing.run_s * arrival
-        holds += [(lock.cell, begin_s - lock.before_s, begin_s + timing.run_s + lock.after_s) for lock in timing.locks]
-    run_s = max(timing.run_s for timing in timings)
-    return _timing(holds, run_s, begin_s=-run_s * arrival)
-
-
 def _timing(holds: list[tuple[str, float, float]], run_s: int, begin_s: int) -> Timing:
     """Round outward, with one lock for a cell that is met twice."""
     merged: dict[str, tuple[float, float]] = {}

@@ -14,7 +14,6 @@ from capkit.layout.blocking import (
     Line,
     Timing,
     block,
-    envelope,
     passing_timings,
     roll_out,
     stopping_timing,
@@ -173,29 +172,26 @@ class _Timer:
                 yield from self._passing(network, lines, train_type)
 
     def _passing(self, network: Network, lines: dict[Way, Line], train_type: TrainType) -> Iterator[_Draft]:
-        """A passing train's speed depends on both its routes, so each is timed to cover every partner it may have."""
+        """A passing train's speed depends on both its routes, so it gets one pair for each track: the quickest."""
         stock, stop = self.fleet.of_type(train_type), train_type.stops[0]
         track_tags = {cell.name: cell.tags for cell in network.cells}
-        timings: dict[Way, list[Timing]] = defaultdict(list)
-        movements: dict[Way, Movement] = {}
+        departures = [way for way in lines if way.destination == train_type.destination]
+        runs: dict[str, list[tuple[Blocking, Line, Way, Way]]] = defaultdict(list)
         for arrival in (way for way in lines if way.origin == train_type.origin):
             track = arrival.destination
             chain = arrival.moves[-len(network.tracks[track][0]) :]
-            for departure in lines:
-                if departure.destination != train_type.destination or departure.moves[: len(chain)] != chain:
-                    continue
+            for departure in (way for way in departures if way.moves[: len(chain)] == chain):
                 tags = {*track_tags[track], *way_tags(network, arrival), *way_tags(network, departure)}
-                if not tags.issuperset(stop.allow) or not tags.isdisjoint(stop.deny):
-                    continue
-                line = through_line(lines[arrival], lines[departure])
-                pair = passing_timings(lines[arrival], self._block(arrival, line, stock))
-                for way, timing in zip((arrival, departure), pair, strict=True):
-                    timings[way].append(timing)
-                    movements.setdefault(way, Movement(way, line, stock))
-        for way, found in timings.items():
-            arrives = way.origin == train_type.origin
-            marked = (*way_tags(network, way), PASS_IN if arrives else PASS_OUT)
-            yield _Draft(movements[way], envelope(found, arrival=arrives), marked, passing_stock(train_type))
+                if tags.issuperset(stop.allow) and tags.isdisjoint(stop.deny):
+                    line = through_line(lines[arrival], lines[departure])
+                    runs[track].append((self._block(arrival, line, stock), line, arrival, departure))
+        for found in runs.values():
+            blocking, line, *ways = min(found, key=lambda run: run[0].end_s - run[0].begin_s)
+            timings = passing_timings(lines[ways[0]], blocking)
+            for way, timing, tag in zip(ways, timings, (PASS_IN, PASS_OUT), strict=True):
+                yield _Draft(
+                    Movement(way, line, stock), timing, (*way_tags(network, way), tag), passing_stock(train_type)
+                )
 
     def _block(self, way: Way, line: Line, stock: Stock) -> Blocking:
         try:

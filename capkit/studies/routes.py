@@ -66,10 +66,10 @@ class Routes(Answer):
 
     def sentences(self) -> list[str]:
         case, diagram = self.case, require_diagram(self.case)
-        kinds = [f"{_count(count, kind)}" for kind, count in self._kinds().items() if count]
+        kinds = ", ".join(_count(count, kind) for kind, count in self._kinds().items() if count)
         junctions = sum(node.kind in JUNCTIONS for node in diagram.nodes)
         lines = [
-            f"{case.name}: {_count(len(case.routes), 'route')} ({', '.join(kinds)}) over {_count(len(case.cells), 'cell')}.",
+            f"{case.name}: {_count(len(case.routes), 'route')} ({kinds}) over {_count(len(case.cells), 'cell')}.",
             f"The diagram has {_count(len(case.tracks), 'track')}; switches and crossings: {junctions}.",
         ]
         if len(case.schemes) > 1:
