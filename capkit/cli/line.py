@@ -1,0 +1,26 @@
+"""capkit line"""
+
+from argparse import ArgumentParser, Namespace
+
+import capkit
+from capkit.cli import options
+
+_SHARED = ("time_limit", "seed")
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    options.add(parser, "case")
+    parser.add_argument(
+        "--max-deviation",
+        type=float,
+        metavar="MINUTES",
+        help="the most that cross-line trains may deviate from their ideal arrivals, in all (default: no limit)",
+    )
+    parser.add_argument("--front", action="store_true", help="also find the front of occupancy against deviation")
+    parser.add_argument("--method", choices=("auto", "milp", "nsga2"), help="how to solve (default: auto)")
+    options.add(parser, *_SHARED, "out")
+
+
+def run(arguments: Namespace) -> int:
+    result = capkit.line(arguments.case, **options.given(arguments, "max_deviation", "front", "method", *_SHARED))
+    return options.deliver(result, arguments)

@@ -1,0 +1,169 @@
+"""Charts of a line's timetable and its front."""
+
+from itertools import accumulate
+from typing import TYPE_CHECKING, Any
+
+import altair as alt
+import pandas as pd
+
+from capkit.domain.line import LineCase, clock
+from capkit.plot import style
+
+if TYPE_CHECKING:
+    from capkit.studies.line_result import LineResult
+
+__all__ = ["line_deviations", "line_front", "line_travel_times", "time_distance"]
+
+_KINDS = ("Cross-line", "Local")
+# Beyond this many trains, their names no longer fit side by side.
+_MOST_LABELS = 50
+
+
+def line_front(result: "LineResult") -> Any:
+    """Occupancy against deviation, with the proven bound on occupancy at each point's deviation."""
+    title = "What keeping cross-line trains to their times costs in occupancy"
+    if not result.points:
+        return style.message(title, result.sentences()[0])
+    front = result.front.assign(chosen=[point is result.chosen for point in result.points])
+    names = {"occupancy_min": "Checked timetable", "bound_min": "Proven bound"}
+    base = alt.Chart(front).encode(x=alt.X("deviation_min:Q", title="Deviation from ideal arrivals, in all (min)"))
+    y = alt.Y("occupancy_min:Q", title="Occupancy (min)", scale=alt.Scale(zero=False, padding=12))
+    band = base.mark_area(opacity=style.BAND_OPACITY, color=style.MUTED).encode(y=y, y2="bound_min:Q")
+    colour = alt.Color(
+        "side:N", title=None, scale=alt.Scale(domain=list(names.values()), range=[style.VALUE, style.BOUND])
+    )
+    tooltip = [
+        alt.Tooltip("point:Q", title="Point"),
+        alt.Tooltip("occupancy_min:Q", title="Occupancy (min)"),
+        alt.Tooltip("bound_min:Q", title="Bound (min)"),
+        alt.Tooltip("deviation_min:Q", title="Deviation (min)"),
+        alt.Tooltip("capacity:Q", title="Capacity (trains)"),
+        alt.Tooltip("utilisation:Q", title="Utilisation", format=".1%"),
+    ]
+    sides = pd.concat([front.assign(side=name, minutes=front[column]) for column, name in names.items()])
+    marks = (
+        base.properties(data=sides).mark_circle(size=36, opacity=1).encode(y="minutes:Q", color=colour, tooltip=tooltip)
+    )
+    ring = base.properties(data=front[front.chosen]).mark_point(size=220, color=style.INK, opacity=1).encode(y=y)
+    subtitle = "The least occupancy for a deviation lies in the band. The ring marks the chosen point."
+    return style.finish((band + marks + ring).properties(width=style.WIDTH, height=320), title, subtitle)
+
+
+def time_distance(result: "LineResult") -> Any:
+    """The train graph of a line result. Choose a point of the front with `result.point(number)`."""
+    title = "Time-distance diagram"
+    if result.timetable is None:
+        return style.message(title, result.sentences()[0])
+    case, distance = result.case, _distances(result.case)
+    calls = result.timetable.merge(_trains(result)[["train", "class", "kind"]], on="train")
+    calls = calls.assign(
+        distance=calls.station.map(distance),
+        arrival=calls.arrival_min.map(clock),
+        departure=calls.departure_min.map(clock),
+    )
+    events = pd.concat([calls.assign(time_s=60 * calls[column]) for column in ("arrival_min", "departure_min")])
+    events = events.drop(columns=["arrival_min", "departure_min"]).drop_duplicates(["train", "time_s"])
+    start, end = float(events.time_s.min()), float(events.time_s.max())
+    x = alt.X(
+        "time_s:Q",
+        axis=style.clock_axis(start, end, zoom="x"),
+        scale=alt.Scale(domain=[start - 120, end + 120], nice=False),
+    )
+    y = alt.Y("distance:Q", axis=None, scale=alt.Scale(domain=[max(distance.values()), 0], nice=False))
+    line_legend = alt.Legend(symbolType="stroke", symbolStrokeColor=style.INK, symbolSize=400)
+    paths = (
+        alt.Chart(events)
+        .mark_line(clip=True)
+        .encode(
+            x=x,
+            y=y,
+            detail="train:N",
+            color=style.type_colour(case.classes, calls["class"], field="class", title="Class"),
+            strokeWidth=alt.StrokeWidth(
+                "kind:N", title="Train", scale=alt.Scale(domain=_KINDS, range=[2.4, 1]), legend=line_legend
+            ),
+            strokeDash=alt.StrokeDash(
+                "kind:N", title="Train", scale=alt.Scale(domain=_KINDS, range=[[1, 0], [4, 2]]), legend=line_legend
+            ),
+            tooltip=[
+                alt.Tooltip(f"{name}:N", title=name.title())
+                for name in ("train", "class", "station", "arrival", "departure")
+            ],
+        )
+    )
+    stations = alt.Chart(pd.DataFrame({"station": list(distance), "distance": list(distance.values())})).encode(y=y)
+    rules = stations.mark_rule(color=style.MUTED, opacity=0.35).encode(
+        tooltip=alt.Tooltip("station:N", title="Station")
+    )
+    names = stations.mark_text(align="right", x=-6, limit=140, color=style.INK).encode(text="station:N")
+    shortest = min(b - a for a, b in zip(distance.values(), list(distance.values())[1:], strict=False))
+    # Tall enough to keep the names of the two closest stations apart.
+    height = int(min(900, max(380, 12 * max(distance.values()) / shortest)))
+    chart = (rules + names + paths.interactive(bind_y=False)).properties(width=style.WIDTH, height=height)
+    subtitle = f"Occupancy {result.value:,g} min, deviation {result.deviation_min:,g} min. Scroll to zoom."
+    return style.finish(chart, title, subtitle)
+
+
+def line_deviations(result: "LineResult") -> Any:
+    """Each cross-line train's deviation from its ideal arrivals."""
+    title = "Deviation from ideal arrivals, by cross-line train"
+    if result.timetable is None or not result.case.cross_line_trains:
+        return style.message(
+            title, "There is no cross-line train." if result.timetable is not None else result.sentences()[0]
+        )
+    trains = _trains(result).query("cross_line").sort_values("ideal_departure_min")
+    trains = trains.assign(ideal=trains.ideal_departure_min.map(clock))
+    bars = (
+        _by_train(result, trains, "Train, by ideal departure")
+        .mark_bar()
+        .encode(
+            y=alt.Y("deviation_min:Q", title="Deviation, summed over stations (min)"),
+            tooltip=[
+                alt.Tooltip("train:N", title="Train"),
+                alt.Tooltip("ideal:N", title="Ideal departure"),
+                alt.Tooltip("departure:N", title="Departure"),
+                alt.Tooltip("deviation_min:Q", title="Deviation (min)"),
+            ],
+        )
+    )
+    return style.finish(bars, title, f"{result.deviation_min:,g} min in all.")
+
+
+def line_travel_times(result: "LineResult") -> Any:
+    """Each train's travel time, beside the least that its stops allow."""
+    title = "Travel time by train"
+    if result.timetable is None:
+        return style.message(title, result.sentences()[0])
+    base = _by_train(result, _trains(result), "Train, by departure").encode(
+        tooltip=[
+            alt.Tooltip("train:N", title="Train"),
+            alt.Tooltip("kind:N", title="Kind"),
+            alt.Tooltip("travel_min:Q", title="Travel time (min)"),
+            alt.Tooltip("least_travel_min:Q", title="With least dwells (min)"),
+            alt.Tooltip("overtaken:Q", title="Times overtaken"),
+        ]
+    )
+    bars = base.mark_bar().encode(y=alt.Y("travel_min:Q", title="Travel time (min)"))
+    size = max(1.0, 0.9 * style.WIDTH / len(result.case.trains))
+    least = base.mark_tick(thickness=2, size=size).encode(y="least_travel_min:Q", color=alt.value(style.INK))
+    return style.finish(bars + least, title, "The black mark is the time with least dwells. The rest is spent waiting.")
+
+
+def _trains(result: "LineResult") -> pd.DataFrame:
+    trains = result.trains
+    kinds = trains.cross_line.map({True: _KINDS[0], False: _KINDS[1]})
+    return trains.assign(kind=kinds, departure=trains.departure_min.map(clock))
+
+
+def _by_train(result: "LineResult", trains: pd.DataFrame, title: str) -> alt.Chart:
+    named = len(trains) <= _MOST_LABELS
+    x = alt.X("train:N", sort=None, title=title, axis=alt.Axis(labels=named, ticks=named, labelLimit=100))
+    colour = style.type_colour(result.case.classes, trains["class"], field="class", title="Class")
+    return alt.Chart(trains).encode(x=x, color=colour).properties(width=style.WIDTH, height=240)
+
+
+def _distances(case: LineCase) -> dict[str, float]:
+    """Kilometres from the first station, or the highest class's minutes where a length is not given."""
+    known = all(section.km for section in case.sections)
+    lengths = [section.km if known and section.km else section.run_min[case.classes[0]] for section in case.sections]
+    return dict(zip(case.stations, [0, *accumulate(lengths)], strict=True))

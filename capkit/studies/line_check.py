@@ -1,0 +1,60 @@
+"""Check a planner's own line timetable."""
+
+from dataclasses import astuple, dataclass, fields
+from typing import Any
+
+import pandas as pd
+
+from capkit.checker import line as checker
+from capkit.domain.line import plain
+from capkit.io.cases import load_line
+from capkit.io.line_case import read_line_timetable
+from capkit.io.tables import TableInput
+from capkit.studies.result import Answer
+
+_MOST_SHOWN = 10
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class LineCheck(Answer):
+    """`conflicts` has a row for each rule that is broken."""
+
+    conflicts: pd.DataFrame
+    occupancy_min: float
+    deviation_min: float
+
+    @property
+    def ok(self) -> bool:
+        return self.conflicts.empty
+
+    def sentences(self) -> list[str]:
+        count = len(self.conflicts)
+        if self.ok:
+            measures = f"Its occupancy is {self.occupancy_min:,g} min, and its deviation {self.deviation_min:,g} min."
+            return ["The timetable keeps every rule of the line.", measures]
+        more = [f"... and {count - _MOST_SHOWN:,} more."] * (count > _MOST_SHOWN)
+        return [
+            f"The timetable has {count:,} conflict{'s' * (count > 1)}.",
+            *self.conflicts.detail[:_MOST_SHOWN],
+            *more,
+        ]
+
+    def summary(self) -> dict[str, Any]:
+        measures = {"occupancy_min": self.occupancy_min, "deviation_min": self.deviation_min}
+        return super().summary() | {"ok": self.ok, "conflicts": len(self.conflicts)} | measures
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"conflicts": self.conflicts}
+
+
+def check_line(case: Any, timetable: TableInput) -> LineCheck:
+    """Hold a timetable, a file or a DataFrame with every train at every station, against the rules of the line."""
+    case = load_line(case)
+    times = read_line_timetable(case, timetable)
+    calls = {train: {station: checker.Call(*pair) for station, pair in own.items()} for train, own in times.items()}
+    columns = [field.name for field in fields(checker.Violation)]
+    return LineCheck(
+        conflicts=pd.DataFrame(map(astuple, checker.violations(case, calls)), columns=columns),
+        occupancy_min=plain(max(checker.station_spans_min(case, calls))),
+        deviation_min=plain(sum(checker.deviations_min(case, calls).values())),
+    )

@@ -1,0 +1,193 @@
+"""How the search, the retiming and the bounds of a line work together. Times are in the case's steps."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from capkit.budget import Budget
+from capkit.domain.line import LineCase
+from capkit.engine.line import problem as plans
+from capkit.engine.line.problem import Ints, LineProblem, Plan
+from capkit.engine.line.search import WORKERS, Goal, Run, search
+from capkit.models import line as line_model
+from capkit.models.line_bounds import DeviationBound, section_bound, whole_bound
+from capkit.models.line_retiming import Retiming
+
+# The counted budget of a worker: steps grow with the square of the trains, up to a fixed number of cells timed.
+_STEPS_A_PAIR, _LEAST_STEPS, _MOST_CELLS = 400, 4_000, 600_000_000
+# Pairs of trains times sections, up to which the model has a fair chance of proving the optimum in seconds.
+_SMALL = 300
+_FRONT_SEARCHES, _HOLE_SEARCHES = 16, 6
+# Each search of the front starts from a good timetable, and needs only this share of a full search's steps.
+_FRONT_EFFORT = 0.15
+
+
+@dataclass(frozen=True)
+class Point:
+    occupancy: int
+    deviation: int
+    overrun: int
+    plan: Plan
+
+
+class LineSolver:
+    """Gathers timetables in `points`, and proofs for `bound`."""
+
+    def __init__(self, case: LineCase, problem: LineProblem, tell: Callable[[float, str], None]) -> None:
+        self.case, self.problem, self._tell = case, problem, tell
+        self.points: list[Point] = []
+        # Each is a limit on deviation, and the least occupancy within it.
+        self._proofs: list[tuple[float, float]] = [(math.inf, 0)]
+        self._streams = 0
+        trains = len(case.trains)
+        self._steps = max(_LEAST_STEPS, min(_STEPS_A_PAIR * trains**2, _MOST_CELLS // problem.slack.size))
+        self.small = _is_small(case)
+
+    def best(self, limit: int | None) -> Point | None:
+        """Least occupancy within the window and the limit."""
+        return next((point for point in self.front() if limit is None or point.deviation <= limit), None)
+
+    def front(self) -> list[Point]:
+        """The timetables within the window that no other beats in both measures, by rising occupancy."""
+        front: list[Point] = []
+        for point in sorted(self.points, key=lambda point: (point.occupancy, point.deviation)):
+            if not point.overrun and (not front or point.deviation < front[-1].deviation):
+                front.append(point)
+        return front
+
+    def bound(self, limit: int | None) -> float:
+        """No timetable within the limit has less occupancy. Infinite where it is proven that there is none."""
+        asked = math.inf if limit is None else limit
+        return max(least for within, least in self._proofs if within >= asked)
+
+    def settled(self, limit: int | None) -> bool:
+        best = self.best(limit)
+        return self.bound(limit) >= (best.occupancy if best else math.inf)
+
+    def add(self, plan: Plan) -> Point:
+        problem = self.problem
+        point = Point(
+            plans.occupancy(problem, plan), plans.deviation(problem, plan), plans.overrun(problem, plan), plan
+        )
+        self.points.append(point)
+        return point
+
+    def bound_by_sections(self, budget: Budget) -> None:
+        self._tell(0, "bounding")
+        self._proofs.append((math.inf, section_bound(self.problem, budget)))
+
+    def bound_by_deviation(self, limit: int, budget: Budget) -> None:
+        if len(self.problem.cross) and not budget.expired():
+            least = self._deviation_bound.least_occupancy(limit, budget)
+            self._proofs.append((limit, math.inf if least is None else least))
+
+    def bound_front(self, budget: Budget) -> None:
+        """From the loose end, for as long as the deviation limit adds to the bound."""
+        for point in reversed(self.front()):
+            self.bound_by_deviation(point.deviation, budget)
+            if self.bound(point.deviation) == self.bound(None):
+                break
+
+    def bound_by_cross_line_trains(self, limit: int, budget: Budget) -> None:
+        """Solve the model without the other trains, which can only make it easier."""
+        alone = replace(self.case, trains=self.case.cross_line_trains)  # The step depends on no other train.
+        if 1 < len(alone.trains) and _is_small(alone, times=4) and not (self.settled(limit) or budget.expired()):
+            self._prove(alone, limit, budget, None)
+
+    def solve_model(self, limit: int | None, budget: Budget) -> None:
+        if not self.settled(limit) and not budget.expired():
+            best = self.best(limit)
+            order = self._prove(self.case, limit, budget, best.plan.order if best else None)
+            if order is not None:
+                # Even with no time left, or the order would be lost.
+                self._retime(order, Goal(limit=limit), Budget())
+
+    def least_occupancy(self, limit: int | None, budget: Budget, effort: float = 1) -> None:
+        """One worker starts afresh, and one from the nearest timetable so far."""
+        if self.settled(limit):
+            return
+        nearest = self.best(limit) or min(self.points, key=lambda point: (point.overrun, point.deviation), default=None)
+        self._search(Goal(limit=limit), [nearest, None], effort, budget, "least occupancy")
+
+    def fill_front(self, budget: Budget) -> None:
+        """Find the end of least deviation, tighten step by step from there, then work on the widest holes."""
+        self._search(Goal(limit=0), [None] * WORKERS, _FRONT_EFFORT, budget.share(0.05), "least deviation")
+        if not self.front():
+            return
+        self.least_occupancy(self.front()[-1].deviation, budget.share(0.05), _FRONT_EFFORT)
+        front = self.front()
+        spans = np.linspace(front[-1].occupancy, front[0].occupancy, _FRONT_SEARCHES + 1)[1:]
+        targets = list(dict.fromkeys(round(span) for span in spans))
+        for index, span in enumerate(targets):
+            self._search_between(span, budget.share(1 / (len(targets) + _HOLE_SEARCHES + 1 - index)))
+        for index in range(_HOLE_SEARCHES):
+            if holes := [span for span in self._holes() if span not in targets]:
+                targets.append(holes[0])
+                self._search_between(holes[0], budget.share(1 / (_HOLE_SEARCHES + 1 - index)))
+        for span in self._holes()[:_FRONT_SEARCHES]:
+            for point in self._neighbours(span):
+                self._retime(point.plan.order, Goal(span=span), budget)
+
+    def _holes(self) -> list[int]:
+        """The occupancies half way between neighbours on the front, those with the most area between them first."""
+        areas = {
+            (a.occupancy + b.occupancy) // 2: (b.occupancy - a.occupancy - 1) * (a.deviation - b.deviation)
+            for a, b in pairwise(self.front())
+        }
+        return sorted(filter(areas.get, areas), key=areas.__getitem__, reverse=True)
+
+    def _neighbours(self, span: int) -> list[Point]:
+        front = self.front()
+        tighter = next((point for point in reversed(front) if point.occupancy <= span), front[0])
+        return [next((point for point in front if point.occupancy > span), front[-1]), tighter]
+
+    def _search_between(self, span: int, budget: Budget) -> None:
+        text = f"front, at {span * self.case.step_min:.0f} min"
+        self._search(Goal(span=span), self._neighbours(span), _FRONT_EFFORT, budget, text)
+
+    def _search(self, goal: Goal, starts: Sequence[Point | None], effort: float, budget: Budget, text: str) -> None:
+        if budget.expired() and self.points:
+            return
+        steps = max(_LEAST_STEPS, round(effort * self._steps))
+        runs = [Run(goal, steps, start.plan if start else None, self.small) for start in starts]
+        self._streams += 1
+        found = search(self.problem, runs, budget.share(0.93), self._streams, lambda share: self._tell(share, text))
+        for point in sorted(map(self.add, found), key=lambda point: point.occupancy):
+            self._retime(point.plan.order, goal, budget)
+
+    def _retime(self, order: Ints, goal: Goal, budget: Budget) -> None:
+        if budget.expired():
+            return
+        retiming = Retiming(self.problem, order)
+        plan = None if goal.span is None else retiming.least_deviation(goal.span, budget)
+        if plan is None:
+            span = retiming.least_occupancy(goal.limit, budget)
+            plan = retiming.least_deviation(self.problem.closes if span is None else span, budget)
+        if plan is not None:
+            # First, so that it wins a tie: its dwells are the shortest.
+            self.add(plan)
+            self.points.insert(0, self.points.pop())
+
+    def _prove(self, case: LineCase, limit: int | None, budget: Budget, start: Ints | None) -> Ints | None:
+        self._tell(0, "proving")
+        best = self.best(limit)
+        model = line_model.build(case, limit, int(self.bound(limit)), best.occupancy if best else None)
+        outcome, order = line_model.solve(model, budget, start)
+        within = math.inf if limit is None else limit
+        if outcome.status == "infeasible" and best is None:
+            self._proofs.append((within, math.inf))
+        elif outcome.bound is not None:
+            self._proofs.append((within, whole_bound(outcome.bound)))
+        return order
+
+    @cached_property
+    def _deviation_bound(self) -> DeviationBound:
+        return DeviationBound(self.problem)
+
+
+def _is_small(case: LineCase, times: int = 1) -> bool:
+    return math.comb(len(case.trains), 2) * len(case.sections) <= times * _SMALL
