@@ -162,7 +162,8 @@ def _needed(line: Line, run: Run, signalling: Signalling) -> np.ndarray:
     signals = list(line.signals) if line.origin else [(0.0, 0.0), *line.signals]
     passed = time_needed(run, [position for position, _ in signals], driving=signalling.driving)
     if line.origin:
-        passed[0] = 0.0
+        exit_signal = sum(position < line.origin.span.end_m for position, _ in signals)
+        passed[: exit_signal + 1] = 0.0
     # A later signal whose overlap ends before an earlier one's cannot shorten that overlap.
     guarded_from = list(accumulate((position + overlap for position, overlap in signals), max))
     guards = [max(bisect_right(guarded_from, span.start_m + 1e-6) - 1, 0) for span in line.spans]

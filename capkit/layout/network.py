@@ -72,7 +72,7 @@ class Network:
         for link in self.diagram.links:
             if link.track:
                 moves[link.track] += [Move(link.name, True), Move(link.name, False)]
-        chains = {}
+        chains: dict[str, tuple[tuple[Move, ...], ...]] = {}
         for track, own in moves.items():
             following = {move: step for move in own for step in self._rails[move] if self.link(step).track == track}
             chain = [next(move for move in own if move.reverse() not in following)]

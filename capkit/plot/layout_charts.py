@@ -51,7 +51,7 @@ def speed_profile(case: Any, route: str) -> alt.LayerChart:
     spans = _spans(movement, blocking)
     bands = alt.Chart(spans[::2]).mark_rect(color=style.FAINT, opacity=0.6)
     bands = bands.encode(x="start_m:Q", x2="end_m:Q", tooltip=alt.Tooltip("cell:N", title="Cell"))
-    chart = alt.layer(bands, lines, _span_labels(spans)).properties(width=style.WIDTH, height=260)
+    chart = alt.LayerChart(layer=[bands, lines, _span_labels(spans)]).properties(width=style.WIDTH, height=260)
     return style.finish(chart, f"Speed on route {chosen.name}", _describe(chosen, movement, blocking))
 
 
@@ -81,12 +81,12 @@ def blocking_stairs(case: Any, route: str) -> alt.LayerChart | alt.Chart:
     train = (
         alt.Chart(frame).mark_line(color=style.INK, clip=True).encode(x="position_m:Q", y="time_s:Q", strokeDash=dash)
     )
-    chart = alt.layer(boxes, train, _span_labels(spans)).properties(width=style.WIDTH, height=320)
+    chart = alt.LayerChart(layer=[boxes, train, _span_labels(spans)]).properties(width=style.WIDTH, height=320)
     return style.finish(chart, f"Blocking times of route {chosen.name}", _describe(chosen, movement, blocking))
 
 
 def conflict_matrix(case: Any, routes: Iterable[str] | None = None, *, scheme: str | None = None) -> alt.Chart:
-    """Which routes conflict, coloured by the least headway. A large station shows a sample unless `routes` are named."""
+    """Which routes conflict, coloured by the least headway. Of many routes it shows a sample, or `routes`."""
     case = case_of(case)
     case = (case if case.routes or not case.diagram else derive(case).case).with_scheme(scheme)
     title = f"Route conflicts: {case.name}" + (f", scheme {case.scheme}" if case.scheme else "")
@@ -104,7 +104,12 @@ def conflict_matrix(case: Any, routes: Iterable[str] | None = None, *, scheme: s
     names = [route.name for route in shown]
     pairs = headways(replace(case, routes=tuple(shown))).melt(ignore_index=False, value_name="headway_s").dropna()
     step = min(28, max(_MATRIX_PX // len(names), 4))
-    font = {"labelFontSize": min(11, step - 1), "labelOverlap": step < 8, "ticks": False, "labelPadding": 4}
+    font: dict[str, Any] = {
+        "labelFontSize": min(11, step - 1),
+        "labelOverlap": step < 8,
+        "ticks": False,
+        "labelPadding": 4,
+    }
     scale = alt.Scale(domain=names)
     chart = alt.Chart(pairs.reset_index()).mark_rect(stroke="white", strokeWidth=0.5)
     chart = chart.encode(

@@ -66,7 +66,7 @@ def _sketch(cells: tuple[tuple[str, str, str], ...], sequences: tuple[tuple[str,
             labels.append(Label(x, y(side.row[name]), short(name), name))
     for pair in shunts:
         first, second = sorted(y(tracks[name]) for name in pair)
-        turn = (end + min(column * (1 - _BAR), 20), (first + second) / 2)
+        turn = (end + min(column * (1 - _BAR), 10), (first + second) / 2)
         strokes += [Stroke(end, first, *turn, "", (pair,)), Stroke(end, second, *turn, "", (pair,))]
     for index, name in enumerate(spares):
         line, place = divmod(index, _SPARES_A_ROW)
