@@ -34,6 +34,7 @@ _HOMES = {
     "simulate_delays": "studies.delays",
     "sweep": "studies.sweep",
     "terminal": "studies.terminal",
+    "terminal_tradeoff": "studies.terminal_tradeoff",
 }
 _SUBPACKAGES = ("layout", "plot", "widgets")
 

@@ -23,6 +23,7 @@ class Budget:
         self.time_limit = None if time_limit is None else require_number("time_limit", time_limit, above=True)
         self.seed = require_whole("seed", seed, most=2**31 - 1)
         self._cancelled = threading.Event()
+        self._ended = False
         self.restart()
 
     def restart(self) -> None:
@@ -44,11 +45,15 @@ class Budget:
         return math.inf if self.time_limit is None else max(0.0, self.time_limit - self.elapsed_s())
 
     def expired(self) -> bool:
-        return self.interrupted or self.remaining_s() <= 0
+        return self.interrupted or self._ended or self.remaining_s() <= 0
 
     def cancel(self) -> None:
         """Stop this budget and all its shares. Safe from any thread."""
         self._cancelled.set()
+
+    def end(self) -> None:
+        """Use up this budget now, without counting as an interruption. Safe from any thread."""
+        self._ended = True
 
     def share(self, fraction: float) -> "Budget":
         """A budget for one step: this fraction of the time that is left, the same seed, and cancelled together."""

@@ -76,7 +76,11 @@ def _locked(case: Case, route: Route, begin: int, end: int) -> list[tuple[str, i
     last_release = max((lock.after_s for lock in route.locks if lock.cell != route.origin), default=0)
     together = case.release == "route"
     return [
-        (lock.cell, begin - lock.before_s, end + (last_release if together and lock.cell != route.origin else lock.after_s))
+        (
+            lock.cell,
+            begin - lock.before_s,
+            end + (last_release if together and lock.cell != route.origin else lock.after_s),
+        )
         for lock in route.locks
     ]
 

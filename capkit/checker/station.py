@@ -80,7 +80,10 @@ def _path_and_dwells(case: Case, rows: list[Row]) -> Iterator[Violation]:
         yield Violation("stops", f"{first.train} {cause}.", first.train)
     else:
         for index, (row, stop) in enumerate(zip(rows, train_type.stops, strict=True)):
-            for rule, cause in (*_route_faults(case, train_type, rows, index), *_stop_faults(case, train_type, stop, row)):
+            for rule, cause in (
+                *_route_faults(case, train_type, rows, index),
+                *_stop_faults(case, train_type, stop, row),
+            ):
                 yield Violation(rule, f"{row.train} {cause}.", row.train, cell=row.track, time_s=row.arrival_s)
 
 
@@ -101,9 +104,15 @@ def _route_faults(case: Case, train_type: TrainType, rows: list[Row], index: int
         elif not name:
             yield "route", f"has no route from {leaves} to {reaches}"
         elif route is None:
-            yield "route", f'takes route "{name}", which is not in {f"scheme {case.scheme}" if case.scheme else "the case"}'
+            yield (
+                "route",
+                f'takes route "{name}", which is not in {f"scheme {case.scheme}" if case.scheme else "the case"}',
+            )
         elif (route.origin, route.destination) != (leaves, reaches):
-            yield "route", f"must go from {leaves} to {reaches}, but {name} leads from {route.origin} to {route.destination}"
+            yield (
+                "route",
+                f"must go from {leaves} to {reaches}, but {name} leads from {route.origin} to {route.destination}",
+            )
         elif route.stock and route.stock != train_type.stock:
             yield "stock", f'takes {name}, whose times are for stock "{route.stock}" alone'
     if not is_first:
@@ -118,7 +127,10 @@ def _route_faults(case: Case, train_type: TrainType, rows: list[Row], index: int
 def _stop_faults(case: Case, train_type: TrainType, stop: Stop, row: Row) -> Iterator[tuple[str, str]]:
     dwell_s = row.departure_s - row.arrival_s
     if not stop.min_dwell_s <= dwell_s <= stop.max_dwell_s:
-        yield "dwell", f"dwells {dwell_s} s on {row.track}, outside its limits of {stop.min_dwell_s} to {stop.max_dwell_s} s"
+        yield (
+            "dwell",
+            f"dwells {dwell_s} s on {row.track}, outside its limits of {stop.min_dwell_s} to {stop.max_dwell_s} s",
+        )
     track = case.cell_by_name.get(row.track)
     if track is None or track.kind != "track":
         yield "track", f'stops on "{row.track}", which is not a track of the case'
@@ -161,7 +173,9 @@ def _border_headways(case: Case, trains: Trains, period_s: float | None) -> Iter
     ]
     for first, second, time_s in collisions(crossings, 0, period_s):
         other = "its own next run" if first.train == second.train else second.train
-        message = f"{first.train} and {other} cross {first.cell} less than {headways[first.cell]} s apart at {_at(time_s)}."
+        message = (
+            f"{first.train} and {other} cross {first.cell} less than {headways[first.cell]} s apart at {_at(time_s)}."
+        )
         yield Violation("headway", message, first.train, second.train, first.cell, time_s)
 
 
@@ -195,7 +209,9 @@ def _windows(case: Case, trains: Trains) -> Iterator[Violation]:
                     cause = f"after its latest time of {latest_s} s"
                 else:
                     continue
-                yield Violation("window", f"{window.train} {verb} at {_at(time_s)}, {cause}.", window.train, time_s=time_s)
+                yield Violation(
+                    "window", f"{window.train} {verb} at {_at(time_s)}, {cause}.", window.train, time_s=time_s
+                )
 
 
 def _order_at_entries(case: Case, trains: Trains) -> Iterator[Violation]:

@@ -5,6 +5,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -12,7 +13,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def _compiled(function: Function, **options: Any) -> Function:
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))
+        return cast(
+            Function,
+            numba.njit(cache=True, no_cfunc_wrapper=True, nogil=True, error_model="numpy", **options)(function),
+        )
     except RuntimeError:
         return cast(Function, numba.njit(nogil=True, error_model="numpy", **options)(function))
 
@@ -27,11 +31,16 @@ def lean_kernel(function: Function) -> Function:
     return _compiled(function, _nrt=False)
 
 
+def inlined(function: Function) -> Function:
+    """A part of a lean kernel. With no way in from Python it compiles sooner, and a call copies no arguments."""
+    return cast(Function, register_jitable(_nrt=False, forceinline=True, error_model="numpy")(function))
+
+
 def random_state(*seeds: int) -> NDArray[np.uint64]:
     return np.random.SeedSequence(seeds).generate_state(1, np.uint64) | np.uint64(1)
 
 
-@lean_kernel
+@inlined
 def uniform(state: NDArray[np.uint64]) -> float:
     """From 0 up to 1, by xorshift: the same numbers on every machine and in every thread."""
     bits = state[0]
@@ -42,6 +51,6 @@ def uniform(state: NDArray[np.uint64]) -> float:
     return (bits >> np.uint64(11)) / 2.0**53
 
 
-@lean_kernel
+@inlined
 def below(state: NDArray[np.uint64], limit: int) -> int:
     return int(uniform(state) * limit)

@@ -42,7 +42,9 @@ def order_graph(problem: Problem, sketch: Solution, period: int | None = None) -
     arcs: list[tuple[int, int, int, int, int]] = []
     on_cell: list[list[tuple[int, int, int, int, int, int, int]]] = [[] for _ in problem.cells]
     chosen = [problem.kinds[train.kind][choice] for train, choice in zip(problem.trains, sketch.choices, strict=True)]
-    for index, (train, alternative, times) in enumerate(zip(problem.trains, chosen, sketch.times.tolist(), strict=True)):
+    for index, (train, alternative, times) in enumerate(
+        zip(problem.trains, chosen, sketch.times.tolist(), strict=True)
+    ):
         node = index * events
         earliest[node : node + len(alternative.leads)] = alternative.leads
         for event, (low, high) in ((node, train.first_window), (node + len(alternative.waits), train.last_window)):
@@ -124,7 +126,9 @@ def retime(problem: Problem, sketch: Solution, period: int | None = None) -> Sol
     elif problem.objective == "makespan":
         value = max(time + tail for taken, row in timed for time, tail in zip(row, taken.tails, strict=False))
     else:
-        value = sum(taken.constant + sum(t * w for t, w in zip(row, taken.weights, strict=False)) for taken, row in timed)
+        value = sum(
+            taken.constant + sum(t * w for t, w in zip(row, taken.weights, strict=False)) for taken, row in timed
+        )
     return Solution(sketch.choices.copy(), times, value)
 
 

@@ -7,7 +7,6 @@ between them, and holds whose ends are offsets from events. No two trains hold a
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,9 +26,11 @@ class Hold(NamedTuple):
     last: int
     end: int
 
-    @property
-    def endless(self) -> bool:
-        return self.start == -FOREVER or self.end == FOREVER
+    def finite(self) -> "Hold":
+        """The part of the hold that lies within any timetable's span."""
+        return self._replace(
+            start=0 if self.start == -FOREVER else self.start, end=0 if self.end == FOREVER else self.end
+        )
 
 
 @dataclass(frozen=True)
@@ -43,16 +44,25 @@ class Alternative:
     entry: int = 0  # when the train enters, from its first event
     label: Any = field(default=None, compare=False)
 
-    @cached_property
-    def soonest(self) -> tuple[int, ...]:
-        """Each event's time after the first, with every wait at its least."""
-        return (0, *accumulate(least for least, _ in self.waits))
-
     def spread(self, event: int, other: int) -> tuple[int, int]:
         """The least and greatest time from `event` to `other`."""
         between = self.waits[min(event, other) : max(event, other)]
         least, most = sum(wait[0] for wait in between), sum(wait[1] for wait in between)
         return (least, most) if event <= other else (-most, -least)
+
+    @cached_property
+    def separate_holds(self) -> tuple[Hold, ...]:
+        """Parts of the holds that never overlap each other, so that a bound may add them up."""
+        kept: list[Hold] = []
+        for hold in sorted(self.holds, key=lambda hold: (hold.first, hold.last, hold.start)):
+            for earlier in (earlier for earlier in kept if earlier.cell == hold.cell):
+                hold = hold._replace(start=max(hold.start, earlier.end - self.spread(earlier.last, hold.first)[0]))
+            if self.least_length(hold) > 0:
+                kept.append(hold)
+        return tuple(kept)
+
+    def least_length(self, hold: Hold) -> int:
+        return self.spread(hold.first, hold.last)[0] + hold.end - hold.start
 
 
 class Train(NamedTuple):
@@ -93,11 +103,36 @@ class Problem:
         return np.bincount([train.kind for train in self.trains], minlength=len(self.kinds)).tolist()
 
     @cached_property
+    def alternatives(self) -> list[Alternative]:
+        """Of all kinds, one kind after another."""
+        return [alternative for kind in self.kinds for alternative in kind]
+
+    @cached_property
+    def reach(self) -> int:
+        """The farthest that a hold's start or end lies from its event."""
+        holds = (hold.finite() for alternative in self.alternatives for hold in alternative.holds)
+        return max((max(abs(hold.start), abs(hold.end)) for hold in holds), default=0)
+
+    @cached_property
+    def longest_needed(self) -> int:
+        """If there is a timetable, an optimal one has no time, makespan or period above this.
+
+        It is a longest path that collects the longest arc out of every event.
+        """
+        own = [
+            max(sum(wait[0] for wait in a.waits) + 2 * self.reach * len(a.leads) for a in kind) for kind in self.kinds
+        ]
+        chained = sum(len(chain.trains) * (chain.least + 2 * self.reach) for chain in self.chains)
+        ends = max(max(a.leads) + max(0, *a.tails) + abs(a.entry) for a in self.alternatives)
+        due = max(max(train.first_window[0], train.last_window[0]) for train in self.trains)
+        return 1 + due + ends + chained + sum(own[train.kind] for train in self.trains)
+
+    @cached_property
     def unit(self) -> int:
         """The largest step that divides all the data. Without a period, some optimum has all its times on it."""
         times = [time for train in self.trains for time in (*train.first_window, *train.last_window)]
         times += [gap for chain in self.chains for gap in (chain.least, chain.most)]
-        for alternative in (alternative for kind in self.kinds for alternative in kind):
+        for alternative in self.alternatives:
             times += [*alternative.leads, *alternative.tails]
             times += [alternative.entry] if any(chain.at_entry for chain in self.chains) else []
             times += [limit for wait in alternative.waits for limit in wait]

@@ -58,7 +58,9 @@ class StationProblem:
                 routes = (route.name if route else "" for route in alternative.label.routes)
                 by_path[kind, (*routes, *alternative.label.tracks)].append(choice)
         rows_by_train = defaultdict(list)
-        for row in timetable.fillna({"route_in": "", "route_out": ""}).sort_values("arrival_s", kind="stable").itertuples():
+        for row in (
+            timetable.fillna({"route_in": "", "route_out": ""}).sort_values("arrival_s", kind="stable").itertuples()
+        ):
             rows_by_train[row.train].append(row)
         for name, rows in rows_by_train.items():
             if name not in named and not free[rows[0].type]:
@@ -74,7 +76,9 @@ class StationProblem:
         return Solution(choices, times, NEVER)
 
 
-def station_problem(case: Case, objective: str = "occupation", *, cyclic: bool = False, buffer_s: int = 0) -> StationProblem:
+def station_problem(
+    case: Case, objective: str = "occupation", *, cyclic: bool = False, buffer_s: int = 0
+) -> StationProblem:
     """The case must be narrowed to one scheme, and valid."""
     cells = (*(cell.name for cell in case.cells), *(border.name for border in case.borders if border.headway_s))
     shape = _Shaper(case, {name: index for index, name in enumerate(cells)}, objective, buffer_s)
@@ -194,7 +198,9 @@ class _Shaper:
         cell = self.cell_index[path.tracks[stop]]
         start = min((hold.start for hold in moves[stop] if hold.cell == cell), default=_lag(path, stop))
         end = max((hold.end for hold in moves[stop + 1] if hold.cell == cell), default=0)
-        return Hold(cell, stop, start if path.routes[stop] else -FOREVER, stop + 1, end if path.routes[stop + 1] else FOREVER)
+        return Hold(
+            cell, stop, start if path.routes[stop] else -FOREVER, stop + 1, end if path.routes[stop + 1] else FOREVER
+        )
 
     def _crossings(self, path: Path) -> Iterator[Hold]:
         arrival, departure, last = path.routes[0], path.routes[-1], len(path.tracks)

@@ -1,0 +1,98 @@
+"""The exact-time search on one timetable: its arrays, and its way to and from solutions."""
+
+import numpy as np
+
+from capkit.engine import order_kernel as kernels
+from capkit.engine.compiled import random_state
+from capkit.engine.order_kernel import BEST, HIGH_RANK, IS_SUM, MEMBERS, MISSING, NEIGHBOUR, TRAIN, VALUE, WORK, Orders
+from capkit.engine.packed import AHEAD, Packed, typical_hold_s
+from capkit.engine.problem import NEVER, Solution
+
+_NO_VALUE = 2**62
+TUNE = dict(taken=4, noise=0.3, far=0.0, far_sum=0.2, earliness=0.1, stretch=24, stretch_work=1_000_000)
+
+
+class OrderSearch:
+    """Starts from as much of a sketch as can be kept in exact time, and adds the other trains."""
+
+    def __init__(self, packed: Packed, is_sum: bool, seed: int, sketch: Solution | None = None) -> None:
+        self.packed = packed
+        self._scale_s = typical_hold_s(packed)
+        self._first_alternatives = packed.kind_starts[packed.kinds]
+        trains, width, cells = len(packed.kinds), packed.events.shape[1], len(packed.cells)
+        most_holds, size = max(1, int(np.diff(packed.hold_starts).max())), trains * width
+        nodes = np.zeros((trains * most_holds + cells, 8), np.int64)
+        sentinels = np.arange(trains * most_holds, len(nodes))
+        nodes[sentinels, NEIGHBOUR] = nodes[sentinels, NEIGHBOUR + 1] = sentinels
+        nodes[sentinels, TRAIN] = -1
+        scalars = np.zeros(12, np.int64)
+        scalars[[IS_SUM, BEST, MEMBERS, HIGH_RANK]] = is_sum, _NO_VALUE, trains, size - 1
+
+        shuffled = np.random.default_rng(seed).permutation(trains)
+        due = packed.windows[:, :, 0].max(axis=1) if sketch is None else sketch.times[:, 0]
+        sequence = shuffled[np.argsort(due[shuffled], kind="stable")]
+        by_time = (sequence[:, None] * width + np.arange(width)).ravel()
+        most_taken = TUNE["taken"]
+        self.orders = orders = Orders(
+            scalars=scalars,
+            tuning=np.array(
+                [self._scale_s, most_taken, TUNE["noise"], TUNE["far_sum" if is_sum else "far"], TUNE["earliness"]]
+            ),
+            random=random_state(seed),
+            chosen=np.full(trains, -1, np.int64),
+            nodes=nodes,
+            cursors=sentinels,
+            times=np.zeros((2, size), np.int64),
+            floors=np.ones((2, size), np.int64),
+            by_time=by_time,
+            ranks=np.argsort(by_time),
+            dirty=np.zeros(size, np.bool_),
+            spots=np.zeros((2, most_holds), np.int64),
+            trial_times=np.zeros((2, width), np.int64),
+            taken=np.zeros((most_taken + 2, 3), np.int64),
+            old_spots=np.zeros((most_taken + 2, most_holds), np.int64),
+            saved_times=np.zeros((2, size), np.int64),
+            members=np.arange(trains),
+            in_focus=np.ones(size, np.bool_),
+            best_chosen=np.zeros(trains, np.int64),
+            best_times=np.zeros(size, np.int64),
+        )
+        if sketch is not None:
+            chosen = np.where(sketch.choices >= 0, self._first_alternatives + sketch.choices, -1)
+            kernels.load(packed, orders, chosen, np.ascontiguousarray(sketch.times).ravel(), sequence)
+        missing = sequence[orders.chosen[sequence] < 0]
+        # Trains with a deadline or a place in a service go first, while there is room.
+        is_free = (packed.windows[missing, :, 1].min(axis=1) >= NEVER) & (
+            packed.links[missing, 0, AHEAD:].max(axis=1) < 0
+        )
+        for group in (missing[~is_free], missing[is_free]):
+            kernels.add(packed, orders, group, np.where(due[group] > 0, due[group], -1))
+
+    @property
+    def work(self) -> int:
+        return int(self.orders.scalars[WORK])
+
+    def anneal(self, work: int, temperature: float, good_enough: int, whole: bool = False) -> None:
+        """`temperature` counts in typical holds. A long timetable is annealed a stretch at a time, unless `whole`."""
+        packed, orders, until = self.packed, self.orders, self.work + work
+        heat, stretch = temperature * self._scale_s, TUNE["stretch"]
+        if whole or len(orders.chosen) <= 2.5 * stretch or orders.scalars[MISSING] or (packed.links >= 0).any():
+            kernels.anneal(packed, orders, until, heat, good_enough)
+            return
+        state = (orders.chosen, orders.nodes, orders.cursors, orders.floors, orders.by_time, orders.ranks)
+        while self.work < until and orders.scalars[BEST] > good_enough:
+            saved, value = [array.copy() for array in state], orders.scalars[VALUE]
+            orders.scalars[WORK] += len(orders.nodes)
+            kernels.focus_on_stretch(packed, orders, stretch)
+            kernels.anneal(packed, orders, self.work + TUNE["stretch_work"], heat, good_enough)
+            if not kernels.focus_on_all(packed, orders) or orders.scalars[VALUE] > value + 3 * heat:
+                for array, before in zip(state, saved, strict=True):
+                    array[:] = before
+                kernels.focus_on_all(packed, orders)
+
+    def best(self) -> Solution | None:
+        orders = self.orders
+        if orders.scalars[BEST] == _NO_VALUE:
+            return None
+        times = orders.best_times.reshape(len(orders.chosen), -1).copy()
+        return Solution(orders.best_chosen - self._first_alternatives, times, int(orders.scalars[BEST]))

@@ -1,0 +1,17 @@
+"""What every method knows about a problem: its best solution, and a proven bound."""
+
+from dataclasses import dataclass
+
+from capkit.engine.problem import NEVER, Solution
+
+
+@dataclass(frozen=True)
+class Bracket:
+    """`bound` is NEVER where it is proven that no timetable exists."""
+
+    solution: Solution | None
+    bound: int
+
+    @property
+    def closed(self) -> bool:
+        return self.bound == NEVER or (self.solution is not None and self.bound >= self.solution.value)

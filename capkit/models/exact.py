@@ -1,0 +1,81 @@
+"""HiGHS on the tighter of the two models that applies, with its answers held against exact arithmetic."""
+
+import math
+from dataclasses import replace
+
+from capkit.budget import Budget
+from capkit.engine.precedence import retime
+from capkit.engine.problem import NEVER, Problem, Solution
+from capkit.models import highs, time_indexed
+from capkit.models.bracket import Bracket
+from capkit.models.disjunctive import Disjunctive
+from capkit.models.load_bound import round_up
+
+_MOST_SLOT_VARIABLES = 150_000
+_MOST_SLOTS_A_HOLD = 15  # a finer grid makes the time-indexed model the larger one by far
+
+
+def _last_time(problem: Problem, known: Solution | None) -> int:
+    if known is None:
+        return problem.longest_needed
+    # Enough beyond the known timetable that a better one will not reach past it.
+    return int(1.3 * known.times.max()) + 2 * problem.reach if problem.objective == "sum" else known.value
+
+
+def slot_variables(problem: Problem, known: Solution | None) -> float:
+    """The size of the time-indexed model, or infinity where the paper's model is the one to use."""
+    if problem.reach > _MOST_SLOTS_A_HOLD * problem.unit:
+        return math.inf
+    size = time_indexed.size(problem, _last_time(problem, known))
+    return size if size <= _MOST_SLOT_VARIABLES else math.inf
+
+
+def worth_trying(problem: Problem, known: Solution | None, budget: Budget) -> bool:
+    """Whether HiGHS is likely to narrow the bracket within a few seconds, or within a timed budget."""
+    patience = max(1.0, budget.remaining_s() / 10) if budget.timed else 1.0
+    if slot_variables(problem, known) <= 5_000 * patience:
+        return True
+    return known is None or len(problem.trains) <= (6 if problem.cyclic else 10) + 4 * budget.timed
+
+
+def solve_exactly(
+    problem: Problem, budget: Budget, start: Bracket, most_nodes: int | None = None, formulation: str | None = None
+) -> Bracket:
+    """Narrow a bracket. `formulation` is `time-indexed` or `disjunctive`; by default the tighter that applies."""
+    known, is_sum = start.solution, problem.objective == "sum"
+    unit = 1 if problem.cyclic else problem.unit
+    if start.closed or budget.expired():
+        return start
+    if formulation is None:
+        formulation = "time-indexed" if slot_variables(problem, known) < math.inf else "disjunctive"
+    # Asking for a makespan below the known one is quicker than proving the known one optimal.
+    high = _last_time(problem, known) - unit * (known is not None and not is_sum)
+    low = 0 if is_sum else min(max(1, start.bound), high)
+    built: Disjunctive | time_indexed.TimeIndexed
+    if formulation == "time-indexed":
+        built = time_indexed.TimeIndexed(problem, low, high)
+    else:
+        built = Disjunctive(problem, low, problem.longest_needed if is_sum else high, budget)
+    if known is not None and is_sum:
+        built.offer(known)
+    step = unit * math.gcd(*(w for a in problem.alternatives for w in a.weights)) if is_sum else unit
+    step = math.gcd(step, *(alternative.constant for alternative in problem.alternatives)) if is_sum else step
+    options = {"mip_abs_gap": 0.9 * step, "mip_feasibility_tolerance": 1e-8 if formulation == "disjunctive" else 1e-6}
+    outcome = highs.solve(
+        built.model, budget, warm_start=known is not None and is_sum, most_nodes=most_nodes, options=options
+    )
+
+    best = known
+    if outcome.x is not None:
+        sketch = built.sketch()
+        found = retime(problem, sketch, sketch.value if problem.cyclic else None)
+        best = min(filter(None, (known, found)), key=lambda solution: solution.value, default=None)
+    if outcome.status == "infeasible":
+        bound = NEVER if known is None or is_sum else known.value
+    else:
+        bound = start.bound if outcome.bound is None else round_up(outcome.bound, step)
+        bound = bound if is_sum or known is None else min(bound, known.value)
+    if best is not None and bound > best.value:
+        # A timetable in hand refutes the solver, so nothing that it claimed is kept.
+        return replace(start, solution=best)
+    return Bracket(best, max(bound, start.bound))

@@ -1,0 +1,121 @@
+"""Check a planner's timetable against a case."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from capkit.checker.holds import holds, last_release_s
+from capkit.checker.station import MOST_CONFLICTS_LISTED, Violation, violations
+from capkit.domain.station import Case
+from capkit.domain.validation import validate
+from capkit.errors import InputError, require_number, require_whole
+from capkit.io.cases import kind_of, load
+from capkit.io.timetables import read_timetable
+from capkit.limits import MOST_SECONDS
+from capkit.studies.result import Answer
+
+_MOST_SENTENCES = 200
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Check(Answer):
+    """`violations` has a row for each broken rule: `rule, message, train, other_train, cell, time_s`."""
+
+    case: Case
+    timetable: pd.DataFrame
+    violations: pd.DataFrame
+    period_s: float | None
+
+    @property
+    def ok(self) -> bool:
+        return self.violations.empty
+
+    @cached_property
+    def holds(self) -> pd.DataFrame:
+        return holds(self.case, self.timetable)
+
+    def sentences(self) -> list[str]:
+        subject = self.case.name + (f", scheme {self.case.scheme}" if self.case.scheme else "")
+        summary, count = self.summary(), len(self.violations)
+        if self.ok:
+            span = f"repeat every {self.period_s:.10g} s" if self.period_s else f"end at {summary['occupation_s']:,} s"
+            return [f"{subject}: the timetable keeps every rule. Its {summary['trains']:,} trains {span}."]
+        at_least = "at least " * (count >= MOST_CONFLICTS_LISTED)
+        more = [f"... and {count - _MOST_SENTENCES:,} more, all in the table of violations."] * (
+            count > _MOST_SENTENCES
+        )
+        first = f"{subject}: the timetable has {at_least}{count:,} violation{'s' * (count != 1)}."
+        return [first, *self.violations["message"][:_MOST_SENTENCES], *more]
+
+    def summary(self) -> dict[str, Any]:
+        return super().summary() | {
+            "case": self.case.name,
+            "scheme": self.case.scheme,
+            "ok": self.ok,
+            "violations": len(self.violations),
+            "conflicts": int((self.violations["rule"] == "conflict").sum()),
+            "trains": int(self.timetable["train"].nunique()),
+            "occupation_s": self.period_s or last_release_s(self.case, self.timetable),
+        }
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"violations": self.violations}
+
+
+def check(
+    case: Any,
+    timetable: pd.DataFrame | str | Path,
+    *,
+    scheme: str | None = None,
+    release: str | None = None,
+    period_s: float | None = None,
+    buffer_s: int = 0,
+    necessity: float | None = None,
+    headways: str | None = None,
+    arrivals: str | None = None,
+) -> Any:
+    """Find every rule that a timetable breaks, for a station, a terminal or a line. The answer has `ok` and `violations`.
+
+    With `period_s` the timetable repeats. With no `scheme`, the first that has all the timetable's routes is taken.
+    `necessity`, `headways` and `arrivals` are a terminal's rules.
+    """
+    loaded = load(case)
+    kind = kind_of(loaded)
+    station_options = {"scheme": scheme, "release": release, "buffer_s": buffer_s or None}
+    terminal_options = {"necessity": necessity, "headways": headways, "arrivals": arrivals}
+    foreign = {"station": terminal_options, "terminal": station_options}.get(
+        kind, station_options | terminal_options | {"period_s": period_s}
+    )
+    if given := [name for name, value in foreign.items() if value is not None]:
+        raise InputError(f"{' and '.join(given)} cannot be given for a {kind}.")
+    if kind == "terminal":
+        from capkit.studies.terminal_check import check_terminal
+
+        rules: dict[str, Any] = {name: value for name, value in terminal_options.items() if value is not None}
+        return check_terminal(loaded, timetable, period_s=period_s, **rules)
+    if kind == "line":
+        from capkit.studies.line_check import check_line
+
+        return check_line(loaded, timetable)
+
+    validate(loaded)
+    if period_s is not None:
+        period_s = require_number("period_s", period_s, most=MOST_SECONDS, above=True)
+    rows = read_timetable(timetable)
+    station = loaded.with_scheme(scheme or scheme_of(loaded, rows)).with_release(release)
+    found = violations(
+        station, rows, period_s=period_s, buffer_s=require_whole("buffer_s", buffer_s, most=MOST_SECONDS)
+    )
+    return Check(
+        case=station, timetable=rows, violations=pd.DataFrame(found, columns=Violation._fields), period_s=period_s
+    )
+
+
+def scheme_of(case: Case, timetable: pd.DataFrame) -> str | None:
+    """The first scheme that has every route of the timetable, or else the first scheme."""
+    used = {*timetable["route_in"], *timetable["route_out"]}
+    limited = [route.schemes for route in case.routes if route.name in used and route.schemes]
+    return next((scheme for scheme in case.schemes if all(scheme in schemes for schemes in limited)), case.scheme)

@@ -1,0 +1,193 @@
+"""Compress a station's traffic into a checked timetable and a proven bound."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from capkit.budget import Budget, Progress
+from capkit.checker.station import objective_value, require_valid
+from capkit.domain.station import Case
+from capkit.domain.validation import validate_for_solving
+from capkit.engine.problem import NEVER
+from capkit.engine.station_problem import OBJECTIVES, station_problem
+from capkit.errors import CapkitWarning, InputError, Problems, RejectedTimetable, require_choice, require_whole
+from capkit.io.cases import load_station
+from capkit.io.timetables import read_timetable
+from capkit.limits import MOST_SECONDS
+from capkit.models.bracket import Bracket
+from capkit.models.solve import METHODS, Solver, prepare
+from capkit.studies.compression import Compression
+
+_MOST_TRAINS_BY_MODEL = 400  # the paper's model grows with the square of the trains
+_QUICK_BY_MODEL = 30
+
+
+def compress(
+    case: Case | str | Path,
+    *,
+    scheme: str | None = None,
+    release: str | None = None,
+    objective: str = "occupation",
+    method: str = "auto",
+    cyclic: bool = False,
+    buffer_s: int = 0,
+    time_limit: float | None = None,
+    seed: int = 0,
+    progress: bool | None = None,
+    start: Compression | pd.DataFrame | None = None,
+) -> Compression:
+    """Run the case's trains in as little time as can be found, and prove how little is possible.
+
+    `objective` is `occupation`, `ends` or `begins-and-ends`; `method` is `auto`, `milp` or `schedule-and-fix`.
+    With `cyclic` the timetable repeats, and its period is minimised. `buffer_s` is kept between two trains on a cell.
+    Without `time_limit` the work is counted, and a seed always gives the same result. Ctrl-C returns the best so far.
+    `start` is an earlier result or timetable to begin from; if it is valid here, the result is no worse.
+    """
+    return compress_within(
+        case,
+        Budget(time_limit, seed),
+        scheme=scheme,
+        release=release,
+        objective=objective,
+        method=method,
+        cyclic=cyclic,
+        buffer_s=buffer_s,
+        progress=progress,
+        start=start,
+    )
+
+
+def compress_within(
+    case: Case | str | Path,
+    budget: Budget,
+    *,
+    scheme: str | None = None,
+    release: str | None = None,
+    objective: str = "occupation",
+    method: str = "auto",
+    cyclic: bool = False,
+    buffer_s: int = 0,
+    progress: bool | None = False,
+    start: Compression | pd.DataFrame | None = None,
+    on_improved: Callable[[Compression], None] | None = None,
+) -> Compression:
+    """`compress` for other studies. The budget's clock starts again here, once the kernels are compiled.
+
+    `on_improved` gets a checked result whenever the bracket has narrowed, at most about twenty times a second.
+    """
+    whole = load_station(case)
+    station = whole.with_scheme(scheme).with_release(release)
+    buffer_s = require_whole("buffer_s", buffer_s, most=MOST_SECONDS)
+    validate_for_solving(station)
+    _check_options(station, objective, method, cyclic, budget)
+    notes = ()
+    if scheme is None and len(whole.schemes) > 1:
+        notes = (f"No scheme was named, so the first was taken: {station.scheme}.",)
+
+    prepare(method, station.trains, budget)
+    mapped = station_problem(station, objective, cyclic=cyclic, buffer_s=buffer_s)
+    history: list[tuple[float, int | None, int | None]] = []
+
+    def result(bracket: Bracket) -> Compression:
+        solution, timetable, occupation_s = bracket.solution, None, None
+        if solution is not None:
+            timetable = mapped.timetable(solution)
+            require_valid(
+                station, timetable, period_s=solution.value if cyclic else None, buffer_s=buffer_s, whole_mix=True
+            )
+            occupation_s = solution.value if cyclic else objective_value(station, timetable, "occupation")
+            measured = solution.value if cyclic else objective_value(station, timetable, objective)
+            if not bracket.bound <= measured == solution.value:
+                raise RejectedTimetable(
+                    f"The checker measures {measured}, against {solution.value} and a bound of {bracket.bound}."
+                )
+        infeasible = bracket.bound == NEVER
+        return Compression(
+            value=solution and solution.value,
+            bound=None if infeasible else bracket.bound,
+            timetable=timetable,
+            infeasible=infeasible,
+            budget=budget,
+            elapsed_s=budget.elapsed_s(),
+            case=station,
+            objective=objective,
+            method=method,
+            cyclic=cyclic,
+            buffer_s=buffer_s,
+            occupation_s=occupation_s,
+            binding=tuple(mapped.problem.cells[cell] for cell in solver.binding_cells),
+            history=pd.DataFrame(history, columns=["elapsed_s", "value", "bound"]),
+            notes=notes + (_why_none(station, cyclic) if solution is None else ()),
+        )
+
+    def watch(bracket: Bracket, done: float) -> None:
+        now = (bracket.solution and bracket.solution.value, None if bracket.bound == NEVER else bracket.bound)
+        bar.update(done, "" if bracket.solution is None else f"{now[0]:,} s, bound {now[1]:,} s")
+        if not history or history[-1][1:] != now:
+            history.append((budget.elapsed_s(), *now))
+            if on_improved and bracket.solution:
+                on_improved(result(bracket))
+
+    sketch = None
+    if isinstance(start, Compression):
+        sketch = (
+            None if start.timetable is None else replace(mapped.sketch(start.timetable), value=start.period_s or NEVER)
+        )
+    elif start is not None:
+        sketch = mapped.sketch(read_timetable(start))
+    with Progress(f"Compressing {station.trains} trains", progress) as bar:
+        solver = Solver(mapped.problem, budget, watch)
+        bracket = solver.solve(method, sketch)
+    if history:
+        history.append((budget.elapsed_s(), *history[-1][1:]))
+    return result(bracket)
+
+
+def _check_options(case: Case, objective: str, method: str, cyclic: bool, budget: Budget) -> None:
+    require_choice("objective", objective, OBJECTIVES)
+    require_choice("method", method, METHODS)
+    if not isinstance(cyclic, bool):
+        raise InputError(f"cyclic is {cyclic!r}, but must be True or False.")
+    if cyclic:
+        _check_repeatable(case, objective)
+    if method != "auto" and case.trains > _MOST_TRAINS_BY_MODEL:
+        raise InputError(
+            f"The method {method} takes at most {_MOST_TRAINS_BY_MODEL} trains, not {case.trains:,}. Use auto."
+        )
+    if method != "auto" and case.trains > _QUICK_BY_MODEL and not budget.timed:
+        message = f"The method {method} can take many minutes on {case.trains} trains. Give a time limit, or use auto."
+        warnings.warn(message, CapkitWarning, stacklevel=4)
+
+
+def _check_repeatable(case: Case, objective: str) -> None:
+    problems = Problems()
+    if objective != "occupation":
+        problems.add("", f"A cyclic timetable minimises its period, so the objective cannot be {objective}.")
+    for window in case.windows:
+        problems.add(window.place, f'"{window.train}" has a time window, which has no meaning in a cyclic timetable.')
+    for train_type in (case.type_by_name[traffic.type] for traffic in case.traffic if traffic.count):
+        if case.is_platform_end(train_type.origin) or case.is_platform_end(train_type.destination):
+            problems.add(train_type.place, f'"{train_type.name}" starts or ends on a track, so it cannot repeat.')
+    problems.raise_if_any()
+
+
+def _why_none(case: Case, cyclic: bool) -> tuple[str, ...]:
+    """Trains that may wait can always go one by one. Only these rules can stand in the way."""
+    reasons = []
+    if case.windows:
+        places = ", ".join(
+            f"{window.train} ({window.place})" if window.place else window.train for window in case.windows[:10]
+        )
+        reasons.append(f"Look at the time windows of {places}{', and others' * (len(case.windows) > 10)}.")
+    for traffic in (traffic for traffic in case.traffic if traffic.count and traffic.every_s):
+        place = f" ({traffic.place})" if traffic.place else ""
+        limits = (traffic.count * ((traffic.every_s or 0) + sign * traffic.tolerance_s) for sign in (-1, 1))
+        period = " That needs a period of {:,} to {:,} s.".format(*limits) if cyclic else ""
+        reasons.append(f"{traffic.type} must run every {traffic.every_s} s{place}.{period}")
+    for train_type in (case.type_by_name[traffic.type] for traffic in case.traffic if traffic.count):
+        if case.is_platform_end(train_type.origin) or case.is_platform_end(train_type.destination):
+            reasons.append(f"Each train of type {train_type.name} needs a track of its own to start or end on.")
+    return tuple(reasons)

@@ -1,0 +1,133 @@
+"""The result of compressing a station's traffic."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from capkit.checker.holds import holds
+from capkit.domain.station import Case
+from capkit.studies import occupation
+from capkit.studies.result import Result
+
+_SUMS = {"ends": "The sum of all movements' ends", "begins-and-ends": "The sum of all movements' begins and ends"}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Compression(Result):
+    """`value` and `bound` are in seconds of the objective. `case` holds the one scheme that was solved."""
+
+    case: Case
+    objective: str
+    method: str
+    cyclic: bool
+    buffer_s: int
+    occupation_s: int | None
+    binding: tuple[str, ...]  # the cells, or borders, whose load gives the bound
+    history: pd.DataFrame  # elapsed_s, value, bound
+    notes: tuple[str, ...] = ()
+
+    @property
+    def scheme(self) -> str | None:
+        return self.case.scheme
+
+    @property
+    def trains(self) -> int:
+        return self.case.trains
+
+    @property
+    def period_s(self) -> int | None:
+        return self.occupation_s if self.cyclic else None
+
+    @property
+    def occupation_rate(self) -> float | None:
+        return None if self.occupation_s is None else self.occupation_s / self.case.operating_s
+
+    @property
+    def capacity(self) -> int | None:
+        """Trains of this mix in the operating time, at this timetable's density."""
+        return self._trains_a_day(self.occupation_s)
+
+    @property
+    def capacity_bound(self) -> int | None:
+        """The same figure at the bound: no timetable of these trains gives more. None unless occupation is minimised."""
+        return self._trains_a_day(self.bound) if self.objective == "occupation" else None
+
+    def _trains_a_day(self, occupation_s: float | None) -> int | None:
+        return math.floor(self.trains * self.case.operating_s / occupation_s + 0.5) if occupation_s else None
+
+    @cached_property
+    def holds(self) -> pd.DataFrame:
+        if self.timetable is None:
+            return pd.DataFrame(columns=["train", "type", "cell", "start_s", "end_s"])
+        return holds(self.case, self.timetable)
+
+    @cached_property
+    def cells(self) -> pd.DataFrame:
+        return occupation.by_cell(self.case, self.holds, self.occupation_s or 0)
+
+    @cached_property
+    def areas(self) -> pd.DataFrame:
+        return occupation.by_area(self.cells)
+
+    @property
+    def bottleneck(self) -> str | None:
+        """The busiest of the cells that give the bound, or a border whose headway does."""
+        if self.timetable is None:
+            return None
+        if self.binding and self.binding[0] not in self.case.cell_by_name:
+            return self.binding[0]
+        busy_s = self.cells.set_index("cell")["busy_s"]
+        return str(busy_s[[cell for cell in self.binding if cell in busy_s] or busy_s.index].idxmax())
+
+    def sentences(self) -> list[str]:
+        subject = self.case.name + (f", scheme {self.scheme}" if self.scheme else "")
+        if self.occupation_s is None:
+            proven = (
+                "no timetable exists"
+                if self.infeasible
+                else "no timetable was found, nor is it proven that none exists"
+            )
+            return [f"{subject}: {proven}.", *self.notes, *self._budget_sentences()]
+        trains = f"{self.trains:,} train{'s' * (self.trains != 1)}"
+        span = f"repeat every {self.occupation_s:,} s" if self.cyclic else f"take {self.occupation_s:,} s"
+        hours = f"{self.case.operating_hours:g} h"
+        capacity = (
+            f"a capacity of {self.capacity:,} trains in {hours}" if self.capacity is not None else "no time at all"
+        )
+        first = f"{subject}: {capacity}. The {trains} {span.replace(' ', 's ', self.trains == 1)}, {self.occupation_rate:.1%} of that time."
+        return [first, self._bracket_sentence(), self._bottleneck_sentence(), *self.notes, *self._budget_sentences()]
+
+    def _bracket_sentence(self) -> str:
+        gap = "" if self.gap is None else f" (gap {self.gap:.1%})"
+        if self.objective in _SUMS:
+            proof = (
+                "which is proven optimal" if self.status == "optimal" else f"and cannot be below {self.bound:,} s{gap}"
+            )
+            return f"{_SUMS[self.objective]} is {self.value:,} s, {proof}. The occupation was not minimised."
+        if self.status == "optimal":
+            return "This is proven optimal for these trains."
+        most = f", so their capacity is at most {self.capacity_bound:,}" if self.capacity_bound else ""
+        return f"It is proven that these trains need at least {self.bound:,} s{gap}{most}."
+
+    def _bottleneck_sentence(self) -> str:
+        if self.bottleneck not in self.case.cell_by_name:
+            return f"The bottleneck is the headway at border {self.bottleneck}."
+        cell = self.cells.set_index("cell").loc[self.bottleneck]
+        others = [name for name in self.binding if name != self.bottleneck]
+        named = ", ".join(others) if len(others) <= 8 else f"{len(others)} other cells"
+        shared = f" It binds together with {named}." if others else ""
+        return f"The bottleneck is {self.bottleneck} ({cell['area']}), held {cell['share']:.0%} of the occupation time.{shared}"
+
+    def summary(self) -> dict[str, Any]:
+        names = ("trains", "occupation_s", "occupation_rate", "capacity", "capacity_bound", "bottleneck")
+        options = ("scheme", "objective", "method", "cyclic", "buffer_s")
+        case = {"case": self.case.name, "release": self.case.release}
+        return (
+            super().summary()
+            | {name: getattr(self, name) for name in names}
+            | case
+            | {name: getattr(self, name) for name in options}
+        )

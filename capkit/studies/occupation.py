@@ -1,0 +1,22 @@
+"""How busy each cell and each area is in a timetable."""
+
+import pandas as pd
+
+from capkit.domain.station import Case
+
+
+def by_cell(case: Case, holds: pd.DataFrame, span_s: float) -> pd.DataFrame:
+    """`cell, kind, area, busy_s, share`, where `share` is of `span_s`. A cell with no area is in that of its kind."""
+    busy_s = (holds["end_s"] - holds["start_s"]).groupby(holds["cell"]).sum()
+    areas = {"track": "tracks", "throat": "throat"}
+    rows = [(cell.name, cell.kind, cell.area or areas[cell.kind], int(busy_s.get(cell.name, 0))) for cell in case.cells]
+    cells = pd.DataFrame(rows, columns=["cell", "kind", "area", "busy_s"])
+    return cells.assign(share=cells["busy_s"] / max(span_s, 1))
+
+
+def by_area(cells: pd.DataFrame) -> pd.DataFrame:
+    """`area, busiest_cell, busy_s, share` of its busiest cell, and `mean_share` over all its cells."""
+    areas = cells.groupby("area", sort=False)
+    busiest = cells.loc[areas["busy_s"].idxmax(), ["area", "cell", "busy_s", "share"]]
+    busiest = busiest.rename(columns={"cell": "busiest_cell"}).reset_index(drop=True)
+    return busiest.assign(mean_share=areas["share"].mean().to_numpy())
