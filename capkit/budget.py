@@ -15,11 +15,12 @@ from capkit.errors import require_number, require_whole
 class Budget:
     """Counted work by default, so that a seed gives one answer; the clock when `time_limit` is given.
 
-    A solver does a fixed amount of work when `timed` is false, and works until `expired()` when it is true.
+    A solver does a fixed amount of work, times `effort`, when `timed` is false, and works until `expired()` when it is true.
     Either way it ends early once `expired()`, which Ctrl-C and `cancel()` also bring about.
     """
 
-    def __init__(self, time_limit: float | None = None, seed: int = 0) -> None:
+    def __init__(self, time_limit: float | None = None, seed: int = 0, effort: float = 1.0) -> None:
+        self.effort = require_number("effort", effort, most=1000, above=True)
         self.time_limit = None if time_limit is None else require_number("time_limit", time_limit, above=True)
         self.seed = require_whole("seed", seed, most=2**31 - 1)
         self._cancelled = threading.Event()
@@ -57,7 +58,7 @@ class Budget:
 
     def share(self, fraction: float) -> "Budget":
         """A budget for one step: this fraction of the time that is left, the same seed, and cancelled together."""
-        part = Budget(None, self.seed)
+        part = Budget(None, self.seed, self.effort)
         part.time_limit = None if self.time_limit is None else fraction * self.remaining_s()
         part._cancelled = self._cancelled
         return part

@@ -19,6 +19,7 @@ _WORK_A_TRAIN = 12_000_000  # for each worker by default: about ten seconds for 
 _LEAST_WORK, _MOST_WORK = 150_000_000, 8_000_000_000
 _BOUND_WORK_A_SECOND = 1e9
 _SHORT_S = 2.0  # with less time than this, Pyomo and a race between grids cost more than they give
+_LITTLE_EFFORT = 0.25  # likewise, with counted work
 _MOST_TRAINS_TO_CLOSE = 30
 _CLOSING_NODES, _MILP_NODES = 300, 20_000
 
@@ -34,7 +35,7 @@ class Solver:
         self._load = LoadBound(problem)
         self._search = Search(problem, budget.seed, self._load.prices)
         self._search.bound = trains_alone(problem) if self._is_sum and self._load.value < NEVER else self._load.value
-        self._work = min(_MOST_WORK, max(_LEAST_WORK, _WORK_A_TRAIN * len(problem.trains)))
+        self._work = budget.effort * min(_MOST_WORK, max(_LEAST_WORK, _WORK_A_TRAIN * len(problem.trains)))
         self._done = 0.0
 
     @property
@@ -77,7 +78,7 @@ class Solver:
 
     def _auto(self) -> None:
         search, sizes = self._search, self._search.slot_sizes
-        hurried = self._budget.remaining_s() < _SHORT_S
+        hurried = self._budget.remaining_s() < _SHORT_S if self._budget.timed else self._budget.effort < _LITTLE_EFFORT
         trains = len(self._problem.trains)
         small = trains <= _MOST_TRAINS_TO_CLOSE
         timed = any(

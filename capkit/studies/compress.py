@@ -35,6 +35,7 @@ def compress(
     cyclic: bool = False,
     buffer_s: int = 0,
     time_limit: float | None = None,
+    effort: float = 1.0,
     seed: int = 0,
     progress: bool | None = None,
     start: Compression | pd.DataFrame | None = None,
@@ -43,12 +44,13 @@ def compress(
 
     `objective` is `occupation`, `ends` or `begins-and-ends`; `method` is `auto`, `milp` or `schedule-and-fix`.
     With `cyclic` the timetable repeats, and its period is minimised. `buffer_s` is kept between two trains on a cell.
-    Without `time_limit` the work is counted, and a seed always gives the same result. Ctrl-C returns the best so far.
+    Without `time_limit` the work is counted, `effort` scales it, and a seed always gives the same result.
+    Ctrl-C returns the best so far.
     `start` is an earlier result or timetable to begin from; if it is valid here, the result is no worse.
     """
     return compress_within(
         case,
-        Budget(time_limit, seed),
+        Budget(time_limit, seed, effort),
         scheme=scheme,
         release=release,
         objective=objective,

@@ -86,7 +86,8 @@ class Result(Answer):
 
     def summary(self) -> dict[str, Any]:
         bracket = {"value": self.value, "bound": self.bound, "status": self.status, "gap": self.gap}
-        run = {"seed": self.budget.seed, "time_limit_s": self.budget.time_limit, "interrupted": self.budget.interrupted}
+        run = {"seed": self.budget.seed, "time_limit_s": self.budget.time_limit, "effort": self.budget.effort}
+        run["interrupted"] = self.budget.interrupted
         return super().summary() | bracket | run
 
     def tables(self) -> dict[str, pd.DataFrame]:
