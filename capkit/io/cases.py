@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 _KIND_BY_CLASS = {"Case": "station", "Terminal": "terminal", "LineCase": "line"}
 _TABLES_BY_KIND = {
     "station": ("cells", "routes", "locking", "train_types", "traffic", "nodes", "links"),
-    "terminal": ("services", "intervals"),
+    "terminal": ("services", "intervals", "nodes", "links"),
     "line": ("sections", "trains"),
 }
 _COMMAND_BY_KIND = {"station": "compress", "terminal": "terminal", "line": "line"}
@@ -125,8 +125,8 @@ def case_files(case: Any) -> dict[str, Content]:
     return files | {f"{table}.csv": csv_text(frame) for table, frame in frames.items()}
 
 
-def case_workbook(case: Any) -> bytes:
-    """The case as one workbook, with a note on every column. It serves as a template."""
+def case_workbook(case: Any, more: Mapping[str, pd.DataFrame] | None = None) -> bytes:
+    """The case as one workbook, with a note on every column so that it serves as a template, and any `more` sheets."""
     case = load(case)
     module, frames = _module(kind_of(case)), case_tables(case)
     if "case" in frames:
@@ -134,7 +134,7 @@ def case_workbook(case: Any) -> bytes:
         pairs = frames["case"].to_numpy()
         values = [value if key in declared or "." not in key else sheet_text(plain(value)) for key, value in pairs]
         frames["case"] = frames["case"].assign(value=pd.Series(values, dtype=object))
-    return workbook_bytes(frames, module.TABLES)
+    return workbook_bytes({**frames, **(more or {})}, module.TABLES)
 
 
 def save_case(case: Any, path: str | PathLike[str], overwrite: bool = False) -> Path:

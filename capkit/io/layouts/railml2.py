@@ -1,0 +1,212 @@
+"""railML 2.x: tracks with switches along them, and the Norwegian extension's routes and sections."""
+
+from dataclasses import dataclass
+from xml.etree.ElementTree import Element
+
+from capkit.errors import InputError, Problems
+from capkit.io.layouts.documents import clean, describe, number, required_number
+from capkit.io.layouts.survey import Edge, End, Junction, ListedRoute, Mark, Span, Survey
+
+_MAIN_FUNCTIONS = ("home", "exit", "blocking", "intermediate")
+# Drawing programs round a track's length, and leave an element at its very end a little beyond it.
+_SLACK_M = 5.0
+
+
+@dataclass(frozen=True)
+class _Port:
+    """A <connection>. Once those that name each other are joined, the tracks form a network."""
+
+    element: Element
+    owner: Element
+    end: End
+
+
+def read(root: Element, name: str) -> Survey:
+    infrastructure = next(root.iter("infrastructure"), root)
+    given = clean(infrastructure.get("name"))
+    reader = _Reader(root, Survey(given if given and not {"/", "\\"} & set(given) else name, "railML 2"))
+    for track in root.iterfind(".//tracks/track"):
+        reader.add_track(track)
+    reader.connect()
+    survey = reader.survey
+    for route in root.iter("route"):
+        positions = {s.get("switchRef", ""): s.get("switchPosition", "") for s in route.iter("switchAndPosition")}
+        survey.routes.append(ListedRoute(_name(route), route.get("entryRef", ""), route.get("exitRef", ""), positions))
+    for area in root.iter("area"):
+        if area.get("type") == "trackSection":
+            survey.sections.append((_name(area), frozenset(limit.get("ref", "") for limit in area.iter("isLimitedBy"))))
+    return survey
+
+
+def _name(element: Element) -> str:
+    return clean(element.get("name")) or clean(element.get("id"))
+
+
+def _label(element: Element, kind: str = "") -> Junction:
+    return Junction(_name(element), clean(element.get("id")), kind)
+
+
+class _Reader:
+    def __init__(self, root: Element, survey: Survey) -> None:
+        self.survey = survey
+        self.ports: list[_Port] = []
+        self.stations = {ocp.get("id"): _name(ocp) for ocp in root.iter("ocp")}
+        self.owners = {
+            connection.get("id"): owner
+            for tag in ("trackBegin", "trackEnd", "switch", "crossing")
+            for owner in root.iter(tag)
+            for connection in owner.iterfind("connection")
+        }
+        self.crossing_ends: dict[Element, End] = {}
+        self.signals_are_typed = any(s.get("type") or s.get("function") for s in root.iter("signal"))
+        profiles = [p.get("id") for p in root.iter("speedProfile") if p.get("influence") != "decreasing"]
+        self.basic_profile = profiles[0] if profiles else None
+
+    def add_track(self, track: Element) -> None:
+        begin, end = track.find("trackTopology/trackBegin"), track.find("trackTopology/trackEnd")
+        if begin is None or end is None:
+            raise InputError(f"{describe(track)} needs a trackBegin and a trackEnd.")
+        origin = number(begin, "pos") or 0.0
+        edge = Edge(_name(track), required_number(end, "pos") - origin)
+        if edge.length_m < 0:
+            raise InputError(f"{describe(track)} ends before it begins.")
+
+        def at(element: Element) -> float:
+            position = required_number(element, "pos") - origin
+            if not -_SLACK_M <= position <= edge.length_m + _SLACK_M:
+                text = f"{describe(element)} is at {position:g} m on a track of {edge.length_m:g} m: moved to its end."
+                self.survey.assume("position", _name(element), text)
+            return min(max(position, 0.0), edge.length_m)
+
+        label = clean(track.get("name") or track.get("code") or track.get("id"))
+        edge.spans.append(Span(0, edge.length_m, "label", label[1:-1] if label[:1] + label[-1:] == "[]" else label))
+        for element in track.iter():
+            if element.tag == "platformEdge":
+                length = abs(number(element, "length") or 0)
+                station = self.stations.get(element.get("ocpRef", ""), "")
+                low = at(element)
+                if element.get("dir") == "down" and low + length > edge.length_m:
+                    low = max(0.0, low - length)
+                edge.spans.append(Span(low, min(low + length, edge.length_m), "platform", station))
+            elif mark := self._mark(element):
+                mark.at = at(element)
+                edge.marks.append(mark)
+        junctions = sorted(
+            (e for e in track.iterfind("trackTopology/connections/*") if e.tag in ("switch", "crossing")), key=at
+        )
+        pieces = self.survey.add_cut(edge, [at(junction) for junction in junctions])
+        self._add_end(begin, End(pieces[0], 0))
+        self._add_end(end, End(pieces[-1], 1))
+        for junction, low, high in zip(junctions, pieces, pieces[1:], strict=False):
+            self._add_junction(junction, End(low, 1), End(high, 0))
+
+    def _mark(self, element: Element) -> Mark | None:
+        facing = {"up": 1, "down": -1}.get(element.get("dir", ""), 0)
+        ids = (clean(element.get("id")),)
+        if element.tag in ("trainDetector", "trackCircuitBorder"):
+            return Mark(0, "joint", 0, _name(element), ids)
+        if element.tag == "signal":
+            kind, function = element.get("type"), element.get("function")
+            main = kind in ("main", "combined") if kind else function in _MAIN_FUNCTIONS or not self.signals_are_typed
+            return Mark(0, "signal", facing, _name(element), ids, main=main)
+        if element.tag == "gradientChange":
+            return Mark(0, "gradient", 1, value=number(element, "slope"))
+        if element.tag == "speedChange" and self.basic_profile in (None, element.get("profileRef", self.basic_profile)):
+            return Mark(0, "speed", facing, value=None if element.get("vMax") == "end" else number(element, "vMax"))
+        return None
+
+    def _add_end(self, element: Element, end: End) -> None:
+        for child in element:
+            if child.tag == "connection":
+                self.ports.append(_Port(child, element, end))
+            elif child.tag == "bufferStop":
+                self.survey.labels[end] = _label(child, "buffer")
+            elif child.tag in ("openEnd", "macroscopicNode"):
+                label = self.survey.labels[end] = _label(child, "border")
+                label.name = label.name or self.stations.get(child.get("ocpRef", ""), "")
+
+    def _add_junction(self, element: Element, low: End, high: End) -> None:
+        survey = self.survey
+        label = survey.labels[low] = _label(element)
+        connections = element.findall("connection")
+        # Where both tracks run through a crossing, each has one that names the other.
+        partners = [self.owners[c.get("ref")] for c in connections if c.get("ref") in self.owners]
+        if not connections:
+            survey.assume("junction", label.name, f"This {element.tag} has no connection: left out.")
+        elif element.tag == "crossing" and partners and partners[0].tag == "crossing":
+            self._cross_directly(element, low, partners[0])
+        elif element.tag == "crossing" and len(connections) == 2:
+            self._add_crossing(element, low, high)
+        else:
+            for connection in connections:
+                outgoing, branch = self._is_outgoing(connection, label), self._branch(element, connection)
+                survey.joins.append((low if outgoing else high, branch))
+                branch.edge.marks.append(Mark(0, "turnout", value=number(connection, "maxSpeed")))
+                self._mark_branches(element, connection, branch.edge, high if outgoing else low)
+
+    def _branch(self, owner: Element, connection: Element, side: int = 0) -> End:
+        """A stub of no length from the junction to the connection. Its end `side` is at the junction."""
+        leftness = {"left": 1, "right": -1}
+        own = leftness.get(connection.get("course", ""), -leftness.get(owner.get("trackContinueCourse", ""), 0))
+        stub = Edge(_name(owner), 0.0, leftness=[own, 0], diverges=[True, False])
+        if side:
+            stub.reverse()
+        self.survey.edges.append(stub)
+        self.ports.append(_Port(connection, owner, End(stub, 1 - side)))
+        return End(stub, side)
+
+    def _add_crossing(self, element: Element, low: End, high: End) -> None:
+        survey, label = self.survey, self.survey.labels[low]
+        connections = sorted(element.findall("connection"), key=lambda connection: self._is_outgoing(connection, label))
+        incoming, outgoing = (self._branch(element, c, side) for c, side in zip(connections, (1, 0), strict=True))
+        survey.joins.append((incoming, outgoing))
+        survey.touches.append((low, incoming))
+        if element.get("type") == "doubleSwitchCrossing":
+            survey.joins += [(low, outgoing), (incoming, high)]
+        elif element.get("type") != "simpleCrossing":
+            survey.assume("junction", label, "The file does not say which turns this crossing allows: a diamond.")
+
+    def _cross_directly(self, element: Element, low: End, other: Element) -> None:
+        self.crossing_ends[element] = low
+        if other in self.crossing_ends:
+            self.survey.touches.append((low, self.crossing_ends[other]))
+        if element.get("type") == "doubleSwitchCrossing":
+            self.survey.assume("junction", _name(element), "A slip between two through tracks is read as a diamond.")
+
+    def _mark_branches(self, switch: Element, connection: Element, stub: Edge, through: End) -> None:
+        identity, course = switch.get("id", ""), connection.get("course", "")
+        stub.marks.append(Mark(0, "via", name=identity, value={course}))
+        if len(switch.findall("connection")) == 1:
+            positions = {"left", "right", "straight"} - {course}
+            through.edge.marks.append(Mark(through.at, "via", name=identity, value=positions))
+
+    def _is_outgoing(self, connection: Element, label: Junction) -> bool:
+        orientation = connection.get("orientation")
+        if orientation in ("outgoing", "incoming"):
+            return orientation == "outgoing"
+        if orientation != "rightAngled":
+            self.survey.assume("junction", label, "A branch has no orientation: it follows the mileage of its track.")
+        return getattr(self.owners.get(connection.get("ref")), "tag", "") != "trackEnd"
+
+    def connect(self) -> None:
+        problems = Problems()
+        by_id: dict[str | None, _Port] = {}
+        for port in self.ports:
+            if port.element.get("id") and by_id.setdefault(port.element.get("id"), port) is not port:
+                problems.add(describe(port.element), "this id is used twice.")
+        partners: dict[End, End] = {}
+        for port in self.ports:
+            other = by_id.get(port.element.get("ref", ""))
+            if other is None or other is port:
+                continue
+            if partners.get(port.end, other.end) != other.end or partners.get(other.end, port.end) != port.end:
+                problems.add(describe(port.element), f"it names {describe(other.element)}, which leads elsewhere.")
+            elif port.end not in partners:
+                partners |= {port.end: other.end, other.end: port.end}
+                self.survey.joins.append((port.end, other.end))
+        problems.raise_if_any()
+        for port in self.ports:
+            if port.end not in partners:
+                label = self.survey.labels[port.end] = _label(port.element, "border")
+                label.assumed = True
+                self.survey.assume("end", label, "This connection leads to nothing in the file: taken as a border.")

@@ -1,0 +1,252 @@
+"""railML 3.x: the microscopic net elements, what is located on them, and the interlocking's routes and sections."""
+
+from collections import Counter
+from collections.abc import Iterator
+from xml.etree.ElementTree import Element
+
+from capkit.errors import InputError
+from capkit.io.layouts.documents import clean, describe, number
+from capkit.io.layouts.survey import Edge, End, Junction, ListedRoute, Mark, Span, Survey
+
+_NOT_MAIN = ("distant", "repeater", "shunting", "barrage")
+_SLACK_M = 5.0
+
+
+def read(root: Element, name: str) -> Survey:
+    return _Reader(root, name).read()
+
+
+def _name(element: Element) -> str:
+    names = (child.get("name") for child in element if child.tag in ("name", "objectName", "assetName"))
+    designators = (
+        child.get("entry") for child in element.iterfind("designator") if element.tag in ("route", "tvdSection")
+    )
+    return next(filter(None, map(clean, (*names, *designators, element.get("id")))), "")
+
+
+def _ref(element: Element, path: str) -> str:
+    child = element.find(path)
+    return "" if child is None else child.get("ref", "")
+
+
+class _Reader:
+    def __init__(self, root: Element, name: str) -> None:
+        self.root = root
+        self.survey = Survey(name, "railML 3")
+        self.by_id = {element.get("id", ""): element for element in root.iter() if element.get("id")}
+        self.measures: dict[str, tuple[float, float]] = {}
+        self.edges = {element.get("id", ""): self._edge(element) for element in self._micro_elements()}
+        self.relations: dict[str, tuple[End, End]] = {}
+
+    def read(self) -> Survey:
+        self._add_relations()
+        self._add_signals()
+        for detector in self.root.iter("trainDetectionElement"):
+            if detector.get("type") not in ("clearancePoint", "virtualClearancePoint"):
+                for edge, at, _ in self._spots(detector):
+                    edge.marks.append(Mark(at, "joint", 0, _name(detector), (detector.get("id", ""),)))
+        self._add_spans()
+        self._add_labels()
+        self._add_interlocking()
+        self._add_edges_and_crossings()
+        return self.survey
+
+    def _micro_elements(self) -> list[Element]:
+        levels = [level for level in self.root.iter("level") if level.get("descriptionLevel", "").lower() == "micro"]
+        micro = {resource.get("ref") for level in levels for resource in level}
+        elements = [e for e in self.root.iter("netElement") if e.find(".//elementPart") is None]
+        counts = Counter(element.get("id") for element in elements)
+        if twice := next((element for element in elements if counts[element.get("id")] > 1), None):
+            raise InputError(f"{describe(twice)}: this id is used twice.")
+        return [element for element in elements if element.get("id") in micro] or elements
+
+    def _edge(self, element: Element) -> Edge:
+        measures = {
+            number(point, "intrinsicCoord"): number(coordinate, "measure")
+            for point in element.iter("intrinsicCoordinate")
+            for coordinate in point.findall("linearCoordinate")[:1]
+        }
+        first, last, length = measures.get(0.0), measures.get(1.0), number(element, "length")
+        if first is not None and last is not None:
+            self.measures[element.get("id", "")] = first, last
+            length = abs(last - first) if length is None else length
+        if length is None or length < 0:
+            raise InputError(f"{describe(element)} has no length, and no mileage at both ends to give one.")
+        return Edge(clean(element.get("id")), length)
+
+    def _position(self, owner: Element, location: Element, which: str = "") -> float | None:
+        """In metres along the net element, from whichever of the three ways of saying so is used."""
+        reference = location.get("netElementRef", "")
+        length = self.edges[reference].length_m
+        position, share = number(location, f"pos{which}"), number(location, f"intrinsicCoord{which}")
+        coordinate = location.find(f"linearCoordinate{which}")
+        first, last = self.measures.get(reference, (0, 0))
+        if share is None and coordinate is not None and first != last:
+            measure = number(coordinate, "measure")
+            share = None if measure is None else (measure - first) / (last - first)
+        if position is None and share is not None:
+            position = share * length
+        if position is not None and not -_SLACK_M <= position <= length + _SLACK_M:
+            raise InputError(f'{describe(owner)} is at {position:g} m, but "{reference}" has {length:g} m.')
+        return None if position is None else min(max(position, 0.0), length)
+
+    def _is_micro(self, owner: Element, reference: str) -> bool:
+        if reference not in self.by_id:
+            raise InputError(f'{describe(owner)} names the netElement "{reference}", which is not in the file.')
+        return reference in self.edges
+
+    def _spots(self, element: Element) -> Iterator[tuple[Edge, float, int]]:
+        for spot in element.iterfind("spotLocation"):
+            if self._is_micro(element, spot.get("netElementRef", "")):
+                at = self._position(element, spot)
+                if at is None:
+                    raise InputError(f"{describe(element)} has no position on its netElement.")
+                facing = {"normal": 1, "reverse": -1}.get(spot.get("applicationDirection", ""), 0)
+                yield self.edges[spot.get("netElementRef", "")], at, facing
+
+    def _stretches(self, element: Element) -> Iterator[tuple[Edge, float, float, int]]:
+        for part in element.iterfind("linearLocation/associatedNetElement"):
+            if self._is_micro(element, part.get("netElementRef", "")):
+                edge = self.edges[part.get("netElementRef", "")]
+                begin, end = self._position(element, part, "Begin"), self._position(element, part, "End")
+                low, high = sorted((0.0 if begin is None else begin, edge.length_m if end is None else end))
+                yield edge, low, high, -1 if part.get("keepsOrientation") == "false" else 1
+
+    def _add_relations(self) -> None:
+        one_way = []
+        for relation in self.root.iter("netRelation"):
+            references = [_ref(relation, f"element{letter}") for letter in "AB"]
+            if not all(self._is_micro(relation, reference) for reference in references):
+                continue
+            sides = [number(relation, f"positionOn{letter}") for letter in "AB"]
+            navigability = relation.get("navigability", "").lower()
+            if not set(sides) <= {0, 1} or navigability not in ("both", "none", "ab", "ba"):
+                raise InputError(f"{describe(relation)} needs a navigability, and positions of 0 or 1 on A and B.")
+            a, b = (End(self.edges[name], int(side or 0)) for name, side in zip(references, sides, strict=True))
+            self.relations[relation.get("id", "")] = a, b
+            (self.survey.touches if navigability == "none" else self.survey.joins).append((a, b))
+            if navigability in ("ab", "ba"):
+                one_way.append((relation, *((a, b) if navigability == "ab" else (b, a))))
+        ways = Counter(end for pair in self.survey.joins for end in pair)
+        for relation, source, target in one_way:
+            if ways[source] == 1:
+                source.edge.one_way = 1 if source.side else -1
+            elif ways[target] == 1:
+                target.edge.one_way = -1 if target.side else 1
+            else:
+                self.survey.assume("junction", _name(relation), "This one-way relation is taken to work both ways.")
+
+    def _add_signals(self) -> None:
+        functions = {_ref(signal, "refersTo"): signal.get("function") for signal in self.root.iter("signalIL")}
+        signals = list(self.root.iter("signalIS"))
+
+        def movement(signal: Element) -> Element | None:
+            return signal.find("isTrainMovementSignal")
+
+        typed = any(functions.values()) or any(movement(signal) is not None for signal in signals)
+        for signal in signals:
+            moves = movement(signal)
+            function = functions.get(signal.get("id", "")) or (None if moves is None else moves.get("type", "main"))
+            untyped = not typed and not any(child.tag.startswith("is") for child in signal)
+            main = function not in _NOT_MAIN if function else untyped
+            for edge, at, facing in self._spots(signal):
+                edge.marks.append(Mark(at, "signal", facing, _name(signal), (signal.get("id", ""),), main=main))
+
+    def _add_spans(self) -> None:
+        points = self.root.iter("operationalPoint")
+        stations = {owned.get("ref"): _name(point) for point in points for owned in point.iter("ownsPlatform")}
+        for platform in (*self.root.iter("platform"), *self.root.iter("platformEdge")):
+            station = stations.get(platform.get("id", ""), "")
+            stretches = [(edge, low, high) for edge, low, high, _ in self._stretches(platform)]
+            for edge, low, high in stretches or [(edge, at, at) for edge, at, _ in self._spots(platform)]:
+                edge.spans.append(Span(low, high, "platform", station))
+        for track in self.root.iter("track"):
+            for edge, low, high, _ in self._stretches(track):
+                edge.spans.append(Span(low, high, "label", _name(track)))
+        for curve in self.root.iter("gradientCurve"):
+            for edge, low, high, sign in self._stretches(curve):
+                edge.spans.append(Span(low, high, "gradient", sign * (number(curve, "gradient") or 0.0)))
+        basic = {p.get("id") for p in self.root.iter("speedProfile") if p.get("isBasicSpeedProfile") == "true"}
+        for section in self.root.iter("speedSection"):
+            profiles = {profile.get("ref") for profile in section.iterfind("validForSpeedProfile")}
+            speed = number(section, "maxSpeed")
+            if speed and section.get("isTemporary") != "true" and (not basic or not profiles or basic & profiles):
+                for edge, low, high, _ in self._stretches(section):
+                    edge.spans.append(Span(low, high, "speed", speed))
+
+    def _nearest_end(self, element: Element) -> End | None:
+        return next((End(edge, int(2 * at > edge.length_m)) for edge, at, _ in self._spots(element)), None)
+
+    def _add_labels(self) -> None:
+        joined = {end for pair in self.survey.joins for end in pair}
+        for tag, kind in (("border", "border"), ("bufferStop", "buffer"), ("switchIS", "")):
+            for element in self.root.iter(tag):
+                end = self._nearest_end(element)
+                if end and kind and end in joined and end.far not in joined and element.get("isOpenEnd") != "false":
+                    end = end.far if tag == "bufferStop" or element.get("isOpenEnd") == "true" else end
+                if end and bool(kind) != (end in joined):
+                    self.survey.labels[end] = Junction(_name(element), element.get("id", ""), kind)
+                if tag == "switchIS" and element.get("type") != "switchCrossingPart":
+                    self._mark_branches(element)
+
+    def _mark_branches(self, switch: Element) -> None:
+        branches = {side: switch.find(f"{side}Branch") for side in ("left", "right")}
+        pairs = {side: self.relations.get(b.get("netRelationRef", "")) for side, b in branches.items() if b is not None}
+        for side, other in (("left", "right"), ("right", "left")):
+            own = [end for end in pairs.get(side) or () if end not in (pairs.get(other) or ())]
+            branch = branches[side]
+            if len(own) == 1 and branch is not None:
+                [end] = own
+                end.edge.leftness[end.side] = 1 if side == "left" else -1
+                end.edge.marks.append(Mark(end.at, "via", name=switch.get("id", ""), value={side}))
+                if side == switch.get("branchCourse") or other == switch.get("continueCourse"):
+                    end.edge.diverges[end.side] = True
+                    end.edge.marks.append(Mark(end.at, "turnout", value=number(branch, "branchingSpeed")))
+
+    def _physical(self, reference: str) -> str:
+        """The id of the infrastructure element that one of the interlocking stands for."""
+        return (_ref(self.by_id[reference], "refersTo") if reference in self.by_id else "") or reference
+
+    def _add_interlocking(self) -> None:
+        for route in self.root.iter("route"):
+            positions = {
+                self._physical(_ref(switch, "refersToSwitch")): switch.get("inPosition", "")
+                for switch in route
+                if switch.tag.endswith("SwitchInPosition")
+            }
+            entry, last = (self._physical(_ref(route, f"{tag}/refersTo")) for tag in ("routeEntry", "routeExit"))
+            self.survey.routes.append(ListedRoute(_name(route), entry, last, positions))
+        for section in self.root.iter("tvdSection"):
+            limits = frozenset(limit.get("ref", "") for limit in section if limit.tag.startswith("hasDemarcating"))
+            self.survey.sections.append((_name(section), limits))
+
+    def _add_edges_and_crossings(self) -> None:
+        """A crossing either names the relations that meet in it, or lies on two net elements, which are cut there."""
+        survey = self.survey
+        cuts: dict[Edge, set[float]] = {edge: set() for edge in self.edges.values()}
+        crossings = [(crossing, [s[:2] for s in self._spots(crossing)]) for crossing in self.root.iter("crossing")]
+        for _, spots in crossings:
+            for edge, at in spots:
+                cuts[edge] |= {at} - {0, edge.length_m}
+        ends: dict[tuple[Edge, float], End] = {}
+        outer: dict[End, End] = {}
+        known = len(survey.joins)
+        for edge, positions in cuts.items():
+            pieces = survey.add_cut(edge, sorted(positions))
+            ends |= {(edge, at): End(piece, 0) for at, piece in zip([0, *sorted(positions)], pieces, strict=True)}
+            ends[edge, edge.length_m] = End(pieces[-1], 1)
+            for side, piece in enumerate((pieces[0], pieces[-1])):
+                piece.leftness[side], piece.diverges[side] = edge.leftness[side], edge.diverges[side]
+                outer[End(edge, side)] = End(piece, side)
+        survey.joins[:known] = [(outer[a], outer[b]) for a, b in survey.joins[:known]]
+        survey.touches = [(outer[a], outer[b]) for a, b in survey.touches]
+        survey.labels = {outer[end]: label for end, label in survey.labels.items()}
+        touching = {end for pair in survey.touches for end in pair}
+        for crossing, spots in crossings:
+            named = (self.relations.get(child.get("netRelationRef", ""), ()) for child in crossing)
+            met = [*(ends[spot] for spot in spots), *(outer[end] for pair in named for end in pair)]
+            if len(met) < 2 and not touching.intersection(met):
+                survey.assume("junction", _name(crossing), "The file does not say which lines cross here: left out.")
+            elif met:
+                survey.touches += [(met[0], end) for end in met[1:]]
+                survey.labels[met[0]] = Junction(_name(crossing), crossing.get("id", ""))

@@ -1,0 +1,202 @@
+"""From a survey's pieces to junctions with one edge between each two, running left to right wherever they can."""
+
+from collections import defaultdict, deque
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import product
+
+import networkx as nx
+
+from capkit.domain.diagram_faults import MOST_LINKS
+from capkit.errors import InputError
+from capkit.io.layouts.survey import Edge, End, Junction, Survey
+
+_SIDES = ("left", "right")
+_KIND_BY_SHAPE = {(1, 1): "plain", (1, 2): "switch", (1, 3): "three_way", (2, 2): "slip"}
+_MOST_JUNCTIONS = MOST_LINKS // 10
+
+
+def connect(survey: Survey) -> None:
+    """Give every edge its junctions and legs, and merge those that only continue each other."""
+    if not survey.edges:
+        raise InputError("it has no tracks.")
+    for edge in survey.edges:
+        edge.junctions = [Junction(), Junction()]
+    ends = [End(edge, side) for edge in survey.edges for side in (0, 1)]
+    order = {end: index for index, end in enumerate(ends)}
+    passable, meeting = nx.Graph(survey.joins), nx.Graph([*survey.joins, *survey.touches])
+    passable.add_nodes_from(ends)
+    meeting.add_nodes_from(ends)
+    for group in sorted(
+        (sorted(g, key=order.__getitem__) for g in nx.connected_components(meeting)), key=lambda g: order[g[0]]
+    ):
+        _make_junction(survey, group, passable)
+    survey.edges = list(_merged(survey.edges))
+    found = _list_ends(survey.edges)
+    if len(found) > _MOST_JUNCTIONS:
+        raise InputError(
+            f"it has {len(found):,} junctions and ends; the limit is {_MOST_JUNCTIONS:,}. Cut out one station."
+        )
+    _orient(survey.edges)
+
+
+def junctions(edges: list[Edge]) -> list[Junction]:
+    return list(dict.fromkeys(junction for edge in edges for junction in edge.junctions))
+
+
+def onward(end: End) -> list[End]:
+    """The ends by which a train leaves the junction that it reaches at `end`."""
+    kind, found = end.junction.kind, []
+    for other in end.junction.ends:
+        left, right = sorted((end.leg, other.leg))
+        barred = (kind == "diamond" and left[-1] != right[-1]) or (kind, left, right) == (
+            "single_slip",
+            "left2",
+            "right1",
+        )
+        if left[0] != right[0] and not barred:
+            found.append(other)
+    return found
+
+
+def _attach(junction: Junction, legs: dict[End, str]) -> None:
+    for end, leg in legs.items():
+        end.edge.junctions[end.side], end.edge.legs[end.side] = junction, leg
+
+
+def _make_junction(survey: Survey, ends: list[End], passable: nx.Graph) -> None:
+    labels = [survey.labels[end] for end in ends if end in survey.labels]
+    junction = labels[0] if labels else Junction()
+    if len(ends) == 1:
+        if not junction.kind:
+            junction.kind, junction.assumed = "border", True
+            survey.assume("end", junction, "The file does not say how the line ends here: taken as a border.")
+        _attach(junction, {ends[0]: _SIDES[1 - ends[0].side]})
+        return
+    if loose := next((end for end in ends if not passable[end]), None):
+        _make_junction(survey, [end for end in ends if end != loose], passable)
+        survey.labels[loose] = stop = Junction(kind="buffer", assumed=True)
+        survey.assume("end", stop, "This line touches others, but no train can pass: taken as a buffer stop.")
+        _make_junction(survey, [loose], passable)
+        return
+    unknown = InputError(
+        f"the junction {junction.name or junction.id} of {', '.join(dict.fromkeys(end.edge.id for end in ends))} is no "
+        "switch, slip or crossing: check which of its legs lead to which."
+    )
+    side_of = _two_sides(ends, passable)
+    if side_of is None:
+        raise unknown
+    left, right = ([end for end in ends if side_of[end] == side] for side in (0, 1))
+    barred = [pair for pair in product(left, right) if not passable.has_edge(*pair)]
+    if not barred:
+        _add_switches(survey, junction, left, right)
+    elif len(left) == len(right) == 2:
+        (left2, right1), junction.kind = barred[0], ("single_slip", "diamond")[len(barred) - 1]
+        _attach(
+            junction, dict.fromkeys(left, "left1") | dict.fromkeys(right, "right2") | {left2: "left2", right1: "right1"}
+        )
+    else:
+        raise unknown
+
+
+def _two_sides(ends: list[End], passable: nx.Graph) -> dict[End, int] | None:
+    """A train goes from one side to the other. Where that leaves a choice, an edge starts on the right."""
+    side_of: dict[End, int] = {}
+    for first in ends:
+        if first not in side_of:
+            side_of[first] = 1 - first.side
+            for known, new in nx.bfs_edges(passable, first):
+                side_of[new] = 1 - side_of[known]
+    return side_of if all(side_of[end] != side_of[other] for end in ends for other in passable[end]) else None
+
+
+def _add_switches(survey: Survey, junction: Junction, left: list[End], right: list[End]) -> None:
+    """Legs beyond those of any real switch branch off one by one, at no distance."""
+    while (shape := (min(len(left), len(right)), max(len(left), len(right)))) not in _KIND_BY_SHAPE:
+        side = int(len(right) >= len(left))
+        crowded = (left, right)[side]
+        link = Edge(junction.name, 0.0, junctions=[junction, junction])
+        survey.edges.append(link)
+        branches = dict.fromkeys([crowded.pop(), crowded.pop()], _SIDES[side])
+        _attach(Junction(junction.name, kind="switch"), branches | {End(link, side): _SIDES[1 - side]})
+        crowded.append(End(link, 1 - side))
+    junction.kind = _KIND_BY_SHAPE[shape]
+    _attach(junction, dict.fromkeys(left, "left") | dict.fromkeys(right, "right"))
+
+
+def _list_ends(edges: list[Edge]) -> list[Junction]:
+    ends = defaultdict(list)
+    for edge in edges:
+        for side in (0, 1):
+            ends[edge.junctions[side]].append(End(edge, side))
+    for junction, own in ends.items():
+        junction.ends = own
+    return list(ends)
+
+
+def _merged(edges: list[Edge]) -> Iterator[Edge]:
+    """A ring with no junction on it is lost, as no train could get there."""
+    _list_ends(edges)
+    chains, used = [], set()
+    for end in (End(edge, side) for edge in edges for side in (0, 1)):
+        if end.edge not in used and end.junction.kind != "plain":
+            chain = [end]
+            while chain[-1].far.junction.kind == "plain":
+                chain.append(next(other for other in chain[-1].far.junction.ends if other != chain[-1].far))
+            used.update(end.edge for end in chain)
+            chains.append(chain)
+    for chain in chains:
+        backward = sum(end.edge.length_m * (2 * end.side - 1) for end in chain) > 0
+        for end in chain:
+            if end.side:
+                end.edge.reverse()
+        edge = _joined([end.edge for end in chain])
+        if backward:
+            edge.reverse()
+        yield edge
+
+
+def _joined(pieces: list[Edge]) -> Edge:
+    first, last = pieces[0], pieces[-1]
+    edge = Edge(max(pieces, key=lambda piece: piece.length_m).id, 0.0)
+    for piece in pieces:
+        for mark in piece.marks:
+            mark.at += edge.length_m
+        edge.marks += piece.marks
+        edge.spans += [replace(s, begin=s.begin + edge.length_m, end=s.end + edge.length_m) for s in piece.spans]
+        edge.length_m += piece.length_m
+    ways = {piece.one_way for piece in pieces} - {0}
+    if len(ways) > 1:
+        raise InputError(f'the line along "{edge.id}" is one-way in both directions at once.')
+    edge.one_way = sum(ways)
+    edge.level = sum(piece.level * piece.length_m for piece in pieces) / edge.length_m if edge.length_m else 1.0
+    for pair in ("leftness", "diverges", "junctions", "legs"):
+        setattr(edge, pair, [getattr(first, pair)[0], getattr(last, pair)[1]])
+    return edge
+
+
+def _orient(edges: list[Edge]) -> None:
+    """Spread the direction of the longest edge through its network. Only a loop or a triangle leaves edges against it."""
+    settled: set[Junction] = set()
+    for seed in sorted(edges, key=lambda edge: -edge.length_m):
+        waiting = deque([(End(seed, 0), "right")])
+        while waiting:
+            end, side = waiting.popleft()
+            if end.junction in settled:
+                continue
+            settled.add(end.junction)
+            if not end.leg.startswith(side):
+                _mirror(end.junction)
+            waiting += ((own.far, "left" if own.leg.startswith("right") else "right") for own in end.junction.ends)
+    for edge in edges:
+        if edge.legs[0].startswith("left") and edge.legs[1].startswith("right"):
+            edge.reverse()
+    _list_ends(edges)
+
+
+def _mirror(junction: Junction) -> None:
+    """Swap the lines too, so that a single slip still joins left1 and right2."""
+    mirrored = {"left": "right", "left1": "right2", "left2": "right1"}
+    mirrored |= {right: left for left, right in mirrored.items()}
+    for end in junction.ends:
+        end.edge.legs[end.side] = mirrored[end.leg]

@@ -1,0 +1,187 @@
+"""A station case from a railML file or an OpenStreetMap extract."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import groupby, product
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from capkit.domain.diagram import JUNCTIONS, Diagram
+from capkit.domain.diagram_faults import check_diagram
+from capkit.domain.station import Case, Stop, TrainType
+from capkit.errors import InputError
+from capkit.io.cases import case_files, case_workbook
+from capkit.io.layouts.assembly import read_diagram
+from capkit.io.output import write_files
+from capkit.io.values import join_list
+from capkit.layout.interlocking import derive, require_diagram, unreached_tracks
+from capkit.layout.signalling import read_signalling
+from capkit.studies.result import Answer
+
+_ASSUMED_OPERATING_HOURS = 18
+_THROUGH_DWELL_S = (60, 600)
+_TURNBACK_DWELL_S = (300, 1800)
+_MOST_NAMED = 20
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class ImportedLayout(Answer):
+    """`case` has the diagram, the interlocking tables derived from it, some train types to start from, and no traffic.
+
+    `assumptions` lists whatever the file did not say. Where no routes can be derived, `case` has the diagram alone and
+    `obstacle` says why.
+    """
+
+    case: Case
+    format: str
+    assumptions: pd.DataFrame
+    listed_sections: int = 0
+    obstacle: str = ""
+
+    @property
+    def diagram(self) -> Diagram:
+        return require_diagram(self.case)
+
+    @cached_property
+    def connections(self) -> pd.DataFrame:
+        """The tracks where a train can stop between each two borders: what a train type's from and to may be."""
+        rows = [(*pair, join_list(tracks)) for pair, tracks in _connections(self.case).items()]
+        return pd.DataFrame(rows, columns=["from", "to", "tracks"])
+
+    def sentences(self) -> list[str]:
+        facts, diagram = self.summary(), self.diagram
+        lines = [
+            f"{self.case.name}, from {self.format}: {facts['tracks']} tracks ({facts['platform_tracks']} with a "
+            f"platform), {facts['junctions']} switches and crossings, {facts['signals']} signals, {facts['cells']} cells "
+            f"and {facts['routes']:,} routes.",
+            f"Tracks: {_some(sorted(diagram.tracks))}.",
+            f"Borders: {_some(sorted(diagram.borders))}.",
+        ]
+        if diagram.signal_routes:
+            lines.append(
+                f"The file lists {len(diagram.signal_routes)} signal routes. From their signals, no other is used."
+            )
+        topics = ", ".join(f"{topic} {count}" for topic, count in Counter(self.assumptions["topic"]).items())
+        lines.append(f"Review the {len(self.assumptions)} assumptions ({topics}): the capacity depends on them.")
+        if self.obstacle:
+            lines.append(f"No routes could be derived. Mend nodes and links, then run `capkit routes`. {self.obstacle}")
+        elif self.connections.empty:
+            listed = " To look beyond the listed routes, import with --derive-routes." * bool(diagram.signal_routes)
+            lines.append(f"No train can both enter and leave by a border.{listed}")
+        else:
+            lines.append("Next, edit train_types (connections shows what is possible) and fill in traffic.")
+        return lines
+
+    def summary(self) -> dict[str, Any]:
+        diagram = self.diagram
+        return super().summary() | {
+            "case": self.case.name,
+            "source": self.format,
+            "tracks": len(diagram.tracks),
+            "platform_tracks": len({link.track for link in diagram.links if "platform" in link.tags}),
+            "borders": list(diagram.borders),
+            "junctions": sum(node.kind in JUNCTIONS for node in diagram.nodes),
+            "signals": sum(node.kind == "signal" for node in diagram.nodes),
+            "cells": len(self.case.cells),
+            "routes": len(self.case.routes),
+            "listed_routes": len(diagram.signal_routes),
+            "listed_sections": self.listed_sections,
+            "assumptions": len(self.assumptions),
+        }
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"assumptions": self.assumptions, "connections": self.connections}
+
+    def save(self, path: str | Path, *, overwrite: bool = False) -> None:
+        """Write the case, which `capkit.load` reads back, with the assumptions and connections beside it."""
+        path = Path(path)
+        if path.suffix.lower() == ".xlsx":
+            write_files(path.parent, {path.name: case_workbook(self.case, self.tables())}, overwrite)
+        else:
+            super().save(path, overwrite=overwrite)
+
+    def _files(self) -> dict[str, str | bytes | None]:
+        return case_files(self.case) | super()._files()
+
+
+def read_layout(file: str | PathLike[str], *, derive_routes: bool = False, **signalling: Any) -> ImportedLayout:
+    """Import railML 2.x, railML 3.x or OpenStreetMap XML. Pass the result's `case` to `build_case` to add traffic.
+
+    With `derive_routes`, the routes that the file lists are ignored, and every way over the switches is allowed.
+    Further keywords set the [signalling] table, as in `capkit.routes`.
+    """
+    if not isinstance(file, str | PathLike):
+        raise InputError(f"A layout is the path of a file, not {type(file).__name__}.")
+    read_signalling(signalling)
+    path = Path(file).expanduser()
+    found = read_diagram(path, listed_routes=not derive_routes)
+    check_diagram(found.diagram, source=path.name)
+    assumptions = list(found.assumptions)
+    case, obstacle = Case(found.name, _ASSUMED_OPERATING_HOURS, diagram=found.diagram), ""
+    try:
+        unreached = unreached_tracks(found.diagram)
+        if len(unreached) < len(found.diagram.tracks):
+            assumptions += [
+                ("track", name, "No route from a border reaches it: left as plain line.") for name in unreached
+            ]
+            case = replace(case, diagram=_without_tracks(found.diagram, unreached))
+        interlocking = derive(case, **signalling)
+    except InputError as error:
+        obstacle = error.problems[0] if found.diagram.borders else "The layout has no border for trains to enter by."
+    else:
+        case = replace(interlocking.case, train_types=_starter_types(interlocking.case))
+        assumptions.append(("timing", "", "Blocking times are for the default train and signalling, unless set."))
+        if interlocking.capped:
+            kept = interlocking.signalling.alternatives
+            assumptions.append(("route", "", f"Between two ends, only the {kept} quickest routes are kept."))
+    assumptions.append(("timing", "", f"The station is open {_ASSUMED_OPERATING_HOURS} hours a day."))
+    if case.train_types:
+        assumptions.append(("timing", "", "The train types and their dwells are only examples."))
+    table = pd.DataFrame(assumptions, columns=["topic", "element", "assumption"]).drop_duplicates()
+    table = table.sort_values("topic", kind="stable", ignore_index=True)
+    return ImportedLayout(
+        case=case, format=found.format, assumptions=table, listed_sections=found.sections, obstacle=obstacle
+    )
+
+
+def _without_tracks(diagram: Diagram, tracks: list[str]) -> Diagram:
+    links = (replace(k, track="", cell=k.track, tags=()) if k.track in tracks else k for k in diagram.links)
+    return replace(diagram, links=tuple(links))
+
+
+def _connections(case: Case) -> dict[tuple[str, str], list[str]]:
+    origins: dict[str, set[str]] = defaultdict(set)
+    destinations: dict[str, set[str]] = defaultdict(set)
+    for route in case.routes:
+        origins[route.destination].add(route.origin)
+        destinations[route.origin].add(route.destination)
+    borders, tracks = set(case.border_names), defaultdict(list)
+    for track in sorted(case.tracks):
+        for pair in product(origins[track] & borders, destinations[track] & borders):
+            tracks[pair].append(track)
+    return dict(sorted(tracks.items()))
+
+
+def _starter_types(case: Case) -> tuple[TrainType, ...]:
+    """One type from each border: through the station if it can be, and otherwise back the way it came."""
+    diagram = require_diagram(case)
+    side = {border: diagram.legs[border][0].side for border in diagram.borders}
+    types = []
+    for origin, group in groupby(_connections(case).items(), key=lambda item: item[0][0]):
+        ways = {destination: tracks for (_, destination), tracks in group}
+        destination = max(ways, key=lambda end: (side[end] != side[origin], len(ways[end]), end == origin))
+        turns = side[destination] == side[origin]
+        platforms = any("platform" in case.cell_by_name[track].tags for track in ways[destination])
+        least_s, most_s = _TURNBACK_DWELL_S if turns else _THROUGH_DWELL_S
+        stop = Stop(least_s, most_s, allow=("platform",) * platforms, turnback=turns)
+        types.append(TrainType(f"from {origin}", origin, destination, (stop,)))
+    return tuple(types)
+
+
+def _some(names: list[str]) -> str:
+    rest = len(names) - _MOST_NAMED
+    return (", ".join(names[:_MOST_NAMED]) or "none") + f" and {rest} more" * (rest > 0)
