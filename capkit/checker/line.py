@@ -1,9 +1,10 @@
 """The rules of a line, checked pair by pair from the case and the timetable alone."""
 
+from bisect import bisect_left
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import accumulate
 from typing import NamedTuple
 
 from capkit.domain.line import LineCase, LineTrain, clock
@@ -33,7 +34,7 @@ class Violation:
 
 def violations(case: LineCase, calls: Calls) -> list[Violation]:
     """Every rule that is broken. `calls` has each of the case's trains at each station."""
-    found = []
+    found: list[Violation] = []
     for train in case.trains:
         found += _window(case, train, calls[train.name])
         found += _running_times(case, train, calls[train.name])
@@ -67,9 +68,21 @@ def overtakings(case: LineCase, calls: Calls) -> Iterator[tuple[str, LineTrain, 
     """The station, the train that overtakes there, and the train that waits."""
     for station in case.stations[1:-1]:
         arriving = sorted(((calls[train.name][station], train) for train in case.trains), key=lambda pair: pair[0])
-        for (first, waits), (second, passes) in combinations(arriving, 2):
-            if second.departure_min < first.departure_min:
-                yield station, passes, waits
+        for waits, passes in _out_of_order([call.departure_min for call, _ in arriving]):
+            yield station, arriving[passes][1], arriving[waits][1]
+
+
+def _out_of_order(times: Sequence[float]) -> Iterator[tuple[int, int]]:
+    """Each pair of positions of which the later has the earlier time."""
+    for later, latest_so_far in enumerate(accumulate(times, max)):
+        if times[later] < latest_so_far:
+            yield from ((earlier, later) for earlier in range(later) if times[later] < times[earlier])
+
+
+def _close_pairs(times: Sequence[float], within: float) -> Iterator[tuple[int, int]]:
+    """Each pair of positions in a sorted list whose times are closer than `within`."""
+    for earlier, time in enumerate(times):
+        yield from ((earlier, later) for later in range(earlier + 1, bisect_left(times, time + within)))
 
 
 def _window(case: LineCase, train: LineTrain, calls: Mapping[str, Call]) -> Iterator[Violation]:
@@ -106,7 +119,8 @@ def _headways(case: LineCase, calls: Calls, station: str, event: str) -> Iterato
         (getattr(calls[t.name][station], f"{event}_min"), t.name, event[0].upper() if station in t.stops else "P")
         for t in case.trains
     )
-    for (time, front, front_does), (later, behind, behind_does) in combinations(events, 2):
+    for one, other in _close_pairs([time for time, _, _ in events], max(case.headways_min.values())):
+        (time, front, front_does), (later, behind, behind_does) = events[one], events[other]
         kind = front_does + behind_does
         # Two passing trains arrive as they depart, and are reported once.
         if kind == "PP" and event == "arrival" and station != case.stations[-1]:
@@ -125,10 +139,10 @@ def _order_on_sections(case: LineCase, calls: Calls) -> Iterator[Violation]:
             (calls[t.name][section.origin].departure_min, calls[t.name][section.destination].arrival_min, t.name)
             for t in case.trains
         )
-        for (_, front_arrives, front), (_, behind_arrives, behind) in combinations(runs, 2):
-            if behind_arrives < front_arrives:
-                detail = f"{behind} overtakes {front} between {section.origin} and {section.destination}."
-                yield Violation("overtaking", section.origin, behind, front, detail)
+        for one, other in _out_of_order([arrives for _, arrives, _ in runs]):
+            front, behind = runs[one][2], runs[other][2]
+            detail = f"{behind} overtakes {front} between {section.origin} and {section.destination}."
+            yield Violation("overtaking", section.origin, behind, front, detail)
 
 
 def _overtaking_rules(case: LineCase, calls: Calls) -> Iterator[Violation]:

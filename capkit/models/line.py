@@ -1,10 +1,12 @@
 """The line model of Mu et al., built from the case itself. Times are in the case's steps."""
 
+from collections import defaultdict
 from itertools import combinations, pairwise
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from numpy.typing import ArrayLike
 
 from capkit.budget import Budget
 from capkit.domain.line import LineCase
@@ -28,10 +30,12 @@ def build(case: LineCase, limit: int | None = None, least: int = 0, most: int | 
     return model
 
 
-def solve(model: Any, budget: Budget, start: Ints | None = None) -> tuple[highs.Outcome, Ints | None]:
+def solve(model: Any, budget: Budget, start: ArrayLike | None = None) -> tuple[highs.Outcome, Ints | None]:
     """HiGHS's outcome, and the order of trains that it found, by position and section, as `start` is given."""
     if start is not None:
         place = np.argsort(start, axis=0)
+        for alike in model.like_trains:
+            place[alike] = place[sorted(alike, key=lambda train: place[train, 0])]
         for (i, j, s), ahead in model.ahead.items():
             ahead.set_value(int(place[i, s] < place[j, s]))
     outcome = highs.solve(model, budget, warm_start=start is not None, most_nodes=_MOST_NODES)
@@ -138,7 +142,10 @@ def _deviation_stays_within(model: Any, case: LineCase, limit: int) -> None:
 
 def _like_trains_leave_in_the_order_listed(model: Any, case: LineCase, ideals_count: bool) -> None:
     """Trains that differ in name alone can be renamed, so this loses no optimum."""
-    kinds = [(t.train_class, t.stops, t.ideal_departure_min if ideals_count else None) for t in case.trains]
-    for i, j in model.pairs:
-        if kinds[i] == kinds[j]:
+    by_kind = defaultdict(list)
+    for i, train in enumerate(case.trains):
+        by_kind[train.train_class, train.stops, train.ideal_departure_min if ideals_count else None].append(i)
+    model.like_trains = list(by_kind.values())
+    for alike in model.like_trains:
+        for i, j in combinations(alike, 2):
             model.ahead[i, j, 0].setlb(1)

@@ -112,7 +112,7 @@ class LineResult(Result):
         if not self.points:
             raise InputError("There is no timetable, so the front has no points.")
         point = self.points[require_whole("point", number, 1, len(self.points)) - 1]
-        bracket = {"value": point.occupancy_min, "bound": point.bound_min, "infeasible": False}
+        bracket: dict[str, Any] = {"value": point.occupancy_min, "bound": point.bound_min, "infeasible": False}
         return replace(self, **bracket, timetable=point.timetable, chosen=point, max_deviation=point.deviation_min)
 
     @property

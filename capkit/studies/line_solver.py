@@ -7,6 +7,7 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from capkit.budget import Budget
 from capkit.domain.line import LineCase
@@ -18,9 +19,11 @@ from capkit.models.line_bounds import DeviationBound, section_bound, whole_bound
 from capkit.models.line_retiming import Retiming
 
 # The counted budget of a worker: steps grow with the square of the trains, up to a fixed number of cells timed.
-_STEPS_A_PAIR, _LEAST_STEPS, _MOST_CELLS = 400, 4_000, 600_000_000
+_STEPS_A_PAIR, _LEAST_STEPS, _MOST_CELLS = 400, 4_000, 250_000_000
 # Pairs of trains times sections, up to which the model has a fair chance of proving the optimum in seconds.
 _SMALL = 300
+# Where the bound is below this share of the best occupancy, the local trains matter too much to be left out.
+_WORTH_PROVING = 0.93
 _FRONT_SEARCHES, _HOLE_SEARCHES = 16, 6
 # Each search of the front starts from a good timetable, and needs only this share of a full search's steps.
 _FRONT_EFFORT = 0.15
@@ -95,8 +98,13 @@ class LineSolver:
     def bound_by_cross_line_trains(self, limit: int, budget: Budget) -> None:
         """Solve the model without the other trains, which can only make it easier."""
         alone = replace(self.case, trains=self.case.cross_line_trains)  # The step depends on no other train.
-        if 1 < len(alone.trains) and _is_small(alone, times=4) and not (self.settled(limit) or budget.expired()):
+        best, cross = self.best(limit), self.problem.cross
+        if len(cross) < 2 or not _is_small(alone, times=4) or self.settled(limit) or budget.expired():
+            return
+        if best is None:
             self._prove(alone, limit, budget, None)
+        elif self.bound(limit) >= _WORTH_PROVING * best.occupancy:
+            self._prove(alone, limit, budget, np.argsort(best.plan.shift[cross] + self.problem.leave[cross], axis=0))
 
     def solve_model(self, limit: int | None, budget: Budget) -> None:
         if not self.settled(limit) and not budget.expired():
@@ -172,7 +180,7 @@ class LineSolver:
             self.add(plan)
             self.points.insert(0, self.points.pop())
 
-    def _prove(self, case: LineCase, limit: int | None, budget: Budget, start: Ints | None) -> Ints | None:
+    def _prove(self, case: LineCase, limit: int | None, budget: Budget, start: ArrayLike | None) -> Ints | None:
         self._tell(0, "proving")
         best = self.best(limit)
         model = line_model.build(case, limit, int(self.bound(limit)), best.occupancy if best else None)

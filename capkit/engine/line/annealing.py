@@ -61,7 +61,7 @@ def evaluate(
     if not timing.push_later(problem, draft, count):
         return refused
     occupancy = timing.measure_frame(problem, draft, early)
-    overrun = max(0, last[sections] - problem.closes)
+    overrun = max(0, int(last[sections] - problem.closes))
     # The leading train may shorten the spans further on by dwelling longer.
     aim, may_wait, spans = span, 0, 0
     for station in range(sections + 1):

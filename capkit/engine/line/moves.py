@@ -15,6 +15,10 @@ from capkit.engine.line.timing import FAR, Draft
 Random = NDArray[np.uint64]
 
 
+def new_random(*seeds: int) -> Random:
+    return np.random.SeedSequence(seeds).generate_state(1, np.uint64).astype(np.uint64)
+
+
 @kernel
 def draw(random: Random, below: int) -> int:
     """A whole number from 0 up to `below`. The state is explicit, so that threads do not share one."""

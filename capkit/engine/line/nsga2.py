@@ -65,7 +65,7 @@ class _DepartureOrders(ElementwiseProblem):
         trains = len(problem.grade)
         super().__init__(n_var=trains, n_obj=2, n_ieq_constr=1, xl=0, xu=trains - 1, vtype=int)
         self._line, self._draft = problem, timing.new_draft(problem)
-        self._random = np.random.SeedSequence(seed).generate_state(1, np.uint64)
+        self._random = moves.new_random(seed)
 
     def decode(self, departures: Any) -> Plan:
         line = self._line

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from capkit.budget import Budget
-from capkit.engine.line import annealing
+from capkit.engine.line import annealing, moves
 from capkit.engine.line.annealing import NO_LIMIT, SPAN, Walk
 from capkit.engine.line.problem import Ints, LineProblem, Plan
 from capkit.engine.line.timing import FAR, Draft, new_draft
@@ -70,7 +70,7 @@ def compile_kernels(problem: LineProblem) -> None:
 
 def in_one_order(problem: LineProblem, trains: Ints) -> Ints:
     """The order of every section, with no overtaking."""
-    return np.repeat(trains.astype(np.int32)[:, None], problem.slack.shape[1], axis=1)
+    return np.repeat(trains[:, None], problem.slack.shape[1], axis=1)
 
 
 class _Annealer:
@@ -113,7 +113,7 @@ def _new_walk(problem: LineProblem, seeds: list[int]) -> Walk:
     order, shift, best_order, best_shift = np.zeros((4, trains, sections), dtype=np.int32)
     first, last = np.zeros((2, sections + 1), dtype=np.int32)
     labels = np.full((4, sections, trains + 1), FAR, dtype=np.int32)
-    random = np.random.SeedSequence(seeds).generate_state(1, np.uint64)
+    random = moves.new_random(*seeds)
     return Walk(order, shift, first, last, np.zeros(6), best_order, best_shift, np.full(3, np.inf), labels, random)
 
 
@@ -123,4 +123,4 @@ def _first_order(problem: LineProblem, keeps_times: bool) -> Ints:
     order = np.concatenate([by_speed[::2], by_speed[1::2][::-1]])
     if keeps_times:
         order[np.isin(order, problem.cross)] = problem.cross[np.argsort(problem.ideal[problem.cross], kind="stable")]
-    return order
+    return order.astype(np.int32)

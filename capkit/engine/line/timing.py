@@ -144,4 +144,4 @@ def measure_frame(problem: LineProblem, draft: Draft, shift: Ints) -> int:
         last[s] = shift[order[-1, s], s] + problem.leave[order[-1, s], s]
         longest = max(longest, last[s] - first[s])
     last[sections] = shift[order[-1, -1], -1] + problem.reach[order[-1, -1], -1]
-    return max(longest, last[sections] - first[sections])
+    return max(longest, int(last[sections] - first[sections]))
