@@ -18,7 +18,7 @@ class Cells:
 
 
 def find_cells(diagram: Diagram) -> Cells:
-    """The cells of one scheme. One with no name takes that of its first switch, or else link, with a T added."""
+    """The cells of one scheme. One with no name takes that of its first switch, border or link, with a T added."""
     problems = Problems("the diagram")
     pieces = UnionFind(link.name for link in diagram.links)
     inner: list[tuple[Node, str]] = []
@@ -43,7 +43,7 @@ def find_cells(diagram: Diagram) -> Cells:
             problems.add(place, f'cells "{names[0]}" and "{names[1]}" touch{near} with no joint between them.')
         if not names and _is_open_line(diagram, links, nodes_of[piece]):
             continue
-        name = names[0] if names else _new_name(links, nodes_of[piece], taken)
+        name = names[0] if names else _new_name(diagram, links, nodes_of[piece], taken)
         members.setdefault(name, []).extend(links)
     problems.raise_if_any()
 
@@ -71,9 +71,10 @@ def _is_open_line(diagram: Diagram, links: list[Link], inner: list[Node]) -> boo
     return one_way and not any(node.kind in JUNCTIONS for node in inner)
 
 
-def _new_name(links: list[Link], inner: list[Node], taken: set[str]) -> str:
+def _new_name(diagram: Diagram, links: list[Link], inner: list[Node], taken: set[str]) -> str:
     # Plain nodes count, so that a cell keeps its name in a scheme that lacks its switch.
-    name = next((node.name for node in inner if node.kind != "signal"), links[0].name) + "T"
+    borders = (end for link in links for end in (link.start, link.end) if end in diagram.borders)
+    name = [*(node.name for node in inner if node.kind != "signal"), *borders, links[0].name][0] + "T"
     while name in taken:
         name += "T"
     taken.add(name)

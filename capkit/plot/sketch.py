@@ -1,9 +1,10 @@
 """A station drawn from its interlocking table alone.
 
-Tracks lie in the middle, in the order of cells.csv. Each throat goes to one side. A cell's column is its distance
-from the tracks along the routes, and its row is near the mean of its neighbours on the tracks' side.
+Tracks lie in the middle, in the order of cells.csv unless another is much tidier. Each throat goes to one side. A
+cell's column is its distance from the tracks along the routes, and its row is near the mean of its inner neighbours.
 """
 
+import re
 from collections import defaultdict
 from collections.abc import Hashable
 from functools import lru_cache
@@ -18,6 +19,8 @@ from capkit.plot.drawing import MARGIN_PX, WIDTH, Drawing, Label, Stroke, row_px
 _TRACK_PX, _WIDEST_COLUMN_PX = 150, 150
 _BAR = 0.62  # the share of a column that its cell fills
 _SPARES_A_ROW = 8
+_TIDIER = 0.7  # the planner's own order of tracks gives way only to one with this share of its slanted line, or less
+_SMOOTHING_ROUNDS = 30
 _NOTE = "Laid out from the order of cells in the routes: grey lines say what follows what, and are not to scale."
 
 Pair = frozenset[str]
@@ -42,7 +45,7 @@ def _sketch(cells: tuple[tuple[str, str, str], ...], sequences: tuple[tuple[str,
     areas = {name: area for name, _, area in cells}
     tracks = {name: float(row) for row, name in enumerate(name for name, kind, _ in cells if kind == "track")}
     outward, shunts = _outward(sequences, tracks)
-    sides = [_Side(outward, members, tracks, set(areas)) for members in _sides(outward, tracks, areas)]
+    tracks, sides = _tidiest(outward, tracks, areas)
 
     rows = [*tracks.values(), *(row for side in sides for row in side.row.values())] or [0.0]
     spares = [name for name in areas if name not in tracks and name not in outward]
@@ -92,6 +95,29 @@ def _outward(sequences: tuple[tuple[str, ...], ...], tracks: dict[str, float]) -
     order = {name: -rank for rank, name in enumerate(nx.dfs_postorder_nodes(arcs))}
     outward = nx.DiGraph([sorted(arc, key=order.__getitem__) for arc in arcs.edges if arc[0] != arc[1]])
     return outward, [pair for pair in touching if len(pair) == 2]
+
+
+def _tidiest(
+    outward: nx.DiGraph, tracks: dict[str, float], areas: dict[str, str]
+) -> tuple[dict[str, float], list["_Side"]]:
+    """Try the tracks as listed, by name, and drawn toward those that they share cells with."""
+    members = _sides(outward, tracks, areas)
+    by_name = sorted(tracks, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(12), name))
+    tried = []
+    for order in dict.fromkeys(map(tuple, (tracks, by_name, _smoothed(outward, by_name)))):
+        rows = {name: float(row) for row, name in enumerate(order)}
+        sides = [_Side(outward, names, rows, set(areas)) for names in members]
+        slant = sum(abs(side.row[inner] - side.row[outer]) for side in sides for inner, outer in side.arcs)
+        tried.append((slant * (1 if tried else _TIDIER), rows, sides))
+    return min(tried, key=lambda found: found[0])[1:]
+
+
+def _smoothed(outward: nx.DiGraph, tracks: list[str]) -> list[str]:
+    both_ways = outward.to_undirected(as_view=True)
+    row = dict.fromkeys(outward, len(tracks) / 2) | {name: float(index) for index, name in enumerate(tracks)}
+    for _ in range(_SMOOTHING_ROUNDS):
+        row |= {name: fmean([row[name], *(row[other] for other in both_ways[name])]) for name in outward}
+    return sorted(tracks, key=row.__getitem__)
 
 
 def _sides(outward: nx.DiGraph, tracks: dict[str, float], areas: dict[str, str]) -> list[set[str]]:

@@ -3,6 +3,7 @@
 import json
 import random
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -217,3 +218,18 @@ def test_a_diagram_alone_is_saved_and_read_back(tmp_path, name):
     case = builder.case()
     capkit.save_case(case, tmp_path / name)
     assert capkit.load(tmp_path / name) == case
+
+
+def test_derived_times_give_the_occupation_by_hand():
+    """Passing trains hold the entry throat from 12 s to 63 s, so three take 2 x 51 s, and then 12 s to 83 s."""
+    case = capkit.routes(loop().train_type("fast", "W", "E", 0, 0, count=3).case()).case
+    assert capkit.compress(case).value == 2 * 51 + 71
+
+
+def test_the_example_in_the_manual_compresses():
+    manual = (Path(__file__).parents[2] / "docs" / "layout.md").read_text()
+    names = {}
+    exec(manual.split("```python")[1].split("capkit.compress")[0], names)
+    result = capkit.compress(names["derived"].case.with_traffic({"local": 3}))
+    assert len(result.timetable) == 3
+    assert "Passing loop" in capkit.plot.heat_map(result).title.text
