@@ -3,20 +3,21 @@
 from argparse import ArgumentParser, Namespace
 
 import capkit
-from capkit.cli import options
-
-_SHARED = ("scheme", "release", "buffer_s")
+from capkit.cli import options, terminal
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     options.add(parser, "case", "timetable")
     parser.add_argument(
-        "--period", dest="period_s", type=int, metavar="SECONDS", help="the timetable repeats with this period"
+        "--period", dest="period_s", type=float, metavar="SECONDS", help="the timetable repeats with this period"
     )
-    options.add(parser, *_SHARED)
-    options.add_out(parser, writes=["summary.json"])
+    parser.add_argument("--scheme", metavar="S", help="the scheme (default: the first with all the timetable's routes)")
+    options.add(parser, "release", "buffer_s")
+    terminal.add_rules(parser)
+    options.add_out(parser, writes=["summary.json", "violations.csv"])
 
 
 def run(arguments: Namespace) -> int:
-    answer = capkit.check(arguments.case, arguments.timetable, **options.given(arguments, "period_s", *_SHARED))
+    rules = options.given(arguments, "period_s", "scheme", "release", "buffer_s", *terminal.RULES)
+    answer = capkit.check(arguments.case, arguments.timetable, **rules)
     return options.deliver(answer, arguments)

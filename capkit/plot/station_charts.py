@@ -80,8 +80,11 @@ def platforms(result: Any, *, start_s: float | None = None, end_s: float | None 
     dwells = dwells.encode(y, outline, tooltip=["train:N", "type:N", "track:N", "dwell:N", *routes])
     # Names appear together, once the zoom gives most of them room.
     usual_s = (holds.end_s - holds.start_s).median() if len(holds) else 0
-    room = f"scale('x', min(datum.end_s, datum.start_s + {usual_s})) - scale('x', datum.start_s)"
-    fits = f"{room} > {_LETTER_WIDTH} * length(datum.train)"
+    usual_width = _LETTER_WIDTH * stops.train.astype(str).str.len().median()
+    fits = (
+        f"scale('x', {usual_s}) - scale('x', 0) > {usual_width} && "
+        f"scale('x', datum.end_s) - scale('x', datum.start_s) > {_LETTER_WIDTH} * length(datum.train)"
+    )
     names = (
         alt.Chart(held.data)
         .mark_text(align="left", dy=-7, fontSize=10, color=style.INK, clip=True, aria=False)
@@ -96,7 +99,7 @@ def platforms(result: Any, *, start_s: float | None = None, end_s: float | None 
 
 def occupation(result: Any, by: str = "cell") -> alt.TopLevelMixin:
     """The share of a compression's time for which each `cell` is held, or the busiest and mean cell of each `area`."""
-    title = _titled(f"How busy each {require_choice('by', by, ('cell', 'area'))} is", result)
+    title = _titled(f"Occupation by {require_choice('by', by, ('cell', 'area'))}, the busiest first", result)
     if _is_empty(result):
         return style.message(title, _NO_TIMETABLE)
     rows = (result.cells if by == "cell" else result.areas).sort_values("share", ascending=False, kind="stable")

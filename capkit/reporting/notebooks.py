@@ -3,7 +3,7 @@
 import copy
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -50,10 +50,11 @@ class Notebook:
             content.cells.insert(content.cells.index(parameter_cells(content)[-1]) + 1, injected)
         return content
 
-    def settings(self, values: Mapping[str, Any]) -> dict[str, str]:
-        """Every parameter as it stands with these values, for a reader."""
-        defaults = {name: p.default if isinstance(p.default, str) else p.source for name, p in self.parameters.items()}
-        return defaults | {name: shown(value) for name, value in values.items()}
+    def settings(self, values: Mapping[str, Any]) -> Iterator[tuple[Parameter, str, bool]]:
+        """Every parameter, its value for a reader, and whether that is its default."""
+        for name, parameter in self.parameters.items():
+            default = parameter.default if isinstance(parameter.default, str) else parameter.source
+            yield parameter, shown(values.get(name, default)), name not in values
 
     def _from_own_folder(self, name: str, value: Any) -> Any:
         if self.folder == Path.cwd() or not names_a_path(name, value, Path.cwd()):

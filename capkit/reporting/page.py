@@ -29,7 +29,7 @@ _WIDGET_MIME = "application/vnd.jupyter.widget-view+json"
 
 
 def report_page(executed: NotebookNode, name: str, folder: Path, record: Mapping[str, Any]) -> str:
-    """`record` holds `scenario`, `case`, `settings` and `changed`, which the page states about its run."""
+    """`record` holds `scenario`, `case`, `checksum` and `settings`, which the page states about its run."""
     blocks = list(_blocks(executed, folder))
     return render("report.html", blocks, title=title_of(executed, name), notebook=name, **record)
 

@@ -29,6 +29,7 @@ class Parameter:
     source: str  # The default as written.
     default: Any = None  # None also where the default is not a literal.
     annotation: str = ""
+    comment: str = ""
 
     def value(self, given: Any) -> Any:
         """What to run with. Text is read as the kind of thing that the default is."""
@@ -43,12 +44,17 @@ class Parameter:
             return given
         if isinstance(default, bool):
             return self._required(_TRUTH.get(text.lower()), given, "true or false")
-        if isinstance(default, int | float) or self.name == "time_limit":
+        if (
+            isinstance(default, int | float)
+            or self.annotation.startswith(("int", "float"))
+            or self.name == "time_limit"
+        ):
             return self._required(_number(text), given, "a number")
         if isinstance(default, dict):
             return self._required(_collection(text, dict), given, 'a mapping such as {"A": 1}')
-        if isinstance(default, list | tuple):
-            return type(default)(self._required(self._items(text), given, 'a list such as ["A", "B"] or A B'))
+        if isinstance(default, list | tuple) or self.annotation.startswith("list") or self.name == "schemes":
+            items = self._required(self._items(text), given, 'a list such as ["A", "B"] or A B')
+            return tuple(items) if isinstance(default, tuple) else list(items)
         return _guess(given)
 
     def _items(self, text: str) -> Any:
@@ -90,13 +96,16 @@ class Parameter:
 def read_parameters(source: str) -> dict[str, Parameter]:
     """The plain assignments in a cell. It is parsed, never run."""
     found = {}
-    for statement in ast.parse(re.sub(r"(?m)^[%!].*", "", source)).body:
+    source = re.sub(r"(?m)^[%!].*", "", source)
+    for statement in ast.parse(source).body:
         if isinstance(statement, ast.Assign | ast.AnnAssign) and statement.value is not None:
             targets = statement.targets if isinstance(statement, ast.Assign) else [statement.target]
             annotation = ast.unparse(statement.annotation) if isinstance(statement, ast.AnnAssign) else ""
             written = ast.unparse(statement.value)
+            after = source.encode().splitlines()[(statement.end_lineno or 1) - 1][statement.end_col_offset :].decode()
+            comment = after.strip(" #") if after.lstrip().startswith("#") else ""
             for name in (target.id for target in targets if isinstance(target, ast.Name)):
-                found[name] = Parameter(name, written, _literal(written), annotation)
+                found[name] = Parameter(name, written, _literal(written), annotation, comment)
     return found
 
 

@@ -145,6 +145,6 @@ def _files_of(run: Run, record: Mapping[str, str]) -> dict[str, str]:
         answer = output.get("data", {}).get(ANSWER_MIME)
         if answer and answer not in run.answers:
             run.answers.append(answer)
-    stated = {"scenario": run.scenario, "settings": notebook.settings(run.values), "changed": run.values, **record}
+    stated = {"scenario": run.scenario, "settings": notebook.settings(run.values), **record}
     page = report_page(executed, notebook.name, notebook.path.parent, stated)
     return {f"{run.stem}.html": page, f"{run.stem}.ipynb": nbformat.writes(executed)}

@@ -14,6 +14,7 @@ name = "a = b"  # a comment with = in it
 scheme = None
 label: str | None = None
 anything = None
+years: list[int] | None = None
 factor = 1.0
 cyclic = False
 tracks = []
@@ -27,6 +28,7 @@ computed = len("abc")
 def test_finds_every_assignment_without_running_it():
     assert list(PARAMETERS)[-3:] == ["shares", "counts", "computed"]
     assert (PARAMETERS["name"].default, PARAMETERS["shares"].default) == ("a = b", (0.1, 0.2))
+    assert PARAMETERS["name"].comment == "a comment with = in it"
     assert (PARAMETERS["computed"].default, PARAMETERS["computed"].source) == (None, "len('abc')")
 
 
@@ -43,6 +45,7 @@ def test_finds_every_assignment_without_running_it():
         ("anything", "2.5", 2.5),
         ("anything", "[1, 2]", [1, 2]),
         ("anything", "__import__('os')", "__import__('os')"),
+        ("years", "5 10", [5, 10]),
         ("factor", "2", 2),
         ("factor", "1e-1", 0.1),
         ("cyclic", "Yes", True),

@@ -11,7 +11,7 @@ from capkit.resources import examples
 @pytest.mark.parametrize("example", examples())
 @pytest.mark.parametrize("workbook", [False, True])
 def test_every_notebook_of_a_study_reads_its_copy_of_the_example(tmp_path, example, workbook):
-    study = capkit.new(tmp_path / "study", example=example, workbook=workbook)
+    study = capkit.new(tmp_path / example, example=example, workbook=workbook)
     (case,) = {find_notebook(path).parameters["case"].default for path in study.glob("*.ipynb")}
     assert case == ("case.xlsx" if workbook else ".")
     assert capkit.load(study / case) == capkit.load(example)
