@@ -11,6 +11,7 @@ from capkit.errors import InputError
 from capkit.layout.builder import DiagramBuilder
 from capkit.layout.cells import find_cells
 from capkit.layout.interlocking import derive, require_diagram
+from capkit.layout.route_pairs import require_loaded
 
 BEFORE, AFTER = "as drawn", "with crossover"
 # Each place that is tried costs a route search, so a large diagram gets fewer tries.
@@ -36,6 +37,7 @@ def add_crossover(case: Case, links: Sequence[str] | None = None, *, scheme: str
     throat lines are drawn side by side are tried, and the one that opens most tracks, then most paths, to the traffic
     is taken. That is a rule of thumb, not the best place for capacity. The result is None if no place adds a path.
     """
+    require_loaded(case)
     case = case.with_scheme(scheme)
     diagram = require_diagram(case)
     places = _places(diagram)

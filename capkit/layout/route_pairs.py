@@ -6,6 +6,12 @@ import numpy as np
 import pandas as pd
 
 from capkit.domain.station import Case, Route
+from capkit.errors import InputError
+
+
+def require_loaded(case: object) -> None:
+    if not isinstance(case, Case):
+        raise InputError(f"This needs a station case from capkit.load, not {type(case).__name__}.")
 
 
 def headways(case: Case) -> pd.DataFrame:
@@ -14,6 +20,7 @@ def headways(case: Case) -> pd.DataFrame:
     It is empty where the two share no cell, or no scheme. The row's train goes first over every shared cell. Its dwell
     is not counted: where the shared cell is the track at which it arrives, add the time until it has left again.
     """
+    require_loaded(case)
     least = np.full((len(case.routes),) * 2, np.nan)
     users: dict[str, list[tuple[int, int, int]]] = defaultdict(list)
     for index, route in enumerate(case.routes):

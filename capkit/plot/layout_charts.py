@@ -82,7 +82,10 @@ def blocking_stairs(case: Any, route: str) -> alt.LayerChart | alt.Chart:
         alt.Chart(frame).mark_line(color=style.INK, clip=True).encode(x="position_m:Q", y="time_s:Q", strokeDash=dash)
     )
     chart = alt.LayerChart(layer=[boxes, train, _span_labels(spans)]).properties(width=style.WIDTH, height=320)
-    return style.finish(chart, f"Blocking times of route {chosen.name}", _describe(chosen, movement, blocking))
+    subtitle = [_describe(chosen, movement, blocking)]
+    if interlocking.case.release == "route":
+        subtitle.append("This case releases whole routes, so the solvers hold every cell as long as the last.")
+    return style.finish(chart, f"Blocking times of route {chosen.name}", subtitle)
 
 
 def conflict_matrix(case: Any, routes: Iterable[str] | None = None, *, scheme: str | None = None) -> alt.Chart:

@@ -21,6 +21,7 @@ _BAR = 0.62  # the share of a column that its cell fills
 _SPARES_A_ROW = 8
 _TIDIER = 0.7  # the planner's own order of tracks gives way only to one with this share of its slanted line, or less
 _SMOOTHING_ROUNDS = 30
+_MOST_COLUMNS_SKIPPED = 10_000  # beyond this, lines run straight instead of round the cells in their way
 _NOTE = "Laid out from the order of cells in the routes: grey lines say what follows what, and are not to scale."
 
 Pair = frozenset[str]
@@ -154,9 +155,11 @@ class _Side:
         self.width = last - _BAR if order else 0.0
 
         self.arcs: dict[tuple[Hashable, Hashable], list[Pair]] = defaultdict(list)
+        skipped = sum(self.column[name] - self.column[inner] - 1 for inner, name in outward.in_edges(order))
         for name in order:
             for inner in outward.predecessors(name):
-                passed = [(name, column) for column in range(self.column[inner] + 1, self.column[name])]
+                columns = range(self.column[inner] + 1, self.column[name]) if skipped <= _MOST_COLUMNS_SKIPPED else ()
+                passed = [(name, column) for column in columns]
                 self.column.update((stand_in, stand_in[1]) for stand_in in passed)
                 for arc in pairwise([inner, *passed, name]):
                     self.arcs[arc].append(frozenset((inner, name)))
