@@ -29,7 +29,7 @@ class Violation:
     station: str
     train: str
     other_train: str
-    detail: str
+    message: str
 
 
 def violations(case: LineCase, calls: Calls) -> list[Violation]:
@@ -90,8 +90,8 @@ def _window(case: LineCase, train: LineTrain, calls: Mapping[str, Call]) -> Iter
         for time in calls[station]:
             if not case.opens_min - TOLERANCE_MIN <= time <= case.closes_min + TOLERANCE_MIN:
                 window = f"{clock(case.opens_min)} to {clock(case.closes_min)}"
-                detail = f"{train.name} is at {station} at {clock(time)}, outside the window {window}."
-                yield Violation("window", station, train.name, "", detail)
+                message = f"{train.name} is at {station} at {clock(time)}, outside the window {window}."
+                yield Violation("window", station, train.name, "", message)
                 return
 
 
@@ -100,8 +100,8 @@ def _running_times(case: LineCase, train: LineTrain, calls: Mapping[str, Call]) 
         taken = calls[section.destination].arrival_min - calls[section.origin].departure_min
         due = case.running_min(train, section)
         if abs(taken - due) > TOLERANCE_MIN:
-            detail = f"{train.name} takes {taken:g} min from {section.origin} to {section.destination}, not {due:g}."
-            yield Violation("running time", section.destination, train.name, "", detail)
+            message = f"{train.name} takes {taken:g} min from {section.origin} to {section.destination}, not {due:g}."
+            yield Violation("running time", section.destination, train.name, "", message)
 
 
 def _dwells(case: LineCase, train: LineTrain, calls: Mapping[str, Call]) -> Iterator[Violation]:
@@ -126,11 +126,11 @@ def _headways(case: LineCase, calls: Calls, station: str, event: str) -> Iterato
         if kind == "PP" and event == "arrival" and station != case.stations[-1]:
             continue
         if later - time < case.headways_min[kind] - TOLERANCE_MIN:
-            detail = (
+            message = (
                 f"{behind} follows {front} by {later - time:g} min on {event} at {station} ({clock(later)}); "
                 f"the headway {kind} is {case.headways_min[kind]:g} min."
             )
-            yield Violation("headway", station, behind, front, detail)
+            yield Violation("headway", station, behind, front, message)
 
 
 def _order_on_sections(case: LineCase, calls: Calls) -> Iterator[Violation]:
@@ -141,8 +141,8 @@ def _order_on_sections(case: LineCase, calls: Calls) -> Iterator[Violation]:
         )
         for one, other in _out_of_order([arrives for _, arrives, _ in runs]):
             front, behind = runs[one][2], runs[other][2]
-            detail = f"{behind} overtakes {front} between {section.origin} and {section.destination}."
-            yield Violation("overtaking", section.origin, behind, front, detail)
+            message = f"{behind} overtakes {front} between {section.origin} and {section.destination}."
+            yield Violation("overtaking", section.origin, behind, front, message)
 
 
 def _overtaking_rules(case: LineCase, calls: Calls) -> Iterator[Violation]:
@@ -150,9 +150,9 @@ def _overtaking_rules(case: LineCase, calls: Calls) -> Iterator[Violation]:
     for station, passes, waits in overtakings(case, calls):
         involved.update([(station, passes.name), (station, waits.name)])
         if case.classes.index(passes.train_class) > case.classes.index(waits.train_class):
-            detail = f"{passes.name} overtakes {waits.name}, which is of a higher grade, at {station}."
-            yield Violation("overtaking", station, passes.name, waits.name, detail)
+            message = f"{passes.name} overtakes {waits.name}, which is of a higher grade, at {station}."
+            yield Violation("overtaking", station, passes.name, waits.name, message)
     for (station, train), count in involved.items():
         if count > 1:
-            detail = f"{train} is in {count} overtakings at {station}; one is allowed."
-            yield Violation("overtaking", station, train, "", detail)
+            message = f"{train} is in {count} overtakings at {station}; one is allowed."
+            yield Violation("overtaking", station, train, "", message)

@@ -28,7 +28,10 @@ def line_front(result: "LineResult") -> Any:
     names = {"occupancy_min": "Checked timetable", "bound_min": "Proven bound"}
     base = alt.Chart(front).encode(x=alt.X("deviation_min:Q", title="Deviation from ideal arrivals, in all (min)"))
     y = alt.Y("occupancy_min:Q", title="Occupancy (min)", scale=alt.Scale(zero=False, padding=12))
-    band = base.mark_area(opacity=style.BAND_OPACITY, color=style.MUTED).encode(y=y, y2="bound_min:Q")
+    # Between two points, the timetable that deviates less still serves, and the other's bound still holds.
+    steps = front.assign(until_min=front.deviation_min.shift(), least_min=front.bound_min.shift()).iloc[1:]
+    band = base.properties(data=steps).mark_rect(opacity=style.BAND_OPACITY, color=style.MUTED)
+    band = band.encode(x2="until_min:Q", y=y, y2="least_min:Q")
     colour = alt.Color(
         "side:N", title=None, scale=alt.Scale(domain=list(names.values()), range=[style.VALUE, style.BOUND])
     )
@@ -95,7 +98,7 @@ def time_distance(result: "LineResult") -> Any:
     rules = stations.mark_rule(color=style.MUTED, opacity=0.35).encode(
         tooltip=alt.Tooltip("station:N", title="Station")
     )
-    names = stations.mark_text(align="right", x=-6, limit=140, color=style.INK).encode(text="station:N")
+    names = stations.mark_text(align="right", x=-6, clip=False, limit=140, color=style.INK).encode(text="station:N")
     shortest = min(b - a for a, b in zip(distance.values(), list(distance.values())[1:], strict=False))
     # Tall enough to keep the names of the two closest stations apart.
     height = int(min(900, max(380, 12 * max(distance.values()) / shortest)))

@@ -64,7 +64,7 @@ def line(
             if limit is not None:
                 solver.bound_by_deviation(limit, budget.share(0.2))
             # The front's bounds come last, and need a little time.
-            solving = budget.share(0.9 if front else 1)
+            solving = budget.share(0.88 if front else 1)
             if method == "nsga2":
                 for plan in nsga2.evolve(problem, solving, bar.update):
                     solver.add(plan)
@@ -79,6 +79,7 @@ def line(
 def _solve(solver: "LineSolver", limit: int | None, front: bool, exact: bool, budget: Budget) -> None:
     exact = exact or solver.small
     main = budget.share((0.25 if limit is None else 0.4) if front else 1)
+    solver.bound_by_unlike_trains(limit, main.share(0.25))
     searching = main.share(0.3) if exact else main
     if limit is None:
         solver.least_occupancy(None, searching)
@@ -157,5 +158,6 @@ def _result(
         return result
     if nearest.overrun:
         ends = clock(case.closes_min + minutes(case, nearest.overrun))
-        return replace(result, near_miss=f"The best found ends at {ends}, after closing at {clock(case.closes_min)}.")
+        cause = f"the line closes at {clock(case.closes_min)}, and the best timetable found ends at {ends}"
+        return replace(result, near_miss=f"The trains did not fit the operating window: {cause}.")
     return replace(result, near_miss=f"The least deviation found is {minutes(case, nearest.deviation):,g} min.")

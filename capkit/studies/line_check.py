@@ -17,34 +17,34 @@ _MOST_SHOWN = 10
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class LineCheck(Answer):
-    """`conflicts` has a row for each rule that is broken."""
+    """`violations` has a row for each rule that is broken."""
 
-    conflicts: pd.DataFrame
+    violations: pd.DataFrame
     occupancy_min: float
     deviation_min: float
 
     @property
     def ok(self) -> bool:
-        return self.conflicts.empty
+        return self.violations.empty
 
     def sentences(self) -> list[str]:
-        count = len(self.conflicts)
+        count = len(self.violations)
         if self.ok:
             measures = f"Its occupancy is {self.occupancy_min:,g} min, and its deviation {self.deviation_min:,g} min."
             return ["The timetable keeps every rule of the line.", measures]
         more = [f"... and {count - _MOST_SHOWN:,} more."] * (count > _MOST_SHOWN)
         return [
-            f"The timetable has {count:,} conflict{'s' * (count > 1)}.",
-            *self.conflicts.detail[:_MOST_SHOWN],
+            f"The timetable has {count:,} violation{'s' * (count > 1)}.",
+            *self.violations.message[:_MOST_SHOWN],
             *more,
         ]
 
     def summary(self) -> dict[str, Any]:
         measures = {"occupancy_min": self.occupancy_min, "deviation_min": self.deviation_min}
-        return super().summary() | {"ok": self.ok, "conflicts": len(self.conflicts)} | measures
+        return super().summary() | {"ok": self.ok, "violations": len(self.violations)} | measures
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {"conflicts": self.conflicts}
+        return {"violations": self.violations}
 
 
 def check_line(case: Any, timetable: TableInput) -> LineCheck:
@@ -54,7 +54,7 @@ def check_line(case: Any, timetable: TableInput) -> LineCheck:
     calls = {train: {station: checker.Call(*pair) for station, pair in own.items()} for train, own in times.items()}
     columns = [field.name for field in fields(checker.Violation)]
     return LineCheck(
-        conflicts=pd.DataFrame(map(astuple, checker.violations(case, calls)), columns=columns),
+        violations=pd.DataFrame(map(astuple, checker.violations(case, calls)), columns=columns),
         occupancy_min=plain(max(checker.station_spans_min(case, calls))),
         deviation_min=plain(sum(checker.deviations_min(case, calls).values())),
     )

@@ -57,7 +57,7 @@ def checked_point(case: LineCase, problem: "LineProblem", point: "Point", bound:
         }
         for train, own in zip(case.trains, times.tolist(), strict=True)
     }
-    faults = [violation.detail for violation in checker.violations(case, calls)]
+    faults = [violation.message for violation in checker.violations(case, calls)]
     occupancy_min, deviation_min = minutes(case, point.occupancy), minutes(case, point.deviation)
     if abs(max(checker.station_spans_min(case, calls)) - occupancy_min) > checker.TOLERANCE_MIN:
         faults.append(f"Its occupancy is not {occupancy_min} min.")

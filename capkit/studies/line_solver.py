@@ -22,6 +22,8 @@ from capkit.models.line_retiming import Retiming
 _STEPS_A_PAIR, _LEAST_STEPS, _MOST_CELLS = 400, 4_000, 250_000_000
 # Pairs of trains times sections, up to which the model has a fair chance of proving the optimum in seconds.
 _SMALL = 300
+# The model proves the optimum for this many trains in about a second.
+_FEW = 6
 # Where the bound is below this share of the best occupancy, the local trains matter too much to be left out.
 _WORTH_PROVING = 0.93
 _FRONT_SEARCHES, _HOLE_SEARCHES = 16, 6
@@ -89,11 +91,22 @@ class LineSolver:
             self._proofs.append((limit, math.inf if least is None else least))
 
     def bound_front(self, budget: Budget) -> None:
-        """From the loose end, for as long as the deviation limit adds to the bound."""
-        for point in reversed(self.front()):
-            self.bound_by_deviation(point.deviation, budget)
-            if self.bound(point.deviation) == self.bound(None):
-                break
+        """Every eighth point first, and so on, so that a short time is spread over the whole front."""
+        front, useless = self.front()[::-1], math.inf
+        for index in sorted(range(len(front)), key=lambda index: -math.gcd(index, 8)):
+            limit = front[index].deviation
+            if limit < useless and not self.settled(limit):
+                self.bound_by_deviation(limit, budget)
+                if self.bound(limit) == self.bound(None):
+                    useless = limit
+
+    def bound_by_unlike_trains(self, limit: int | None, budget: Budget) -> None:
+        """Solve the model for the fastest and slowest trains alone. In light traffic they decide the occupancy."""
+        by_speed = [self.case.trains[train] for train in np.argsort(self.problem.reach[:, -1], kind="stable")]
+        few = replace(self.case, trains=(*by_speed[: _FEW // 2], *by_speed[-_FEW // 2 :]))
+        light = _FEW < len(by_speed) <= 3 * _FEW and _is_small(few) and few.step_min == self.case.step_min
+        if light and not self.settled(limit) and not budget.expired():
+            self._prove(few, None, budget, None)
 
     def bound_by_cross_line_trains(self, limit: int, budget: Budget) -> None:
         """Solve the model without the other trains, which can only make it easier."""

@@ -19,7 +19,7 @@ def timetable(**times):
 
 
 def rules(case, **times):
-    return sorted(check_line(case, timetable(**times)).conflicts.rule)
+    return sorted(check_line(case, timetable(**times)).violations.rule)
 
 
 def test_an_overtaking_at_the_least_headways_passes_and_is_measured(make_line):
@@ -56,9 +56,9 @@ def test_each_headway_binds_its_own_pair_of_events(make_line, kind):
     for minutes in (10, 11):
         headways = dict.fromkeys(["AA", "AP", "PA", "DD", "DP", "PD", "PP"], 1) | {kind: minutes}
         case = make_line(*trains, headways_min=headways, start_extra_min=0, stop_extra_min=0, min_dwell_min=0)
-        found = check_line(case, timetable(front=(360, 370, 370, 380), behind=(370, 380, 380, 390))).conflicts
+        found = check_line(case, timetable(front=(360, 370, 370, 380), behind=(370, 380, 380, 390))).violations
         assert len(found.query("station == 'Q'")) == (minutes == 11)
-        assert all(f"headway {kind} is" in detail for detail in found.detail)
+        assert all(f"headway {kind} is" in message for message in found.message)
 
 
 def test_no_train_overtakes_between_stations(make_line):
@@ -76,7 +76,7 @@ def test_only_an_equal_or_higher_grade_overtakes(make_line):
 def test_a_train_is_in_one_overtaking_a_station(make_line):
     case = make_line(("slow", "B", "PQR"), ("one", "A", "PR"), ("two", "A", "PR"))
     found = check_line(case, timetable(slow=(360, 385, 395, 420), one=(376, 388, 388, 401), two=(381, 393, 393, 406)))
-    assert found.conflicts.detail.tolist() == ["slow is in 2 overtakings at Q; one is allowed."]
+    assert found.violations.message.tolist() == ["slow is in 2 overtakings at Q; one is allowed."]
 
 
 def test_times_off_the_line_may_be_empty_but_no_row_may_be_missing(make_line):

@@ -77,6 +77,17 @@ def test_search_meets_the_models_optimum_and_no_bound_passes_it(random_line, see
         assert (result.value, result.status) == ((within, "optimal") if within < math.inf else (None, "infeasible"))
 
 
+@pytest.mark.parametrize("seed", [2, 3])
+def test_bounds_from_some_of_the_trains_do_not_pass_the_optimum(random_line, monkeypatch, seed):
+    monkeypatch.setattr("capkit.studies.line_solver._FEW", 4)
+    case = random_line(seed, trains=6, stations=3)
+    solver = LineSolver(case, build_problem(case), lambda *_: None)
+    solver.bound_by_unlike_trains(None, Budget())
+    assert 0 < solver.bound(None) <= optimum(case)
+    solver.bound_by_cross_line_trains(30, Budget())
+    assert solver.bound(30) <= optimum(case, 30)
+
+
 @pytest.mark.parametrize("seed", [0, 2, 4, 6])
 def test_the_section_bound_is_exact_on_a_line_of_one_section(random_line, seed):
     """Against every order of six trains, each leaving as early as the headways allow."""
