@@ -1,0 +1,44 @@
+"""Conflicts among holds at fixed times, as cliques: the largest sets of holds that share a cell at one moment.
+
+On one cell the cliques lie in time order, so each hold belongs to a run of consecutive ones. One row "at most one of
+these" for each clique is far tighter than a row for each pair.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+
+@dataclass(frozen=True)
+class Cliques:
+    """Hold `i` is in the cliques `first[i]` up to `stop[i]`. Two holds overlap exactly where they share one."""
+
+    first: NDArray[np.int64]
+    stop: NDArray[np.int64]
+    cell: NDArray[np.int64]  # by clique
+    time_s: NDArray[np.int64]  # by clique: a moment that all its holds share
+
+    def matrix(self, owner: ArrayLike, owners: int) -> sparse.csr_array:
+        """Clique by owner, with a 1 where a hold of the owner is in the clique. `owner` is by hold."""
+        lengths = self.stop - self.first
+        rows = np.arange(lengths.sum()) + np.repeat(self.first - np.cumsum(lengths) + lengths, lengths)
+        entries = (np.ones(len(rows)), (rows, np.repeat(np.asarray(owner), lengths)))
+        matrix = sparse.csr_array(entries, shape=(len(self.cell), owners))
+        matrix.data[:] = 1  # A train never conflicts with itself.
+        return matrix
+
+
+def cell_cliques(cell: ArrayLike, start_s: ArrayLike, end_s: ArrayLike) -> Cliques:
+    """The cliques of holds that each have a length above 0. One hold may start the second another ends."""
+    cells, starts, ends = (np.asarray(values, dtype=np.int64) for values in (cell, start_s, end_s))
+    origin = int(starts.min(initial=0))
+    span = int(ends.max(initial=0)) - origin + 1
+    starts, ends = (cells * span + times - origin for times in (starts, ends))
+    opening, closing = np.unique(starts), np.unique(ends)
+    # The last start before each end: after it, the set of holds can only shrink.
+    moments = np.unique(opening[np.searchsorted(opening, closing) - 1])
+    return Cliques(
+        np.searchsorted(moments, starts), np.searchsorted(moments, ends), moments // span, moments % span + origin
+    )
