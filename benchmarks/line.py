@@ -37,13 +37,11 @@ def run(quick: bool) -> Iterator[harness.Table]:
         capkit.line("line", method=method, time_limit=0.1)  # fills the cache of compiled code
 
     rows = []
-    for limit, target, peer in ((None, 212, 255), (700, 323, 323)):
+    for limit, target in ((None, 212), (700, 323)):
         row = _timed("line", max_deviation=limit, time_limit=30 * scale)
-        rows.append({"Deviation at most (min)": limit, **row, "Target (min)": target, "CP-SAT, 60 s (min)": peer})
+        rows.append({"Deviation at most (min)": limit, **row, "Target (min)": target})
     rows.append({"Deviation at most (min)": None, **_timed("line", method="milp", time_limit=30 * scale)})
-    yield harness.Table(
-        "Least occupancy of `line`", rows, "CP-SAT's figures come from an earlier experiment, not from this run."
-    )
+    yield harness.Table("Least occupancy of `line`", rows)
 
     fronts = {
         method: capkit.line("line", front=True, method=method, time_limit=60 * scale) for method in ("auto", "nsga2")

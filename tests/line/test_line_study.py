@@ -127,4 +127,4 @@ def test_the_charts_draw_every_train(make_line, page):
     charts = ("time_distance", "line_front", "line_deviations", "line_travel_times")
     browser.show(page, [getattr(capkit.plot, name)(result) for name in charts])
     assert page.locator("g.mark-line.role-mark path").count() == 3
-    assert page.locator("g.mark-rect.role-mark path").count() == 2 + 3
+    assert page.locator("path[aria-roledescription=bar]").count() == 2 + 3
