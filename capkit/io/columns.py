@@ -70,6 +70,7 @@ class Table:
     """The file `name`.csv, or the sheet `name`.
 
     Columns that are not listed are ignored, unless `others` says how to read them into `Row.others`.
+    `others_begin` is a pattern that the headers of those must match, so that a column of remarks is still ignored.
     """
 
     name: str
@@ -77,6 +78,7 @@ class Table:
     note: str = ""
     others: Column | None = None
     most_rows: int = 1_000_000
+    others_begin: str = ""
 
     @property
     def column_names(self) -> list[str]:

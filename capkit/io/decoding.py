@@ -19,7 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     ("\ufeff".encode("gb18030"), "gb18030"),
 )
-_REMEDY = 'Save the file as "CSV UTF-8"'
+_REMEDY = 'Save it as UTF-8 ("CSV UTF-8" in Excel)'
 _SAMPLE = 2_000
 _WORD = re.compile(r"([A-Za-z]{0,2})([^\x00-\x7f]+)(?=([A-Za-z]{0,2}))")
 _WESTERN_LETTERS = re.compile("[À-ÖØ-öø-ÿŒœŠšŽž]+")
@@ -37,7 +37,8 @@ class Decoded:
     doubt: str = ""
 
 
-def decode(data: bytes, label: str) -> Decoded:
+def decode(data: bytes, label: str, prefer_utf8: bool = False) -> Decoded:
+    """With `prefer_utf8`, for formats whose standard it is, whatever is valid UTF-8 is beyond doubt."""
     marked = next((codec for mark, codec in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
     if marked:
         text = _attempt(data, marked)
@@ -46,7 +47,7 @@ def decode(data: bytes, label: str) -> Decoded:
             raise InputError(f"{label}: the file begins as {name}, but is cut short or damaged. {_REMEDY}.")
         decoded = Decoded(text.lstrip("\ufeff"))
     else:
-        decoded = _unmarked(data)
+        decoded = _unmarked(data, prefer_utf8)
     text = decoded.text.rstrip("\x00\x1a")
     if "\x00" in text:
         raise InputError(f"{label}: this is not a text file.")
@@ -61,9 +62,9 @@ def _unmarked_utf16(data: bytes) -> str | None:
     return "utf-16-be" if even > odd else "utf-16-le"
 
 
-def _unmarked(data: bytes) -> Decoded:
+def _unmarked(data: bytes, prefer_utf8: bool) -> Decoded:
     utf8 = _attempt(data, "utf-8")
-    if utf8 is not None and not _SELDOM_IN_UTF8.search(utf8):
+    if utf8 is not None and (prefer_utf8 or not _SELDOM_IN_UTF8.search(utf8)):
         return Decoded(utf8)
     chinese = _attempt(data, "gb18030")
     is_chinese = chinese is not None and _reads_as_chinese(chinese)

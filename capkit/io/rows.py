@@ -1,5 +1,6 @@
 """A grid to typed rows: find the header, then read each field as its column says."""
 
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -95,6 +96,8 @@ def _other_columns(header: Header, table: Table) -> dict[int, Column]:
                 name = parse(Column("header"), field, habits_of((), ""))
             except BadValue as fault:
                 raise InputError(f"{header.grid.place(header.number)}: a header {fault}") from None
+            if not re.match(table.others_begin, name, re.IGNORECASE):
+                continue
             if name in names:
                 raise InputError(f'{header.grid.place(header.number)}: there are two columns "{name}".')
             names.add(name)
@@ -103,18 +106,19 @@ def _other_columns(header: Header, table: Table) -> dict[int, Column]:
 
 
 def _body(header: Header, used: dict[int, Column], table: Table, problems: Problems) -> Iterator[tuple[str, list[Any]]]:
-    grid, width, count = header.grid, len(header.fields), 0
+    grid, width = header.grid, len(header.fields)
+    rows = []
     for number, fields in islice(enumerate(grid.rows(), 1), header.number, None):
-        if not fields:
-            continue
         picked = [fields[position] if position < len(fields) else None for position in used]
-        if all(map(is_empty, picked)) or list(fields) == list(header.fields):
-            continue
-        count += 1
-        if count > table.most_rows:
+        if not all(map(is_empty, picked)) and list(fields) != list(header.fields):
+            rows.append((number, picked, len(fields), all(map(is_empty, fields[width:]))))
+        if len(rows) > table.most_rows:
             raise InputError(f"{grid.label}: the table is over the limit of {table.most_rows:,} rows.")
-        if grid.ragged_is_error and not all(map(is_empty, fields[width:])):
-            cause = f"it has {len(fields)} fields, but the header has {width}. Quote a value that holds the separator."
+    # A separator may end every row. In one row alone it is more likely a decimal comma that has shifted the rest.
+    widest = max(width, min((count for _, _, count, _ in rows), default=0))
+    for number, picked, count, ends_empty in rows:
+        if grid.ragged_is_error and (count > widest or not ends_empty):
+            cause = f"it has {count} fields, but the header has {width}. Quote a value that holds the separator."
             problems.add(grid.place(number), cause)
         else:
             yield grid.place(number), picked

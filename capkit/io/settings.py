@@ -54,7 +54,7 @@ def settings_frame(settings: Mapping[str, Any]) -> pd.DataFrame:
 
 
 def from_toml(data: bytes, label: str) -> list[Setting]:
-    decoded = decode(data, label)
+    decoded = decode(data, label, prefer_utf8=True)
     try:
         pairs = list(flatten(tomllib.loads(decoded.text.replace("\r\n", "\n").replace("\r", "\n"))))
     except (ValueError, RecursionError) as error:

@@ -17,7 +17,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -30,7 +30,7 @@ from capkit.io.settings import Setting, flatten, from_grid, from_toml, settings_
 
 __all__ = ["REQUIRED", "Column", "Row", "Source", "Table", "read_settings", "read_table", "settings_frame"]
 
-TableInput = str | PathLike[str] | pd.DataFrame
+TableInput: TypeAlias = str | PathLike[str] | pd.DataFrame
 _Entry = tuple[str, Callable[[], list[Grid]]]
 
 

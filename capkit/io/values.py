@@ -70,7 +70,9 @@ def is_empty(field: Any) -> bool:
 
 def habits_of(fields: Iterable[tuple[Column, Any]], usual_mark: str) -> Habits:
     """`usual_mark` is the decimal mark that goes with the file's separator, if any does."""
-    shown, hinted, days = set(), set(), set()
+    shown: set[str] = set()
+    hinted: set[str] = set()
+    days = set()
     for column, field in fields:
         if column.kind in ("time", "clock") and (moment := _dated(field)):
             days.add(moment.date())
@@ -183,7 +185,7 @@ def _quantity(column: Column, field: Any, habits: Habits) -> float:
         return _number(column, field, habits.marks)
     if isinstance(field, bool) or not isinstance(field, Real):
         raise BadValue(f'is "{field}", but must be a number.')
-    return float(field) if abs(field) < _LARGEST_NUMBER else math.inf
+    return math.inf if isinstance(field, int) and abs(field) > _LARGEST_NUMBER else float(field)
 
 
 def _readings(text: str, marks: str) -> dict[str, float]:

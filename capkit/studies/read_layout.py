@@ -56,8 +56,8 @@ class ImportedLayout(Answer):
         facts, diagram = self.summary(), self.diagram
         lines = [
             f"{self.case.name}, from {self.format}: {facts['tracks']} tracks ({facts['platform_tracks']} with a "
-            f"platform), {facts['junctions']} switches and crossings, {facts['signals']} signals, {facts['cells']} cells "
-            f"and {facts['routes']:,} routes.",
+            f"platform), {facts['junctions']} switches and crossings, {facts['signals']} signals, "
+            f"{facts['cells']} cells and {facts['routes']:,} routes.",
             f"Tracks: {_some(sorted(diagram.tracks))}.",
             f"Borders: {_some(sorted(diagram.borders))}.",
         ]

@@ -157,7 +157,7 @@ class _Assembly:
         return node
 
     def _cell_names(self) -> dict[str, str]:
-        """A link's cell is named after the section that has all its limits, or else after the border that it leads to."""
+        """A cell is named after the section that has all its limits, or else after the border that it leads to."""
         graph = nx.Graph()
         limits: dict[str, list[set[str]]] = defaultdict(list)
         ids = {self.names[p]: set(p.ids if isinstance(p, Mark) else [p.id]) for p in self.nodes}
@@ -167,7 +167,7 @@ class _Assembly:
             graph.add_node(link)
             for name in (link.start, link.end):
                 if nodes[name].divides_cells:
-                    limits[link.name] += [] if nodes[name].assumed else [ids[name]]
+                    limits[link.name] += [] if nodes[name].assumed or nodes[name].kind == "border" else [ids[name]]
                 else:
                     graph.add_edge(link, name)
         taken = self.tracks | {node.name for node in nodes.values() if node.kind == "border"}
@@ -176,11 +176,16 @@ class _Assembly:
         for piece in nx.connected_components(graph):
             own = sorted((link for link in piece if isinstance(link, Link)), key=lambda link: link.name)
             around = [limit for link in own for limit in limits[link.name]]
-            fitting = [i for i, (_, listed) in enumerate(self.survey.sections) if all(x & listed for x in around)]
+            touched = {i for link in own for name in (link.start, link.end) for i in ids[name]}
+            fitting = [
+                index
+                for index, (_, listed) in enumerate(self.survey.sections)
+                if all(limit & listed for limit in around) and (len(around) > 1 or (listed and listed <= touched))
+            ]
             kinds = {nodes[name].kind: name for link in own for name in (link.start, link.end)}
             if any(link.track for link in own):
                 continue
-            if len(around) > 1 and len(fitting) == 1:
+            if len(fitting) == 1:
                 if fitting[0] not in named:
                     named[fitting[0]] = unique(self.survey.sections[fitting[0]][0] or "section", taken)
                 cells |= {link.name: named[fitting[0]] for link in own}

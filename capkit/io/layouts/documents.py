@@ -21,8 +21,9 @@ def read_xml(path: Path) -> Element:
     data = read_bytes(path)
     if path.suffix.lower() in (".pbf", ".gz", ".bz2", ".railmlx") or data.startswith(b"PK\x03\x04"):
         raise InputError(f"{path.name}: this file is packed. Unpack it, or convert it to XML, first.")
+    text = _text(data, path.name)
     try:
-        root = fromstring(_text(data, path.name).lstrip())
+        root = fromstring(text.lstrip())
     except DefusedXmlException as error:
         raise InputError(f"{path.name}: it declares XML entities, which are not read. Remove its DOCTYPE.") from error
     except (ParseError, ValueError) as error:
@@ -42,14 +43,10 @@ def _text(data: bytes, label: str) -> str:
             return data.decode(declared[1].decode())
         except (LookupError, ValueError):
             pass
-    decoded = decode(data, label)
-    if decoded.doubt and not _is_utf8(data):
+    decoded = decode(data, label, prefer_utf8=True)
+    if decoded.doubt:
         raise InputError(f"{label}: its encoding is not the one that it declares. Save it as UTF-8.")
     return decoded.text
-
-
-def _is_utf8(data: bytes) -> bool:
-    return data.decode(errors="ignore").encode() == data
 
 
 def describe(element: Element) -> str:

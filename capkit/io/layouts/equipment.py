@@ -1,6 +1,6 @@
 """The joints, tracks and signals that routes need: the file's own where it has them, and assumed ones elsewhere."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
@@ -44,7 +44,8 @@ def _pair_signals_with_joints(edge: Edge, detected: bool) -> None:
         signal.divides = not detected
     for joint in edge.marked("joint"):
         near = [s for s in signals if not s.divides and abs(s.at - joint.at) <= _SAME_PLACE_M]
-        if signal := min(near, key=lambda signal: abs(signal.at - joint.at), default=None):
+        if near:
+            signal = min(near, key=lambda signal: abs(signal.at - joint.at))
             signal.divides, signal.ids = True, signal.ids + joint.ids
             edge.marks.remove(joint)
 
@@ -152,11 +153,16 @@ def _name_tracks(survey: Survey) -> None:
     found = []
     for edge in survey.edges:
         for track in edge.spanned("track"):
-            overlaps: Counter[str] = Counter()
+            overlaps: dict[str, float] = defaultdict(float)
             for span in edge.spanned("label"):
                 overlaps[span.value] += max(0, min(span.end, track.end) - max(span.begin, track.begin))
             platforms = [p for p in edge.spanned("platform") if p.end >= track.begin and p.begin <= track.end]
-            labels = [*(label for label, _ in overlaps.most_common()), *(p.name for p in platforms), edge.id, "track"]
+            labels = [
+                *sorted(overlaps, key=overlaps.__getitem__, reverse=True),
+                *(p.name for p in platforms),
+                edge.id,
+                "track",
+            ]
             found.append(
                 (edge, track, next(filter(None, labels)), next(filter(None, (p.value for p in platforms)), ""))
             )

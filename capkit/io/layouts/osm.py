@@ -67,7 +67,7 @@ class _Reader:
         self.way_tags: dict[Edge, Tags] = {}
         self.cut_off: list[tuple[End, str]] = []
         self.placed: set[str] = set()
-        self.across: dict[End, End] = {}
+        self.continued: dict[End, End] = {}
 
     def read(self) -> Survey:
         seen: set[frozenset[str]] = set()
@@ -78,7 +78,7 @@ class _Reader:
                     self._add_segment(first, second, clean(way.get("id")), tags)
         if not self.lines:
             raise InputError("its railway ways have no nodes. Export the ways together with their nodes.")
-        self.across = {a: b for ends in self.ends.values() if len(ends) == 2 for a, b in (ends, ends[::-1])}
+        self.continued = {a: b for ends in self.ends.values() if len(ends) == 2 for a, b in (ends, ends[::-1])}
         self._weigh_levels()
         self._add_platforms()
         for node, ends in list(self.ends.items()):
@@ -132,6 +132,7 @@ class _Reader:
             first, second = second, first
         if whole:
             self.lines[edge] = self.places[first], self.places[second]
+            edge.across_m = self.places[first].imag
         for side, node in enumerate((first, second)):
             if node in self.places:
                 self.ends[node].append(End(edge, side))
@@ -162,7 +163,7 @@ class _Reader:
             )
 
     def _add_platforms(self) -> None:
-        """A platform drawn as an area has its outline beside the rails, and one drawn as a line its middle further off."""
+        """A platform drawn as an area has its outline beside the rails. One drawn as a line lies further off."""
         points, reaches = [], []
         for way, tags in self.ways:
             if tags.get("railway") in ("platform", "platform_edge"):
@@ -204,8 +205,8 @@ class _Reader:
     def _plain_line(self, end: End) -> list[Edge]:
         """The edges from an end of the line to the first junction."""
         line = [end.edge]
-        while end.far in self.across:
-            end = self.across[end.far]
+        while end.far in self.continued:
+            end = self.continued[end.far]
             line.append(end.edge)
         return line
 

@@ -84,10 +84,10 @@ class _Reader:
             if element.tag == "platformEdge":
                 length = abs(number(element, "length") or 0)
                 station = self.stations.get(element.get("ocpRef", ""), "")
-                low = at(element)
-                if element.get("dir") == "down" and low + length > edge.length_m:
-                    low = max(0.0, low - length)
-                edge.spans.append(Span(low, min(low + length, edge.length_m), "platform", station))
+                start = at(element)
+                if element.get("dir") == "down" and start + length > edge.length_m:
+                    start = max(0.0, start - length)
+                edge.spans.append(Span(start, min(start + length, edge.length_m), "platform", station))
             elif mark := self._mark(element):
                 mark.at = at(element)
                 edge.marks.append(mark)

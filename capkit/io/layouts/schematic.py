@@ -9,7 +9,7 @@ Steps 1, 3 and 4 are each a set of wishes `a - b >= gap`, with a price on every 
 a least-cost circulation, so it is solved exactly and in whole numbers, and a flyover only costs a crossing.
 """
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Container, Hashable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -142,14 +142,18 @@ def _segments(edge: Edge, mileage: dict[Hashable, float]) -> Iterator[_Segment]:
         yield _Segment(edge, last, end, 1 if edge.diverges[1] else stiffness, False)
 
 
+def _fans(junction: Junction, drawn: Container[Edge]) -> tuple[list[Edge], list[Edge]]:
+    """The edges on its left and on its right, each from top to bottom."""
+    left, right = ([e.edge for e in junction.ends if e.side == side and e.edge in drawn] for side in (1, 0))
+    return sorted(left, key=lambda edge: edge.leftness[1]), sorted(right, key=lambda edge: -edge.leftness[0])
+
+
 def _ranks(edges: list[Edge], mileage: dict[Hashable, float]) -> dict[Edge, int]:
     """Each edge's place from the top. Lines that have not met yet are stacked apart, and spliced when they do."""
     drawn = set(edges)
     stack_of: dict[Edge, list[Edge]] = {}
     for junction in sorted(junctions(edges), key=mileage.__getitem__):
-        ends = [end for end in junction.ends if end.edge in drawn]
-        arriving = [end.edge for end in sorted((e for e in ends if e.side), key=lambda e: e.edge.leftness[1])]
-        leaving = [end.edge for end in sorted((e for e in ends if not e.side), key=lambda e: -e.edge.leftness[0])]
+        arriving, leaving = _fans(junction, drawn)
         for upper, lower in pairwise(arriving):
             if stack_of[upper] is not stack_of[lower]:
                 stack = _spliced(upper, lower, stack_of, junction, mileage)
@@ -158,12 +162,13 @@ def _ranks(edges: list[Edge], mileage: dict[Hashable, float]) -> dict[Edge, int]
         at = stack.index(arriving[0]) + 1 if arriving else 0
         stack[at:at] = leaving
         stack_of |= dict.fromkeys(leaving, stack)
-    stacks = {id(stack): stack for stack in stack_of.values()}
-    return {edge: rank for rank, edge in enumerate(edge for stack in stacks.values() for edge in stack)}
+    apart = {id(stack): stack for stack in stack_of.values()}.values()
+    stacks = sorted(apart, key=lambda stack: -max(edge.across_m for edge in stack))
+    return {edge: rank for rank, edge in enumerate(edge for stack in stacks for edge in stack)}
 
 
 def _untangle(edges: list[Edge], mileage: dict[Hashable, float]) -> None:
-    """Programs disagree on which branch of a trailing switch is the left one, so swap legs while that saves crossings."""
+    """Programs disagree on which branch of a trailing switch is the left one, so swap legs to save crossings."""
     by_side = [[[e for e in j.ends if e.side == side] for j in junctions(edges)] for side in (1, 0)]
     fans = [fan for own in by_side for fan in own if len(fan) > 1]
     for fan in fans:
@@ -191,8 +196,8 @@ def _crossings(edges: list[Edge], mileage: dict[Hashable, float]) -> int:
     ranks, count = _ranks(edges, mileage), 0
     for junction in junctions(edges):
         at = mileage[junction]
-        arriving = sorted((e.edge for e in junction.ends if e.side and e.edge in ranks), key=lambda e: e.leftness[1])
-        for upper, lower in pairwise(arriving):
+        arriving, leaving = _fans(junction, ranks)
+        for upper, lower in (*pairwise(arriving), *pairwise(leaving)):
             low, high = sorted((ranks[upper], ranks[lower]))
             between = (edge for edge in edges if low < ranks[edge] < high)
             count += sum(mileage[edge.junctions[0]] < at < mileage[edge.junctions[1]] for edge in between)
@@ -241,13 +246,14 @@ def _levels(
     for segment in segments:
         wishes.exactly(segment.start, segment.end, 0, segment.stiffness)
     for edge in edges:
-        wishes.exactly(*edge.junctions, 0, 1)
+        wishes.exactly(edge.junctions[0], edge.junctions[1], 0, 1)
     for point, _, other, way in neighbours:
         # Where the other line parts from this one or joins it, the two may share a level.
         apart = [end for end, ahead in ((other.start, False), (other.end, True)) if not _leads(line, point, end, ahead)]
         for end in apart or (other.start, other.end):
             halved = any(getattr(either, "kind", "") == "diamond" for either in (point, end))
-            wishes.at_least(*(end, point)[::way], _LEVEL // 2 if halved else _LEVEL, _MUST // 10)
+            upper, lower = (end, point) if way > 0 else (point, end)
+            wishes.at_least(upper, lower, _LEVEL // 2 if halved else _LEVEL, _MUST // 10)
     return wishes.solve()
 
 
@@ -271,7 +277,7 @@ def _columns(
         wishes.at_least(segment.end, segment.start, width, _MUST)
         wishes.at_least(segment.start, segment.end, -width, 20 if rise or not segment.is_main else 1)
     for edge in edges:
-        wishes.exactly(*edge.junctions, 0, 1)
+        wishes.exactly(edge.junctions[0], edge.junctions[1], 0, 1)
     for point, _, other, _ in neighbours:
         wishes.at_least(point, other.start, 0, 5)
         wishes.at_least(other.end, point, 0, 5)

@@ -9,8 +9,8 @@ from typing import Any, Literal, NamedTuple
 class Mark:
     """A point on an edge. `facing` is 1 for trains that run toward its end, -1 toward its start, and 0 for both.
 
-    A `turnout` has the speed over a diverging branch. A `via` shows which branch of the switch `name` this is. A `speed`
-    or `gradient` holds from here on, through junctions, until the next; its value is None where it is lifted.
+    A `turnout` has the speed over a diverging branch. A `via` shows which branch of the switch `name` this is.
+    A `speed` or `gradient` holds from here on, through junctions, until the next; None lifts it.
     """
 
     at: float
@@ -51,6 +51,7 @@ class Edge:
     """Unbranched line. Lists of two have the start first.
 
     `leftness` orders the branches of a switch as seen from it, and `level` is how much the edge should be drawn level.
+    `across_m` is how far to the left of the station's axis it lies, where that is known.
     """
 
     id: str
@@ -61,6 +62,7 @@ class Edge:
     leftness: list[float] = field(default_factory=lambda: [0.0, 0.0])
     diverges: list[bool] = field(default_factory=lambda: [False, False])
     level: float = 1.0
+    across_m: float = 0.0
     junctions: list[Junction] = field(default_factory=list, repr=False)
     legs: list[str] = field(default_factory=lambda: ["right", "left"])
 

@@ -137,7 +137,8 @@ def _list_ends(edges: list[Edge]) -> list[Junction]:
 def _merged(edges: list[Edge]) -> Iterator[Edge]:
     """A ring with no junction on it is lost, as no train could get there."""
     _list_ends(edges)
-    chains, used = [], set()
+    chains = []
+    used: set[Edge] = set()
     for end in (End(edge, side) for edge in edges for side in (0, 1)):
         if end.edge not in used and end.junction.kind != "plain":
             chain = [end]
@@ -158,7 +159,8 @@ def _merged(edges: list[Edge]) -> Iterator[Edge]:
 
 def _joined(pieces: list[Edge]) -> Edge:
     first, last = pieces[0], pieces[-1]
-    edge = Edge(max(pieces, key=lambda piece: piece.length_m).id, 0.0)
+    longest = max(pieces, key=lambda piece: piece.length_m)
+    edge = Edge(longest.id, 0.0, across_m=longest.across_m)
     for piece in pieces:
         for mark in piece.marks:
             mark.at += edge.length_m
@@ -176,7 +178,7 @@ def _joined(pieces: list[Edge]) -> Edge:
 
 
 def _orient(edges: list[Edge]) -> None:
-    """Spread the direction of the longest edge through its network. Only a loop or a triangle leaves edges against it."""
+    """Spread the longest edge's direction through its network. Only a loop or a triangle leaves edges against it."""
     settled: set[Junction] = set()
     for seed in sorted(edges, key=lambda edge: -edge.length_m):
         waiting = deque([(End(seed, 0), "right")])
