@@ -1,0 +1,153 @@
+"""Changes to a station's traffic and dwells. Each returns a new case."""
+
+import heapq
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from fractions import Fraction
+
+from capkit.domain.station import Case, Stop, TrainType
+from capkit.errors import InputError, did_you_mean, require_number, require_whole
+from capkit.limits import MOST_SECONDS, MOST_TRAINS
+
+
+def with_trains(case: Case, trains: int) -> Case:
+    """This many trains, in the case's proportions. A larger number has all the trains of a smaller one."""
+    trains = require_whole("trains", trains, 1, MOST_TRAINS)
+    if not case.trains:
+        raise InputError(f"{case.name} has no trains, so there is no mix to keep.")
+    return _with_counts(case, _apportion(trains, _counts(case)))
+
+
+def turnback_stops(case: Case) -> list[Stop]:
+    """The stops that are marked `turnback`. None is guessed: a run to the depot reverses too, and is no turn-back."""
+    return [stop for train_type in case.train_types for stop in train_type.stops if stop.turnback]
+
+
+def turnback_share(case: Case) -> float:
+    """The share of the trains that turn back."""
+    turning = _turnback_types(case)
+    return sum(count for name, count in _counts(case).items() if name in turning) / max(1, case.trains)
+
+
+def with_turnback_types(case: Case, types: str | Iterable[str]) -> Case:
+    """Mark the last stop of each of these types as a turn-back, unless it has one already."""
+    names = [types] if isinstance(types, str) else list(types)
+    _require_types(case, names)
+
+    def marked(train_type: TrainType) -> TrainType:
+        if train_type.name not in names or any(stop.turnback for stop in train_type.stops):
+            return train_type
+        return replace(train_type, stops=(*train_type.stops[:-1], replace(train_type.stops[-1], turnback=True)))
+
+    return replace(case, train_types=tuple(map(marked, case.train_types)))
+
+
+def with_turnback_share(case: Case, share: float) -> Case:
+    """As many trains, of which this share turns back. Types keep their proportions within each of the two groups."""
+    turning = math.floor(require_number("turnback_share", share, 0, 1) * case.trains + 0.5)
+    types, counts = _turnback_types(case), _counts(case)
+    for turns, trains in ((True, turning), (False, case.trains - turning)):
+        group = {name: count for name, count in counts.items() if (name in types) == turns}
+        if trains and not group:
+            raise InputError(f"Every train type of {case.name} turns back, so turnback_share can only be 1.")
+        counts |= _apportion(trains, group if any(group.values()) else dict.fromkeys(group, 1))
+    return _with_counts(case, counts)
+
+
+def with_turnback_time(case: Case, seconds: int) -> Case:
+    """Set the least dwell of every turn-back. The greatest stays, unless it would be less."""
+    seconds = require_whole("turnback_s", seconds, most=MOST_SECONDS)
+    _turnback_types(case)
+    return _with_least_dwells(case, lambda _, stop: seconds if stop.turnback else stop.min_dwell_s)
+
+
+def with_dwell_time(case: Case, seconds: int | Mapping[str, int]) -> Case:
+    """Set the least dwell of every ordinary stop, or of all stops of the types named.
+
+    A stop is ordinary unless the train turns back there, or passes without stopping.
+    """
+    if isinstance(seconds, Mapping):
+        _require_types(case, seconds)
+        by_type = {name: require_whole(f'dwell_s of "{name}"', s, most=MOST_SECONDS) for name, s in seconds.items()}
+        return _with_least_dwells(case, lambda name, stop: by_type.get(name, stop.min_dwell_s))
+    least_s = require_whole("dwell_s", seconds, most=MOST_SECONDS)
+    _require_ordinary_stop(case)
+    return _with_least_dwells(case, lambda _, stop: least_s if _is_ordinary(stop) else stop.min_dwell_s)
+
+
+def with_dwell_factor(case: Case, factor: float) -> Case:
+    """Scale the least dwell of every ordinary stop, rounding up."""
+    exact = Fraction(f"{require_number('dwell_factor', factor, most=100):.12g}")
+    _require_ordinary_stop(case)
+    return _with_least_dwells(case, lambda _, stop: math.ceil(stop.min_dwell_s * (exact if _is_ordinary(stop) else 1)))
+
+
+def without_fixed_times(case: Case) -> Case:
+    """The same trains, with no regular intervals and no time windows."""
+    return replace(case, windows=(), traffic=tuple(replace(t, every_s=None, tolerance_s=0) for t in case.traffic))
+
+
+def _counts(case: Case) -> dict[str, int]:
+    listed = {traffic.type: traffic.count for traffic in case.traffic}
+    return listed | {name: 0 for name in case.type_by_name if name not in listed}
+
+
+def _apportion(total: int, weights: Mapping[str, int]) -> dict[str, int]:
+    """Sainte-Laguë's method. Unlike rounding by largest remainders, it never takes a train away as the total grows."""
+    counts = dict.fromkeys(weights, 0)
+    queue = [(1 / weight, place, name) for place, (name, weight) in enumerate(weights.items()) if weight]
+    heapq.heapify(queue)
+    for _ in range(total):
+        _, place, name = queue[0]
+        counts[name] += 1
+        heapq.heapreplace(queue, ((2 * counts[name] + 1) / weights[name], place, name))
+    return counts
+
+
+def _with_counts(case: Case, counts: Mapping[str, int]) -> Case:
+    """A train that leaves the mix takes its window with it."""
+    listed = {traffic.type for traffic in case.traffic}
+    regular = {traffic.type for traffic in case.traffic if traffic.every_s}
+    room, windows = dict(counts), []
+    for window in case.windows:
+        number = window.train.rpartition("-")[2]
+        beyond_service = window.type in regular and number.isdecimal() and int(number) > counts[window.type]
+        if room[window.type] and not beyond_service:
+            room[window.type] -= 1
+            windows.append(window)
+    mix = {name: count for name, count in counts.items() if count or name in listed}
+    return replace(case.with_traffic(mix), windows=tuple(windows))
+
+
+def _with_least_dwells(case: Case, least: Callable[[str, Stop], int]) -> Case:
+    def changed(name: str, stop: Stop) -> Stop:
+        least_s = least(name, stop)
+        return replace(stop, min_dwell_s=least_s, max_dwell_s=max(least_s, stop.max_dwell_s))
+
+    types = (replace(t, stops=tuple(changed(t.name, stop) for stop in t.stops)) for t in case.train_types)
+    return replace(case, train_types=tuple(types))
+
+
+def _is_ordinary(stop: Stop) -> bool:
+    return stop.max_dwell_s > 0 and not stop.turnback
+
+
+def _require_ordinary_stop(case: Case) -> None:
+    if not any(_is_ordinary(stop) for train_type in case.train_types for stop in train_type.stops):
+        raise InputError(f"Every train of {case.name} turns back or passes without stopping, so no dwell would change.")
+
+
+def _require_types(case: Case, names: Iterable[str]) -> None:
+    for name in names:
+        if name not in case.type_by_name:
+            raise InputError(f'The case has no train type "{name}".{did_you_mean(name, case.type_by_name)}')
+
+
+def _turnback_types(case: Case) -> set[str]:
+    if names := {t.name for t in case.train_types if any(stop.turnback for stop in t.stops)}:
+        return names
+    raise InputError(
+        f'No stop of {case.name} is marked as a turn-back. Give train_types.csv a column "turnback", with "yes" where '
+        "a train reverses into another service, or name those types in turnback_types."
+    )
