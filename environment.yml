@@ -13,6 +13,7 @@ dependencies:
   - ipykernel>=6.29
   - ipywidgets>=8.1
   - jupyterlab>=4.2
+  - loky>=3.5
   - nbconvert>=7.16
   - networkx>=3.3
   - numba>=0.61
@@ -20,6 +21,7 @@ dependencies:
   - openpyxl>=3.1
   - pandas>=2.2
   - papermill>=2.6
+  - platformdirs>=4.0
   - pymoo>=0.6.1
   - pyomo>=6.11
   - scipy>=1.13
