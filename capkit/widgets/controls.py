@@ -1,0 +1,88 @@
+"""The sliders and switches of the what-if panel, and the case that they stand for."""
+
+from collections.abc import Callable
+from typing import Any
+
+import ipywidgets as widgets
+
+from capkit.domain.station import RELEASES, Case
+from capkit.domain.variations import turnback_stops, with_turnback_time
+from capkit.limits import MOST_TRAINS
+
+_LEAST_SLIDER_TRAINS = 10
+
+
+class Controls:
+    """`counts` and `closed` hold a control for each train type and each track."""
+
+    def __init__(self, case: Case, scheme: str | None, on_move: Callable[[], None]) -> None:
+        self._base = case
+        mix = {traffic.type: traffic.count for traffic in case.traffic}
+        most = min(MOST_TRAINS, max(_LEAST_SLIDER_TRAINS, 2 * max(mix.values(), default=0)))
+        self.counts = {
+            name: widgets.IntSlider(mix.get(name, 0), max=most, tooltip=f"Trains of type {name}", **_row(name))
+            for name in case.type_by_name
+        }
+        self.headway_factor = widgets.FloatSlider(1, min=0.5, max=2, step=0.05, **_row("Headway factor"))
+        turnback_s = min((stop.min_dwell_s for stop in turnback_stops(case)), default=None)
+        self.turnback_s = widgets.IntSlider(
+            turnback_s or 0, max=max(1800, 2 * (turnback_s or 0)), step=10, **_row("Turn-back (s)")
+        )
+        self.scheme = widgets.Dropdown(options=case.schemes, value=scheme, **_row("Scheme"))
+        self.release = widgets.Dropdown(options=RELEASES, value=case.release, **_row("Release rule"))
+        self.closed = {
+            name: widgets.ToggleButton(description=name, tooltip=f"Close {name}", layout={"width": "auto"})
+            for name in case.tracks
+        }
+        rules = [self.headway_factor, self.turnback_s, self.scheme, self.release]
+        self._at_first = {control: control.value for control in [*self.counts.values(), *rules, *self.closed.values()]}
+        for control in self._at_first:
+            control.observe(lambda _: on_move(), "value")
+        for button in self.closed.values():
+            button.observe(_mark_closed, "value")
+
+        if turnback_s is None:
+            rules[1] = widgets.Label("No stop is marked as a turn-back.")
+        if len(case.schemes) < 2:
+            rules.remove(self.scheme)
+        closures = [widgets.Label("Closed tracks", layout={"width": "108px"}), *self.closed.values()]
+        self.box = widgets.VBox(
+            [
+                widgets.HTML("<b>Trains of each type</b>"),
+                _grid(list(self.counts.values())),
+                widgets.HTML("<b>Station and rules</b>"),
+                _grid(rules),
+                widgets.Box(closures, layout={"flex_flow": "row wrap"}),
+            ]
+        )
+
+    def case(self) -> Case:
+        """The base case with whatever has been moved. What has not been moved stays exactly as it was."""
+        case = self._base.with_scheme(self.scheme.value).with_release(self.release.value)
+        if any(map(self._moved, self.counts.values())):
+            case = case.with_traffic({name: slider.value for name, slider in self.counts.items()})
+        if self._moved(self.turnback_s):
+            case = with_turnback_time(case, self.turnback_s.value)
+        case = case.with_headway_factor(round(self.headway_factor.value, 6))
+        return case.with_tracks_closed(name for name, button in self.closed.items() if button.value)
+
+    def reset(self) -> None:
+        for control, value in self._at_first.items():
+            control.value = value
+
+    def _moved(self, control: widgets.ValueWidget) -> bool:
+        return bool(control.value != self._at_first[control])
+
+
+def _row(description: str) -> dict[str, Any]:
+    return {"description": description, "style": {"description_width": "100px"}, "layout": {"width": "auto"}}
+
+
+def _grid(controls: list[widgets.Widget]) -> widgets.GridBox:
+    columns = "repeat(auto-fill, minmax(290px, 1fr))"
+    return widgets.GridBox(controls, layout={"grid_template_columns": columns, "max_height": "260px"})
+
+
+def _mark_closed(change: Any) -> None:
+    change.owner.button_style = "danger" if change.new else ""
+    change.owner.icon = "ban" if change.new else ""

@@ -1,0 +1,176 @@
+"""The what-if panel. One thread solves and another draws, so that the kernel is always free for the next move."""
+
+import atexit
+import threading
+import weakref
+from collections.abc import Iterable
+from dataclasses import dataclass
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import ipywidgets as widgets
+
+from capkit.budget import Budget
+from capkit.domain.station import Case
+from capkit.domain.validation import validate
+from capkit.domain.variations import with_turnback_types
+from capkit.errors import InputError
+from capkit.io.cases import case_files, load_station, save_case
+from capkit.plot.layout_charts import heat_map
+from capkit.plot.station_charts import platforms
+from capkit.studies.compress import Compression, compress_within
+from capkit.widgets.chart_view import ChartView
+from capkit.widgets.controls import Controls
+from capkit.widgets.worker import NewestOnly
+
+_BETWEEN_DRAWINGS_S = 1.0  # Leaves the cores to the search, and the reader time to read.
+_WAIT_AT_EXIT_S = 5
+_panels: "weakref.WeakSet[WhatIf]" = weakref.WeakSet()
+
+
+def what_if(
+    case: Case | str | Path,
+    *,
+    scheme: str | None = None,
+    release: str | None = None,
+    turnback_types: str | Iterable[str] = (),
+    time_limit: float | None = None,
+    seed: int = 0,
+) -> "WhatIf":
+    """Sliders and switches for a station in JupyterLab, with its capacity, heat map and platform chart.
+
+    Each move starts a search in the background and cancels the one before. `time_limit` is for each search.
+    `turnback_types` names the types that turn back, where the case does not mark them.
+    """
+    case = with_turnback_types(load_station(case).with_release(release), turnback_types)
+    return WhatIf(case, case.with_scheme(scheme).scheme, Budget(time_limit, seed))
+
+
+@dataclass(frozen=True, eq=False)
+class _Question:
+    case: Case
+    budget: Budget
+
+
+@dataclass(frozen=True)
+class _Reply:
+    question: _Question
+    result: Compression | None
+    finished: bool
+    error: str = ""
+
+
+class WhatIf(widgets.VBox):
+    """`case` is the scenario that the `controls` stand for, and `result` the answer shown for it, or None as yet."""
+
+    def __init__(self, case: Case, scheme: str | None, budget: Budget) -> None:
+        self.result: Compression | None = None
+        self._budget = budget
+        self._question = _Question(case, budget)
+        self._start: Compression | None = None
+        self._drawn: Any = None
+        self._lock = threading.Lock()
+        self._hurry = threading.Event()
+        self._solver = NewestOnly(self._solve)
+        self._painter = NewestOnly(self._show)
+
+        self.controls = Controls(case, scheme, self._ask)
+        self._status = widgets.HTML(layout={"flex": "1"})
+        self._answer = widgets.HTML(layout={"min_height": "130px"}).add_class("capkit-answer")
+        self._charts = ChartView()
+        self._path = widgets.Text(
+            "scenario", tooltip="A folder, or a name that ends in .xlsx", layout={"width": "12em"}
+        )
+        self._saved = widgets.Label()
+        reset, save = widgets.Button(description="Reset"), widgets.Button(description="Save as a case")
+        reset.on_click(lambda _: self.controls.reset())
+        save.on_click(lambda _: self._save())
+        actions = widgets.Box([reset, self._path, save, self._saved], layout={"flex_flow": "row wrap"})
+        super().__init__([self.controls.box, actions, self._status, self._answer, self._charts])
+        _panels.add(self)
+        self._ask()
+
+    @property
+    def case(self) -> Case:
+        return self._question.case
+
+    def wait(self, timeout_s: float | None = None) -> bool:
+        """Block until the search has ended and its answer is shown. False if the time ran out first."""
+        return self._solver.wait(timeout_s) and self._painter.wait(timeout_s)
+
+    def stop(self) -> None:
+        """End the search, and keep its best answer so far."""
+        self._question.budget.cancel()
+
+    def close(self) -> None:
+        self.stop()
+        super().close()
+
+    def _ask(self) -> None:
+        question = _Question(self.controls.case(), Budget(self._budget.time_limit, self._budget.seed))
+        with self._lock:
+            self.stop()
+            self._question, self.result = question, None
+            old = " What is shown below is for the last setting." if self._answer.value else ""
+            self._status.value = f"<i>Searching.{old or ' The first search after installing also compiles.'}</i>"
+        self._hurry.set()
+        self._solver.give(question)
+
+    def _solve(self, question: _Question) -> None:
+        def reply(result: Compression, finished: bool = False) -> None:
+            if result.timetable is not None:
+                self._start = result
+            if finished:
+                self._hurry.set()
+            if finished or result.timetable is not None:
+                self._painter.give(_Reply(question, result, finished))
+
+        try:
+            reply(compress_within(question.case, question.budget, start=self._start, on_improved=reply), finished=True)
+        except Exception as error:  # A thread's traceback would go unseen, beside an answer that is out of date.
+            cause = str(error) if isinstance(error, InputError) else f"capkit failed: {error!r}"
+            self._painter.give(_Reply(question, None, True, cause))
+
+    def _show(self, reply: _Reply) -> None:
+        if reply.question is not self._question:
+            return
+        self._hurry.clear()
+        result, specs = reply.result, []
+        if result is not None and result.timetable is not None:
+            same = self._drawn and self._drawn[0] is reply.question and self._drawn[1].equals(result.timetable)
+            charts = (draw(result).to_dict(validate=False) for draw in (heat_map, platforms))
+            specs = self._charts.specs if same else list(charts)
+        with self._lock:
+            if reply.question is not self._question:
+                return
+            self._status.value = "<i>Finished.</i>" if reply.finished else "<i>Checked, and still improving.</i>"
+            self._answer.value = _as_text(reply.error) if result is None else result._repr_html_()
+            self._charts.specs = specs
+            self._drawn = (reply.question, result.timetable) if result is not None and specs else None
+            self.result = result
+        if not reply.finished:
+            self._hurry.wait(_BETWEEN_DRAWINGS_S)
+
+    def _save(self) -> None:
+        path = Path(self._path.value.strip()).expanduser()
+        try:
+            validate(self.case)
+            # An earlier scenario is the planner's work too, though capkit wrote it.
+            if path.is_file() or any((path / name).exists() for name in case_files(self.case)):
+                raise InputError(f"{path} is taken. Type another name.")
+            self._saved.value = f"Saved in {save_case(self.case, path).absolute()}"
+        except (InputError, OSError) as error:
+            self._saved.value = f"Not saved: {error}"
+
+
+def _as_text(message: str) -> str:
+    return f'<p class="tex2jax_ignore mathjax_ignore" style="white-space: pre-wrap"><b>{escape(message)}</b></p>'
+
+
+@atexit.register
+def _stop_all() -> None:
+    """Native code that is still running when Python ends can crash it."""
+    for panel in list(_panels):
+        panel.stop()
+        panel.wait(_WAIT_AT_EXIT_S)

@@ -1,0 +1,127 @@
+"""The what-if panel, driven from Python and in a real JupyterLab."""
+
+import re
+import sys
+import threading
+
+import ipywidgets
+import pytest
+from lab_server import running_lab
+
+import capkit
+from capkit.widgets import panel as panel_module
+
+PAIR = capkit.load("bdd").with_traffic({"XT": 1, "ST": 1})
+
+
+def find(widget, kind, description=""):
+    if isinstance(widget, kind) and widget.description == description:
+        return widget
+    return next(filter(None, (find(child, kind, description) for child in getattr(widget, "children", ()))), None)
+
+
+def text_of(widget):
+    own = widget.value if isinstance(widget, ipywidgets.HTML | ipywidgets.Label) else ""
+    return own + "".join(map(text_of, getattr(widget, "children", ())))
+
+
+@pytest.fixture
+def panel():
+    made = capkit.widgets.what_if(PAIR)
+    yield made
+    made.close()
+    made.wait()
+
+
+def test_every_control_changes_the_case_and_reset_brings_it_back(panel):
+    """The paper's XT and ST need 540 s, of which 120 s are dwell. So twice the headways make it 960 s."""
+    assert panel.wait(300) and (panel.result.occupation_s, panel.result.capacity) == (540, 240)
+    controls = panel.controls
+    controls.headway_factor.value = 2
+    assert panel.wait(300) and panel.result.occupation_s == 960
+
+    controls.counts["BDtr"].value = 1
+    controls.turnback_s.value = 600
+    controls.scheme.value, controls.release.value = "S2", "route"
+    controls.closed["3G"].value = True
+    assert panel.wait(300)
+    case, timetable = panel.result.case, panel.result.timetable
+    assert (case.scheme, case.release, case.type_by_name["BDtr"].stops[0].min_dwell_s) == ("S2", "route", 600)
+    assert sorted(timetable.type) == ["BDtr", "ST", "XT"] and all(r.destination != "3G" for r in case.routes)
+
+    find(panel, ipywidgets.Button, "Reset").click()
+    assert panel.wait(300) and panel.case == PAIR.with_scheme("S1") and panel.result.occupation_s == 540
+
+
+def test_a_newer_move_cancels_the_older_search_and_skips_those_between(panel, monkeypatch):
+    panel.wait()
+    solve, asked = panel_module.compress_within, []
+    started, may_end = threading.Event(), threading.Event()
+
+    def held_up(case, budget, **options):
+        asked.append((case.trains, budget))
+        started.set()
+        may_end.wait()
+        return solve(case, budget, **options)
+
+    monkeypatch.setattr(panel_module, "compress_within", held_up)
+    panel.controls.counts["XT"].value = 4
+    started.wait()
+    for count in (3, 2):
+        panel.controls.counts["XT"].value = count  # Returns although the solver is stuck.
+    assert panel.result is None
+    may_end.set()
+    assert panel.wait(300)
+    assert [(trains, budget.interrupted) for trains, budget in asked] == [(5, True), (3, False)]
+    assert panel.result.trains == 3
+
+
+def test_an_impossible_setting_gets_its_cause_in_place_of_the_old_answer(panel):
+    panel.wait()
+    panel.controls.counts["X"].value = 1
+    panel.controls.closed["IG"].value = True
+    assert panel.wait(300) and panel.result is None
+    assert "no route" in text_of(panel) and "240" not in text_of(panel)
+    panel.controls.closed["IG"].value = False
+    assert panel.wait(300) and panel.result.trains == 3
+
+
+def test_a_saved_scenario_loads_and_is_not_saved_over(panel, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    save = find(panel, ipywidgets.Button, "Save as a case")
+    panel.controls.headway_factor.value = 1.5
+    panel.controls.closed["3G"].value = True
+    saved = panel.case
+    save.click()
+    panel.controls.headway_factor.value = 1
+    save.click()
+    assert capkit.load("scenario") == saved and "scenario is taken" in text_of(panel)
+
+
+def test_in_jupyterlab_a_slider_changes_the_capacity_and_the_chart(page, tmp_path):
+    study = capkit.new(tmp_path / "study", example=capkit.save_case(PAIR, tmp_path / "pair"))
+    with running_lab([sys.executable, "-m", "capkit"], study) as lab:
+        page.set_viewport_size({"width": 1280, "height": 2000})
+        page.goto(lab.url("lab/tree/what_if.ipynb"))
+        page.get_by_text(re.compile(r"\| Idle")).wait_for()
+        page.evaluate("() => { jupyterapp.commands.execute('notebook:run-all-cells') }")
+        page.locator(".capkit-answer", has_text="240 trains").wait_for()
+        chart = "[...document.querySelectorAll('.capkit-charts canvas')][1]?.toDataURL()"
+        before = page.wait_for_function(chart).json_value()
+
+        page.locator(".widget-slider", has_text="Headway factor").get_by_role("slider").press("End")
+        page.locator(".capkit-answer", has_text="135 trains").wait_for()  # 2 trains in 960 s, for 18 hours.
+        page.wait_for_function(f"before => {chart} !== before", arg=before)
+
+        # An ordinary chart goes through JupyterLab's own renderer, which has an older Vega-Lite.
+        plot = "capkit.plot.platforms, capkit.plot.gantt, capkit.plot.occupation, capkit.plot.convergence"
+        page.evaluate(
+            """async (source) => {
+                await jupyterapp.commands.execute('notebook:insert-cell-below');
+                jupyterapp.shell.currentWidget.content.activeCell.model.sharedModel.setSource(source);
+                await jupyterapp.commands.execute('notebook:run-cell');
+            }""",
+            f"display(*(draw(panel.result) for draw in ({plot})))",
+        )
+        page.locator(".jp-RenderedVegaCommon5 canvas").nth(3).wait_for(state="attached")
+        assert not page.outside
