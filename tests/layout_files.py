@@ -77,7 +77,7 @@ def osm(nodes, ways):
         return "".join(f'<tag k="{key}" v="{value}"/>' for key, value in pairs.items())
 
     lines = [
-        f'<node id="{name}" lat="{north / 111_200:.8f}" lon="{east / 111_200:.8f}">{tags(more[0] if more else {})}</node>'
+        f'<node id="{name}" lat="{north / 111_200:.8f}" lon="{east / 111_200:.8f}">{tags(dict(*more))}</node>'
         for name, (east, north, *more) in nodes.items()
     ]
     for number, (names, more) in enumerate(ways):

@@ -74,6 +74,7 @@ class ImportedLayout(Answer):
             lines.append(f"No train can both enter and leave by a border.{listed}")
         else:
             lines.append("Next, edit train_types (connections shows what is possible) and fill in traffic.")
+            lines.append("Routes are timed for a default train that stops. `capkit routes` times them for your own.")
         return lines
 
     def summary(self) -> dict[str, Any]:

@@ -79,9 +79,9 @@ class _Assembly:
         self.links: dict[Edge, list[Link]] = {}
 
     def build(self, listed_routes: bool) -> Import:
-        taken: set[str] = set()
+        numbers = count(1)
         for edge in self.edges:
-            self.links[edge] = list(self._links(edge, taken))
+            self.links[edge] = list(self._links(edge, numbers))
         cells = self._cell_names()
         links = tuple(replace(link, cell=cells.get(link.name, "")) for own in self.links.values() for link in own)
         routes = tuple(self._listed_routes()) if listed_routes else ()
@@ -90,7 +90,9 @@ class _Assembly:
             for topic, element, text in self.survey.assumptions
             if not isinstance(element, Mark) or element in self.names
         ]
-        diagram = Diagram(tuple(self.nodes.values()), links, (), routes)
+        # A cell with no name takes that of its first node, which should be its switch.
+        nodes = sorted(self.nodes.values(), key=lambda node: node.kind == "plain")
+        diagram = Diagram(tuple(nodes), links, (), routes)
         return Import(self.survey.name, self.survey.format, diagram, assumptions, len(self.survey.sections))
 
     def _marks(self, edge: Edge) -> list[Mark]:
@@ -117,7 +119,7 @@ class _Assembly:
             names[point] = unique(f"{name} border" if point.kind == "border" and name in self.tracks else name, taken)
         return names
 
-    def _links(self, edge: Edge, taken: set[str]) -> Iterator[Link]:
+    def _links(self, edge: Edge, numbers: Iterator[int]) -> Iterator[Link]:
         marks = self.marks[edge]
         points: list[Point] = [edge.junctions[0], *marks, edge.junctions[1]]
         stretches = list(pairwise([0.0, *(mark.at for mark in marks), edge.length_m]))
@@ -136,7 +138,7 @@ class _Assembly:
             start, stop = self.names[points[index]], self.names[points[index + 1]]
             bends = (*(corners[1 : main + 1] if first else ()), *(corners[main + 1 : -1] if last else ()))
             yield Link(
-                unique(f"{start}-{stop}", taken),
+                f"L{next(numbers)}",
                 start,
                 stop,
                 round(end - begin, 1),
