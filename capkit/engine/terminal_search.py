@@ -19,6 +19,7 @@ SHORTER = 1 - 2e-7  # A pattern counts as better from here: under a millisecond 
 _FIRST_WORK = 10_000_000
 _ROUNDS = 7  # The counted budget. The last round is half of it.
 _START_SHARE = 0.25  # of a time limit, for each stricter problem that gives a start
+_DISPATCHES = 60
 _CLOSE = 0.85  # With the bound this near the period a proof is in reach, and gets most of the work.
 _MOVE_WORK = 1_000_000  # Many small moves did better than a few thorough ones.
 _WARMTH = 0.005  # A move may lengthen the period by about this share, to leave a local optimum.
@@ -95,6 +96,24 @@ def _stricter_problems(problem: Problem) -> list[tuple[Problem, int]]:
     return stricter
 
 
+def _dispatch(problem: Problem, random: np.random.Generator) -> Pattern:
+    """A start for free headways: on random platforms, run what can go soonest, and favour services that lag."""
+    services, count = np.arange(len(problem.count)), problem.count
+    platform = random.permutation(len(problem.case.platforms))[services]
+    gaps_s = problem.gaps_s(platform, np.repeat([0, 1], len(services)), *[np.tile(services, 2)] * 2)
+    ready_s, done = np.zeros(len(gaps_s)), np.zeros_like(count)
+    hurry_s = random.random() * gaps_s.max() * count.max()
+    times = np.empty((2, len(problem.home)))
+    for step in range(times.size):
+        moves = services + len(services) * (done % 2)
+        due_s = ready_s[moves] + hurry_s * (done // 2 + 0.5) / count
+        service = np.where(done < 2 * count, due_s, np.inf).argmin()
+        ready_s = np.maximum(ready_s, ready_s[moves[service]] + gaps_s[moves[service]])
+        times[done[service] % 2, problem.first[service] + done[service] // 2] = step / times.size
+        done[service] += 1
+    return Pattern(ready_s.max(), platform, problem.home, times)
+
+
 class _Search:
     def __init__(self, problem: Problem, bracket: Bracket, budget: Budget) -> None:
         self.problem, self.bracket, self.budget = problem, bracket, budget
@@ -105,6 +124,10 @@ class _Search:
 
     def run(self, progress: Progress) -> None:
         bracket, budget = self.bracket, self.budget
+        if not self.problem.rules.even and not budget.expired():
+            tries = (_dispatch(self.problem, self.random) for _ in range(_DISPATCHES))
+            bracket.offer(shortest(self.problem, min(tries, key=lambda pattern: pattern.period_s)))
+        self.current = bracket.pattern
         self.whole.start_everywhere()
         rounds = 0
         while not bracket.proven and not budget.expired() and (budget.timed or rounds < _ROUNDS):

@@ -92,7 +92,7 @@ class Space:
             step, seed = int(min(_STEP_WORK, until - self.work)), int(self.random.integers(2**31))
             self.outcome = kernels.explore(self.groups, self.tree, float(period_s), replay, step, noise, seed)
             if self.outcome == FOUND:
-                self.tree.counters[WORK] += _CALL_WORK + 100 * len(self.problem.home) ** 2
+                self.tree.counters[WORK] += _CALL_WORK + 100 * len(self.problem.home) ** 2 + self.nodes**3 // 2
                 return shortest(self.problem, self._pattern())
         return None
 

@@ -70,6 +70,7 @@ _INTERVALS = Table(
         most=MOST_INTERVAL_S,
         choices=(TURN,),
     ),
+    others_begin="arr|dep",
 )
 _TIMETABLE = Table(
     "timetable",

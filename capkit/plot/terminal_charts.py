@@ -20,7 +20,7 @@ _HALF_WIDTH = 330
 _CAPACITY = "Trains turned an hour"
 
 
-def terminal_pattern(result: "TerminalResult") -> alt.LayerChart:
+def terminal_pattern(result: "TerminalResult") -> alt.TopLevelMixin:
     """One period, platform by platform. A bar has the colour of the departing service, and its dot of the arriving."""
     period_s, turns, case = result.value, result.turns, result.case
     turns = turns.assign(start_s=turns["arrival_s"], end_s=turns["departure_s"].clip(upper=period_s))
@@ -38,7 +38,7 @@ def terminal_pattern(result: "TerminalResult") -> alt.LayerChart:
     axis = style.clock_axis(0, period_s, "Time in the period (hh:mm)")
     place = {
         "x": alt.X("start_s:Q", axis=axis, scale=alt.Scale(domain=[0, period_s], nice=False)),
-        "y": alt.Y("platform:N", title="Platform", scale=alt.Scale(domain=list(case.platforms))),
+        "y": alt.Y("platform:N", title="Platform", scale=alt.Scale(domain=list(case.platforms))).axis(labelPadding=8),
         "tooltip": tooltip,
     }
     standing = alt.Chart(bars).mark_bar(size=20)
@@ -57,7 +57,7 @@ def terminal_pattern(result: "TerminalResult") -> alt.LayerChart:
     )
 
 
-def terminal_capacities(tradeoff: "TerminalTradeoff") -> alt.LayerChart:
+def terminal_capacities(tradeoff: "TerminalTradeoff") -> alt.TopLevelMixin:
     """Theoretical, regular and robust capacity, each with a band up to its bound."""
     table = tradeoff.capacities
     labels = [
@@ -66,7 +66,7 @@ def terminal_capacities(tradeoff: "TerminalTradeoff") -> alt.LayerChart:
     ]
     scale = alt.Scale(domain=[0, 1.2 * table["most_trains_per_hour"].max()])
     base = alt.Chart(table.assign(label=labels)).encode(
-        x=alt.X("trains_per_hour:Q", title=_CAPACITY, scale=scale),
+        x=alt.X("trains_per_hour:Q", title=_CAPACITY, scale=scale, axis=alt.Axis(tickCount=10)),
         y=alt.Y("pattern:N", title=None, sort=list(table["pattern"])),
         tooltip=_bracket_tooltip(),
     )
@@ -103,8 +103,8 @@ def terminal_necessity(tradeoff: "TerminalTradeoff") -> alt.HConcatChart:
     return style.finish(alt.hconcat(*sides), "What the margin costs, and what it buys", subtitle)
 
 
-def terminal_intervals(*cases: Any) -> alt.ConcatChart:
-    """The interval matrix of each terminal case, side by side on one colour scale."""
+def terminal_intervals(*cases: Any) -> alt.TopLevelMixin:
+    """The interval matrix of each terminal case, on one colour scale."""
     charts = []
     for case in map(load_terminal, cases):
         names = {move: " ".join(move) for move in case.moves}
@@ -112,10 +112,8 @@ def terminal_intervals(*cases: Any) -> alt.ConcatChart:
             (names[first], names[second], None if least == TURN else least, TURN if least == TURN else f"{least:.0f}")
             for (first, second), least in case.intervals.items()
         ]
-        table, scale = (
-            pd.DataFrame(rows, columns=["first", "second", "least_s", "label"]),
-            alt.Scale(domain=[*names.values()]),
-        )
+        table = pd.DataFrame(rows, columns=["first", "second", "least_s", "label"])
+        scale = alt.Scale(domain=list(names.values()))
         place = {
             "x": alt.X("second:N", title="Second event", scale=scale, axis=alt.Axis(labelAngle=-45)),
             "y": alt.Y("first:N", title="First event", scale=scale),
@@ -130,9 +128,9 @@ def terminal_intervals(*cases: Any) -> alt.ConcatChart:
         labels = alt.Chart(table).mark_text(fontSize=11, color=style.INK).encode(text="label:N", **place)
         title = alt.Title(f"{case.name}: {'computed from its diagram' if case.computed else 'as listed'}", fontSize=12)
         charts.append((cells + labels).properties(width=32 * len(names), height=22 * len(names), title=title))
-    small = all(chart.width <= _HALF_WIDTH for chart in charts)
+    together = alt.hconcat if sum(chart.width for chart in charts) <= 2 * _HALF_WIDTH else alt.vconcat
     subtitle = "Blank: no conflict. Turn: the departing service's least turn-back time."
-    return style.finish(alt.concat(*charts, columns=1 + small), "The least seconds between two events", subtitle)
+    return style.finish(together(*charts), "The least seconds between two events", subtitle)
 
 
 def _bracket_tooltip() -> list[alt.Tooltip]:

@@ -1,0 +1,119 @@
+"""What even headways and a margin for delay cost a terminal, and what the margin buys."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from capkit.budget import Budget
+from capkit.domain.terminal import MOST_INTERVAL_S, Rules
+from capkit.errors import require_number
+from capkit.io.cases import load_terminal
+from capkit.studies.result import Answer
+from capkit.studies.terminal import TerminalResult, terminal_within
+from capkit.studies.terminal_punctuality import PEAK_S, simulate
+
+_NECESSITIES = (0.0, 0.25, 0.5, 0.75, 1.0)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class TerminalTradeoff(Answer):
+    """Three patterns: with free headways, with even ones, and with even ones and a margin."""
+
+    theoretical: TerminalResult
+    regular: TerminalResult
+    robust: TerminalResult
+    capacities: pd.DataFrame
+    by_necessity: pd.DataFrame
+    mean_delay_s: float
+    on_time_s: float
+
+    @property
+    def necessity(self) -> float:
+        return self.robust.rules.necessity
+
+    def overview(self) -> pd.DataFrame:
+        """`capacities`, rounded and headed for a reader."""
+        columns = {
+            "trains_per_hour": ("Trains an hour", "{:.1f}"),
+            "period_s": ("Period (s)", "{:,.2f}"),
+            "bound_s": ("Bound (s)", "{:,.2f}"),
+            "status": ("Status", "{}"),
+            "punctuality": ("Punctuality", "{:.1%}"),
+            "departure_delay_s": ("Mean departure delay (s)", "{:.0f}"),
+        }
+        table = self.capacities.set_index("pattern").rename_axis(None)
+        return pd.DataFrame({heading: table[name].map(form.format) for name, (heading, form) in columns.items()})
+
+    def sentences(self) -> list[str]:
+        theoretical, regular, robust = (f"{share:.0%}" for share in self.capacities["punctuality"])
+        results = (self.theoretical, self.regular, self.robust)
+        gap = max(result.gap or 0 for result in results)
+        return [
+            f"{self.robust.case.name} turns {self.robust.trains_per_hour:.1f} trains an hour with even headways and "
+            f"a margin of necessity {self.necessity:g}.",
+            f"With no margin it turns {self.regular.trains_per_hour:.1f}, and with free headways as well "
+            f"{self.theoretical.trains_per_hour:.1f}.",
+            f"The widest gap between a period and its bound is {gap:.1%}." if gap else "All three are proven optimal.",
+            f"If trains come in {self.mean_delay_s:g} s late on average for {PEAK_S / 3600:g} hours, {robust} of "
+            f"departures are at most {self.on_time_s:g} s late with the margin, {regular} without it, and "
+            f"{theoretical} with free headways as well. These delays are assumed.",
+            *dict.fromkeys(sentence for result in results for sentence in result._budget_sentences()),
+        ]
+
+    def summary(self) -> dict[str, Any]:
+        patterns = self.capacities.set_index("pattern").to_dict("index")
+        return self.robust.summary() | {"mean_delay_s": self.mean_delay_s, "on_time_s": self.on_time_s} | patterns
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        others = {f"timetable_{name}": getattr(self, name).timetable for name in ("regular", "theoretical")}
+        return self.robust.tables() | others | {"capacities": self.capacities, "by_necessity": self.by_necessity}
+
+
+def terminal_tradeoff(
+    case: Any,
+    *,
+    necessity: float = 0.5,
+    arrivals: str = "fixed",
+    mean_delay_s: float = 30,
+    on_time_s: float = 60,
+    time_limit: float | None = None,
+    seed: int = 0,
+    progress: bool | None = None,
+) -> TerminalTradeoff:
+    """A terminal's theoretical, regular and robust capacity, and its capacity and punctuality against necessity.
+
+    In the simulation trains come in `mean_delay_s` late on average, and a departure is punctual up to `on_time_s`.
+    `time_limit` is for each pattern.
+    """
+    robust, whole = Rules(necessity, "even", arrivals), Budget(time_limit, seed)
+    mean_delay_s = require_number("mean_delay_s", mean_delay_s, most=MOST_INTERVAL_S)
+    on_time_s = require_number("on_time_s", on_time_s)
+    loaded = load_terminal(case)
+    named = {"theoretical": Rules(0, "free", arrivals), "regular": Rules(0, "even", arrivals), "robust": robust}
+    levels = [Rules(level, "even", arrivals) for level in sorted({*_NECESSITIES, robust.necessity})]
+    results = {}
+    for rules in dict.fromkeys([robust, *levels, *named.values()]):
+        budget = whole.share(1)  # Cancelled together, so that one Ctrl-C ends them all.
+        budget.time_limit = whole.time_limit
+        results[rules] = terminal_within(loaded, rules, budget, progress=progress)
+    rows = {rules: _row(result, mean_delay_s, on_time_s) for rules, result in results.items()}
+    return TerminalTradeoff(
+        **{name: results[rules] for name, rules in named.items()},
+        capacities=pd.DataFrame([{"pattern": name} | rows[rules] for name, rules in named.items()]),
+        by_necessity=pd.DataFrame([rows[rules] for rules in levels]),
+        mean_delay_s=mean_delay_s,
+        on_time_s=on_time_s,
+    )
+
+
+def _row(result: TerminalResult, mean_delay_s: float, on_time_s: float) -> dict[str, Any]:
+    return {
+        "necessity": result.rules.necessity,
+        "period_s": result.value,
+        "bound_s": result.bound,
+        "status": result.status,
+        "trains_per_hour": result.trains_per_hour,
+        "most_trains_per_hour": result.most_trains_per_hour,
+        **simulate(result, mean_delay_s, on_time_s, result.budget.seed)._asdict(),
+    }
