@@ -1,0 +1,29 @@
+"""capkit compare"""
+
+from argparse import ArgumentParser, Namespace
+
+import capkit
+from capkit.cli import options
+from capkit.io.output import require_writable, safe_names
+
+_SHARED = ("release", "buffer_s", "time_limit", "seed")
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    options.add(parser, "case")
+    parser.add_argument("others", nargs="*", metavar="CASE", help="more cases, to compare in place of schemes")
+    parser.add_argument(
+        "--schemes", nargs="+", metavar="S", help="two or more; gains are over the first (default: all)"
+    )
+    parser.add_argument("--cyclic", action="store_true", help="compare the shortest periods in which the mix repeats")
+    options.add(parser, *_SHARED)
+    options.add_out(parser, writes=("summary.json", "schemes.csv", "gains.csv", "by_cell.csv", "conflicts.csv"))
+
+
+def run(arguments: Namespace) -> int:
+    if arguments.schemes and arguments.out is not None and arguments.out.suffix.lower() != ".xlsx":
+        folders = safe_names(arguments.schemes).values()
+        files = [f"{folder}/{file}" for folder in folders for file in ("summary.json", "timetable.csv")]
+        require_writable(arguments.out, files, arguments.overwrite)
+    case = [arguments.case, *arguments.others] if arguments.others else arguments.case
+    return options.deliver(capkit.compare(case, **options.given(arguments, "schemes", "cyclic", *_SHARED)), arguments)

@@ -1,0 +1,257 @@
+"""Charts of sweeps, comparisons and decisions. A line or a dot is what was found, and a band reaches what is proven."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import altair as alt
+import pandas as pd
+from pandas.api.types import is_bool_dtype, is_numeric_dtype
+
+from capkit.errors import InputError, require_choice
+from capkit.plot import style
+
+__all__ = ["area_growth", "capacity_brackets", "demand_outlook", "occupation_comparison", "sweep_chart"]
+
+_AREA_PREFIX = "area:"
+_MOST_CELLS = 60
+_FACTORS = {
+    "trains": "Number of trains",
+    "traffic": "Traffic mix",
+    "turnback_share": "Share of turn-backs",
+    "turnback_s": "Least turn-back time (s)",
+    "dwell_s": "Least dwell (s)",
+    "dwell_factor": "Dwell factor",
+    "headway_factor": "Headway factor",
+    "border_headway_s": "Border headway (s)",
+    "buffer_s": "Buffer (s)",
+    "closed_tracks": "Closed tracks",
+    "release": "Release rule",
+    "scheme": "Scheme",
+    "top_class_share": "Share in the top class",
+    "speed_difference_kmh": "Speed difference (km/h)",
+    "max_deviation": "Deviation allowed (min)",
+}
+_FOUND = "Each dot is a checked timetable. The best possible is proven to lie in its band."
+
+
+def sweep_chart(table: pd.DataFrame, y: str | None = None, *, x: str | None = None) -> alt.TopLevelMixin:
+    """A sweep's `capacity`, `occupation_rate`, `value` or `gain` against the factor `x`, a colour for each other level.
+
+    By default `x` is the first factor, and `y` is a station's capacity or a line's value.
+    """
+    factors = _factors(table)
+    x = require_choice("x", x, list(table)) if x else next((f for f in factors if f != "scheme"), factors[0])
+    is_line = "utilisation" in table
+    measures = ["value"] if is_line else ["capacity", "occupation_rate", "value", *["gain"] * ("gain" in table)]
+    y = require_choice("y", y, measures) if y else measures[0]
+    name, unit, number_format = {
+        "capacity": ("Capacity", " (trains in the operating time)", ",d"),
+        "occupation_rate": ("Occupation rate", "", ".1%"),
+        "value": ("Occupancy", " (min)", ",.1~f") if is_line else ("Value", " (s)", ",d"),
+        "gain": ("Gain in capacity", " over the first scheme", ".1%"),
+    }[y]
+    low, high = _band(table, y)
+    others = [factor for factor in factors if factor != x]
+    rows = pd.DataFrame({"x": table[x], "found": table[y], "low": low, "high": high, "series": _series(table, others)})
+    axis = "Share of turn-backs" if x == "traffic" and is_numeric_dtype(rows["x"]) else _FACTORS.get(x, x)
+    title = f"{name} by {axis.partition(' (')[0].lower() if x in _FACTORS else x}"
+    title += f": {table.attrs['case']}" if "case" in table.attrs else ""
+    colour = _colour(rows["series"], ", ".join(_FACTORS.get(factor, factor) for factor in others))
+    rows = rows.dropna(subset="found")
+    if rows.empty:
+        return style.message(title, "No point of the sweep has a timetable.")
+    subtitle = [
+        "Each dot is the gain between two checked timetables. The true gain is proven to lie in its band."
+        if y == "gain"
+        else _FOUND
+    ]
+    if missing := int(table["value"].isna().sum()):
+        subtitle.append(f"{missing} of {len(table)} points have no timetable, and are left out.")
+    measure = {
+        "title": name + unit,
+        "scale": alt.Scale(zero=y in ("gain", "occupation_rate"), padding=0 if y == "occupation_rate" else 10),
+        "axis": alt.Axis(format=number_format.replace(".1%", ".1~%"), tickCount=8),
+    }
+    if not is_numeric_dtype(rows["x"]) or is_bool_dtype(rows["x"]) or rows["x"].isna().any():
+        rows["x"] = rows["x"].map(_level)
+        return style.finish(_intervals(rows, axis, measure, colour, number_format), title, subtitle)
+    ticks = alt.Axis(format=".0%" if axis.startswith("Share") else ",~f", tickCount=10)
+    base = alt.Chart(rows).encode(
+        alt.X("x:Q", title=axis, axis=ticks, scale=alt.Scale(zero=False, nice=False, padding=12)), colour
+    )
+    chart = alt.layer(
+        base.mark_area(opacity=style.BAND_OPACITY).encode(alt.Y("low:Q", stack=None, **measure), y2="high:Q"),
+        base.mark_rule(opacity=0.5).encode(alt.Y("low:Q", **measure), y2="high:Q"),
+        base.mark_line().encode(alt.Y("found:Q", **measure)),
+        base.mark_circle(size=55, opacity=1).encode(alt.Y("found:Q", **measure), tooltip=_tips(axis, number_format)),
+    )
+    return style.finish(chart.properties(width=style.WIDTH, height=280), title, subtitle)
+
+
+def area_growth(table: pd.DataFrame) -> alt.TopLevelMixin:
+    """From a sweep of a station: how much of the operating time each area's cells are held, against the first factor."""
+    x, *others = _factors(table)
+    axis = _FACTORS.get(x, x)
+    title = f"Occupation of each area by {axis.partition(' (')[0].lower()}"
+    areas = {name: name.removeprefix(_AREA_PREFIX) for name in table if name.startswith(_AREA_PREFIX)}
+    if not areas:
+        return style.message(title, "No point of the sweep has a station timetable.")
+    series = _series(table, others)
+    rows = pd.concat(
+        pd.DataFrame({"x": table[x], "rate": table[name], "area": area, "series": series})
+        for name, area in areas.items()
+    ).dropna()
+    legend = ", ".join(_FACTORS.get(factor, factor) for factor in others)
+    base = alt.Chart(rows).encode(
+        alt.X("x:Q" if is_numeric_dtype(table[x]) else "x:N", title=axis, sort=None),
+        alt.Y("rate:Q", title="Share of the operating time held", axis=alt.Axis(format=".1~%")),
+        style.type_colour(areas.values(), field="area", title="Area"),
+        tooltip=[
+            "area:N",
+            alt.Tooltip("series:N", title=legend),
+            alt.Tooltip("x:N", title=axis),
+            alt.Tooltip("rate:Q", format=".1%"),
+        ],
+    )
+    dashes = alt.StrokeDash(
+        "series:N", title=legend, sort=None, legend=alt.Legend(symbolStrokeColor=style.INK) if others else None
+    )
+    chart = alt.layer(base.mark_line().encode(dashes), base.mark_circle(size=40, opacity=1))
+    subtitle = "The mean over the area's cells, in the timetable found. A track's share includes waiting."
+    return style.finish(chart.properties(width=style.WIDTH, height=280), title, subtitle)
+
+
+def capacity_brackets(comparison: Any) -> alt.TopLevelMixin:
+    """Each scheme's capacity, with the band in which its best lies."""
+    title, schemes = "Capacity of each scheme" + _named(comparison), comparison.schemes
+    low, high = _band(schemes, "capacity")
+    rows = pd.DataFrame({"x": schemes["scheme"], "found": low, "low": low, "high": high}).dropna(subset="found")
+    if rows.empty:
+        return style.message(title, "No scheme has a timetable.")
+    measure = {
+        "title": "Capacity (trains in the operating time)",
+        "scale": alt.Scale(zero=False, padding=20),
+        "axis": alt.Axis(format=",d", tickMinStep=1, tickCount=8),
+    }
+    colour = _colour(schemes["scheme"], "", field="x")
+    chart = _intervals(rows.assign(series=""), "Scheme", measure, colour, ",d")
+    return style.finish(chart, title, [_FOUND, "Where two bands overlap, no gain is proven."])
+
+
+def occupation_comparison(comparison: Any, by: str = "cell") -> alt.TopLevelMixin:
+    """The share of the operating time for which each scheme holds each `cell`, or the cells of each `area` on average."""
+    title = f"Occupation of each {require_choice('by', by, ('cell', 'area'))} in each scheme" + _named(comparison)
+    cells = comparison.cells
+    if cells.empty:
+        return style.message(title, "No scheme has a timetable.")
+    subtitle = ["In the timetables found. Another timetable as short may share the load out otherwise."]
+    if by == "area":
+        rows = (
+            cells.groupby(["area", "scheme"], sort=False, as_index=False)["rate"]
+            .mean()
+            .assign(place=lambda r: r["area"])
+        )
+    else:
+        rates = cells.groupby("cell", sort=False)["rate"]
+        if rates.ngroups > _MOST_CELLS:
+            cells = cells[cells["cell"].isin((rates.max() - rates.min()).nlargest(_MOST_CELLS).index)]
+            subtitle.append(f"Of {rates.ngroups:,} cells, these {_MOST_CELLS} differ most.")
+        rows = cells.assign(place=cells["cell"] + " (" + cells["area"] + ")").sort_values("area", kind="stable")
+    chart = (
+        alt.Chart(rows[["place", "scheme", "rate"]])
+        .mark_bar()
+        .encode(
+            alt.X("rate:Q", title="Share of the operating time held", axis=alt.Axis(format=".1~%", tickCount=8)),
+            alt.Y("place:N", title=None, sort=None),
+            _colour(comparison.results, "Scheme", field="scheme"),
+            yOffset=alt.YOffset("scheme:N", sort=list(comparison.results)),
+            tooltip=["scheme:N", alt.Tooltip("place:N", title=by), alt.Tooltip("rate:Q", format=".1%")],
+        )
+        .properties(width=style.WIDTH - 80, height=alt.Step(14 if by == "area" else 8))
+    )
+    return style.finish(chart, title, subtitle)
+
+
+def demand_outlook(decision: Any) -> alt.TopLevelMixin:
+    """The demand year by year, against the trains that each scheme takes at the accepted occupation rate."""
+    years, schemes = decision.demand_by_year, decision.schemes
+    span = {"year": years["year"].min() - 0.5, "last_year": years["year"].max() + 0.5}
+    limits = schemes[["scheme", "fits", "at_most"]].assign(**span)
+    x = alt.X("year:Q", title="Year", scale=alt.Scale(zero=False, nice=False), axis=alt.Axis(format="d", tickMinStep=1))
+    y: dict[str, Any] = {"title": "Trains in the operating time", "scale": alt.Scale(zero=False, padding=15)}
+    tips = ["scheme:N", alt.Tooltip("fits:Q", title="proven to fit"), alt.Tooltip("at_most:Q", title="at most")]
+    base = alt.Chart(limits).encode(
+        x, alt.Y("fits:Q", **y), _colour(schemes["scheme"], "Scheme", field="scheme"), x2="last_year:Q", tooltip=tips
+    )
+    demand = alt.Chart(years).encode(x, alt.Y("trains:Q", **y), tooltip=["year:Q", "trains:Q"])
+    chart = alt.layer(
+        base.mark_rect(opacity=style.BAND_OPACITY).encode(y2="at_most:Q"),
+        base.mark_rule(size=2),
+        demand.mark_line(color=style.INK),
+        demand.mark_circle(color=style.INK, size=35, opacity=1),
+    )
+    title = f"Demand against what each scheme takes at {decision.max_rate:.0%} occupation" + _named(decision)
+    subtitle = (
+        "The black line is the demand. Up to a scheme's line it is proven to fit, and above its band proven not to."
+    )
+    return style.finish(chart.properties(width=style.WIDTH, height=300), title, subtitle)
+
+
+def _factors(table: pd.DataFrame) -> list[str]:
+    """A table that was saved and read again has lost its `attrs`, but its factors still come before `value`."""
+    if not isinstance(table, pd.DataFrame) or not {"value", "bound"} <= set(table):
+        raise InputError("This chart takes the table that capkit.sweep returns.")
+    factors = [
+        name for name in table.attrs.get("factors", table.columns[: list(table).index("value")]) if name in table
+    ]
+    if not factors:
+        raise InputError("The sweep has no factor to draw. Give capkit.sweep a list of values.")
+    return factors
+
+
+def _band(table: pd.DataFrame, y: str) -> tuple[pd.Series, pd.Series]:
+    if y == "gain":
+        return table["gain_low"], table["gain_high"]
+    if y == "capacity":
+        return table[y].astype(float), table["capacity_bound"].astype(float).fillna(table[y].astype(float))
+    if y == "value":
+        return table["bound"], table[y]
+    # With no bound on the capacity another objective was minimised, and its bound says nothing of the occupation.
+    return (table[y] * table["bound"] / table["value"]).where(table["capacity_bound"].notna(), table[y]), table[y]
+
+
+def _intervals(
+    rows: pd.DataFrame, axis: str, measure: dict[str, Any], colour: alt.Color, number_format: str
+) -> alt.LayerChart | alt.FacetChart:
+    base = alt.Chart(rows).encode(
+        alt.Y("x:N", title=axis, sort=None),
+        colour,
+        yOffset=alt.YOffset("series:N", sort=None),
+        tooltip=_tips(axis, number_format),
+    )
+    band = base.mark_bar(opacity=2 * style.BAND_OPACITY, size=12).encode(alt.X("low:Q", **measure), x2="high:Q")
+    dot = base.mark_circle(size=80, opacity=1).encode(alt.X("found:Q", **measure))
+    return alt.layer(band, dot).properties(width=style.WIDTH - 60, height=alt.Step(22))
+
+
+def _tips(axis: str, number_format: str) -> list[alt.Tooltip]:
+    figures = [alt.Tooltip(f"{name}:Q", format=number_format) for name in ("found", "low", "high")]
+    return [alt.Tooltip("x:N", title=axis), alt.Tooltip("series:N"), *figures]
+
+
+def _series(table: pd.DataFrame, factors: list[str]) -> list[str]:
+    return [", ".join(map(_level, row)) for row in table[factors].to_numpy(object)]
+
+
+def _level(value: object) -> str:
+    return "none" if value is None or value != value else f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _colour(names: Iterable[str], title: str, field: str = "series") -> alt.Color:
+    colour = style.type_colour(names, field=field, title=title)
+    return colour if title else colour.legend(None)
+
+
+def _named(answer: Any) -> str:
+    names = {result.case.name for result in answer.results.values()}
+    return f": {names.pop()}" if len(names) == 1 else ""

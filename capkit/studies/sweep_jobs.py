@@ -1,0 +1,134 @@
+"""A sweep's units of work, and the three places where they can run."""
+
+import signal
+import threading
+from collections.abc import Generator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from dataclasses import dataclass
+from typing import Any
+
+from capkit.budget import Budget
+from capkit.domain.station import Case
+from capkit.errors import InputError
+from capkit.studies.sweep_points import RESULT_COLUMNS
+
+Rows = list[dict[str, Any]]
+Finished = Generator[tuple[int, Rows | BaseException], None, None]  # each job's place, with its rows or its fault
+
+AREA_PREFIX = "area:"
+_IDLE_S = 60  # a worker waits this long for the next sweep, which then need not load the kernels again
+# A Dask worker has several threads, but Pyomo redirects the output of the whole process.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Job:
+    """One line, or the schemes of one station, which are solved together. `time_limit` is for each of them."""
+
+    cases: tuple[Any, ...]
+    options: dict[str, Any]
+    time_limit: float | None
+    effort: float
+
+
+def solve(job: Job) -> Rows:
+    """A row of plain figures for each of the job's cases."""
+    if not isinstance(job.cases[0], Case):
+        from capkit.studies.line import line
+
+        result = line(job.cases[0], time_limit=job.time_limit, progress=False, **job.options)
+        return [_figures(result, "line")]
+
+    from capkit.studies.side_by_side import compress_together, gain
+
+    options = dict(job.options)
+    budget = Budget(job.time_limit and job.time_limit * len(job.cases), options.pop("seed"), job.effort)
+    results = compress_together(job.cases, budget, **options)
+    rows = []
+    for found in results:
+        row = _figures(found, "station")
+        if found is not results[0] and found.objective == "occupation":
+            row |= gain(results[0], found)._asdict()
+        if found.timetable is not None:
+            rates = found.cells.groupby("area", sort=False)["busy_s"].mean() / found.case.operating_s
+            row |= {f"{AREA_PREFIX}{area}": float(rate) for area, rate in rates.items()}
+        rows.append(row)
+    return rows
+
+
+def _figures(result: Any, kind: str) -> dict[str, Any]:
+    if result.budget.interrupted:  # A search that was cut short must not be kept as a finished point.
+        raise KeyboardInterrupt
+    summary = result.summary()
+    return {name: summary[name] for name in RESULT_COLUMNS[kind]}
+
+
+def in_this_process(jobs: Sequence[Job]) -> Finished:
+    for place, job in enumerate(jobs):
+        try:
+            yield place, solve(job)
+        except Exception as fault:
+            yield place, fault
+
+
+def in_processes(jobs: Sequence[Job], workers: int | None) -> Finished:
+    """loky's workers never import the main script, so they start from a notebook or an unguarded script alike."""
+    from loky import cpu_count, get_reusable_executor
+
+    workers = workers or max(1, cpu_count() // 2)  # Each search runs on two threads.
+    waiting = list(reversed(range(len(jobs))))
+    running: dict[Future[Rows], int] = {}
+    suspects: set[int] = set()
+    try:
+        while waiting or running:
+            while waiting and len(running) < workers and not (running and suspects & {waiting[-1], *running.values()}):
+                pool = get_reusable_executor(workers, timeout=_IDLE_S, initializer=_leave_interrupts_to_the_caller)
+                running[pool.submit(solve, jobs[waiting[-1]])] = waiting[-1]
+                waiting.pop()
+            # With a timeout, since Windows delivers no Ctrl-C during an endless wait.
+            for future in wait(running, timeout=0.2, return_when=FIRST_COMPLETED).done:
+                place, fault = running.pop(future), future.exception()
+                if isinstance(fault, BrokenExecutor) and place not in suspects:
+                    # A worker that dies takes the others' jobs with it. Each gets another try, alone.
+                    suspects.add(place)
+                    waiting.append(place)
+                else:
+                    yield place, fault or future.result()
+    finally:
+        if running:
+            pool.shutdown(kill_workers=True)
+
+
+def _leave_interrupts_to_the_caller() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def on_cluster(jobs: Sequence[Job], client: Any) -> Finished:
+    from distributed import as_completed
+
+    futures = {client.submit(_solve_alone, _Sealed(job), pure=False): place for place, job in enumerate(jobs)}
+    try:
+        for future in as_completed(futures, loop=client.loop):
+            try:
+                yield futures[future], future.result()
+            except Exception as fault:
+                yield futures[future], fault
+    finally:
+        client.cancel(list(futures))
+
+
+class _Sealed:
+    """Dask takes dataclasses apart in search of futures. This it leaves whole."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+
+
+def _solve_alone(sealed: _Sealed) -> Rows:
+    with _ONE_AT_A_TIME:
+        return solve(sealed.job)
+
+
+def require_client(client: Any) -> None:
+    if not all(hasattr(client, name) for name in ("submit", "cancel", "loop")):
+        raise InputError(f"client must be a Dask distributed.Client, not {type(client).__name__}.")
