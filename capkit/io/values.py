@@ -264,7 +264,10 @@ def _within_limits(column: Column, field: Any, number: float) -> float | int:
     if column.kind != "number":
         # A spreadsheet's arithmetic leaves 119.99999999999 for 120.
         if abs(number - round(number)) > 1e-6:
-            raise BadValue(f"is {field}, but must be a whole number{' of seconds' * (column.kind != 'whole')}.")
+            unit = " of seconds" * (column.kind != "whole")
+            is_grouped = isinstance(field, str) and len(set(_readings(field, ".,").values())) > 1
+            hint = " If that is a thousands separator, leave it out." * is_grouped
+            raise BadValue(f"is {field}, but must be a whole number{unit}.{hint}")
         number = round(number)
     if number < least:
         raise BadValue(f"is {field}, but must be at least {least:,.12g}.")

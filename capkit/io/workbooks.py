@@ -19,7 +19,6 @@ from capkit.limits import MOST_TABLE_BYTES
 
 SUFFIXES = (".xlsx", ".xlsm")
 OTHER_SUFFIXES = (".xls", ".xlsb", ".ods", ".numbers")
-# A sheet's XML is several times the size of the same table as CSV.
 _MOST_UNPACKED_BYTES = 4 * MOST_TABLE_BYTES
 _MOST_FIELDS = 10_000_000
 _LAST_ROW = 1_048_576
@@ -42,7 +41,10 @@ class Workbook:
     def grid(self, name: str, label: str) -> Grid:
         with self._faults():
             sheet = self._values[name]
-            xml = self._archive.read(sheet._worksheet_path)  # read-only sheets do not list their merged cells
+            member = self._archive.getinfo(sheet._worksheet_path)
+            if member.file_size > MOST_TABLE_BYTES:
+                raise InputError(f"{label}: unpacked, it is over the limit of {MOST_TABLE_BYTES / 1e6:,.0f} MB.")
+            xml = self._archive.read(member)  # read-only sheets do not list their merged cells
             rows = [[_field(cell) for cell in row] for row in self._rows(sheet)]
             if _FORMULA.search(xml):
                 self._mark_formulas_never_computed(name, rows)

@@ -165,7 +165,7 @@ def test_all_faults_come_at_once_and_none_is_reported_twice(edited):
     [
         ("locking.csv", "SA2,IIG,300,0\n", "", 'no locking row for its own track "IIG"'),
         ("cells.csv", "platform", "Platform", '"Platform" does not count as "platform"'),
-        ("train_types.csv", ",turnback", ",turnbak", 'denied tag "turnbak"'),
+        ("train_types.csv", "platform,turnback", "platform,turnbak", 'denied tag "turnbak"'),
         ("routes.csv", "SA4,SA", "SA4,sa", '"sa" is taken as a new border'),
     ],
 )

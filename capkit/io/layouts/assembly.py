@@ -70,8 +70,7 @@ class _Assembly:
     def __init__(self, survey: Survey) -> None:
         self.survey = survey
         self.drawing = schematic.draw(survey.edges, may_swap_legs=not survey.is_mapped)
-        # Left to right and top to bottom, so that made-up names do not depend on the order in the file.
-        self.edges = sorted(survey.edges, key=lambda edge: [(x, -y) for x, y in self.drawing[edge][0]])
+        self.edges = sorted(survey.edges, key=self._reading_order)
         self.marks = {edge: self._marks(edge) for edge in self.edges}
         self.tracks = {track.name for edge in self.edges for track in edge.spanned("track")}
         self.names = self._names()
@@ -94,6 +93,12 @@ class _Assembly:
         nodes = sorted(self.nodes.values(), key=lambda node: node.kind == "plain")
         diagram = Diagram(tuple(nodes), links, (), routes)
         return Import(self.survey.name, self.survey.format, diagram, assumptions, len(self.survey.sections))
+
+    def _reading_order(self, edge: Edge) -> tuple[bool, float, float]:
+        """Tracks from top to bottom, as charts will list them, and then the rest from left to right."""
+        corners, main = self.drawing[edge]
+        x, y = corners[main]
+        return (False, -y, x) if edge.spanned("track") else (True, x, -y)
 
     def _marks(self, edge: Edge) -> list[Mark]:
         """Of two signals at one place, each stands on the side that its trains come from."""

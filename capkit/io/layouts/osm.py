@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 from capkit.errors import InputError
 from capkit.io.layouts.documents import clean, describe, number, required_number
 from capkit.io.layouts.survey import Edge, End, Junction, Mark, Span, Survey
+from capkit.io.layouts.topology import require_one_station
 
 # The first of these that the file has is the station's railway. Trams in the street outside are not.
 _RAILWAYS = ("rail", "narrow_gauge", "subway", "light_rail", "tram")
@@ -78,6 +79,7 @@ class _Reader:
                     self._add_segment(first, second, clean(way.get("id")), tags)
         if not self.lines:
             raise InputError("its railway ways have no nodes. Export the ways together with their nodes.")
+        require_one_station(sum(len(ends) != 2 for ends in self.ends.values()))
         self.continued = {a: b for ends in self.ends.values() if len(ends) == 2 for a, b in (ends, ends[::-1])}
         self._weigh_levels()
         self._add_platforms()

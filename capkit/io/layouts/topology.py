@@ -32,12 +32,13 @@ def connect(survey: Survey) -> None:
     ):
         _make_junction(survey, group, passable)
     survey.edges = list(_merged(survey.edges))
-    found = _list_ends(survey.edges)
-    if len(found) > _MOST_JUNCTIONS:
-        raise InputError(
-            f"it has {len(found):,} junctions and ends; the limit is {_MOST_JUNCTIONS:,}. Cut out one station."
-        )
+    require_one_station(len(_list_ends(survey.edges)))
     _orient(survey.edges)
+
+
+def require_one_station(count: int) -> None:
+    if count > _MOST_JUNCTIONS:
+        raise InputError(f"it has {count:,} junctions and ends; the limit is {_MOST_JUNCTIONS:,}. Cut out one station.")
 
 
 def junctions(edges: list[Edge]) -> list[Junction]:
@@ -79,10 +80,8 @@ def _make_junction(survey: Survey, ends: list[End], passable: nx.Graph) -> None:
         survey.assume("end", stop, "This line touches others, but no train can pass: taken as a buffer stop.")
         _make_junction(survey, [loose], passable)
         return
-    unknown = InputError(
-        f"the junction {junction.name or junction.id} of {', '.join(dict.fromkeys(end.edge.id for end in ends))} is no "
-        "switch, slip or crossing: check which of its legs lead to which."
-    )
+    lines = ", ".join(dict.fromkeys(f'"{end.edge.id}"' for end in ends))
+    unknown = InputError(f"the junction of {lines} is no switch, slip or crossing: check which legs lead to which.")
     side_of = _two_sides(ends, passable)
     if side_of is None:
         raise unknown
