@@ -147,9 +147,9 @@ class Routes(Answer):
         else:
             stock = _some([stock.name for stock in diagram.stock]) or "an assumed multiple unit"
             lines = [f"Times are from the motion and braking curve of {stock}, with {signalling.driving} driving."]
-        nodes, links = (sum(item.assumed for item in items) for items in (diagram.nodes, diagram.links))
-        if nodes or links:
-            lines.append(f"The diagram marks {_count(nodes, 'node')} and {_count(links, 'link')} as assumed.")
+        assumed = {"node": sum(n.assumed for n in diagram.nodes), "link": sum(k.assumed for k in diagram.links)}
+        if marked := [_count(count, what) for what, count in assumed.items() if count]:
+            lines.append(f"The diagram marks {' and '.join(marked)} as assumed.")
         return lines
 
 
