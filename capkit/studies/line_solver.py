@@ -19,7 +19,7 @@ from capkit.models.line_bounds import DeviationBound, section_bound, whole_bound
 from capkit.models.line_retiming import Retiming
 
 # The counted budget of a worker: steps grow with the square of the trains, up to a fixed number of cells timed.
-_STEPS_A_PAIR, _LEAST_STEPS, _MOST_CELLS = 400, 4_000, 250_000_000
+_STEPS_A_PAIR, _LEAST_STEPS, _MOST_CELLS = 300, 4_000, 250_000_000
 # Pairs of trains times sections, up to which the model has a fair chance of proving the optimum in seconds.
 _SMALL = 300
 # The model proves the optimum for this many trains in about a second.

@@ -76,7 +76,7 @@ def test_counted_work_repeats(random_line, monkeypatch):
     pd.testing.assert_frame_equal(capkit.line(case, seed=3).timetable, capkit.line(case, seed=3).timetable)
 
 
-def test_the_example_meets_its_target_with_a_twentieth_of_the_work(monkeypatch):
+def test_the_example_meets_its_target_with_a_fraction_of_the_work(monkeypatch):
     monkeypatch.setattr(line_solver, "_STEPS_A_PAIR", 20)
     result = capkit.line("line")
     assert result.bound <= result.value <= 212
