@@ -48,16 +48,14 @@ def test_each_rule_costs_capacity_and_the_margin_buys_punctuality(tradeoff, tmp_
 
 def test_the_charts_draw_every_train_and_keep_names_as_text(page, tradeoff):
     plot = capkit.plot
-    browser.show(page, plot.terminal_pattern(tradeoff.robust))
-    assert page.locator(".mark-symbol.role-mark path").count() == 6
-    assert "<b>red" in page.inner_text("body")
-    others = [
-        plot.terminal_capacities(tradeoff),
-        plot.terminal_necessity(tradeoff),
-        plot.terminal_intervals("terminal"),
-    ]
-    browser.show(page, others)
-    assert f"{tradeoff.robust.trains_per_hour:.1f}" in page.inner_text("body")
+    others = [plot.terminal_capacities(tradeoff), plot.terminal_necessity(tradeoff)]
+    browser.show(page, [plot.terminal_pattern(tradeoff.robust), *others, plot.terminal_intervals("terminal")])
+    pattern, capacities, necessity, intervals = page.locator("svg.marks").all()
+    assert pattern.locator(".mark-symbol.role-mark path").count() == 6
+    assert "<b>red" in pattern.text_content()
+    assert f"{tradeoff.robust.trains_per_hour:.1f}" in capacities.text_content()
+    assert necessity.locator(".mark-symbol.role-mark path").count() == 2 * len(tradeoff.by_necessity)
+    assert intervals.text_content().count("turn") >= 5
 
 
 def test_the_slider_ends_on_the_answer_for_its_last_setting(small, tradeoff):
