@@ -45,7 +45,7 @@ class Controls:
             rules[1] = widgets.Label("No stop is marked as a turn-back.")
         if len(case.schemes) < 2:
             rules.remove(self.scheme)
-        closures = [widgets.Label("Closed tracks", layout={"width": "108px"}), *self.closed.values()]
+        closures = [widgets.Label("Closed tracks", layout={"width": "123px"}), *self.closed.values()]
         self.box = widgets.VBox(
             [
                 widgets.HTML("<b>Trains of each type</b>"),
@@ -75,7 +75,7 @@ class Controls:
 
 
 def _row(description: str) -> dict[str, Any]:
-    return {"description": description, "style": {"description_width": "100px"}, "layout": {"width": "auto"}}
+    return {"description": description, "style": {"description_width": "115px"}, "layout": {"width": "auto"}}
 
 
 def _grid(controls: list[widgets.Widget]) -> widgets.GridBox:

@@ -144,7 +144,10 @@ class WhatIf(widgets.VBox):
         with self._lock:
             if reply.question is not self._question:
                 return
-            self._status.value = "<i>Finished.</i>" if reply.finished else "<i>Checked, and still improving.</i>"
+            state = (
+                "Checked, and still improving." if not reply.finished else "No answer." if reply.error else "Finished."
+            )
+            self._status.value = f"<i>{state}</i>"
             self._answer.value = _as_text(reply.error) if result is None else result._repr_html_()
             self._charts.specs = specs
             self._drawn = (reply.question, result.timetable) if result is not None and specs else None

@@ -44,7 +44,7 @@ def test_a_report_runs_here_hides_code_keeps_text_and_draws_offline(tmp_path, mo
         'print(hidden_code, "trains", repr(code), sys.prefix)\nwarnings.warn("Look at this.")',
         "from IPython.display import Markdown\nMarkdown(f'**Name** {name}')",
         "alt.Chart(pd.DataFrame({'x': range(5001)}), title=name).mark_line().encode(x='x', y='x')",
-        "alt.Chart(pd.DataFrame({'x': [1]})).mark_point().encode(x='x')",
+        "alt.concat(alt.Chart(pd.DataFrame({'x': [1]})).mark_point().encode(x='x'), columns=2)",
     )
     assert main(["report", notebook, "--case", "station", "-p", "name", AWKWARD, "-p", "code", "007"]) == 0
 
@@ -56,6 +56,7 @@ def test_a_report_runs_here_hides_code_keeps_text_and_draws_offline(tmp_path, mo
     assert "hidden_code" not in page.content()
     assert page.locator("img").count() == 0 and AWKWARD in page.inner_text("header")
     assert page.locator("figure.chart svg.marks").count() == 2
+    assert page.locator(".mark-symbol.role-mark path").count() == 1
     assert AWKWARD in page.locator("figure.chart svg.marks").first.text_content()
     assert "seed\t0 (default)" in text and f"capkit {capkit.__version__}" in text
     assert not page.errors and not page.outside

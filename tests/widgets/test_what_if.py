@@ -106,12 +106,13 @@ def test_in_jupyterlab_a_slider_changes_the_capacity_and_the_chart(page, tmp_pat
         page.get_by_text(re.compile(r"\| Idle")).wait_for()
         page.evaluate("() => { jupyterapp.commands.execute('notebook:run-all-cells') }")
         page.locator(".capkit-answer", has_text="240 trains").wait_for()
-        chart = "[...document.querySelectorAll('.capkit-charts canvas')][1]?.toDataURL()"
+        chart = "document.querySelectorAll('.capkit-charts svg.marks')[1]?.textContent"
         before = page.wait_for_function(chart).json_value()
 
         page.locator(".widget-slider", has_text="Headway factor").get_by_role("slider").press("End")
         page.locator(".capkit-answer", has_text="135 trains").wait_for()  # 2 trains in 960 s, for 18 hours.
-        page.wait_for_function(f"before => {chart} !== before", arg=before)
+        assert "00:09" in before and "00:16" not in before
+        page.wait_for_function(f"{chart}.includes('00:16')")
 
         # An ordinary chart goes through JupyterLab's own renderer, which has an older Vega-Lite.
         plot = "capkit.plot.platforms, capkit.plot.gantt, capkit.plot.occupation, capkit.plot.convergence"

@@ -6,8 +6,9 @@ window.chartsDrawn = Promise.all([...document.querySelectorAll("figure.chart")].
   const rows = Object.values(spec.datasets ?? {}).reduce((sum, data) => sum + (Array.isArray(data) ? data.length : 0), 0);
   const place = figure.appendChild(document.createElement("div"));
   const actions = { export: true, source: false, compiled: false, editor: false };
+  const mode = spec.$schema ? undefined : "vega-lite";  // Left to guess, vega-embed takes a `concat` for plain Vega.
   try {
-    await vegaEmbed(place, spec, { renderer: rows > MOST_VECTOR_ROWS ? "canvas" : "svg", actions });
+    await vegaEmbed(place, spec, { mode, renderer: rows > MOST_VECTOR_ROWS ? "canvas" : "svg", actions });
   } catch (error) {
     place.textContent = `This chart could not be drawn: ${error}`;
     console.error(error);
