@@ -1,0 +1,44 @@
+"""UIC 406 compression: the least period of a timetable with its order kept, for a station or a part of it."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from capkit.engine.precedence import Graph, order_graph
+from capkit.engine.problem import NEVER, Alternative, Problem, Solution
+
+
+def closed_order(problem: Problem, sketch: Solution) -> Graph:
+    """The sketch's order on every cell, with the cell's first hold following its last."""
+    times = sketch.times - sketch.times.min() + problem.reach
+    return order_graph(problem, replace(sketch, times=times), int(times.max()) + problem.reach + 1)
+
+
+def some_trains(problem: Problem, sketch: Solution, trains: NDArray[np.int64]) -> tuple[Problem, Solution]:
+    """The chosen trains alone, each with no alternative but the one that it takes."""
+    taken = [(problem.trains[train].kind, int(sketch.choices[train])) for train in trains]
+    kinds = {pair: kind for kind, pair in enumerate(dict.fromkeys(taken))}
+    part = Problem(
+        problem.cells,
+        tuple((problem.kinds[kind][choice],) for kind, choice in kinds),
+        tuple(problem.trains[train]._replace(kind=kinds[pair]) for train, pair in zip(trains, taken, strict=True)),
+    )
+    return part, Solution(np.zeros(len(trains), np.int64), sketch.times[trains], sketch.value)
+
+
+def some_cells(problem: Problem, cells: Collection[int], dwells: bool) -> Problem:
+    """The holds of these cells alone. Without `dwells`, a train's movements need only keep clear of each other."""
+
+    def narrowed(alternative: Alternative) -> Alternative:
+        holds = tuple(hold for hold in alternative.holds if hold.cell in cells)
+        waits = list(alternative.waits)
+        for event, (least, most) in enumerate(waits):
+            if most and not dwells:
+                pairs = ((a, b) for a in holds if a.last == event for b in holds if b.first == event + 1)
+                clear = max((a.end - b.start for a, b in pairs if a.cell == b.cell), default=-NEVER)
+                waits[event] = (min(least, clear), NEVER)
+        return replace(alternative, holds=holds, waits=tuple(waits))
+
+    return replace(problem, kinds=tuple(tuple(map(narrowed, kind)) for kind in problem.kinds))

@@ -1,0 +1,236 @@
+"""Charts of a given timetable: consumption, platforming costs, random insertion and delays."""
+
+from typing import Any
+
+import altair as alt
+import pandas as pd
+
+from capkit.errors import InputError
+from capkit.plot import style
+
+__all__ = [
+    "buffer_tradeoff",
+    "capacity_methods",
+    "consumption",
+    "hourly_consumption",
+    "insertion_runs",
+    "knock_on",
+    "platform_front",
+    "punctuality",
+]
+
+_MOST_CELLS = 20
+_NO_CYCLE = "The timetable cannot be compressed."
+_PERCENT = alt.Axis(format=".0%", tickCount=8)
+
+
+def consumption(assessment: Any) -> alt.TopLevelMixin:
+    """Each area's occupancy over the operating time, against its limit."""
+    title = "Occupancy of each area, compressed on its own"
+    areas = _table(assessment, "areas", "assess", "critical_chain").dropna()
+    if areas.empty:
+        return style.message(title, _NO_CYCLE)
+    areas = areas.assign(label=[f"consumption {share:.0%}" for share in areas["consumption"]])
+    areas = areas.assign(end=areas[["occupancy", "limit"]].max(axis=1))
+    scale = alt.Scale(domain=[0, max(1, 1.2 * areas["end"].max())])
+    x = {"title": "Share of the operating time", "axis": _PERCENT, "scale": scale}
+    tips = ["area:N", "trains:Q", alt.Tooltip("occupation_s:Q", title="occupation (s)"), *_shares("occupancy", "limit")]
+    base = alt.Chart(areas).encode(alt.Y("area:N", title=None, sort=list(areas["area"])), tooltip=tips)
+    colour = alt.condition("datum.consumption > 1", alt.value(style.ALERT), alt.value(style.VALUE))
+    chart = alt.layer(
+        base.mark_bar(height=16).encode(alt.X("occupancy:Q", **x), color=colour),
+        base.mark_tick(color=style.INK, thickness=2, size=24).encode(alt.X("limit:Q", **x)),
+        base.mark_text(align="left", dx=8, color=style.INK).encode(alt.X("end:Q", **x), text="label:N"),
+    ).properties(width=style.WIDTH, height=30 * len(areas))
+    return style.finish(
+        chart, title, "The black mark is the limit. Consumption is occupancy over limit; red is above 100%."
+    )
+
+
+def hourly_consumption(assessment: Any) -> alt.TopLevelMixin:
+    """Consumption by area and by the hour in which the trains arrive."""
+    title = "Consumption by hour (%)"
+    hours = _table(assessment, "hours", "assess").dropna()
+    if hours.empty:
+        return style.message(title, _NO_CYCLE)
+    hours = hours.assign(percent=(100 * hours["consumption"]).round())
+    span = list(range(int(hours["hour"].min()), int(hours["hour"].max()) + 1))
+    axis = alt.Axis(labelAngle=0, labelOverlap=True, labelExpr="format(datum.value, '02')")
+    base = alt.Chart(hours).encode(
+        alt.X("hour:O", title="Hour of arrival", scale=alt.Scale(domain=span), axis=axis),
+        alt.Y("area:N", title=None, sort=list(hours["area"].unique())),
+        tooltip=["area:N", "hour:O", "trains:Q", *_shares("occupancy", "limit", "consumption")],
+    )
+    top = max(100, hours["percent"].max())
+    layers = [
+        base.mark_rect(stroke="white").encode(
+            alt.Color(
+                "percent:Q",
+                title="%",
+                scale=alt.Scale(domain=[0, top], range=list(style.HEAT)),
+                legend=alt.Legend(gradientLength=70),
+            )
+        )
+    ]
+    if len(span) <= 30:
+        ink = alt.condition(f"datum.percent > {0.55 * top}", alt.value("white"), alt.value(style.INK))
+        layers.append(base.mark_text().encode(text="percent:Q", color=ink))
+    chart = alt.layer(*layers).properties(width=style.WIDTH, height=30 * hours["area"].nunique())
+    return style.finish(chart, title, "Above 100, that hour's trains take more of the area than its limit allows.")
+
+
+def capacity_methods(assessment: Any) -> alt.TopLevelMixin:
+    """The utilisation of each area by compression, by the design code and by Potthoff."""
+    title = "Utilisation by each method"
+    rows = _table(assessment, "methods", "assess")
+    if rows.empty:
+        return style.message(title, "No train holds a cell.")
+    rows = rows.assign(how=rows["method"] + ", " + rows["period"], capacity=rows["capacity"].astype(float))
+    order = ["UIC 406, day", "design code, day", "Potthoff, day", "UIC 406, peak", "design code, peak"]
+    bars = (
+        alt.Chart(rows)
+        .mark_bar()
+        .encode(
+            alt.X("utilisation:Q", title="Utilisation, where 100% is the method's own limit", axis=_PERCENT),
+            alt.Y("area:N", title=None, sort=list(rows["area"].unique())),
+            alt.YOffset("how:N", scale=alt.Scale(domain=order)),
+            alt.Color("how:N", title="Method", scale=alt.Scale(domain=order, range=style.colours(len(order)))),
+            tooltip=["area:N", "method:N", "period:N", "trains:Q", *_shares("utilisation"), "capacity:Q"],
+        )
+    )
+    full = alt.Chart(pd.DataFrame({"utilisation": [1]})).mark_rule(color=style.INK).encode(x="utilisation:Q")
+    chart = (bars + full).properties(width=style.WIDTH - 60, height=max(100, 70 * rows["area"].nunique()))
+    return style.finish(chart, title)
+
+
+def platform_front(platforming: Any) -> alt.TopLevelMixin:
+    """Track cost against route cost, from `platform(..., front=True)`."""
+    title = "Track cost against route cost"
+    front = _table(platforming, "front", "platform", "shifts")
+    if front.empty:
+        return style.message(title, "There is no front: ask for one, with trains that all fit.")
+    if len(front) == 1:
+        return style.message(
+            title,
+            f"No trade-off was found: one plan has the lowest of both, {front['track_cost'][0]:,} and {front['route_cost'][0]:,}.",
+        )
+    scale, whole = alt.Scale(zero=False, padding=20), alt.Axis(tickMinStep=1, tickCount=8)
+    base = alt.Chart(front).encode(
+        alt.X("track_cost:Q", title="Track cost", scale=scale, axis=whole),
+        alt.Y("route_cost:Q", title="Route cost", scale=scale, axis=whole),
+        tooltip=["track_cost:Q", "route_cost:Q", "proven:N"],
+    )
+    fill = alt.condition("datum.proven", alt.value(style.VALUE), alt.value("white"))
+    chart = base.mark_line(interpolate="step-after") + base.mark_point(size=80, opacity=1).encode(fill=fill)
+    return style.finish(
+        chart,
+        title,
+        "Each point is a checked plan. A solid one is proven: neither cost can fall unless the other rises.",
+    )
+
+
+def insertion_runs(insertion: Any) -> alt.TopLevelMixin:
+    """How many trains fitted in each random run, beside the compression's bracket."""
+    runs, planned = _table(insertion, "runs", "insert_randomly"), insertion.compressed
+    top = 1.08 * max(1, runs["trains"].max(), planned.capacity_bound or 0)
+    width = max(1, round(top / 120))
+    counts = (runs["trains"] // width * width).value_counts().rename_axis("low").reset_index(name="runs")
+    x = {"title": f"Trains in {insertion.case.operating_hours:g} h", "scale": alt.Scale(domain=[0, top])}
+    bars = alt.Chart(counts.assign(high=counts["low"] + width, floor=0)).mark_rect(color=style.VALUE)
+    tips = [alt.Tooltip("low:Q", title="from (trains)"), "runs:Q"]
+    layers = [bars.encode(alt.X("low:Q", **x), alt.Y("runs:Q", title="Runs"), x2="high:Q", y2="floor:Q", tooltip=tips)]
+    if planned.capacity and planned.capacity_bound:
+        label = f"Compressed: {planned.capacity:,}, bound {planned.capacity_bound:,}"
+        band = alt.Chart(pd.DataFrame([{"low": planned.capacity, "high": planned.capacity_bound, "label": label}]))
+        band = band.encode(alt.X("low:Q", **x))
+        layers += [
+            band.mark_rect(color=style.BOUND, opacity=style.BAND_OPACITY).encode(x2="high:Q"),
+            band.mark_rule(color=style.BOUND, strokeWidth=2),
+            band.mark_text(align="right", dx=-6, y=12, color=style.BOUND).encode(text="label:N"),
+        ]
+    chart = alt.layer(*layers).properties(width=style.WIDTH, height=200)
+    return style.finish(chart, "Trains that fit when placed at random, beside the same mix planned")
+
+
+def punctuality(study: Any) -> alt.TopLevelMixin:
+    """Each train's punctuality over the day."""
+    trains = _table(study, "trains", "simulate_delays", "punctuality_alone")
+    trains = trains.assign(arrival=trains["arrival_s"].map(style.clock))
+    start_s, end_s = trains["arrival_s"].min() - 300, trains["arrival_s"].max() + 300
+    delay = alt.Tooltip("mean_delay_s:Q", title="mean delay (s)", format=".0f")
+    chart = (
+        alt.Chart(trains)
+        .mark_circle(size=40, opacity=0.9)
+        .encode(
+            alt.X(
+                "arrival_s:Q",
+                scale=alt.Scale(domain=[start_s, end_s], nice=False),
+                axis=style.clock_axis(start_s, end_s, "Planned arrival (hh:mm)"),
+            ),
+            alt.Y("punctuality:Q", title="Days on time", axis=_PERCENT, scale=alt.Scale(domain=[0, 1])),
+            style.type_colour(study.case, trains["type"].unique()),
+            tooltip=["train:N", "type:N", "arrival:N", *_shares("punctuality"), delay],
+        )
+    )
+    return style.finish(chart, "Punctuality of each train", f"On time is leaving at most {study.on_time_s:g} s late.")
+
+
+def knock_on(study: Any) -> alt.TopLevelMixin:
+    """The time that trains wait for others, by the cell that they wait for."""
+    title = "Knock-on delay by the cell that trains wait for"
+    cells = _table(study, "cells", "simulate_delays", "punctuality_alone")
+    cells = cells[cells["knock_on_s"] > 0]
+    if cells.empty:
+        return style.message(title, "No train waits for another.")
+    shown = cells.head(_MOST_CELLS).assign(minutes=cells["knock_on_s"] / 60)
+    chart = (
+        alt.Chart(shown)
+        .mark_bar()
+        .encode(
+            alt.X("minutes:Q", title="Waiting in a day, all trains together (min)"),
+            alt.Y("cell:N", title="Cell", sort=list(shown["cell"])),
+            tooltip=["cell:N", alt.Tooltip("minutes:Q", format=".1f"), *_shares("share")],
+        )
+    )
+    subtitle = f"The worst {len(shown)} of {len(cells)} cells." if len(shown) < len(cells) else ""
+    return style.finish(chart.properties(width=style.WIDTH, height=style.ROW_HEIGHT * len(shown)), title, subtitle)
+
+
+def buffer_tradeoff(study: Any) -> alt.TopLevelMixin:
+    """Punctuality and knock-on delay against capacity, from `simulate_delays(..., buffers_s=[...])`."""
+    title = "From theoretical to practical capacity"
+    buffers = _table(study, "buffers", "simulate_delays")
+    if buffers.empty:
+        return style.message(title, "No buffers were tried.")
+    buffers = buffers.assign(label=buffers["buffer_s"].astype(str) + " s")
+    waits = alt.Tooltip("knock_on_s:Q", title="knock-on delay (s)", format=".0f")
+    base = alt.Chart(buffers).encode(
+        alt.X(
+            "capacity:Q", title=f"Trains in {study.case.operating_hours:g} h", scale=alt.Scale(zero=False, padding=25)
+        ),
+        tooltip=["buffer_s:Q", "capacity:Q", "capacity_bound:Q", *_shares("punctuality"), waits],
+    )
+
+    def panel(y: alt.Y) -> Any:
+        labels = base.mark_text(align="left", dx=5, dy=-9, color=style.INK).encode(y, text="label:N")
+        return (base.mark_line(point=True).encode(y) + labels).properties(width=style.WIDTH // 2 - 20, height=240)
+
+    target = alt.Chart(pd.DataFrame({"punctuality": [study.target]})).mark_rule(color=style.BOUND, strokeDash=[5, 3])
+    on_time = panel(alt.Y("punctuality:Q", title="Punctuality", axis=_PERCENT, scale=alt.Scale(domain=[0, 1])))
+    chart = (on_time + target.encode(y="punctuality:Q")) | panel(
+        alt.Y("knock_on_s:Q", title="Knock-on delay a train (s)")
+    )
+    return style.finish(
+        chart, title, "Each point is the mix compressed with the buffer shown. The dashed line is the target."
+    )
+
+
+def _table(answer: Any, name: str, study: str, mark: str = "") -> pd.DataFrame:
+    if not hasattr(answer, mark or name):
+        raise InputError(f"This chart needs the answer of capkit.{study}, not {type(answer).__name__}.")
+    table: pd.DataFrame = getattr(answer, name)
+    return table
+
+
+def _shares(*fields: str) -> list[alt.Tooltip]:
+    return [alt.Tooltip(f"{field}:Q", format=".0%") for field in fields]

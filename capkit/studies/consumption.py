@@ -1,0 +1,104 @@
+"""Capacity consumption after UIC 406: each area compressed on its own, over the day and hour by hour."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from capkit.domain.station import Case
+from capkit.engine.cycles import closed_order, some_cells, some_trains
+from capkit.engine.precedence import least_cycle
+from capkit.engine.problem import Problem, Solution
+from capkit.errors import InputError, did_you_mean, require_number
+from capkit.studies import occupation
+
+HOUR_S = 3600
+_LIMITS = {"throat": 0.7, "track": 0.5}  # within the ranges commonly quoted from UIC 406 (2013)
+_NUMBERS = {"waste": (0.25, 0, 0.99), "fixed_s": (0, 0, math.inf), "peak_s": (HOUR_S, 60, 24 * HOUR_S)}
+_COLUMNS = ["area", "kind", "trains", "occupation_s", "occupancy", "limit", "consumption"]
+
+
+@dataclass(frozen=True)
+class Area:
+    name: str
+    kind: str  # "track" if it has one, else "throat"
+    cells: tuple[str, ...]
+    limit: float
+
+
+@dataclass(frozen=True)
+class Rates:
+    """The [assessment] table of case.toml."""
+
+    areas: tuple[Area, ...]
+    waste: float
+    fixed_s: float
+    peak_s: float
+
+
+def read_rates(case: Case, given: Mapping[str, Any]) -> Rates:
+    """What is `given`, and not None, goes before the case's settings."""
+    stored = case.settings.get("assessment", {})
+    for key in stored.keys() - {"limits", *_NUMBERS}:
+        raise InputError(f'[assessment] has no setting "{key}". Its settings are: limits, {", ".join(_NUMBERS)}.')
+    values = {**stored, **{key: value for key, value in given.items() if value is not None}}
+    numbers = {key: require_number(key, values.get(key, usual), *ends) for key, (usual, *ends) in _NUMBERS.items()}
+    if numbers["fixed_s"] >= case.operating_s:
+        raise InputError(f"fixed_s is {numbers['fixed_s']:g}, but must be less than the operating time.")
+    cells = occupation.by_cell(case, pd.DataFrame({"cell": [], "start_s": [], "end_s": []}), 1)
+    known = [*_LIMITS, *cells["area"].unique()]
+    layers = [_limits(source.get("limits"), known) for source in (given, stored)] + [_LIMITS]
+    areas = []
+    for name, members in cells.groupby("area", sort=False):
+        kind = "track" if (members["kind"] == "track").any() else "throat"
+        limit = next(layer[key] for layer in layers for key in (str(name), kind) if key in layer)
+        areas.append(Area(str(name), kind, tuple(members["cell"]), limit))
+    return Rates(tuple(areas), **numbers)
+
+
+def _limits(given: object, known: list[str]) -> dict[str, float]:
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping):
+        raise InputError(f'limits is {given!r}, but must give shares by area or kind, such as {{"throat": 0.6}}.')
+    for name in given.keys() - set(known):
+        raise InputError(
+            f'limits names "{name}", which is no area, nor "throat" or "track".{did_you_mean(name, known)}'
+        )
+    return {name: require_number(f'the limit of "{name}"', v, most=1, above=True) for name, v in given.items()}
+
+
+def by_area(case: Case, problem: Problem, sketch: Solution, rates: Rates) -> pd.DataFrame:
+    everyone = np.arange(len(problem.trains))
+    return pd.DataFrame(_rows(*some_trains(problem, sketch, everyone), rates, case.operating_s), columns=_COLUMNS)
+
+
+def by_hour(problem: Problem, sketch: Solution, rates: Rates) -> pd.DataFrame:
+    """A train counts in the hour of its first arrival. Hours without trains are left out."""
+    hours = sketch.times[:, 0] // HOUR_S
+    rows = [
+        (hour, *row)
+        for hour in np.unique(hours).tolist()
+        for row in _rows(*some_trains(problem, sketch, np.flatnonzero(hours == hour)), rates, HOUR_S)
+    ]
+    return pd.DataFrame(rows, columns=["hour", *_COLUMNS])
+
+
+def empty_tables() -> tuple[pd.DataFrame, pd.DataFrame]:
+    return pd.DataFrame(columns=_COLUMNS), pd.DataFrame(columns=["hour", *_COLUMNS])
+
+
+def _rows(problem: Problem, sketch: Solution, rates: Rates, period_s: float) -> list[tuple[Any, ...]]:
+    index = {name: cell for cell, name in enumerate(problem.cells)}
+    rows = []
+    for area in rates.areas:
+        part = some_cells(problem, {index[name] for name in area.cells}, dwells=area.kind == "track")
+        trains = sum(bool(part.kinds[train.kind][0].holds) for train in part.trains)
+        found = least_cycle(closed_order(part, sketch))
+        occupation_s = math.nan if found is None else math.ceil(found[0])
+        occupancy = occupation_s / period_s
+        rows.append((area.name, area.kind, trains, occupation_s, occupancy, area.limit, occupancy / area.limit))
+    return rows

@@ -1,0 +1,103 @@
+"""The design code's utilisation formulas (TB 10621-2014) and Potthoff's method, beside the compression."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from capkit.checker.holds import movements, rows_by_train
+from capkit.domain.station import Case, Lock, Route
+from capkit.layout.route_pairs import headways, route_holds
+from capkit.studies.consumption import Area, Rates
+
+COLUMNS = ["area", "method", "period", "period_s", "trains", "utilisation", "capacity"]
+
+
+def methods(
+    case: Case, timetable: pd.DataFrame, holds: pd.DataFrame, areas: pd.DataFrame, hours: pd.DataFrame, rates: Rates
+) -> pd.DataFrame:
+    """A utilisation of 1 is each method's own limit, and `capacity` the trains in the period that would reach it."""
+    uses = Counter(route.name for rows in rows_by_train(timetable).values() for route, _, _ in movements(case, rows))
+    rows = []
+    for area in rates.areas:
+        held = holds[holds["cell"].isin(area.cells)]
+        if held.empty:
+            continue
+        found = [*_compression(area, areas, hours, case.operating_s), *_design_code(case, area, held, rates)]
+        scaled = [(*row, row[-2] / row[-1] if row[-1] else math.nan) for row in found]
+        if area.kind == "throat":
+            trains = held["train"].nunique()
+            utilisation, growth = potthoff(case, area.cells, uses, case.operating_s)
+            scaled.append(("Potthoff", "day", case.operating_s, trains, utilisation, trains * growth))
+        rows += [(area.name, *row) for row in scaled]
+    table = pd.DataFrame(rows, columns=COLUMNS)
+    return table.assign(capacity=np.floor(table["capacity"].astype(float) + 0.5).astype("Int64"))
+
+
+Estimate = tuple[str, str, float, int, float]
+
+
+def _compression(area: Area, areas: pd.DataFrame, hours: pd.DataFrame, operating_s: float) -> Iterator[Estimate]:
+    for period, period_s, table in (("day", operating_s, areas), ("peak", 3600, hours)):
+        known = table[table["area"] == area.name].dropna()
+        if len(known):
+            busiest = known.loc[known["consumption"].idxmax()]
+            yield "UIC 406", period, period_s, int(busiest["trains"]), float(busiest["consumption"])
+
+
+def _design_code(case: Case, area: Area, held: pd.DataFrame, rates: Rates) -> Iterator[Estimate]:
+    """A throat is as busy as its busiest cell. Tracks are pooled, as if any train could use any of them."""
+    tracks = [name for name in area.cells if name in case.tracks]
+    groups = [held[held["cell"].isin(tracks)]] if tracks else [group for _, group in held.groupby("cell")]
+    usable = max(1, len(tracks)) * (1 - rates.waste)
+    free_share = 1 if tracks else 1 - rates.fixed_s / case.operating_s
+    busy_s = max((group["end_s"] - group["start_s"]).sum() for group in groups)
+    yield (
+        "design code",
+        "day",
+        case.operating_s,
+        held["train"].nunique(),
+        busy_s / (case.operating_s * free_share * usable),
+    )
+    peak_s, from_s = max(_peak(group, rates.peak_s) for group in groups)
+    # A train that is partly in the peak counts by the share of its time there, as its holds do.
+    inside_s = (held["end_s"].clip(upper=from_s + rates.peak_s) - held["start_s"].clip(lower=from_s)).clip(lower=0)
+    shares = inside_s.groupby(held["train"]).sum() / (held["end_s"] - held["start_s"]).groupby(held["train"]).sum()
+    yield "design code", "peak", rates.peak_s, round(shares.sum()), peak_s / (rates.peak_s * free_share * usable)
+
+
+def _peak(held: pd.DataFrame, length_s: float) -> tuple[float, float]:
+    """The most seconds held in any window of this length, and when that window begins."""
+    starts, ends = np.sort(held["start_s"].to_numpy()), np.sort(held["end_s"].to_numpy())
+
+    def held_until(times: np.ndarray) -> np.ndarray:
+        def passed(moments: np.ndarray) -> np.ndarray:
+            count = np.searchsorted(moments, times)
+            return np.asarray(count * times - np.concatenate([[0], np.cumsum(moments)])[count])
+
+        return np.asarray(passed(starts) - passed(ends))
+
+    begins = np.concatenate([starts, ends - length_s, [0]])
+    busy_s = held_until(begins + length_s) - held_until(begins)
+    return float(busy_s.max()), float(begins[busy_s.argmax()])
+
+
+def potthoff(case: Case, cells: tuple[str, ...], uses: Counter[str], period_s: float) -> tuple[float, float]:
+    """The utilisation of these cells, and the factor by which the traffic could grow before that reaches 1."""
+    parts = []
+    for name in uses:
+        if spans := [span for span in route_holds(case, case.route_by_name[name]) if span[0] in cells]:
+            first = min(start for _, start, _ in spans)
+            locks = tuple(Lock(cell, first - start, end - first) for cell, start, end in spans)
+            parts.append(Route(name, "", "", 0, locks))
+    barred_s = headways(replace(case, routes=tuple(parts), release="sectional")).to_numpy().clip(min=0)
+    counts = np.array([uses[route.name] for route in parts])
+    pairs = np.outer(counts, counts) * ~np.isnan(barred_s)
+    parallel = counts.sum() ** 2 / pairs.sum()
+    busy = np.nansum(pairs * barred_s) / counts.sum() / period_s
+    waiting = np.nansum(pairs * barred_s**2) / (2 * period_s) / parallel / period_s
+    # Occupation grows with the traffic, and delay with its square.
+    return float(busy + waiting), float(2 / (busy + math.sqrt(busy**2 + 4 * waiting)))

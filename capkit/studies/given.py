@@ -1,0 +1,95 @@
+"""A planner's timetable, made ready for the studies that start from one."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from capkit.checker.station import Violation
+from capkit.domain.station import Case, Traffic, Window
+from capkit.domain.validation import validate_for_solving
+from capkit.engine.station_problem import StationProblem, station_problem
+from capkit.errors import InputError
+from capkit.io.cases import load_station
+from capkit.io.timetables import read_timetable
+from capkit.io.values import join_list
+from capkit.studies.check import scheme_of
+
+Timetable = pd.DataFrame | str | Path
+
+CLASH_RULES = ("conflict", "headway")
+_MOST_NAMED = 10
+
+
+def read_given(
+    case: Case | str | Path, timetable: Timetable, scheme: str | None, release: str | None
+) -> tuple[Case, pd.DataFrame]:
+    """The case, narrowed to the timetable's scheme, and the timetable, whose routes and tracks may be empty."""
+    whole = load_station(case)
+    if not whole.routes and whole.diagram:
+        raise InputError(f"{whole.name} has a diagram but no interlocking tables. Derive them with `capkit routes`.")
+    rows = read_timetable(timetable, whole, assigned=False)
+    station = whole.with_scheme(scheme or scheme_of(whole, rows)).with_release(release)
+    validate_for_solving(with_mix(station, mix_of(rows)))
+    return station, rows
+
+
+def mix_of(timetable: pd.DataFrame) -> dict[str, int]:
+    return Counter(timetable.drop_duplicates("train")["type"])
+
+
+def with_mix(case: Case, counts: Mapping[str, int]) -> Case:
+    """These trains, free of the case's time windows and regular intervals."""
+    return replace(case, traffic=tuple(Traffic(name, count) for name, count in counts.items() if count), windows=())
+
+
+def named_problem(case: Case, timetable: pd.DataFrame, buffer_s: int = 0) -> StationProblem:
+    """The problem of running the timetable's trains, under their own names and at any time."""
+    firsts = timetable.drop_duplicates("train")
+    names = tuple(map(Window, firsts["train"], firsts["type"]))
+    return station_problem(replace(with_mix(case, mix_of(timetable)), windows=names), buffer_s=buffer_s)
+
+
+def standing_types(case: Case, types: Iterable[str]) -> list[str]:
+    """Those that start or end on a track, and so cannot run again."""
+    ends = {name: (case.type_by_name[name].origin, case.type_by_name[name].destination) for name in types}
+    return [name for name, both in ends.items() if any(map(case.is_platform_end, both))]
+
+
+def clashing_pairs(found: Iterable[Violation]) -> pd.DataFrame:
+    """`train, other_train, time_s, cells`: each pair of trains once, from the moment that they first clash."""
+    pairs: dict[frozenset[str], list[Violation]] = {}
+    for violation in sorted((v for v in found if v.rule in CLASH_RULES), key=lambda v: v.time_s or 0):
+        pairs.setdefault(frozenset((violation.train, violation.other_train)), []).append(violation)
+    rows = [
+        (both[0].train, both[0].other_train, int(both[0].time_s or 0), join_list(dict.fromkeys(v.cell for v in both)))
+        for both in pairs.values()
+    ]
+    return pd.DataFrame(rows, columns=["train", "other_train", "time_s", "cells"])
+
+
+def clash_sentences(pairs: pd.DataFrame) -> list[str]:
+    lines = [
+        f"{train} and {other} clash on {cells} at {clock(time_s)}."
+        for train, other, time_s, cells in pairs.head(_MOST_NAMED).itertuples(index=False)
+    ]
+    return lines + [f"... and {len(pairs) - len(lines):,} more pairs, all in the table."] * (len(pairs) > len(lines))
+
+
+def subject(case: Case) -> str:
+    return case.name + (f", scheme {case.scheme}" if case.scheme else "")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def some(names: Iterable[str]) -> str:
+    listed = list(names)
+    return ", ".join(listed[:_MOST_NAMED]) + f" and {len(listed) - _MOST_NAMED:,} more" * (len(listed) > _MOST_NAMED)
+
+
+def clock(time_s: int) -> str:
+    return f"{time_s // 3600:02}:{time_s // 60 % 60:02}:{time_s % 60:02}"

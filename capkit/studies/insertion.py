@@ -1,0 +1,117 @@
+"""Wu and Zhang's estimate of capacity: fill the day at random, many times over."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from capkit.budget import Budget
+from capkit.checker.holds import last_release_s
+from capkit.checker.station import require_valid
+from capkit.domain.station import Case
+from capkit.domain.validation import validate_for_solving
+from capkit.engine.insertion import Insertion, Ints, insertion
+from capkit.engine.problem import Solution, Train
+from capkit.engine.station_problem import StationProblem, station_problem
+from capkit.errors import InputError, RejectedTimetable, require_whole
+from capkit.io.cases import load_station
+from capkit.limits import MOST_SECONDS, MOST_TRAINS
+from capkit.studies.compress import compress_within
+from capkit.studies.compression import Compression
+from capkit.studies.given import Timetable, counted, mix_of, read_given, some, standing_types, subject, with_mix
+from capkit.studies.result import Answer
+
+_MOST_RUNS = 100_000
+_EFFORT = 0.5
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class RandomInsertion(Answer):
+    """`runs` has the `trains` that each run placed, and `timetable` the fullest day. `compressed` is the same mix planned."""
+
+    case: Case
+    runs: pd.DataFrame
+    timetable: pd.DataFrame
+    compressed: Compression
+
+    def sentences(self) -> list[str]:
+        facts, planned = self.summary(), self.compressed
+        lines = [
+            f"{subject(self.case)}: placed at random, {facts['mean']:,.0f} trains fit into "
+            f"{self.case.operating_hours:g} h on average, and {facts['least']:,} to {facts['most']:,} over "
+            f"{counted(len(self.runs), 'run')}."
+        ]
+        if planned.capacity and planned.capacity_bound:
+            lines.append(
+                f"Compressed, the same mix gives a capacity of {planned.capacity:,}, with a bound of "
+                f"{planned.capacity_bound:,}. The best random day reaches {facts['most'] / planned.capacity:.0%} of that."
+            )
+        return lines + [f"Runs were stopped at the limit of {MOST_TRAINS:,} trains."] * (facts["most"] == MOST_TRAINS)
+
+    def summary(self) -> dict[str, Any]:
+        trains = self.runs["trains"]
+        spread = {"least": int(trains.min()), "mean": float(trains.mean()), "most": int(trains.max())}
+        planned = {"capacity": self.compressed.capacity, "capacity_bound": self.compressed.capacity_bound}
+        run = {"case": self.case.name, "scheme": self.case.scheme, "runs": len(trains)}
+        return super().summary() | run | spread | planned
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"runs": self.runs, "timetable": self.timetable}
+
+
+def insert_randomly(
+    case: Case | str | Path,
+    timetable: Timetable | None = None,
+    *,
+    runs: int = 200,
+    scheme: str | None = None,
+    release: str | None = None,
+    buffer_s: int = 0,
+    time_limit: float | None = None,
+    seed: int = 0,
+    progress: bool | None = None,
+) -> RandomInsertion:
+    """Put trains of the mix at random free places in the operating time, until one finds none, and count them.
+
+    The mix is the timetable's, or with none the case's. `time_limit` is for the compression that stands beside it.
+    """
+    runs = require_whole("runs", runs, 1, _MOST_RUNS)
+    buffer_s = require_whole("buffer_s", buffer_s, most=MOST_SECONDS)
+    budget = Budget(time_limit, seed, _EFFORT)
+    if timetable is None:
+        station = load_station(case).with_scheme(scheme).with_release(release)
+        validate_for_solving(station)
+        mix = with_mix(station, {traffic.type: traffic.count for traffic in station.traffic})
+    else:
+        station, rows = read_given(case, timetable, scheme, release)
+        mix = with_mix(station, mix_of(rows))
+    if standing := standing_types(mix, (traffic.type for traffic in mix.traffic)):
+        raise InputError(f"Trains of type {some(standing)} start or end on a track, so their mix cannot fill a day.")
+    mapped = station_problem(mix, buffer_s=buffer_s)
+    day = insertion(mapped.problem, int(mix.operating_s))
+    kinds = np.array([train.kind for train in mapped.problem.trains])
+    rounds = np.tile(kinds, (-(-MOST_TRAINS // len(kinds)), 1))
+    random = np.random.default_rng(budget.seed)
+    counts, best = [], np.zeros((0, 2), np.int64)
+    for _ in range(runs):
+        placed = day.fill(random.permuted(rounds, axis=1).ravel()[:MOST_TRAINS], random.random(MOST_TRAINS))
+        counts.append(len(placed))
+        best = max(best, placed, key=len)
+    fullest = _timetable(mapped, day, best)
+    require_valid(mix, fullest, buffer_s=buffer_s)
+    if last_release_s(mix, fullest) > mix.operating_s:
+        raise RejectedTimetable("A randomly filled day runs past the operating time.")
+    compressed = compress_within(mix, budget, buffer_s=buffer_s, progress=progress)
+    return RandomInsertion(case=mix, runs=pd.DataFrame({"trains": counts}), timetable=fullest, compressed=compressed)
+
+
+def _timetable(mapped: StationProblem, day: Insertion, placed: Ints) -> pd.DataFrame:
+    kinds = np.searchsorted(day.first, placed[:, 0], side="right") - 1
+    times = np.zeros((len(placed), max(map(len, day.events))), np.int64)
+    for train, (way, arrival_s) in enumerate(placed):
+        times[train, : len(day.events[way])] = arrival_s + np.array(day.events[way])
+    problem = replace(mapped.problem, trains=tuple(map(Train, kinds.tolist())))
+    filled = replace(mapped, problem=problem, names=("",) * len(placed))
+    return filled.timetable(Solution(placed[:, 0] - day.first[kinds], times, 0))

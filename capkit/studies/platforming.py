@@ -1,0 +1,83 @@
+"""The result of platforming a timetable."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from capkit.checker.holds import holds
+from capkit.domain.station import Case
+from capkit.studies.given import clash_sentences, counted, some, subject
+from capkit.studies.result import Result
+
+RULES = {
+    "route-cost": "route cost",
+    "track-cost": "track cost",
+    "balanced": "deviation of the tracks' dwell times from their mean (s)",
+    "compact": "idle time of the tracks before their last trains (s)",
+    "least-interference": "number of holds that closely follow another train's in the throat",
+    "most-parallel": "number of routes barred by those taken",
+    "most-used": "shortfall in use against the most used route",
+    "shortest-route": "time in the throat (s)",
+}
+_REPAIRS = {"dropped": "number of trains dropped", "shift": "total shift (s)"}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Platforming(Result):
+    """`measure` says what `value` and `bound` count: the rule or, where not all fit, "dropped" trains or "shift".
+
+    `clashes` has the pairs of trains that meet if all run on time. `front_timetables` has one for each row of `front`.
+    """
+
+    case: Case
+    rule: str
+    measure: str
+    trains: int
+    track_cost: int
+    route_cost: int
+    dropped: tuple[str, ...]
+    shifts: pd.DataFrame
+    clashes: pd.DataFrame
+    front: pd.DataFrame
+    front_timetables: tuple[pd.DataFrame, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def ok(self) -> bool:
+        """Whether every train runs at its given time."""
+        return not self.dropped and self.shifts.empty
+
+    @cached_property
+    def holds(self) -> pd.DataFrame:
+        return holds(self.case, self.timetable)
+
+    def sentences(self) -> list[str]:
+        changes = [f"{len(self.dropped):,} dropped"] * bool(self.dropped)
+        changes += [f"{len(self.shifts):,} shifted"] * (not self.shifts.empty)
+        trains = counted(self.trains, "train")
+        state = f"{trains} placed at the given times" if self.ok else f"of {trains}, {' and '.join(changes)}"
+        proof = "which is proven least" if self.status == "optimal" else f"and cannot be below {self.bound:,}"
+        lines = [
+            f"{subject(self.case)}: {state}. The {(RULES | _REPAIRS)[self.measure]} is {self.value:,}, {proof}.",
+            *self.notes,
+            f"The track cost is {self.track_cost:,} and the route cost {self.route_cost:,}.",
+        ]
+        if self.dropped:
+            lines.append(f"Dropped: {some(self.dropped)}.")
+        if not self.shifts.empty:
+            lines.append(f"Shifted: {some(f'{train} by {by:+} s' for train, by in self.shifts.to_numpy())}.")
+        if not self.front.empty:
+            proven = int(self.front["proven"].sum())
+            lines.append(f"The front of the two costs has {counted(len(self.front), 'point')}, {proven} proven.")
+        return [*lines, *clash_sentences(self.clashes), *self._budget_sentences()]
+
+    def summary(self) -> dict[str, Any]:
+        names = ("rule", "measure", "trains", "ok", "track_cost", "route_cost")
+        changes = {"dropped": list(self.dropped), "shift_s": int(self.shifts["shift_s"].abs().sum())}
+        case = {"case": self.case.name, "scheme": self.case.scheme}
+        return super().summary() | case | {name: getattr(self, name) for name in names} | changes
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return super().tables() | {"shifts": self.shifts, "clashes": self.clashes, "front": self.front}
