@@ -27,7 +27,10 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="set a parameter of the notebooks; repeat it for more",
     )
     parser.add_argument("--scenarios", metavar="FILE", help="a table with a name and parameters in each row")
-    options.add(parser, *_SHARED)
+    parser.add_argument("--scheme", metavar="S", help="the scheme (default: each notebook's own choice)")
+    options.add(parser, "release")
+    parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="each notebook's time_limit")
+    options.add(parser, "seed")
     options.add_out(parser, "write the reports to this folder (default: reports)", writes=["index.html"])
 
 

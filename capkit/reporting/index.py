@@ -103,7 +103,8 @@ def _bracket_chart(
         "scale": alt.Scale(zero=False, padding=20),
         "axis": alt.Axis(format=number_format, tickCount=8),
     }
-    band = base.mark_bar(opacity=2 * style.BAND_OPACITY, size=12).encode(alt.X("low:Q", **x), x2="high:Q")
+    proven = base.transform_filter("isValid(datum.low) && isValid(datum.high)")
+    band = proven.mark_bar(opacity=2 * style.BAND_OPACITY, size=12).encode(alt.X("low:Q", **x), x2="high:Q")
     dot = base.mark_circle(size=80, opacity=1).encode(alt.X("found:Q", **x))
     chart = alt.layer(band, dot).properties(width=style.WIDTH, height=alt.Step(24))
     return style.finish(chart, title, "The dot is what was found. The true figure is proven to lie in the band.")
