@@ -1,4 +1,4 @@
-"""Changes to a station's traffic and dwells. Each returns a new case."""
+"""Changes to a station's traffic and dwells. Each `with_` function returns a new case."""
 
 import heapq
 import math
@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from fractions import Fraction
 
+from capkit.domain.paths import paths
 from capkit.domain.station import Case, Stop, TrainType
 from capkit.errors import InputError, did_you_mean, require_number, require_whole
 from capkit.limits import MOST_SECONDS, MOST_TRAINS
@@ -81,6 +82,29 @@ def with_dwell_factor(case: Case, factor: float) -> Case:
     exact = Fraction(f"{require_number('dwell_factor', factor, most=100):.12g}")
     _require_ordinary_stop(case)
     return _with_least_dwells(case, lambda _, stop: math.ceil(stop.min_dwell_s * (exact if _is_ordinary(stop) else 1)))
+
+
+def spare_tracks(case: Case) -> list[str]:
+    """Tracks that can all be closed while every train keeps a path in every scheme, the least wanted first."""
+    tracks, ways = set(case.tracks), []
+    for station in map(case.with_scheme, case.schemes or [None]):
+        for traffic in (traffic for traffic in case.traffic if traffic.count):
+            found = paths(station, case.type_by_name[traffic.type])
+            held = ({*p.tracks, *(lock.cell for r in p.routes if r for lock in r.locks)} & tracks for p in found)
+            ways.append((traffic.count, set(map(frozenset, held))))
+
+    def wanted(track: str) -> float:
+        return sum(count * sum(track in way for way in left) / len(left) for count, left in ways)
+
+    spare: list[str] = []
+    while closable := [
+        track
+        for track in case.tracks
+        if track not in spare and all(any(track not in way for way in left) for _, left in ways)
+    ]:
+        spare.append(min(closable, key=wanted))
+        ways = [(count, {way for way in left if spare[-1] not in way}) for count, left in ways]
+    return spare
 
 
 def without_fixed_times(case: Case) -> Case:

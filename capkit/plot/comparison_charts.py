@@ -10,7 +10,7 @@ from pandas.api.types import is_bool_dtype, is_numeric_dtype
 from capkit.errors import InputError, require_choice
 from capkit.plot import style
 
-__all__ = ["area_growth", "capacity_brackets", "demand_outlook", "occupation_comparison", "sweep_chart"]
+__all__ = ["area_growth", "capacity_brackets", "demand_outlook", "occupation_comparison", "stress_tests", "sweep_chart"]
 
 _AREA_PREFIX = "area:"
 _MOST_CELLS = 60
@@ -89,7 +89,7 @@ def sweep_chart(table: pd.DataFrame, y: str | None = None, *, x: str | None = No
 
 
 def area_growth(table: pd.DataFrame) -> alt.TopLevelMixin:
-    """From a sweep of a station: how much of the operating time each area's cells are held, against the first factor."""
+    """From a station's sweep: the share of the operating time that each area is held, against the first factor."""
     x, *others = _factors(table)
     axis = _FACTORS.get(x, x)
     title = f"Occupation of each area by {axis.partition(' (')[0].lower()}"
@@ -139,7 +139,7 @@ def capacity_brackets(comparison: Any) -> alt.TopLevelMixin:
 
 
 def occupation_comparison(comparison: Any, by: str = "cell") -> alt.TopLevelMixin:
-    """The share of the operating time for which each scheme holds each `cell`, or the cells of each `area` on average."""
+    """The share of the operating time that each scheme holds each `cell`, or on average those of each `area`."""
     title = f"Occupation of each {require_choice('by', by, ('cell', 'area'))} in each scheme" + _named(comparison)
     cells = comparison.cells
     if cells.empty:
@@ -188,13 +188,42 @@ def demand_outlook(decision: Any) -> alt.TopLevelMixin:
         base.mark_rect(opacity=style.BAND_OPACITY).encode(y2="at_most:Q"),
         base.mark_rule(size=2),
         demand.mark_line(color=style.INK),
-        demand.mark_circle(color=style.INK, size=35, opacity=1),
+        demand.mark_circle(color=style.INK, size=35, opacity=1).transform_filter(alt.datum.planned),
     )
-    title = f"Demand against what each scheme takes at {decision.max_rate:.0%} occupation" + _named(decision)
-    subtitle = (
-        "The black line is the demand. Up to a scheme's line it is proven to fit, and above its band proven not to."
-    )
+    title = f"Demand against what each scheme takes at {100 * decision.max_rate:.4g}% occupation" + _named(decision)
+    subtitle = [
+        "The black line is the demand, with dots in the planned years.",
+        "Up to a scheme's line the trains are proven to fit, and above its band they are proven not to.",
+    ]
     return style.finish(chart.properties(width=style.WIDTH, height=300), title, subtitle)
+
+
+def stress_tests(decision: Any) -> alt.TopLevelMixin:
+    """Each scheme's occupation rate at the greatest demand under each stricter rule, against the accepted rate."""
+    title, tests = "Occupation at the greatest demand, under stricter rules" + _named(decision), decision.robustness
+    found = tests["occupation_rate"].fillna(tests["rate_bound"])
+    rows = pd.DataFrame(
+        {"x": tests["rule"].str.removeprefix("a "), "series": tests["scheme"], "low": tests["rate_bound"]}
+    )
+    rows = rows.assign(found=tests["occupation_rate"], high=found).dropna(subset="low")
+    if rows.empty:
+        return style.message(title, "No rule needed a timetable: see the verdict.")
+    measure = {
+        "title": "Occupation rate",
+        "scale": alt.Scale(zero=False, padding=20),
+        "axis": alt.Axis(format=".1~%", tickCount=8),
+    }
+    limit = alt.Chart(pd.DataFrame({"limit": [decision.max_rate]})).mark_rule(
+        color=style.ALERT, strokeDash=[5, 3], size=2
+    )
+    chart = _intervals(rows, "Rule", measure, _colour(decision.schemes["scheme"], "Scheme"), ".1%")
+    subtitle = [
+        _FOUND,
+        "The dashed line is the accepted rate. A dot to its left is enough, and a band wholly to its right is not.",
+    ]
+    return style.finish(
+        (chart + limit.encode(alt.X("limit:Q", **measure))).properties(width=style.WIDTH - 130), title, subtitle
+    )
 
 
 def _factors(table: pd.DataFrame) -> list[str]:
@@ -220,9 +249,7 @@ def _band(table: pd.DataFrame, y: str) -> tuple[pd.Series, pd.Series]:
     return (table[y] * table["bound"] / table["value"]).where(table["capacity_bound"].notna(), table[y]), table[y]
 
 
-def _intervals(
-    rows: pd.DataFrame, axis: str, measure: dict[str, Any], colour: alt.Color, number_format: str
-) -> alt.LayerChart | alt.FacetChart:
+def _intervals(rows: pd.DataFrame, axis: str, measure: dict[str, Any], colour: alt.Color, number_format: str) -> Any:
     base = alt.Chart(rows).encode(
         alt.Y("x:N", title=axis, sort=None),
         colour,
@@ -253,5 +280,6 @@ def _colour(names: Iterable[str], title: str, field: str = "series") -> alt.Colo
 
 
 def _named(answer: Any) -> str:
-    names = {result.case.name for result in answer.results.values()}
+    cases = answer.stations.values() if hasattr(answer, "stations") else (r.case for r in answer.results.values())
+    names = {case.name for case in cases}
     return f": {names.pop()}" if len(names) == 1 else ""

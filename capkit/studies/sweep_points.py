@@ -68,7 +68,7 @@ class Factor:
 
 @dataclass
 class Point:
-    """Points with the same `family` differ in their scheme alone. `figures` is filled in once it is solved, or fails."""
+    """Points with the same `family` differ in their scheme alone. `figures` is filled in once it is solved."""
 
     labels: dict[str, Any]
     family: tuple[int, ...]

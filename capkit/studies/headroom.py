@@ -1,0 +1,94 @@
+"""How many trains of a mix fit into a given time: a checked timetable from below, and a proof from above.
+
+A larger number of trains has all the trains of a smaller one. So what fits stays fitting with fewer trains, and what
+is proven not to fit cannot with more. Nothing is scaled from one number of trains to another.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from capkit.budget import Budget
+from capkit.domain.station import Case
+from capkit.domain.variations import with_trains
+from capkit.engine.station_problem import station_problem
+from capkit.limits import MOST_TRAINS
+from capkit.models.load_bound import LoadBound
+from capkit.studies.compress import compress_within
+from capkit.studies.compression import Compression
+from capkit.studies.side_by_side import includes
+
+_ROUNDS = (0.5, 0.2, 0.15, 0.15)  # shares of the work: one long search, then short ones from its timetable
+_LAST_RESORT = 0.02  # the work of each further round, while nothing fits
+_THROAT_WORK = 3e8  # a few tenths of a second
+_GUESSES = 8  # in proportion; after these, by halving
+
+
+@dataclass(frozen=True)
+class Headroom:
+    """`fits` trains run in time, as `result` shows. More than `at_most` cannot; it is None beyond the stated limit."""
+
+    fits: int
+    at_most: int | None
+    result: Compression | None
+
+    def rules_out(self, trains: int) -> bool:
+        return self.at_most is not None and trains > self.at_most
+
+
+def headrooms(stations: Mapping[str, Case], allowed_s: float, budget: Budget) -> dict[str, Headroom]:
+    """The stations must have no regular intervals and no time windows."""
+    below = {name: [n for n in stations if includes(case, stations[n])] for name, case in stations.items()}
+    found: dict[str, Headroom] = {}
+    for name in sorted(stations, key=lambda name: len(below[name])):
+        known = max((found[n] for n in below[name] if n in found), key=lambda room: room.fits, default=None)
+        share = budget.share(1 / (len(stations) - len(found)))
+        found[name] = _headroom(stations[name], allowed_s, share, known and known.result)
+    for name, room in found.items():
+        limits = (found[larger].at_most for larger in stations if name in below[larger])
+        found[name] = replace(room, at_most=min((n for n in limits if n is not None), default=None))
+    return {name: found[name] for name in stations}
+
+
+def part(budget: Budget, work: float, time: float) -> Budget:
+    """A step's budget: this share of the counted work, or of the time that is left."""
+    share = budget.share(time)
+    share.effort *= work
+    return share
+
+
+def _headroom(case: Case, allowed_s: float, budget: Budget, start: Compression | None) -> Headroom:
+    too_many = _least_refuted(case, allowed_s, budget.share(0.25))
+    best = None
+    if start is not None:
+        kept = compress_within(with_trains(case, start.trains), part(budget, _LAST_RESORT, _LAST_RESORT), start=start)
+        best = kept if kept.value is not None and kept.value <= allowed_s else None
+    fits, failed, trains, rounds = best.trains if best else 0, too_many, too_many - 1, list(_ROUNDS)
+    while fits + 1 < failed and (not fits or (rounds and not budget.expired())):
+        trains = min(max(trains, fits + 1), failed - 1)
+        work = rounds.pop(0) if rounds else _LAST_RESORT
+        step = part(budget, work, work / (work + sum(rounds) + _LAST_RESORT))
+        result = compress_within(with_trains(case, trains), step, start=start)
+        if result.value is not None and result.value <= allowed_s:
+            fits, best = trains, result
+        else:
+            failed = trains
+        if result.infeasible or (result.bound or 0) > allowed_s:
+            too_many = trains
+        start = start if result.value is None else result
+        trains = trains // 2 if result.value is None else math.floor(trains * allowed_s / max(1, result.value))
+    return Headroom(fits, too_many - 1 if too_many <= MOST_TRAINS else None, best)
+
+
+def _least_refuted(case: Case, allowed_s: float, budget: Budget) -> int:
+    """A number of trains whose load and throat bounds exceed the time, while those of one train fewer do not."""
+    open_, refuted, trains, guesses = 0, MOST_TRAINS + 1, case.trains, 0
+    while open_ + 1 < refuted:
+        trains = min(max(trains, open_ + 1), refuted - 1)
+        bound = LoadBound(station_problem(with_trains(case, trains)).problem)
+        with budget.catching_interrupt():
+            bound.with_throats(budget, _THROAT_WORK)
+        open_, refuted = (open_, trains) if bound.value > allowed_s else (trains, refuted)
+        guesses += 1
+        trains = math.floor(trains * allowed_s / max(1, bound.value)) if guesses < _GUESSES else (open_ + refuted) // 2
+    return refuted
