@@ -1,0 +1,35 @@
+"""capkit saturate"""
+
+from argparse import ArgumentParser, Namespace
+
+import capkit
+from capkit.cli import options
+
+_SHARED = ("scheme", "release", "buffer_s", "time_limit", "seed")
+_OWN = (
+    *("min_connect", "depot_capacity", "allocated_sets", "balance", "depot", "turning", "interval_s"),
+    *("free_connections", "tolerance_s", "existing", "add"),
+)
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    options.add(parser, "case")
+    add = parser.add_argument_group("in place of the case's [saturation] table").add_argument
+    add("--min-connect", type=float, metavar="MINUTES", help="a set turns in more than this time")
+    add("--depot-capacity", metavar="N", help='sets that the depot takes in a day, or "unlimited"')
+    add("--allocated-sets", metavar="N", help='sets that may leave the depot in a day, or "unlimited"')
+    add("--balance", choices=("yes", "no"), help="as many sets return to the depot as leave it")
+    add("--depot", action="append", metavar="BORDER", help="a border that leads to the depot; repeat for each")
+    add("--turning", action="append", metavar="TYPE", help="a type that turns into a departure; repeat for each")
+    add("--interval", dest="interval_s", type=int, metavar="SECONDS", help="between candidates at the busiest border")
+    add("--free-connections", action="store_true", default=None, help="let the model choose the connections")
+    add("--tolerance", dest="tolerance_s", type=int, metavar="SECONDS", help="let trains shift this far either way")
+    add = parser.add_argument_group("to fit more trains into a timetable").add_argument
+    add("--existing", metavar="TIMETABLE", help="the trains that stay as they are")
+    add("--add", metavar="TYPE", help="the type of the trains to fit in")
+    options.add(parser, *_SHARED)
+    options.add_out(parser, writes=("summary.json", "timetable.csv", "operations.csv", "limits.csv"))
+
+
+def run(arguments: Namespace) -> int:
+    return options.deliver(capkit.saturate(arguments.case, **options.given(arguments, *_OWN, *_SHARED)), arguments)

@@ -1,0 +1,83 @@
+"""The rules of a saturation study, and the candidate trains that they give."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from capkit.domain.station import TrainType
+
+
+class SetLimits(NamedTuple):
+    """Train sets a day, to the depot and from it. None is no limit. With `balance` the two numbers are equal."""
+
+    depot_capacity: int | None = None
+    allocated_sets: int | None = None
+    balance: bool = False
+
+
+@dataclass(frozen=True)
+class Rules:
+    """The [saturation] table, with its defaults filled in. Hours include their start and not their end."""
+
+    shares: Mapping[str, float]
+    arrivals_s: tuple[int, int]
+    departures_s: tuple[int, int] | None  # None where each turning train leaves as soon as it may
+    closes_s: int | None  # no hold ends later
+    interval_s: int | None  # None until it is taken from the station's headway
+    min_connect_s: int
+    turning: tuple[str, ...]
+    coupled: tuple[str, ...]
+    depot: tuple[str, ...]  # borders
+    limits: SetLimits
+    free_connections: bool
+    connection_choices: int
+    tolerance_s: int
+    shift_steps: int
+
+    def trains(self, type_name: str) -> int:
+        """A set that turns serves an arrival and a departure."""
+        return 2 if type_name in self.turning else 1
+
+    def sets(self, train_type: TrainType) -> tuple[int, int]:
+        """The sets that one such train takes to the depot, and brings from it."""
+        count = 2 if train_type.name in self.coupled else 1
+        return count * (train_type.destination in self.depot), count * (train_type.origin in self.depot)
+
+    @property
+    def flexible(self) -> bool:
+        return self.free_connections or self.tolerance_s > 0
+
+    @property
+    def shifts_s(self) -> list[int]:
+        steps = range(-self.shift_steps, self.shift_steps + 1)
+        return sorted({int(self.tolerance_s * step / self.shift_steps) for step in steps})
+
+    def shortest_stay_s(self, type_name: str, least_s: int, most_s: int) -> int:
+        """A turning train stays strictly longer than the connecting time: to the next whole minute, if it may."""
+        if type_name not in self.turning or least_s > self.min_connect_s:
+            return least_s
+        return max(self.min_connect_s + 1, min(most_s, (self.min_connect_s // 60 + 1) * 60))
+
+
+class Slot(NamedTuple):
+    """One arrival or departure of the saturated timetable. At most one train serves it."""
+
+    name: str
+    type: str
+    time_s: int
+
+
+class Candidate(NamedTuple):
+    """A train of one of `types` that would serve these slots. With one slot, it stays as briefly as it may."""
+
+    types: tuple[str, ...]
+    arrival: Slot | None
+    departure: Slot | None
+
+    @property
+    def slots(self) -> list[Slot]:
+        return [slot for slot in (self.arrival, self.departure) if slot]
+
+    @property
+    def name(self) -> str:
+        return "-".join(slot.name for slot in self.slots)

@@ -1,0 +1,225 @@
+"""Every operation chain of every candidate at every time that it may take, and the conflicts among them."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import sparse
+
+from capkit.domain.saturation import Candidate, Rules
+from capkit.domain.station import Case
+from capkit.engine.cliques import cell_cliques
+from capkit.engine.problem import FOREVER, Alternative, Problem, Solution, Train
+from capkit.engine.saturation.candidates import Ways, regular_types
+from capkit.engine.saturation.packing import Columns, Packing
+from capkit.engine.station_problem import StationProblem
+from capkit.errors import InputError
+
+# Together these keep a study within about 2 GB.
+_MOST_PLACEMENTS = 1_000_000
+_MOST_ENTRIES = 40_000_000
+_FEWER = "Use a longer interval, fewer shift_steps or connection_choices, or narrow the stops with tags."
+_OPEN = -FOREVER  # the time of an end that follows from the other end
+
+
+class Block(NamedTuple):
+    """The placements that take one alternative. `times` is by placement and event."""
+
+    type: str
+    way: Alternative
+    candidate: Columns
+    times: NDArray[np.int64]
+
+    def holds(self) -> NDArray[np.int64]:
+        """Cell, start and end, each by hold and placement."""
+        spans = [
+            (np.full(len(self.times), h.cell), self.times[:, h.first] + h.start, self.times[:, h.last] + h.end)
+            for h in self.way.holds
+        ]
+        return np.array(spans, np.int64).reshape(len(spans), 3, len(self.times)).swapaxes(0, 1)
+
+    def where(self, kept: NDArray[np.bool_]) -> "Block":
+        return self._replace(candidate=self.candidate[kept], times=self.times[kept])
+
+
+@dataclass(frozen=True)
+class Placements:
+    """The columns of `packing` are those of the blocks, in order."""
+
+    candidates: Sequence[Candidate]
+    blocks: Sequence[Block]
+    packing: Packing
+
+    def _located(self, plan: Columns) -> Iterator[tuple[Block, Candidate, NDArray[np.int64]]]:
+        starts = np.cumsum([0, *(len(block.times) for block in self.blocks)])
+        for column, index in zip(plan, np.searchsorted(starts, plan, "right") - 1, strict=True):
+            block = self.blocks[index]
+            yield block, self.candidates[self.packing.candidate[column]], block.times[column - starts[index]]
+
+    def timetable(self, plan: Columns, names: Sequence[str]) -> pd.DataFrame:
+        located = list(self._located(plan))
+        times = np.zeros((len(plan), max((len(own) for _, _, own in located), default=1)), np.int64)
+        for train, (_, _, own) in enumerate(located):
+            times[train, : len(own)] = own
+        kinds = tuple((block.way,) for block, _, _ in located)
+        problem = Problem((), kinds, tuple(map(Train, range(len(plan)))))
+        mapped = StationProblem(problem, tuple(block.type for block, _, _ in located), tuple(names))
+        return mapped.timetable(Solution(np.zeros(len(plan), np.int64), times, 0))
+
+    def matching(self, other: "Placements", plan: Columns) -> Columns:
+        """The columns here that are the same trains as in a plan of `other`, which was built from the same ways."""
+        wanted = defaultdict(list)
+        for block, candidate, times in other._located(plan):
+            wanted[id(block.way)].append((candidate, times))
+        number = {candidate: index for index, candidate in enumerate(self.candidates)}
+        found, start = [], 0
+        for block in self.blocks:
+            for candidate, times in wanted[id(block.way)]:
+                same = np.flatnonzero(block.candidate == number.get(candidate, -1))
+                found += (start + same[(block.times[same] == times).all(axis=1)][:1]).tolist()
+            start += len(block.times)
+        return np.array(found, np.int64)
+
+
+def place(
+    case: Case,
+    rules: Rules,
+    ways: Ways,
+    candidates: Sequence[Candidate],
+    *,
+    longer_stays_s: Sequence[int] = (0,),
+    existing: Sequence[Block] = (),
+) -> Placements:
+    """A train with one slot may stay longer by any of `longer_stays_s`. No placement conflicts with `existing`."""
+    timings = _timings(case, rules, candidates, longer_stays_s, ways)
+    taken = _Taken(existing)
+    blocks = [
+        block.where(taken.leaves_free(block))
+        for name, rows in timings.items()
+        for block in _blocks(rules, name, ways[name], np.array(rows, np.int64))
+    ]
+    blocks = [block for block in blocks if len(block.times)]
+    return Placements(candidates, blocks, _packing(case, rules, candidates, blocks))
+
+
+def blocks_of(mapped: StationProblem, timetable: pd.DataFrame) -> list[Block]:
+    """The trains of a valid timetable, which are among the problem's."""
+    sketch = mapped.sketch(timetable)
+    blocks = []
+    for train, choice, times in zip(mapped.problem.trains, sketch.choices, sketch.times, strict=True):
+        if choice >= 0:
+            way = mapped.problem.kinds[train.kind][choice]
+            blocks.append(Block(mapped.types[train.kind], way, np.zeros(1, np.int64), times[None, :]))
+    return blocks
+
+
+def _timings(
+    case: Case, rules: Rules, candidates: Sequence[Candidate], longer_stays_s: Sequence[int], ways: Ways
+) -> dict[str, list[tuple[int, int, int, int]]]:
+    """By type: the candidate, its arrival, its departure, and what is added to its shortest stay."""
+    timings = defaultdict(list)
+    shifts_s, regular, count = rules.shifts_s, regular_types(case), 0
+    for index, (types, arrival, departure) in enumerate(candidates):
+        arrival_shifts_s = [0] if arrival and arrival.type in regular else shifts_s
+        arrivals = [arrival.time_s + shift for shift in arrival_shifts_s] if arrival else [_OPEN]
+        departures = [departure.time_s + shift for shift in shifts_s] if departure else [_OPEN]
+        rows = list(product([index], arrivals, departures, [0] if arrival and departure else longer_stays_s))
+        for name in types:
+            timings[name] += rows
+            count += len(rows) * len(ways[name])
+        if count > _MOST_PLACEMENTS:
+            raise InputError(f"The candidates can be placed in more than {_MOST_PLACEMENTS:,} ways. {_FEWER}")
+    return timings
+
+
+def _blocks(rules: Rules, name: str, ways: Sequence[Alternative], timings: NDArray[np.int64]) -> Iterator[Block]:
+    candidate, arrival, departure, longer = timings.T
+    spreads = defaultdict(list)  # A path's range of dwells may be split among several alternatives.
+    for way in ways:
+        spreads[id(way.label)] += way.spread(0, len(way.waits))
+    for way in ways:
+        shortest = rules.shortest_stay_s(name, min(spreads[id(way.label)]), max(spreads[id(way.label)]))
+        stay = np.where((arrival == _OPEN) | (departure == _OPEN), shortest + longer, departure - arrival)
+        events = [np.where(arrival == _OPEN, departure - stay, arrival)]
+        spare = stay - way.spread(0, len(way.waits))[0]
+        for least, most in way.waits:
+            waited = np.clip(spare, 0, most - least)
+            events.append(events[-1] + least + waited)
+            spare = spare - waited
+        times = np.column_stack(events)
+        kept = (spare == 0) & (times >= way.leads).all(axis=1)
+        if name in rules.turning:
+            kept &= stay > rules.min_connect_s
+        if name in rules.turning and rules.departures_s:
+            opens_s, closes_s = rules.departures_s
+            kept &= (opens_s - rules.tolerance_s <= times[:, -1]) & (times[:, -1] < closes_s + rules.tolerance_s)
+        if rules.closes_s is not None:
+            kept &= (times + way.tails <= rules.closes_s).all(axis=1)
+        yield Block(name, way, candidate, times).where(kept)
+
+
+class _Taken:
+    """The holds of existing trains, on one time line with each cell after the other."""
+
+    def __init__(self, blocks: Sequence[Block]) -> None:
+        spans = [self._spans(block).reshape(2, -1) for block in blocks]
+        starts, ends = np.concatenate([np.full((2, 1), -4 * FOREVER), *spans], axis=1)
+        order = np.argsort(starts)
+        self.starts, self.latest_ends = starts[order], np.maximum.accumulate(ends[order])
+
+    @staticmethod
+    def _spans(block: Block) -> NDArray[np.int64]:
+        holds = block.holds()
+        return holds[1:] + holds[0] * 4 * FOREVER
+
+    def leaves_free(self, block: Block) -> NDArray[np.bool_]:
+        starts, ends = self._spans(block)
+        return np.asarray((self.latest_ends[np.searchsorted(self.starts, ends) - 1] <= starts).all(axis=0))
+
+
+def _packing(case: Case, rules: Rules, candidates: Sequence[Candidate], blocks: Sequence[Block]) -> Packing:
+    sizes = np.array([len(block.times) for block in blocks], np.int64)
+    width = int(sizes.sum())
+    holds = np.concatenate([np.zeros((3, 0), np.int64), *(block.holds().reshape(3, -1) for block in blocks)], axis=1)
+    owners = (
+        np.tile(np.arange(end - len(b.times), end), len(b.way.holds))
+        for b, end in zip(blocks, np.cumsum(sizes), strict=True)
+    )
+    cliques = cell_cliques(*holds)
+    if (cliques.stop - cliques.first).sum() > _MOST_ENTRIES:
+        raise InputError(f"The {width:,} placements of the candidates have too many conflicts to hold. {_FEWER}")
+    conflicts = cliques.matrix(_joined(owners), width)
+
+    rows = {slot: row for row, slot in enumerate(dict.fromkeys(slot for c in candidates for slot in c.slots))}
+    serves = sparse.lil_array((len(rows), len(candidates)))
+    for index, own in enumerate(candidates):
+        for slot in own.slots:
+            serves[rows[slot], index] = 1
+    candidate = _joined(block.candidate for block in blocks)
+    matrix = sparse.vstack(
+        [serves.tocsc()[:, candidate].tocsr(), conflicts[np.diff(conflicts.indptr) > 1]], format="csr"
+    )
+    counts = [(rules.trains(block.type), *rules.sets(case.type_by_name[block.type])) for block in blocks]
+    trains, to_depot, from_depot = np.repeat(np.array(counts, np.int64).reshape(-1, 3), sizes, axis=0).T.copy()
+    first_slot = np.array([rows[own.slots[0]] for own in candidates], np.int64)[candidate]
+    arrivals = sorted({own.arrival for own in candidates if own.arrival}, key=lambda slot: slot.time_s)
+    regular = (np.array([rows[s] for s in arrivals if s.type == name], np.int64) for name in regular_types(case))
+    return Packing(
+        matrix.tocsc(),
+        len(rows),
+        candidate,
+        first_slot,
+        trains,
+        to_depot,
+        from_depot,
+        tuple(r for r in regular if len(r)),
+    )
+
+
+def _joined(parts: Iterator[Columns]) -> Columns:
+    return np.concatenate([np.zeros(0, np.int64), *parts])

@@ -1,0 +1,229 @@
+"""The result of saturating a station."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from capkit.checker.holds import holds, rows_by_train
+from capkit.checker.saturation import Tally, tally
+from capkit.domain.saturation import Candidate, Rules
+from capkit.domain.station import Case
+from capkit.studies.result import Result
+
+_ONE_MORE = {
+    "depot_capacity": ("The depot capacity of {}", "one more place"),
+    "allocated_sets": ("The allocation of {} sets", "one more set"),
+    "both": ("The pair of limits, both at {},", "one more of each"),
+}
+_OPERATIONS = (
+    "train",
+    "type",
+    "chain",
+    "arrival",
+    "departure",
+    "arrival_shift_s",
+    "departure_shift_s",
+    "trains",
+    "sets",
+)
+_MOST_TIMES_NAMED = 8
+
+
+class Margin(NamedTuple):
+    """One more place or set raises the optimum by `gain_low` to `gain_high` trains."""
+
+    limit: str
+    allowed: int
+    used: int
+    gain_low: int
+    gain_high: int
+
+    @property
+    def binds(self) -> str:
+        return "yes" if self.gain_low else "undecided" if self.gain_high else "no"
+
+
+class Gain(NamedTuple):
+    """The bracket at fixed times and connections, and on what freeing them adds to the optimum."""
+
+    fixed_value: int
+    fixed_bound: int
+    gain_low: int
+    gain_high: int
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Saturation(Result):
+    """`value` and `bound` are trains, of which a connected pair is two. Existing trains are not counted."""
+
+    case: Case
+    timetable: pd.DataFrame
+    rules: Rules
+    buffer_s: int
+    notes: tuple[str, ...]
+    _offered: tuple[Candidate, ...]
+    _served: Mapping[str, Candidate]
+    _is_insertion: bool
+    _margins: tuple[Margin, ...]
+    _gain: Gain | None
+
+    @property
+    def scheme(self) -> str | None:
+        return self.case.scheme
+
+    @property
+    def candidates(self) -> int:
+        """After connecting by the rule: a pair is one candidate."""
+        return len(self._offered)
+
+    @property
+    def offered(self) -> int:
+        """The trains that the candidates stand for."""
+        return sum(self.rules.trains(candidate.types[0]) for candidate in self._offered)
+
+    @cached_property
+    def holds(self) -> pd.DataFrame:
+        return holds(self.case, self.timetable)
+
+    @cached_property
+    def _used(self) -> Tally:
+        return tally(self.case, self.rules, self.timetable)
+
+    @cached_property
+    def limits(self) -> pd.DataFrame:
+        """For each train-set limit: what is used of it, and the proven bracket on what one more would add."""
+        return pd.DataFrame([(*margin, margin.binds) for margin in self._margins], columns=[*Margin._fields, "binds"])
+
+    @cached_property
+    def operations(self) -> pd.DataFrame:
+        """The operation plan: a row for each train that the study placed, in order of arrival."""
+        records = []
+        for train, rows in rows_by_train(self.timetable).items():
+            if candidate := self._served.get(train):
+                kind = self.case.type_by_name[rows[0].type]
+                chain = " - ".join([kind.origin, *(f"track {row.track}" for row in rows), kind.destination])
+                times_s = (rows[0].arrival_s, rows[-1].departure_s)
+                slots = zip(times_s, (candidate.arrival, candidate.departure), strict=True)
+                shifts_s = [time_s - slot.time_s if slot else 0 for time_s, slot in slots]
+                counts = (self.rules.trains(kind.name), 1 + (kind.name in self.rules.coupled))
+                records.append(
+                    (train, kind.name, chain, *(_clock(t, seconds=True) for t in times_s), *shifts_s, *counts)
+                )
+        return pd.DataFrame(records, columns=list(_OPERATIONS))
+
+    @cached_property
+    def mix(self) -> pd.DataFrame:
+        """Trains offered and served, by type. Types among which a candidate may choose share a row."""
+        offered: Counter[tuple[str, ...]] = Counter()
+        served: Counter[tuple[str, ...]] = Counter()
+        for counts, own in ((offered, self._offered), (served, self._served.values())):
+            for candidate in own:
+                counts[candidate.types] += self.rules.trains(candidate.types[0])
+        rows = [(" or ".join(types), offered[types], served[types]) for types in sorted({*offered, *served})]
+        return pd.DataFrame(rows, columns=["type", "offered", "served"])
+
+    def sentences(self) -> list[str]:
+        subject = self.case.name + (f", scheme {self.scheme}" if self.scheme else "")
+        among = "at the times and dwells tried" if self._is_insertion else "among these candidates"
+        among += ", connections and shifts" if self.rules.free_connections and self.rules.tolerance_s else ""
+        proof = f"It is proven that no plan {among} has more"
+        return [
+            f"{subject}: {self._headline()}",
+            f"{proof}." if self.status == "optimal" else f"{proof} than {_trains(self.bound)} (gap {self.gap:.1%}).",
+            self._offer_sentence(),
+            *self._set_sentences(),
+            *self._freedom_sentences(),
+            *self.notes,
+            *self._budget_sentences(),
+        ]
+
+    def _headline(self) -> str:
+        if not self._is_insertion:
+            return f"{_trains(self.value)} a day, of {self.offered:,} offered."
+        [name], count = self.rules.shares, len(self._served)
+        if not count:
+            return f"no further train of type {name} was fitted in."
+        both_ways = f" ({_trains(self.value)}, as each arrives and leaves again)" if self.value != count else ""
+        times = ", ".join(self.operations["arrival"][:_MOST_TIMES_NAMED].str.replace(r":00$", "", regex=True))
+        later = f" and {count - _MOST_TIMES_NAMED:,} later times" * (count > _MOST_TIMES_NAMED)
+        return f"{count:,} more of type {name} fit{'s' * (count == 1)}{both_ways}, arriving at {times}{later}."
+
+    def _offer_sentence(self) -> str:
+        rules = self.rules
+        hours = "arrivals from {} to {}".format(*map(_clock, rules.arrivals_s))
+        if rules.departures_s:
+            hours += " and departures from {} to {}".format(*map(_clock, rules.departures_s))
+        if self._is_insertion:
+            return f"The existing trains stay as they are. Times and dwells were tried in steps of {rules.interval_s} s, with {hours}."
+        offer = f"There are {self.candidates:,} candidates: {hours}, every {rules.interval_s} s at the busiest border."
+        if self.offered > self.candidates:
+            after = f", more than {rules.min_connect_s / 60:g} min apart," if rules.min_connect_s else ""
+            offer += f" An arrival and the departure that it turns into{after} are one candidate and two trains."
+        if len(rules.shares) > 1:
+            offer += " Types are offered in their shares, but the plan favours those that pack best."
+        if self.value and self.value == self.offered:
+            offer += " All are served, so the station is not full: offer more with a shorter interval_s."
+        return offer
+
+    def _set_sentences(self) -> list[str]:
+        if not self.rules.depot:
+            idle = "No border is named as the depot, so the limits on train sets have no effect. Name it in depot."
+            return [idle] if self._margins else []
+        balance = ", and the two must be equal" if self.rules.limits.balance else ""
+        sentences = [f"Sets to the depot: {self._used.to_depot}; from it: {self._used.from_depot}{balance}."]
+        for margin in self._margins:
+            limit, one_more = _ONE_MORE[margin.limit]
+            verdict = {"yes": "binds", "no": "does not bind by itself", "undecided": "may bind"}[margin.binds]
+            sentences.append(f"{limit.format(margin.allowed)} {verdict}: {one_more} adds {_bracket(*margin[3:])}.")
+        return sentences
+
+    def _freedom_sentences(self) -> list[str]:
+        if self._gain is None:
+            return []
+        shifts = ", ".join(str(shift) for shift in self.rules.shifts_s if shift > 0)
+        freedoms = [
+            f"choosing among the first {self.rules.connection_choices} connections"
+        ] * self.rules.free_connections
+        freedoms += [f"shifting trains by {shifts} s either way"] * bool(shifts)
+        fixed = f"Against {_trains(self._gain.fixed_value)} at fixed times and connections"
+        return [f"{fixed}, {' and '.join(freedoms)} add{'s' * (len(freedoms) == 1)} {_bracket(*self._gain[2:])}."]
+
+    def summary(self) -> dict[str, Any]:
+        rules = self.rules
+        return super().summary() | {
+            "candidates": self.candidates,
+            "offered": self.offered,
+            "sets_to_depot": self._used.to_depot,
+            "sets_from_depot": self._used.from_depot,
+            "binding": [margin.limit for margin in self._margins if margin.binds == "yes"],
+            "one_more": {margin.limit: [margin.gain_low, margin.gain_high] for margin in self._margins},
+            "flexibility": self._gain and self._gain._asdict(),
+            "case": self.case.name,
+            "scheme": self.scheme,
+            "release": self.case.release,
+            "buffer_s": self.buffer_s,
+            "interval_s": rules.interval_s,
+            "min_connect": rules.min_connect_s / 60,
+            **rules.limits._asdict(),
+            "free_connections": rules.free_connections,
+            "tolerance_s": rules.tolerance_s,
+        }
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return super().tables() | {"operations": self.operations, "limits": self.limits}
+
+
+def _trains(count: float | None) -> str:
+    return f"{count:,} train{'s' * (count != 1)}"
+
+
+def _bracket(low: int, high: int) -> str:
+    return "nothing" if not high else _trains(high) if low == high else f"{low:,} to {_trains(high)}"
+
+
+def _clock(time_s: int, seconds: bool = False) -> str:
+    return f"{time_s // 3600:02}:{time_s // 60 % 60:02}" + f":{time_s % 60:02}" * (seconds or time_s % 60 > 0)
