@@ -1,13 +1,53 @@
 """UIC 406 compression: the least period of a timetable with its order kept, for a station or a part of it."""
 
+from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from capkit.engine.precedence import Graph, order_graph
+from capkit.engine.precedence import Graph, earliest_times, order_graph
 from capkit.engine.problem import NEVER, Alternative, Problem, Solution
+
+_MOST_WAITING = 300  # on one cell: a longer queue is no timetable with a few conflicts
+
+
+def kept_order(problem: Problem, sketch: Solution) -> Solution:
+    """Times whose order is the sketch's. Holds that overlap go by their middles or, if that fails, first come first."""
+    if earliest_times(order_graph(problem, sketch)) is not None:
+        return sketch
+    return _first_come_first_served(problem, sketch) or sketch
+
+
+def _first_come_first_served(problem: Problem, sketch: Solution) -> Solution | None:
+    """Each train runs as much later as clears those before it. None if that swaps two holds that did not overlap."""
+    times = sketch.times.copy()
+    taken: dict[int, list[tuple[int, int, int, int]]] = defaultdict(list)  # as given, and as moved
+    for train in np.argsort(times[:, 0], kind="stable"):
+        at = times[train].tolist()
+        holds = problem.kinds[problem.trains[train].kind][sketch.choices[train]].holds
+        spans = [(hold.cell, at[hold.first] + hold.start, at[hold.last] + hold.end) for hold in holds]
+        least, most, barred = 0, NEVER, []
+        for cell, start, end in spans:
+            taken[cell] = [held for held in taken[cell] if held[3] > at[0] - problem.reach]
+            if len(taken[cell]) > _MOST_WAITING:
+                return None
+            for given_start, given_end, moved_start, moved_end in taken[cell]:
+                if given_end <= start:
+                    least = max(least, moved_end - start)
+                elif end <= given_start:
+                    most = min(most, moved_start - end)
+                else:
+                    barred.append((moved_start - end, moved_end - start))
+        for low, high in sorted(barred):
+            least = high if low < least < high else least
+        if least > most:
+            return None
+        times[train] += least
+        for cell, start, end in spans:
+            taken[cell].append((start, end, start + least, end + least))
+    return replace(sketch, times=times)
 
 
 def closed_order(problem: Problem, sketch: Solution) -> Graph:

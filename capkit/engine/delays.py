@@ -39,7 +39,7 @@ class EventGraph:
         """The delays of each run, or None if the trains wait for each other in a ring.
 
         Both arguments are by run and event. An event cannot happen until `late_s` after its planned time, and the own
-        arcs into it take `longer_s` more. An arc on a cycle could not grow without limit, so there the extra time counts
+        arcs into it take `longer_s` more. An arc on a cycle cannot grow without limit, so there the extra time counts
         from the planned time of its tail.
         """
         planned, own = np.asarray(self.planned_s, np.float64), np.asarray(self.own, np.bool_)

@@ -1,7 +1,7 @@
 """Fill a day by putting each train at a random free place, until one finds none.
 
-Trains keep their least dwells and arrive on a grid of slots. For each alternative a row of flags tells at which slots it
-would still be free, so a place is drawn from exactly those that are left.
+Trains keep their least dwells and arrive on a grid of slots. For each alternative a row of flags tells at which slots
+it would still be free, so a place is drawn from exactly those that are left.
 """
 
 from dataclasses import dataclass

@@ -121,7 +121,7 @@ def placings(
     shifts_s: Sequence[int] = (0,),
     safety_s: int = 0,
 ) -> Placings:
-    """With `keep`, the routes and tracks that the timetable names stay. Only `strict` refuses times that break a rule."""
+    """With `keep`, the timetable's own routes and tracks stay. Only `strict` refuses times that break a rule."""
     by_name: dict[str, Stops] = defaultdict(list)
     for row in timetable.itertuples(index=False):
         by_name[str(row.train)].append(row)

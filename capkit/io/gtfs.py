@@ -48,6 +48,7 @@ class StationDay:
     calls: list[Call]
     successors: dict[str, list[str]]
     by_frequency: int  # calls that were made from frequencies.txt
+    instant_turns_elsewhere: list[str]  # the station of each turn of 0 s
 
 
 class _Visit(NamedTuple):
@@ -94,7 +95,22 @@ def read_station_day(feed: Archive, station: str, date: dt.date) -> StationDay:
             raise InputError(f"More than {2 * MOST_TRAINS:,} trips call at {name} on {date}.")
     successors = _in_blocks({trip: block for trip, block in blocks.items() if trip in ends}, ends, here)
     successors |= _in_transfers(feed, calling)
-    return StationDay(name, stops, sorted(calls, key=lambda call: call.arrival_s), successors, by_frequency)
+    calls.sort(key=lambda call: call.arrival_s)
+    elsewhere = [stop for stop in _instant_turns(blocks, ends, stops) if stop not in here]
+    return StationDay(name, stops, calls, successors, by_frequency, elsewhere)
+
+
+def _station_of(stop: str, stops: dict[str, Stop]) -> str:
+    return (stops[stop].parent or stop) if stop in stops else stop
+
+
+def _instant_turns(blocks: dict[str, str], ends: dict[str, list[_Visit]], stops: dict[str, Stop]) -> list[str]:
+    """Where a vehicle starts back to where it came from in the second that it arrives."""
+    runs = [
+        (blocks[trip], a, b, _station_of(a.stop, stops), _station_of(b.stop, stops)) for trip, (a, b) in ends.items()
+    ]
+    leaving = {(block, first.departure, origin, goal) for block, first, _, origin, goal in runs if origin != goal}
+    return [goal for block, _, last, origin, goal in runs if (block, last.arrival, goal, origin) in leaving]
 
 
 def _find_station(stops: dict[str, Stop], station: str) -> set[str]:
@@ -161,8 +177,7 @@ def _visits(feed: Archive, trips: dict[str, str] | set[str]) -> Iterator[tuple[s
 
 def _calls(trip: str, line: str, visits: list[_Visit], here: set[str], stops: dict[str, Stop]) -> Iterator[Call]:
     def station(place: int) -> str:
-        stop = visits[place].stop if 0 <= place < len(visits) else ""
-        return (stops[stop].parent or stop) if stop in stops else stop
+        return _station_of(visits[place].stop, stops) if 0 <= place < len(visits) else ""
 
     places = [place for place, visit in enumerate(visits) if visit.stop in here]
     timed = [place for place, visit in enumerate(visits) if visit.arrival or visit.departure]

@@ -112,7 +112,7 @@ def platform_front(platforming: Any) -> alt.TopLevelMixin:
     if len(front) == 1:
         return style.message(
             title,
-            f"No trade-off was found: one plan has the lowest of both, {front['track_cost'][0]:,} and {front['route_cost'][0]:,}.",
+            f"One plan has the lowest of both: {front['track_cost'][0]:,} and {front['route_cost'][0]:,}.",
         )
     scale, whole = alt.Scale(zero=False, padding=20), alt.Axis(tickMinStep=1, tickCount=8)
     base = alt.Chart(front).encode(

@@ -11,7 +11,7 @@ import pandas as pd
 from capkit.budget import Budget
 from capkit.checker.station import Violation, require_valid, violations
 from capkit.domain.station import Case
-from capkit.engine.cycles import closed_order
+from capkit.engine.cycles import closed_order, kept_order
 from capkit.engine.precedence import Graph, Ints, earliest_times, least_cycle
 from capkit.engine.problem import Solution
 from capkit.engine.station_problem import StationProblem
@@ -86,11 +86,15 @@ def assess(
     elif astray := [mapped.names[train] for train in np.flatnonzero(sketch.choices < 0)]:
         obstacle = f"The routes cannot be kept, because these trains take none that their type may: {some(astray)}."
     else:
+        arrivals_s, sketch = sketch.times[:, 0], kept_order(mapped.problem, sketch)
         areas = consumption.by_area(station, mapped.problem, sketch, rates)
-        hours = consumption.by_hour(mapped.problem, sketch, rates)
+        hours = consumption.by_hour(mapped.problem, sketch, arrivals_s, rates)
         graph = closed_order(mapped.problem, sketch)
         if (least := least_cycle(graph)) is None:
-            obstacle = "No times keep this order of trains on every cell with the dwells within their limits."
+            obstacle = (
+                "No times were found that keep this order of trains on every cell, with the dwells within their "
+                "limits. Mend the conflicts and dwells first."
+            )
         else:
             obstacle, cycle_s = "", max(1, math.ceil(least[0]))
             compressed = _compressed(mapped, sketch, graph, cycle_s)
@@ -103,7 +107,7 @@ def assess(
         value=cycle_s,
         bound=cycle_s,
         timetable=compressed,
-        infeasible=cycle_s is None,
+        infeasible=bool(standing),
         budget=budget,
         elapsed_s=budget.elapsed_s(),
         case=station,

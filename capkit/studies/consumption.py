@@ -10,7 +10,7 @@ import pandas as pd
 
 from capkit.domain.station import Case
 from capkit.engine.cycles import closed_order, some_cells, some_trains
-from capkit.engine.precedence import least_cycle
+from capkit.engine.precedence import Ints, least_cycle
 from capkit.engine.problem import Problem, Solution
 from capkit.errors import InputError, did_you_mean, require_number
 from capkit.studies import occupation
@@ -76,9 +76,9 @@ def by_area(case: Case, problem: Problem, sketch: Solution, rates: Rates) -> pd.
     return pd.DataFrame(_rows(*some_trains(problem, sketch, everyone), rates, case.operating_s), columns=_COLUMNS)
 
 
-def by_hour(problem: Problem, sketch: Solution, rates: Rates) -> pd.DataFrame:
+def by_hour(problem: Problem, sketch: Solution, arrivals_s: Ints, rates: Rates) -> pd.DataFrame:
     """A train counts in the hour of its first arrival. Hours without trains are left out."""
-    hours = sketch.times[:, 0] // HOUR_S
+    hours = arrivals_s // HOUR_S
     rows = [
         (hour, *row)
         for hour in np.unique(hours).tolist()

@@ -12,6 +12,7 @@ import pandas as pd
 from capkit.budget import Budget
 from capkit.checker.station import violations
 from capkit.domain.station import Case
+from capkit.engine.cycles import kept_order
 from capkit.engine.delays import EventGraph, random_delays
 from capkit.engine.precedence import order_graph
 from capkit.errors import InputError, did_you_mean, require_number, require_whole
@@ -41,7 +42,7 @@ _BUFFER_COLUMNS = ["buffer_s", "capacity", "capacity_bound", "punctuality", "mea
 class DelayStudy(Answer):
     """A train's delay is that of its last departure. `punctuality_alone` is what it would be with no other trains.
 
-    `knock_on_s` is the mean time for which a train waits for others. `days`, `trains`, `cells` and `buffers` are tables.
+    `knock_on_s` is the mean time for which a train waits for others. The tables give the same in detail.
     """
 
     case: Case
@@ -197,7 +198,7 @@ def _simulate(case: Case, timetable: pd.DataFrame, trial: _Trial) -> DelayStudy:
     sketch = mapped.sketch(timetable)
     if astray := [mapped.names[train] for train in np.flatnonzero(sketch.choices < 0)]:
         raise InputError(f"These trains take no route that their type may: {some(astray)}. Run `capkit check`.")
-    order = order_graph(mapped.problem, sketch)
+    order = order_graph(mapped.problem, kept_order(mapped.problem, sketch))
     planned = sketch.times.ravel()
     # A late train waits as long as it must, and a dwell that is planned too short is taken as enough.
     arcs = np.flatnonzero((order.cell >= 0) | (order.head > order.tail))
@@ -256,7 +257,7 @@ def _simulate(case: Case, timetable: pd.DataFrame, trial: _Trial) -> DelayStudy:
 
 
 def _by_buffer(mix: Case, buffers: list[int], trial: _Trial, budget: Budget, progress: bool | None) -> pd.DataFrame:
-    """From the largest buffer down, each search starting from the last, so that less buffer never means fewer trains."""
+    """From the largest buffer down, each search starting from the last: less buffer never means fewer trains."""
     rows, last = [], None
     for buffer_s in reversed(buffers):
         from capkit.studies.compress import compress_within

@@ -29,7 +29,7 @@ _EFFORT = 0.5
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class RandomInsertion(Answer):
-    """`runs` has the `trains` that each run placed, and `timetable` the fullest day. `compressed` is the same mix planned."""
+    """`runs` has the `trains` that each run placed, and `timetable` the fullest day."""
 
     case: Case
     runs: pd.DataFrame
@@ -46,7 +46,7 @@ class RandomInsertion(Answer):
         if planned.capacity and planned.capacity_bound:
             lines.append(
                 f"Compressed, the same mix gives a capacity of {planned.capacity:,}, with a bound of "
-                f"{planned.capacity_bound:,}. The best random day reaches {facts['most'] / planned.capacity:.0%} of that."
+                f"{planned.capacity_bound:,}. The best run reaches {facts['most'] / planned.capacity:.0%} of that."
             )
         return lines + [f"Runs were stopped at the limit of {MOST_TRAINS:,} trains."] * (facts["most"] == MOST_TRAINS)
 

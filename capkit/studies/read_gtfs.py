@@ -127,6 +127,9 @@ def _doubts(day: StationDay, trains: list[Train]) -> tuple[str, ...]:
     doubts = []
     if instant := [name_of(t) for t in trains if kind_of(t) == "turnback" and t[0].arrival_s == t[-1].departure_s]:
         doubts.append(f"{counted(len(instant), 'turn')} of 0 s, which no train can do: {some(instant)}.")
+    if elsewhere := day.instant_turns_elsewhere:
+        where = some(dict.fromkeys(elsewhere))
+        doubts.append(f"The feed has turns of 0 s at {where}, so its turn times here may not be real either.")
     if estimated := [call.trip for call in day.calls if call.estimated]:
         doubts.append(f"The feed has no times here for {some(estimated)}. They are spread evenly between timed stops.")
     if day.by_frequency:
