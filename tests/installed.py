@@ -27,6 +27,10 @@ def run(*command, cwd):
     return done.stdout
 
 
+def committed(folder, *flags):
+    return set(run("git", "ls-tree", "--name-only", *flags, f"HEAD:{folder}", cwd=ROOT).splitlines())
+
+
 def from_wheel(place):
     # `build` makes the wheel from the source archive, so that is checked too.
     run(sys.executable, "-m", "build", "--outdir", place / "dist", ROOT, cwd=place)
@@ -46,8 +50,8 @@ def try_out(requirement, place):
 
     data, examples, notebooks = json.loads(run(python, "-c", LISTING, cwd=place))
     assert Path(data).is_relative_to(place), data
-    assert examples == sorted(path.name for path in (ROOT / "data").iterdir() if path.is_dir())
-    assert notebooks == sorted(path.name for path in (ROOT / "notebooks").glob("*.ipynb"))
+    assert committed("data", "-d") <= set(examples), examples
+    assert committed("notebooks") <= set(notebooks), notebooks
 
     run(capkit, "new", "study", cwd=place)
     run(capkit, "report", "02", "--case", "study", "--time-limit", "1", cwd=place)

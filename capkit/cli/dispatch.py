@@ -3,6 +3,7 @@
 import argparse
 import io
 import keyword
+import logging
 import os
 import sys
 import warnings
@@ -56,6 +57,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         print(f"{error.filename}: {error.strerror}." if error.filename else error, file=sys.stderr)
     except KeyboardInterrupt:
+        logging.disable()  # As they shut down, libraries log tracebacks of the work that was cut short.
         print("Interrupted.", file=sys.stderr)
         return INTERRUPTED
     return BAD_INPUT

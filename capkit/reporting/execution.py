@@ -1,6 +1,7 @@
 """Run a notebook with papermill, on this environment's Python."""
 
 import json
+import logging
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,6 +13,8 @@ from nbformat import NotebookNode
 
 from capkit.errors import InputError
 from capkit.reporting.notebooks import Notebook
+
+logging.getLogger("papermill").addHandler(logging.NullHandler())  # What it would log, `execute` raises.
 
 
 class _OwnKernel(AsyncKernelManager):
@@ -33,7 +36,7 @@ def execute(notebook: Notebook, values: Mapping[str, Any]) -> NotebookNode:
             progress_bar=False,
             start_timeout=300,
             kernel_manager_class=_OwnKernel,
-            extra_arguments=["--ext=capkit.reporting.kernel", "--HistoryManager.enabled=False", "--log-level=ERROR"],
+            extra_arguments=["--ext=capkit.reporting.kernel", "--HistoryManager.enabled=False", "--log-level=CRITICAL"],
             resources={"metadata": {"path": str(notebook.folder)}},
         )
     except papermill.PapermillExecutionError as error:

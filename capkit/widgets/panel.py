@@ -136,7 +136,8 @@ class WhatIf(widgets.VBox):
         if reply.question is not self._question:
             return
         self._hurry.clear()
-        result, specs = reply.result, []
+        result = reply.result
+        specs: list[dict[str, Any]] = []
         if result is not None and result.timetable is not None:
             same = self._drawn and self._drawn[0] is reply.question and self._drawn[1].equals(result.timetable)
             charts = (draw(result).to_dict(validate=False) for draw in (heat_map, platforms))
