@@ -2,6 +2,7 @@
 
 import heapq
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from fractions import Fraction
@@ -85,7 +86,7 @@ def with_dwell_factor(case: Case, factor: float) -> Case:
 
 
 def spare_tracks(case: Case) -> list[str]:
-    """Tracks that can all be closed while every train keeps a path in every scheme, the least wanted first."""
+    """Tracks that can all be closed while every train keeps a path in every scheme, the least missed first."""
     tracks, ways = set(case.tracks), []
     for station in map(case.with_scheme, case.schemes or [None]):
         for traffic in (traffic for traffic in case.traffic if traffic.count):
@@ -93,8 +94,14 @@ def spare_tracks(case: Case) -> list[str]:
             held = ({*p.tracks, *(lock.cell for r in p.routes if r for lock in r.locks)} & tracks for p in found)
             ways.append((traffic.count, set(map(frozenset, held))))
 
-    def wanted(track: str) -> float:
-        return sum(count * sum(track in way for way in left) / len(left) for count, left in ways)
+    def crowding(closed: str) -> float:
+        """High where a few tracks get most of the trains, if each type spreads evenly over its remaining ways."""
+        trains: dict[str, float] = defaultdict(float)
+        for count, left in ways:
+            kept = [way for way in left if closed not in way]
+            for track in (track for way in kept for track in way):
+                trains[track] += count / len(kept)
+        return round(math.fsum(load**2 for load in trains.values()), 6)
 
     spare: list[str] = []
     while closable := [
@@ -102,7 +109,7 @@ def spare_tracks(case: Case) -> list[str]:
         for track in case.tracks
         if track not in spare and all(any(track not in way for way in left) for _, left in ways)
     ]:
-        spare.append(min(closable, key=wanted))
+        spare.append(min(closable, key=crowding))
         ways = [(count, {way for way in left if spare[-1] not in way}) for count, left in ways]
     return spare
 

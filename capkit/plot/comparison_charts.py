@@ -56,7 +56,7 @@ def sweep_chart(table: pd.DataFrame, y: str | None = None, *, x: str | None = No
     axis = "Share of turn-backs" if x == "traffic" and is_numeric_dtype(rows["x"]) else _FACTORS.get(x, x)
     title = f"{name} by {axis.partition(' (')[0].lower() if x in _FACTORS else x}"
     title += f": {table.attrs['case']}" if "case" in table.attrs else ""
-    colour = _colour(rows["series"], ", ".join(_FACTORS.get(factor, factor) for factor in others))
+    colour = _colour(rows["series"], _legend(others))
     rows = rows.dropna(subset="found")
     if rows.empty:
         return style.message(title, "No point of the sweep has a timetable.")
@@ -67,7 +67,7 @@ def sweep_chart(table: pd.DataFrame, y: str | None = None, *, x: str | None = No
     ]
     if missing := int(table["value"].isna().sum()):
         subtitle.append(f"{missing} of {len(table)} points have no timetable, and are left out.")
-    measure = {
+    measure: dict[str, Any] = {
         "title": name + unit,
         "scale": alt.Scale(zero=y in ("gain", "occupation_rate"), padding=0 if y == "occupation_rate" else 10),
         "axis": alt.Axis(format=number_format.replace(".1%", ".1~%"), tickCount=8),
@@ -75,14 +75,19 @@ def sweep_chart(table: pd.DataFrame, y: str | None = None, *, x: str | None = No
     if not is_numeric_dtype(rows["x"]) or is_bool_dtype(rows["x"]) or rows["x"].isna().any():
         rows["x"] = rows["x"].map(_level)
         return style.finish(_intervals(rows, axis, measure, colour, number_format), title, subtitle)
+    dashes = []
+    if "scheme" in others and len(others) > 1:
+        others.remove("scheme")
+        rows = rows.assign(group=pd.Series(_series(table, others), index=table.index), scheme=table["scheme"])
+        colour = _colour(rows["group"], _legend(others), field="group")
+        dashes.append(alt.StrokeDash("scheme:N", title="Scheme", sort=None))
     ticks = alt.Axis(format=".0%" if axis.startswith("Share") else ",~f", tickCount=10)
-    base = alt.Chart(rows).encode(
-        alt.X("x:Q", title=axis, axis=ticks, scale=alt.Scale(zero=False, nice=False, padding=12)), colour
-    )
+    across = alt.X("x:Q", title=axis, axis=ticks, scale=alt.Scale(zero=False, nice=False, padding=12))
+    base = alt.Chart(rows).encode(across, colour, detail="series:N")
     chart = alt.layer(
         base.mark_area(opacity=style.BAND_OPACITY).encode(alt.Y("low:Q", stack=None, **measure), y2="high:Q"),
         base.mark_rule(opacity=0.5).encode(alt.Y("low:Q", **measure), y2="high:Q"),
-        base.mark_line().encode(alt.Y("found:Q", **measure)),
+        base.mark_line().encode(alt.Y("found:Q", **measure), *dashes),
         base.mark_circle(size=55, opacity=1).encode(alt.Y("found:Q", **measure), tooltip=_tips(axis, number_format)),
     )
     return style.finish(chart.properties(width=style.WIDTH, height=280), title, subtitle)
@@ -101,7 +106,7 @@ def area_growth(table: pd.DataFrame) -> alt.TopLevelMixin:
         pd.DataFrame({"x": table[x], "rate": table[name], "area": area, "series": series})
         for name, area in areas.items()
     ).dropna()
-    legend = ", ".join(_FACTORS.get(factor, factor) for factor in others)
+    legend = _legend(others)
     base = alt.Chart(rows).encode(
         alt.X("x:Q" if is_numeric_dtype(table[x]) else "x:N", title=axis, sort=None),
         alt.Y("rate:Q", title="Share of the operating time held", axis=alt.Axis(format=".1~%")),
@@ -128,7 +133,7 @@ def capacity_brackets(comparison: Any) -> alt.TopLevelMixin:
     rows = pd.DataFrame({"x": schemes["scheme"], "found": low, "low": low, "high": high}).dropna(subset="found")
     if rows.empty:
         return style.message(title, "No scheme has a timetable.")
-    measure = {
+    measure: dict[str, Any] = {
         "title": "Capacity (trains in the operating time)",
         "scale": alt.Scale(zero=False, padding=20),
         "axis": alt.Axis(format=",d", tickMinStep=1, tickCount=8),
@@ -179,7 +184,11 @@ def demand_outlook(decision: Any) -> alt.TopLevelMixin:
     limits = schemes[["scheme", "fits", "at_most"]].assign(**span)
     x = alt.X("year:Q", title="Year", scale=alt.Scale(zero=False, nice=False), axis=alt.Axis(format="d", tickMinStep=1))
     y: dict[str, Any] = {"title": "Trains in the operating time", "scale": alt.Scale(zero=False, padding=15)}
-    tips = ["scheme:N", alt.Tooltip("fits:Q", title="proven to fit"), alt.Tooltip("at_most:Q", title="at most")]
+    tips: list[Any] = [
+        "scheme:N",
+        alt.Tooltip("fits:Q", title="proven to fit"),
+        alt.Tooltip("at_most:Q", title="at most"),
+    ]
     base = alt.Chart(limits).encode(
         x, alt.Y("fits:Q", **y), _colour(schemes["scheme"], "Scheme", field="scheme"), x2="last_year:Q", tooltip=tips
     )
@@ -208,7 +217,7 @@ def stress_tests(decision: Any) -> alt.TopLevelMixin:
     rows = rows.assign(found=tests["occupation_rate"], high=found).dropna(subset="low")
     if rows.empty:
         return style.message(title, "No rule needed a timetable: see the verdict.")
-    measure = {
+    measure: dict[str, Any] = {
         "title": "Occupation rate",
         "scale": alt.Scale(zero=False, padding=20),
         "axis": alt.Axis(format=".1~%", tickCount=8),
@@ -268,6 +277,10 @@ def _tips(axis: str, number_format: str) -> list[alt.Tooltip]:
 
 def _series(table: pd.DataFrame, factors: list[str]) -> list[str]:
     return [", ".join(map(_level, row)) for row in table[factors].to_numpy(object)]
+
+
+def _legend(factors: list[str]) -> str:
+    return ", ".join(_FACTORS.get(factor, factor) for factor in factors)
 
 
 def _level(value: object) -> str:

@@ -165,6 +165,8 @@ class Comparison(Answer):
     def sentences(self) -> list[str]:
         first, *others = self.results
         lines = [self._gain_sentence(first, other) for other in others]
+        if len(names := {result.case.name for result in self.results.values()}) == 1:
+            lines[0] = f"{names.pop()}: {lines[0]}"
         lines += [_bracket_sentence(name, result) for name, result in self.results.items()]
         for other in others:
             lines += self._changes(first, other)

@@ -128,7 +128,8 @@ class Decision(Answer):
         for test in self.tests:
             verdict = judge(test.states)[0] if test.states else "not tested"
             for place, name in enumerate(self.rooms):
-                result, rates, gained = test.results.get(name), [None, None], Gain()
+                result, gained = test.results.get(name), Gain()
+                rates: list[float | None] = [None, None]
                 if result is not None:
                     rates = [s and s / result.case.operating_s for s in (result.value, result.bound)]
                     gained = gain(next(iter(test.results.values())), result) if place else gained

@@ -43,7 +43,7 @@ def headrooms(stations: Mapping[str, Case], allowed_s: float, budget: Budget) ->
     for name in sorted(stations, key=lambda name: len(below[name])):
         known = max((found[n] for n in below[name] if n in found), key=lambda room: room.fits, default=None)
         share = budget.share(1 / (len(stations) - len(found)))
-        found[name] = _headroom(stations[name], allowed_s, share, known and known.result)
+        found[name] = _headroom(stations[name], allowed_s, share, known.result if known else None)
     for name, room in found.items():
         limits = (found[larger].at_most for larger in stations if name in below[larger])
         found[name] = replace(room, at_most=min((n for n in limits if n is not None), default=None))
