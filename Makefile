@@ -1,5 +1,5 @@
 # Each target works alone on a fresh machine. Pass options through ARGS: make report ARGS="--case my-station"
-PYTHON ?= $(shell command -v python3.11 || command -v python3)
+PYTHON ?= $(shell python3.11 --version >/dev/null 2>&1 && echo python3.11 || echo python3)
 BIN := .venv/bin
 
 .PHONY: setup report test lint benchmark

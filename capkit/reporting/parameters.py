@@ -31,6 +31,11 @@ class Parameter:
     annotation: str = ""
     comment: str = ""
 
+    @property
+    def is_number(self) -> bool:
+        by_default = type(self.default) in (int, float) and self.name not in _ALWAYS_TEXT
+        return by_default or self.annotation.startswith(("int", "float")) or self.name == "time_limit"
+
     def value(self, given: Any) -> Any:
         """What to run with. Text is read as the kind of thing that the default is."""
         if not isinstance(given, str):
@@ -44,11 +49,7 @@ class Parameter:
             return given
         if isinstance(default, bool):
             return self._required(_TRUTH.get(text.lower()), given, "true or false")
-        if (
-            isinstance(default, int | float)
-            or self.annotation.startswith(("int", "float"))
-            or self.name == "time_limit"
-        ):
+        if self.is_number:
             return self._required(_number(text), given, "a number")
         if isinstance(default, dict):
             return self._required(_collection(text, dict), given, 'a mapping such as {"A": 1}')

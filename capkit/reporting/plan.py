@@ -1,5 +1,6 @@
 """What is to be run: each notebook for each scenario, with every parameter checked before anything starts."""
 
+import math
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,14 +16,10 @@ from capkit.reporting.notebooks import Notebook, names_a_path
 from capkit.reporting.parameters import shown
 
 INDEX, SCENARIO_RESULTS = "index.html", "scenario-results.csv"
+_CHANGE_THE_STATION = ("case", "scheme", "release")
 _ONLY_STEER_THE_SEARCH = ("seed", "time_limit")
 
-SCENARIOS = Table(
-    "scenarios",
-    (Column("scenario", note="The scenario's name."),),
-    others=Column("parameter", note="A parameter of the notebook.", default=None),
-    most_rows=1_000,
-)
+_MOST_SCENARIOS = 1_000
 
 
 @dataclass(frozen=True)
@@ -51,13 +48,18 @@ class Run:
         return f"{self.notebook.name} for {self.scenario}" if self.scenario else self.notebook.name
 
 
-def read_scenarios(table: TableInput) -> list[Scenario]:
+def read_scenarios(table: TableInput, notebooks: Sequence[Notebook]) -> list[Scenario]:
     """A row a scenario. An empty field keeps the default, and a path is taken from the table's own folder."""
     problems = Problems()
-    folder = Path() if isinstance(table, pd.DataFrame) else Path(table).parent
+    if isinstance(table, pd.DataFrame):
+        table, folder = table.map(lambda v: repr(v) if isinstance(v, list | tuple | dict) else v), Path()
+    else:
+        folder = Path(table).expanduser().parent
     scenarios: dict[str, Scenario] = {}
-    for row in read_table(table, SCENARIOS, problems):
-        values = {name.strip(): value for name, value in row.others.items()}
+    for row in read_table(table, _scenario_table(notebooks), problems):
+        given = {name: value for name, value in row.items() if name != "scenario" and value is not None}
+        values = {name: int(v) if isinstance(v, float) and v.is_integer() else v for name, v in given.items()}
+        values |= row.others  # No notebook has these, and `plan` will say so.
         values |= {name: str(folder / value) for name, value in values.items() if names_a_path(name, value, folder)}
         scenario = Scenario(row["scenario"], values, row.place)
         if (first := scenarios.setdefault(scenario.name, scenario)) is not scenario:
@@ -68,6 +70,19 @@ def read_scenarios(table: TableInput) -> list[Scenario]:
             'The table of scenarios has no rows. It needs a column "scenario", and one for each parameter.'
         )
     return list(scenarios.values())
+
+
+def _scenario_table(notebooks: Sequence[Notebook]) -> Table:
+    """Numbers are left to the table reader, which knows decimal commas. The rest is text, as after `-p`."""
+    parameters = [parameter for notebook in notebooks for parameter in notebook.parameters.values()]
+    texts = {parameter.name for parameter in parameters if not parameter.is_number}
+    columns = [
+        Column(name, "text" if name in texts else "number", default=None, least=-math.inf, choices=("None",))
+        for name in dict.fromkeys(parameter.name for parameter in parameters)
+        if name != "scenario"
+    ]
+    others = Column("parameter", default=None)
+    return Table("scenarios", (Column("scenario"), *columns), others=others, most_rows=_MOST_SCENARIOS)
 
 
 def plan(notebooks: Sequence[Notebook], common: Mapping[str, Any], scenarios: Sequence[Scenario]) -> list[Run]:
@@ -96,8 +111,11 @@ def _check_names(notebooks: Sequence[Notebook], names: Sequence[str], problems: 
     listing = f"The parameters are: {', '.join(known)}." if known else 'No cell is tagged "parameters".'
     for name in dict.fromkeys(names):
         if name in known:
-            continue
-        if name in _ONLY_STEER_THE_SEARCH and all(notebook.packaged for notebook in notebooks):
+            without = [notebook.name for notebook in notebooks if name not in notebook.parameters]
+            if without and name in _CHANGE_THE_STATION:
+                message = f'"{name}" has no effect on the notebooks without that parameter: {", ".join(without)}.'
+                warnings.warn(message, CapkitWarning, stacklevel=4)
+        elif name in _ONLY_STEER_THE_SEARCH and all(notebook.packaged for notebook in notebooks):
             warnings.warn(f'{subject} parameter "{name}", and needs none.', CapkitWarning, stacklevel=4)
         else:
             problems.add("", f'{subject} parameter "{name}".{did_you_mean(name, known)} {listing}')

@@ -62,7 +62,7 @@ def report(
     named = {"case": case, "scheme": scheme, "release": release, "time_limit": time_limit, "seed": seed}
     common = _merged(parameters or {}, named)
     chosen = _choose(notebooks, common.get("case"), scenarios is not None)
-    runs = plan(chosen, common, [] if scenarios is None else read_scenarios(scenarios))
+    runs = plan(chosen, common, [] if scenarios is None else read_scenarios(scenarios, chosen))
     out = Path(out).expanduser()
     _require_safe_place(out, runs, overwrite)
     records = [_case_record(run) for run in runs]
