@@ -20,6 +20,12 @@ settings.register_profile(
 settings.load_profile("capkit")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def own_sweep_cache(tmp_path_factory):
+    """Tests neither read nor write the user's finished sweep points."""
+    os.environ["CAPKIT_CACHE_DIR"] = str(tmp_path_factory.mktemp("sweep-cache"))
+
+
 @pytest.fixture(scope="session")
 def public():
     """The folder of other people's data, which only developers have."""

@@ -155,7 +155,7 @@ def convergence(result: Any) -> alt.TopLevelMixin:
     history = pd.concat([history, history.tail(1).assign(elapsed_s=end_s)], ignore_index=True)
     names = {"value": "Best timetable", "bound": "Proven bound"}
     lines = history.rename(columns=names).melt("elapsed_s", list(names.values()), "line", "seconds").dropna()
-    x = alt.X("elapsed_s:Q", title="Solving time (s)", scale=alt.Scale(domain=[0, end_s]), axis=alt.Axis(tickCount=10))
+    x = alt.X("elapsed_s:Q", title="Solving time (s)", scale=alt.Scale(domain=[0, end_s]), axis=alt.Axis(tickCount=8))
     measure = "Period (s)" if result.cyclic else _MEASURES[result.objective]
     y: dict[str, Any] = {
         "title": measure,

@@ -58,7 +58,10 @@ def read_scenarios(table: TableInput, notebooks: Sequence[Notebook]) -> list[Sce
     scenarios: dict[str, Scenario] = {}
     for row in read_table(table, _scenario_table(notebooks), problems):
         given = {name: value for name, value in row.items() if name != "scenario" and value is not None}
-        values = {name: int(v) if isinstance(v, float) and v.is_integer() else v for name, v in given.items()}
+        values: dict[str, Any] = {
+            name: int(value) if isinstance(value, float) and value.is_integer() else value
+            for name, value in given.items()
+        }
         values |= row.others  # No notebook has these, and `plan` will say so.
         values |= {name: str(folder / value) for name, value in values.items() if names_a_path(name, value, folder)}
         scenario = Scenario(row["scenario"], values, row.place)
