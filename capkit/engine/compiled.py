@@ -36,6 +36,11 @@ def inlined(function: Function) -> Function:
     return cast(Function, register_jitable(_nrt=False, forceinline=True, error_model="numpy")(function))
 
 
+def called(function: Function) -> Function:
+    """A large part of a lean kernel, which would take long to compile again at each place that uses it."""
+    return cast(Function, register_jitable(_nrt=False, error_model="numpy")(function))
+
+
 def random_state(*seeds: int) -> NDArray[np.uint64]:
     return np.random.SeedSequence(seeds).generate_state(1, np.uint64) | np.uint64(1)
 

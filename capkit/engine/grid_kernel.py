@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from capkit.engine.compiled import below, inlined, lean_kernel, uniform
+from capkit.engine.compiled import below, called, inlined, lean_kernel, uniform
 from capkit.engine.packed import (
-    AHEAD, BEHIND, CELL, END, FIRST, LAST, LEAD, LEAST, LINK_LEAST, LINK_MOST, MOST, START, TAIL, Ints, Packed,
+    AHEAD, BEHIND, CELL, END, FIRST, LAST, LEAD, LEAST, LINK_LEAST, LINK_MOST, MOST, START, TAIL, WEIGHT, Ints, Packed,
 )  # fmt: skip
 from capkit.engine.problem import FOREVER
 
@@ -29,7 +29,7 @@ ROUNDS_BETWEEN_DECAYS = 32  # a decay rebuilds every prefix sum
 
 # Places in Grid.scalars, and in Grid.tuning.
 HORIZON, PAD, LENGTH, CYCLIC, SUSPECTS, ROUNDS, WORK = range(7)
-GROWTH, DECAY, BYSTANDERS = range(3)
+GROWTH, DECAY, BYSTANDERS, LATENESS, STIFFNESS = range(5)
 
 
 class Grid(NamedTuple):
@@ -41,7 +41,7 @@ class Grid(NamedTuple):
     count: Small  # [cell, slot]: trains on it
     owners: Small  # their numbers, combined by exclusive or
     weight: Small
-    rent: Small  # [cell]: what a slot costs even when free
+    rent: Small  # what a slot costs even when free
     prefix: Small  # [cell, slot]: the cost of all slots before it
     link_weight: Ints  # [train, chain]: of the link to the train ahead
     suspects: Ints  # trains that may overlap another
@@ -115,7 +115,7 @@ def _add_to_prefix(grid: Grid, cell: int, start: int, end: int) -> None:
     grid.scalars[WORK] += 20 + length // 32
 
 
-@inlined
+@called
 def _occupy(packed: Packed, grid: Grid, train: int, change: int) -> None:
     """Put a train on its slots, or with `change` -1 lift it off. A slot that it holds twice counts once."""
     holds, alternative = packed.holds, grid.chosen[train]
@@ -149,12 +149,12 @@ def _occupy(packed: Packed, grid: Grid, train: int, change: int) -> None:
             _rebuild_row(grid, cell)
 
 
-@inlined
+@called
 def _rebuild_row(grid: Grid, cell: int) -> None:
     lap = grid.scalars[HORIZON] if grid.scalars[CYCLIC] else FOREVER
     total, slot = 0, 0
     for place in range(grid.scalars[LENGTH]):
-        total += grid.rent[cell] + grid.count[cell, slot] * grid.weight[cell, slot]
+        total += grid.rent[cell, slot] + grid.count[cell, slot] * grid.weight[cell, slot]
         grid.prefix[cell, place + 1] = total
         slot = slot + 1 if slot + 1 < lap else 0
     grid.scalars[WORK] += grid.scalars[LENGTH]
@@ -162,7 +162,7 @@ def _rebuild_row(grid: Grid, cell: int) -> None:
 
 @inlined
 def _link_error(packed: Packed, grid: Grid, train: int, chain: int, gap: int) -> int:
-    """By how many slots a gap between two trains of a chain is wrong."""
+    """By how many slots the gap is wrong by which a train follows the one ahead in a chain."""
     least, most = packed.links[train, chain, LINK_LEAST], packed.links[train, chain, LINK_MOST]
     if grid.scalars[CYCLIC]:
         beyond_least = (gap - least) % grid.scalars[HORIZON]
@@ -188,8 +188,8 @@ def _add_link_costs(packed: Packed, grid: Grid, train: int, alternative: int, co
                     (1, grid.link_weight[train, chain]) if side == AHEAD else (-1, grid.link_weight[other, chain])
                 )
                 for step in range(len(costs)):
-                    error = _link_error(packed, grid, train, chain, sign * (offset + step))
-                    costs[step] += min(error * weight, TOO_DEAR // 8)
+                    error = _link_error(packed, grid, train if side == AHEAD else other, chain, sign * (offset + step))
+                    costs[step] += min(error * weight * int(grid.tuning[STIFFNESS]), TOO_DEAR // 8)
                 grid.scalars[WORK] += 2 * len(costs)
 
 
@@ -253,6 +253,10 @@ def _price(packed: Packed, grid: Grid, train: int, alternative: int) -> int:
             for step in range(padded):
                 costs[step] = noise[step]
             _add_link_costs(packed, grid, train, alternative, costs[:size])
+        if grid.tuning[LATENESS] > 0:
+            slope = int(256 * grid.tuning[LATENESS] * packed.events[alternative, event, WEIGHT])
+            for step in range(padded):
+                costs[step] += slope * (first + step) >> 8
         for hold in range(packed.hold_starts[alternative], packed.hold_starts[alternative + 1]):
             row = grid.prefix[holds[hold, CELL]]
             starts_here = holds[hold, FIRST] == event and holds[hold, START] > -FOREVER
@@ -293,7 +297,7 @@ def _trace_back(packed: Packed, grid: Grid, alternative: int) -> None:
         grid.best_slots[event] = low + step
 
 
-@inlined
+@called
 def _place(packed: Packed, grid: Grid, train: int) -> bool:
     """Put a train that is off the grid at its cheapest place. False if it has none within the horizon."""
     first_alternative = packed.kind_starts[packed.kinds[train]]
@@ -365,13 +369,13 @@ def _blame(packed: Packed, grid: Grid, train: int) -> bool:
             if other >= 0:
                 ahead, behind = (other, train) if side == AHEAD else (train, other)
                 gap = _linked_at(packed, grid, behind, chain) - _linked_at(packed, grid, ahead, chain)
-                if other != train and _link_error(packed, grid, train, chain, gap):
+                if other != train and _link_error(packed, grid, behind, chain, gap):
                     guilty = True
                     grid.link_weight[behind, chain] += growth
     return guilty
 
 
-@inlined
+@called
 def _decay(grid: Grid) -> None:
     kept = int(4096 * grid.tuning[DECAY])
     for cell in range(len(grid.count)):
@@ -385,7 +389,7 @@ def _decay(grid: Grid) -> None:
 
 
 @lean_kernel
-def settle(packed: Packed, grid: Grid) -> bool:
+def settle(packed: Packed, grid: Grid, place_the_rest: bool) -> bool:
     """Lay the trains on an empty grid, each as near to its `slots` as it may be. False if one cannot fit at all."""
     grid.count[:] = 0
     grid.owners[:] = 0
@@ -405,7 +409,7 @@ def settle(packed: Packed, grid: Grid) -> bool:
         _occupy(packed, grid, train, 1)
         _suspect_links(packed, grid, train)
     fits = True
-    for train in range(len(grid.chosen)):
+    for train in range(len(grid.chosen) * place_the_rest):
         fits = fits and (grid.chosen[train] >= 0 or _place(packed, grid, train))
     return fits
 

@@ -1,32 +1,37 @@
 """The guided local search on one grid: its arrays, its horizon, and its way to and from exact time."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from capkit.engine import grid_kernel as kernels
+from capkit.engine import grid_services
 from capkit.engine.compiled import random_state
 from capkit.engine.grid_kernel import CYCLIC, HORIZON, LENGTH, PAD, ROUNDS_BETWEEN_DECAYS, UNIT, VECTOR, WORK, Grid
-from capkit.engine.packed import END, LEAST, MOST, START, Packed, on_grid
+from capkit.engine.packed import END, LEAST, MOST, START, WEIGHT, Packed, on_grid
 from capkit.engine.problem import FOREVER, NEVER, Solution
 
 # In units of a slot's first weight. Results change little within a factor of three of each.
-TUNE = dict(growth=0.1, decay=0.9995, bystanders=0.02, noise=0.3, rent=0.05, dual=0.2)
+TUNE = dict(growth=0.25, decay=0.9997, bystanders=0.02, noise=0.3, rent=0.05, dual=0.2, replace=0.1, between=2e6, stiff=30)
+
+
+class Prices(NamedTuple):
+    """What the bounds know of a second on each packed cell. They steer trains off the cells that bind.
+
+    `load` is for the whole span. `by_time[cell, knot]` is for a sum objective, in its units, at knots `spacing_s` apart.
+    """
+
+    load: NDArray[np.float64]
+    by_time: NDArray[np.float64] | None = None
+    spacing_s: float = 0.0
+    pull: float = 0.0  # what a whole horizon's lateness costs a train, in slots' first weights
 
 
 class GridSearch:
-    """`prices` are the load program's duals by packed cell. They steer trains off the cells that bind."""
-
     def __init__(
-        self,
-        exact: Packed,
-        slot_s: float,
-        caution: float,
-        horizon: int,
-        cyclic: bool,
-        prices: NDArray[np.float64],
-        seed: int,
+        self, exact: Packed, slot_s: float, caution: float, horizon: int, cyclic: bool, prices: Prices, seed: int
     ) -> None:
         self.packed = packed = on_grid(exact, slot_s, caution)
         self.slot_s = slot_s
@@ -38,11 +43,22 @@ class GridSearch:
         cells, trains, events = len(packed.cells), len(packed.kinds), packed.events.shape[1]
         scalars = np.zeros(7, np.int64)
         scalars[[HORIZON, PAD, LENGTH, CYCLIC]] = horizon, pad, length, cyclic
-        rent = TUNE["rent"] + TUNE["dual"] * prices / max(prices.max(initial=0), 1e-9)
+        rent = TUNE["rent"] + TUNE["dual"] * prices.load / max(prices.load.max(initial=0), 1e-9)
+        rent, lateness = np.repeat(rent[:, None], length, axis=1), 0.0
+        if prices.by_time is not None:
+            # Lateness and rent then balance, so that a train is as well off at any time that suits its kind.
+            lateness = prices.pull / (horizon * packed.events[:, :, WEIGHT].sum(axis=1).mean())
+            knots, middles = np.arange(prices.by_time.shape[1]), (np.arange(length) - pad + 0.5) * slot_s
+            rent += [lateness * np.interp(middles / prices.spacing_s, knots, row, right=0) for row in prices.by_time]
+        self._services = grid_services.services(packed, length)
         self.grid = Grid(
             scalars=scalars,
             tuning=np.array(
-                [TUNE["growth"], TUNE["decay"] ** ROUNDS_BETWEEN_DECAYS, max(2.0, TUNE["bystanders"] * trains)]
+                [
+                    TUNE["growth"],
+                    TUNE["decay"] ** ROUNDS_BETWEEN_DECAYS,
+                    max(2.0, TUNE["bystanders"] * trains),
+                    lateness * UNIT, TUNE['stiff'] if self._services else 1]
             ),
             random=random_state(seed),
             chosen=np.full(trains, -1, np.int64),
@@ -80,23 +96,34 @@ class GridSearch:
             arrivals = sketch.times[:, :1] % sketch.value if self.grid.scalars[CYCLIC] else sketch.times[:, :1]
             slots = arrivals * stretch + (sketch.times - sketch.times[:, :1]) / self.slot_s
             self.grid.slots[:] = np.rint(slots) + self.grid.scalars[PAD]
-        return kernels.settle(self.packed, self.grid)
+        return kernels.settle(self.packed, self.grid, True)
 
     def untangle(self, work: int) -> bool:
-        return kernels.untangle(self.packed, self.grid, self.work + work)
+        """True as soon as no train breaks anything."""
+        packed, grid, until = self.packed, self.grid, self.work + work
+        while self._services and self.work < until:
+            for trains in self._services:
+                if grid_services.is_broken(packed, grid, trains) or self._random.random() < TUNE["replace"]:
+                    grid_services.place(packed, grid, trains, self._random)
+            if kernels.untangle(packed, grid, self.work + int(TUNE["between"])):
+                return True
+        return kernels.untangle(packed, grid, until)
 
-    def cut(self, slots: int) -> bool:
-        """Take slots out of the horizon at random, and close the gaps. False if a train no longer fits."""
+    def cut(self, slots: int, at_end: bool) -> bool:
+        """Take slots out of the horizon and close the gaps. False if a train no longer fits.
+
+        They go at random, or `at_end` where trains are tied to their times.
+        """
         grid, horizon, pad = self.grid, self.horizon, int(self.grid.scalars[PAD])
         if slots >= horizon:
             return False
-        gone = np.sort(self._random.choice(horizon, slots, replace=False))
+        gone = np.arange(horizon - slots, horizon) if at_end else np.sort(self._random.choice(horizon, slots, False))
         laps, phases = np.divmod(grid.slots - pad, horizon)
         grid.slots[:] -= laps * slots + np.searchsorted(gone, phases)
         kept = np.delete(grid.weight, (gone + pad) % horizon if grid.scalars[CYCLIC] else gone + pad, axis=1)
         grid.weight[:, : kept.shape[1]] = kept
         grid.scalars[[HORIZON, LENGTH]] -= slots
-        return kernels.settle(self.packed, grid)
+        return kernels.settle(self.packed, grid, True)
 
     def sketch(self) -> Solution:
         """The grid's timetable in seconds. Its value is the horizon."""

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from capkit.engine.compiled import below, inlined, lean_kernel, uniform
+from capkit.engine.compiled import below, called, inlined, lean_kernel, uniform
 from capkit.engine.packed import (
     AHEAD, BEHIND, CELL, END, FIRST, LAST, LEAD, LEAST, LINK_LEAST, LINK_MOST, MOST, START, TAIL, WEIGHT, Ints, Packed,
 )  # fmt: skip
@@ -25,9 +25,13 @@ FORWARD, BACKWARD = range(2)
 NEIGHBOUR, EVENT, OFFSET, TRAIN = 0, 2, 4, 6
 # Places in Orders.scalars, and in Orders.tuning.
 IS_SUM, VALUE, MISSING, BEST, WORK, MEMBERS, LOW_RANK, HIGH_RANK, LATE_FOR, SLACK, WEIGHT_BEYOND, LEAST_PUSH = range(12)
+LEFT_BEHIND = 12
 SCALE_S, MOST_TAKEN, NOISE, FAR_SHARE, EARLINESS = range(5)
 
 NO_TRAIN, ANY_TRAIN = -1, -2
+AFTER_LAST, AFTER_ALL = -1, -2  # in place of a time to aim for: near the train just added, or behind every train
+NEAR_TRAINS = 16
+ATTEMPTS = 12  # to add a train, each looking twice as far as the last
 MISSING_COST = 1e13
 MOST_ALTERNATIVES = 16  # tried in one insertion
 
@@ -72,36 +76,49 @@ def _least_gap(packed: Packed, train: int, chain: int, side: int, links: int) ->
     return -links * packed.links[train, chain, LINK_MOST]
 
 
-@inlined
+@called
 def _propagate(packed: Packed, orders: Orders, direction: int, position: int, newcomer: int) -> bool:
     """Pass on every dirty event's time, earliest first. False if the newcomer's place cannot be kept.
 
-    A cycle of positive length must run through the newcomer, which then gets raised again and again.
+    A cycle of positive length must run through the newcomer, which then gets raised again and again. A raise that
+    falls a little way back is settled at once. One far back, along a chain, waits for a sweep the other way.
     """
     nodes, times, dirty, ranks = orders.nodes, orders.times[direction], orders.dirty, orders.ranks
     width, most_holds, size = packed.events.shape[1], orders.spots.shape[1], len(times)
-    step, visits, work = 1 - 2 * direction, 0, 0
+    sign = step = 1 - 2 * direction
+    visits, work, front = 0, 0, position
     low, high = orders.scalars[LOW_RANK], orders.scalars[HIGH_RANK]
-    patience = 6 * width if newcomer >= 0 else 20 * size if newcomer == ANY_TRAIN else NEVER
+    patience = 6 * width if newcomer >= 0 else 40 * (high - low + 1)
 
     def push(target: int, time: int, onward: int) -> int:
         if time <= times[target] or not orders.in_focus[target]:
             return onward
         times[target] = time
         dirty[ranks[target]] = True
-        return ranks[target] if (ranks[target] - onward) * step < 0 else onward
+        if (ranks[target] - onward) * step >= 0:
+            return onward
+        if step == sign and (front - ranks[target]) * step < NEAR_TRAINS * width:
+            return ranks[target]
+        orders.scalars[LEFT_BEHIND] = 1
+        return onward
 
-    while low <= position <= high:
+    orders.scalars[LEFT_BEHIND] = 0
+    while low <= position <= high or orders.scalars[LEFT_BEHIND]:
+        if not low <= position <= high:
+            position = front = position - step
+            step, orders.scalars[LEFT_BEHIND] = -step, 0
+            work += size // 2
         if not dirty[position]:
             position += step
             continue
-        dirty[position] = False
+        dirty[position], front = False, step * max(step * front, step * position)
         event = orders.by_time[position]
         train, time, position = event // width, times[event], position + step
         alternative, index = orders.chosen[train], event - train * width
-        visits += newcomer in (train, ANY_TRAIN)
+        visits += newcomer == train or newcomer < 0
         if visits > patience or (newcomer != NO_TRAIN and time > -orders.floors[BACKWARD, event]):
             dirty[low : high + 1] = False
+            orders.scalars[WORK] += work
             return False
         holds = packed.hold_starts[alternative + 1] - packed.hold_starts[alternative]
         work += 12 + 2 * holds
@@ -129,7 +146,7 @@ def _propagate(packed: Packed, orders: Orders, direction: int, position: int, ne
                     if other >= 0:
                         gap = _least_gap(packed, train, chain, AHEAD + BEHIND - side if direction else side, links)
                         shift = chain * (packed.entries[alternative] - packed.entries[orders.chosen[other]])
-                        position = push(other * width, time + gap + step * shift, position)
+                        position = push(other * width, time + gap + sign * shift, position)
     orders.scalars[WORK] += work
     return True
 
@@ -159,7 +176,7 @@ def _pull(orders: Orders, node: int, direction: int, frozen_only: bool) -> int:
     return allowed
 
 
-@inlined
+@called
 def _recompute(packed: Packed, orders: Orders, direction: int, suspect: int) -> bool:
     """The earliest times of the trains in focus, or their latest times that keep the makespan LATE_FOR."""
     width, times = packed.events.shape[1], orders.times[direction]
@@ -192,7 +209,7 @@ def _copy_times(orders: Orders, source: Ints, target: Ints) -> None:
     orders.scalars[WORK] += width * orders.scalars[MEMBERS]
 
 
-@inlined
+@called
 def _link(packed: Packed, orders: Orders, train: int, alternative: int, spots: Ints, restoring: bool) -> None:
     """Enter a train in the lists, each hold before its spot."""
     nodes, width, last = orders.nodes, packed.events.shape[1], packed.event_counts[alternative] - 1
@@ -230,7 +247,7 @@ def _window(packed: Packed, train: int, alternative: int, index: int) -> tuple[i
     return earliest, latest
 
 
-@inlined
+@called
 def _unlink(packed: Packed, orders: Orders, train: int, spots: Ints) -> None:
     """Take a train out of the lists, and note in `spots` where it was."""
     nodes, alternative = orders.nodes, orders.chosen[train]
@@ -244,7 +261,7 @@ def _unlink(packed: Packed, orders: Orders, train: int, spots: Ints) -> None:
     orders.chosen[train] = -1
 
 
-@inlined
+@called
 def _move_to_rank(orders: Orders, event: int, width: int) -> None:
     """Slide an event along `by_time` to where its time belongs among the trains that are in."""
     by_time, times = orders.by_time, orders.times[FORWARD]
@@ -264,7 +281,7 @@ def _move_to_rank(orders: Orders, event: int, width: int) -> None:
         by_time[goal], orders.ranks[event] = event, goal
 
 
-@inlined
+@called
 def insert(packed: Packed, orders: Orders, train: int, alternative: int) -> bool:
     """Put a train in at the best spots and push the others. If that fails, all is as before."""
     nodes, width, times = orders.nodes, packed.events.shape[1], orders.times[FORWARD]
@@ -305,7 +322,7 @@ def _time(orders: Orders, event: int, direction: int) -> int:
     return orders.scalars[SLACK] - orders.times[BACKWARD, event] if direction else orders.times[FORWARD, event]
 
 
-@inlined
+@called
 def _chain_limit(packed: Packed, orders: Orders, train: int, alternative: int, side_of: int, direction: int) -> int:
     """The earliest (`side_of` forward) or latest first event that the linked trains allow, at their times in `direction`."""
     limit, sign = -NEVER, 1 - 2 * side_of
@@ -325,7 +342,7 @@ def _try_event(
 ) -> tuple[int, int, int]:
     """Find the spots of the holds that begin at this event, if it happens at `time`.
 
-    Returns how far the holds that end here run into their successors, the part of that which a later time cannot
+    Returns how far this event's holds run into their successors, the part of that which a later time cannot
     cure, and the next time at which a spot changes.
     """
     nodes, spots, first_hold = orders.nodes, orders.spots[0], packed.hold_starts[alternative]
@@ -342,19 +359,20 @@ def _try_event(
             spots[place] = orders.cursors[hold[CELL]] = node
             if nodes[node, TRAIN] >= 0:
                 next_time = min(next_time, _free_at(orders, node) - hold[START])
-        if hold[LAST] == index and nodes[spots[place], TRAIN] >= 0:
+        if hold[FIRST] <= index <= hold[LAST] and nodes[spots[place], TRAIN] >= 0:
             node = spots[place]
             needed_at = _time(orders, nodes[node, EVENT + BACKWARD], direction) - nodes[node, OFFSET + BACKWARD]
-            overrun = max(overrun, time + hold[END] - needed_at)
+            stay = packed.events[alternative, hold[LAST], LEAST] if hold[LAST] > index else 0
+            overrun = max(overrun, time + stay + hold[END] - needed_at)
             if hold[FIRST] != index:
                 lasting = max(lasting, time + hold[END] - needed_at)
         orders.scalars[WORK] += 4
     return overrun, lasting, next_time
 
 
-@inlined
+@called
 def _best_place(
-    packed: Packed, orders: Orders, train: int, aim: int, reach: int, makespan: int, push_cost: float
+    packed: Packed, orders: Orders, train: int, aim: int, reach: int, makespan: int, push_cost: float, noise: float
 ) -> int:
     """The alternative that promises best within `reach` of `aim`, or -1. Its spots and times are left as the best.
 
@@ -364,7 +382,6 @@ def _best_place(
     direction = BACKWARD if makespan < NEVER else FORWARD
     first_alternative = packed.kind_starts[packed.kinds[train]]
     choices = packed.kind_starts[packed.kinds[train] + 1] - first_alternative
-    noise = orders.tuning[NOISE] * orders.tuning[SCALE_S] * uniform(orders.random) ** 2
     best, best_score, turn = -1, math.inf, below(orders.random, choices)
     for attempt in range(choices):
         alternative = first_alternative + (turn + attempt) % choices
@@ -427,10 +444,10 @@ def _best_wait(
         # Waiting beyond the limit drags the earlier events along.
         dragged = max(0, time - previous - limits[MOST])
         lasting = max(lasting, so_far + dragged, time + limits[TAIL] - makespan)
-        tried, score = time, own * time + push_cost * max(0, overrun, lasting)
+        tried, score = time, own * (time + dragged) + push_cost * max(0, overrun, lasting)
         if score < best_score:
             best_time, best_score, best_overrun = time, score, max(overrun, lasting)
-        if overrun <= max(0, lasting) or dragged > 0:
+        if overrun <= max(0, lasting) or own * (time + dragged) + push_cost * max(0, lasting) >= best_score:
             break
         time = next_time
     if tried != best_time:
@@ -439,7 +456,7 @@ def _best_wait(
     return best_overrun
 
 
-@inlined
+@called
 def _push_on_frozen(packed: Packed, orders: Orders) -> int:
     """The most by which the trains in focus run into the latest times of the others."""
     push = -NEVER
@@ -453,7 +470,7 @@ def _push_on_frozen(packed: Packed, orders: Orders) -> int:
     return push
 
 
-@inlined
+@called
 def _measure(packed: Packed, orders: Orders) -> float:
     """Set VALUE and MISSING, and return what the annealing minimises. With some trains frozen these are estimates."""
     width, members, makespan, total, weighted, missing = packed.events.shape[1], orders.scalars[MEMBERS], 0, 0, 0, 0
@@ -486,7 +503,7 @@ def _measure(packed: Packed, orders: Orders) -> float:
     return missing * MISSING_COST + value + earliness
 
 
-@inlined
+@called
 def _focus(orders: Orders, low: int, high: int) -> None:
     """Freeze every train whose first event is not ranked from `low` up to `high`."""
     width, members, scalars = orders.trial_times.shape[1], 0, orders.scalars
@@ -531,21 +548,29 @@ def load(packed: Packed, orders: Orders, chosen: Ints, times: Ints, sequence: In
 
 
 @lean_kernel
-def add(packed: Packed, orders: Orders, trains: Ints, aims: Ints) -> None:
-    """Put each of these trains in early, pushing little. An aim below 0 means after the train before."""
+def add(packed: Packed, orders: Orders, trains: Ints, aims: Ints, clear_after: int) -> None:
+    """Put each of these trains in early, pushing little.
+
+    The last resort is `clear_after` the latest event, where every cell is free.
+    """
     width, reach, aim = packed.events.shape[1], int(8 * orders.tuning[SCALE_S]), 0
     for place in range(len(trains)):
         train = trains[place]
         aim = aims[place] if aims[place] >= 0 else aim
-        for attempt in range(12):
-            alternative = _best_place(packed, orders, train, aim, reach << attempt, NEVER, 8.0 * 4**attempt)
+        for attempt in range(ATTEMPTS * (aims[place] == AFTER_ALL), ATTEMPTS + 1):
+            near, within = aim, reach << attempt
+            if attempt == ATTEMPTS:
+                near, within = 0, 0
+                for time in orders.times[FORWARD]:
+                    near = max(near, time + clear_after)
+            alternative = _best_place(packed, orders, train, near, within, NEVER, 8.0 * 4**attempt, 0.0)
             if alternative >= 0 and insert(packed, orders, train, alternative):
                 aim = max(aim, orders.times[FORWARD, train * width])
                 break
     _measure(packed, orders)
 
 
-@inlined
+@called
 def _choose_trains(packed: Packed, orders: Orders) -> int:
     """Fill `taken` with one or two groups of trains that are near in time. Two groups trade places."""
     width, taken, random = packed.events.shape[1], orders.taken, orders.random
@@ -556,6 +581,8 @@ def _choose_trains(packed: Packed, orders: Orders) -> int:
         train = below(random, len(orders.chosen))
         while orders.chosen[train] >= 0:
             train = (train + 1) % len(orders.chosen)
+        if below(random, 4):
+            centres = (orders.ranks[train * width], centres[1])
         taken[0, 0], taken[0, 1], taken[0, 2], count = train, -1, orders.times[FORWARD, orders.by_time[centres[0]]], 1
     for group in range(groups):
         wanted = 1 + below(random, max(1, int(orders.tuning[MOST_TAKEN]) // groups))
@@ -591,7 +618,7 @@ def anneal(packed: Packed, orders: Orders, until_work: int, temperature: float, 
         for place in range(count):
             if taken[place, 1] >= 0:
                 _unlink(packed, orders, taken[place, 0], orders.old_spots[place])
-        _recompute(packed, orders, FORWARD, NO_TRAIN)
+        settled = _recompute(packed, orders, FORWARD, NO_TRAIN)
 
         makespan, push_cost = value - below(random, 2) * below(random, int(orders.tuning[SCALE_S]) // 4 + 1), 1.0
         if orders.scalars[IS_SUM]:
@@ -601,11 +628,12 @@ def anneal(packed: Packed, orders: Orders, until_work: int, temperature: float, 
         orders.scalars[SLACK] = makespan - orders.scalars[LATE_FOR]
         reach = int(orders.tuning[SCALE_S] * 3 * 4 ** uniform(random))
         first, step, tried = below(random, count), 1 - 2 * below(random, 2), math.inf
-        for turn in range(count):
+        for turn in range(count * settled):
             train, _, aim = taken[(first + step * turn) % count]
             if makespan < NEVER:
                 _recompute(packed, orders, BACKWARD, NO_TRAIN)
-            alternative = _best_place(packed, orders, train, aim, reach, makespan, push_cost)
+            noise = orders.tuning[NOISE] * orders.tuning[SCALE_S] * uniform(random) ** 2
+            alternative = _best_place(packed, orders, train, aim, reach, makespan, push_cost, noise)
             if not (alternative >= 0 and insert(packed, orders, train, alternative)) and not missing:
                 break
             if turn == count - 1:

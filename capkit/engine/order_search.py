@@ -1,21 +1,26 @@
 """The exact-time search on one timetable: its arrays, and its way to and from solutions."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from capkit.engine import order_kernel as kernels
 from capkit.engine.compiled import random_state
-from capkit.engine.order_kernel import BEST, HIGH_RANK, IS_SUM, MEMBERS, MISSING, NEIGHBOUR, TRAIN, VALUE, WORK, Orders
-from capkit.engine.packed import AHEAD, Packed, typical_hold_s
-from capkit.engine.problem import NEVER, Solution
+from capkit.engine.order_kernel import AFTER_ALL, AFTER_LAST, BEST, HIGH_RANK, IS_SUM, MEMBERS, MISSING, NEIGHBOUR, TRAIN, VALUE, WORK, Orders
+from capkit.engine.packed import AHEAD, END, PLACE, START, Ints, Packed, typical_hold_s
+from capkit.engine.problem import FOREVER, NEVER, Solution
 
 _NO_VALUE = 2**62
 TUNE = dict(taken=4, noise=0.3, far=0.0, far_sum=0.2, earliness=0.1, stretch=24, stretch_work=1_000_000)
 
 
 class OrderSearch:
-    """Starts from as much of a sketch as can be kept in exact time, and adds the other trains."""
+    """Starts from as much of a sketch as can be kept in exact time, and adds the other trains.
 
-    def __init__(self, packed: Packed, is_sum: bool, seed: int, sketch: Solution | None = None) -> None:
+    `in_turn` runs regular services one after another, which is the only way for those that never mesh.
+    """
+
+    def __init__(self, packed: Packed, is_sum: bool, seed: int, sketch: Solution | None = None, in_turn: bool = False) -> None:
         self.packed = packed
         self._scale_s = typical_hold_s(packed)
         self._first_alternatives = packed.kind_starts[packed.kinds]
@@ -25,11 +30,13 @@ class OrderSearch:
         sentinels = np.arange(trains * most_holds, len(nodes))
         nodes[sentinels, NEIGHBOUR] = nodes[sentinels, NEIGHBOUR + 1] = sentinels
         nodes[sentinels, TRAIN] = -1
-        scalars = np.zeros(12, np.int64)
+        scalars = np.zeros(13, np.int64)
         scalars[[IS_SUM, BEST, MEMBERS, HIGH_RANK]] = is_sum, _NO_VALUE, trains, size - 1
 
         shuffled = np.random.default_rng(seed).permutation(trains)
         due = packed.windows[:, :, 0].max(axis=1) if sketch is None else sketch.times[:, 0]
+        if in_turn:
+            shuffled.sort()
         sequence = shuffled[np.argsort(due[shuffled], kind="stable")]
         by_time = (sequence[:, None] * width + np.arange(width)).ravel()
         most_taken = TUNE["taken"]
@@ -57,16 +64,17 @@ class OrderSearch:
             best_chosen=np.zeros(trains, np.int64),
             best_times=np.zeros(size, np.int64),
         )
+        urgency = _urgency(packed)
+        sequence = sequence[np.argsort(urgency[sequence], kind="stable")]
         if sketch is not None:
             chosen = np.where(sketch.choices >= 0, self._first_alternatives + sketch.choices, -1)
             kernels.load(packed, orders, chosen, np.ascontiguousarray(sketch.times).ravel(), sequence)
         missing = sequence[orders.chosen[sequence] < 0]
-        # Trains with a deadline or a place in a service go first, while there is room.
-        is_free = (packed.windows[missing, :, 1].min(axis=1) >= NEVER) & (
-            packed.links[missing, 0, AHEAD:].max(axis=1) < 0
-        )
-        for group in (missing[~is_free], missing[is_free]):
-            kernels.add(packed, orders, group, np.where(due[group] > 0, due[group], -1))
+        offsets = np.abs(packed.holds[:, [START, END]])
+        clear_after = 2 * int(offsets[offsets < FOREVER].max(initial=0))
+        aims = np.where(in_turn & (packed.links[:, 0, PLACE] == 0), AFTER_ALL, np.where(due > 0, due, AFTER_LAST))
+        for group in (missing[urgency[missing] == rank] for rank in np.unique(urgency)):
+            kernels.add(packed, orders, group, aims[group], clear_after)
 
     @property
     def work(self) -> int:
@@ -90,9 +98,23 @@ class OrderSearch:
                     array[:] = before
                 kernels.focus_on_all(packed, orders)
 
+    def missing(self) -> list[int]:
+        """The trains that fit nowhere at present."""
+        return np.flatnonzero(self.orders.chosen < 0).tolist()
+
     def best(self) -> Solution | None:
         orders = self.orders
         if orders.scalars[BEST] == _NO_VALUE:
             return None
         times = orders.best_times.reshape(len(orders.chosen), -1).copy()
         return Solution(orders.best_chosen - self._first_alternatives, times, int(orders.scalars[BEST]))
+
+
+def _urgency(packed: Packed) -> Ints:
+    """Who goes in first: trains that stand there from the start, those that cannot wait, the rest, those that stay."""
+    first_holds = packed.hold_starts[packed.kind_starts]
+    kinds = [packed.holds[first:end] for first, end in pairwise(first_holds)]
+    stands = np.array([(holds[:, START] == -FOREVER).any() for holds in kinds])[packed.kinds]
+    stays = np.array([(holds[:, END] == FOREVER).any() for holds in kinds])[packed.kinds]
+    hurries = (packed.windows[:, :, 1].min(axis=1) < NEVER) | (packed.links[:, :, AHEAD:].max(axis=(1, 2)) >= 0)
+    return np.select([stands, hurries, stays], [0, 1, 3], 2)

@@ -1,5 +1,6 @@
 """A problem as flat arrays, for the compiled searches."""
 
+import math
 from collections import defaultdict
 from itertools import accumulate, pairwise
 from typing import NamedTuple
@@ -14,7 +15,7 @@ Ints = NDArray[np.int64]
 # Columns of Packed.holds, of Packed.events, and of Packed.links.
 CELL, FIRST, START, LAST, END = range(5)
 LEAST, MOST, LEAD, TAIL, WEIGHT = range(5)
-LINK_LEAST, LINK_MOST, AHEAD, BEHIND = range(4)
+LINK_LEAST, LINK_MOST, AHEAD, BEHIND, PLACE = range(5)
 
 
 class Packed(NamedTuple):
@@ -44,11 +45,11 @@ def pack(problem: Problem) -> Packed:
             ((0, 0), *alternative.waits), alternative.leads, alternative.tails, alternative.weights, strict=True
         )
         events[index, : len(alternative.leads)] = [(*wait, lead, tail, weight) for wait, lead, tail, weight in columns]
-    links = np.full((len(problem.trains), 2, 4), -1, np.int64)
+    links = np.full((len(problem.trains), 2, 5), -1, np.int64)
     for chain in problem.chains:
         ring = (chain.trains[-1], *chain.trains, chain.trains[0]) if problem.cyclic else (-1, *chain.trains, -1)
-        for ahead, train, behind in zip(ring, ring[1:], ring[2:], strict=False):
-            links[train, int(chain.at_entry)] = chain.least, chain.most, ahead, behind
+        for number, (ahead, train, behind) in enumerate(zip(ring, ring[1:], ring[2:], strict=False)):
+            links[train, int(chain.at_entry)] = chain.least, chain.most, ahead, behind, number
     return Packed(
         kind_starts=_ints([0, *accumulate(map(len, problem.kinds))]),
         hold_starts=_ints([0, *accumulate(map(len, held))]),
@@ -80,7 +81,14 @@ def on_grid(packed: Packed, slot_s: float, caution: float = 0.0) -> Packed:
     events[:, :, MOST] = np.maximum(events[:, :, MOST], events[:, :, LEAST])
     windows[:, :, 0] = slots(windows[:, :, 0], caution)
     windows[:, :, 1] = np.maximum(slots(windows[:, :, 1], -caution), windows[:, :, 0])
-    links[:, :, :AHEAD] = slots(links[:, :, :AHEAD], 0)
+    # Rounding each train's due time in a service, and not each gap, keeps the service from drifting.
+    least, most, place = (packed.links[:, :, column] for column in (LINK_LEAST, LINK_MOST, PLACE))
+    every, give = (least + most) / 2, np.floor((most - least) / 2 / slot_s)
+    gaps = np.floor((place + 1) * every / slot_s + 0.5) - np.floor(place * every / slot_s + 0.5)
+    links[:, :, LINK_LEAST] = np.where(most < NEVER, gaps - give, slots(least, 0))
+    links[:, :, LINK_MOST] = np.where(most < NEVER, gaps + give, NEVER)
+    if slot_s == math.gcd(*least[least > 0], *most[(most > 0) & (most < NEVER)], int(slot_s)):
+        links[:, :, :AHEAD] = slots(packed.links[:, :, :AHEAD], 0)
     return packed._replace(holds=holds, events=events, windows=windows, links=links, entries=slots(packed.entries, 0))
 
 

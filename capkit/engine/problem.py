@@ -98,6 +98,11 @@ class Problem:
         return self.objective == "period"
 
     @cached_property
+    def pinned(self) -> bool:
+        """Whether windows or chains tie some trains down."""
+        return bool(self.chains) or any(train != Train(train.kind) for train in self.trains)
+
+    @cached_property
     def counts(self) -> list[int]:
         """Trains of each kind."""
         return np.bincount([train.kind for train in self.trains], minlength=len(self.kinds)).tolist()

@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from capkit.budget import Budget
-from capkit.engine.grid_search import GridSearch
+from capkit.engine.grid_search import GridSearch, Prices
 from capkit.engine.order_search import OrderSearch
-from capkit.engine.packed import grid_sizes, pack
+from capkit.engine.packed import LINK_LEAST, LINK_MOST, grid_sizes, on_grid, pack
 from capkit.engine.precedence import retime
 from capkit.engine.problem import NEVER, Problem, Solution
 
@@ -24,6 +24,8 @@ from capkit.engine.problem import NEVER, Problem, Solution
 _STEP = 4_000_000
 _ORDER_WORK_COST = 0.8  # a unit of the exact-time search, in those of the grid
 _MOST_GRID_PLACES = 12_000_000  # cells times slots: about 200 MB a worker
+_MOST_SLOTS = 200_000  # so that a row's costs fit 32 bits
+_PULLS = (40, 90)  # a weak pull packs more tightly, and a strong one orders better
 TUNE = dict(heat=0.03, heat_sum=0.5, patience=2e4, cut=0.0025)
 
 Steps = Iterator[tuple[int, Solution | None]]  # the work of each step, and any timetable that it found
@@ -34,6 +36,7 @@ class Worker:
     """`done` is the share of the present stage that has passed."""
 
     random: np.random.Generator
+    prices: Prices
     done: float = 0.0
     best: Solution | None = None
     found_at: int = 0
@@ -48,17 +51,26 @@ Job = Callable[[Worker], Steps]
 
 
 class Search:
-    def __init__(self, problem: Problem, seed: int, prices: NDArray[np.float64] | None = None) -> None:
+    def __init__(self, problem: Problem, seed: int, least_span: int, prices: NDArray[np.float64]) -> None:
+        """`least_span` and `prices`, by cell, are the load program's."""
+        self._least_span = least_span
         self.problem = problem
         self.best: Solution | None = None
         self.bound = 0
         # The exact-time search knows no period. For a cyclic problem it makes the first order only.
         self._packed = pack(problem)
         self._once = pack(replace(problem, objective="makespan")) if problem.cyclic else self._packed
-        self._prices = np.zeros(len(self._packed.cells)) if prices is None else prices[self._packed.cells]
+        load = Prices(prices[self._packed.cells])
         self._is_sum = problem.objective == "sum"
+        self._pinned = problem.pinned
         self.slot_sizes = grid_sizes(self._packed, problem.unit)
-        self.workers = [Worker(np.random.default_rng([seed, number])) for number in range(2)]
+        self.workers = [Worker(np.random.default_rng([seed, number]), load) for number in range(2)]
+
+    def price_time(self, by_time: NDArray[np.float64], spacing_s: float) -> None:
+        """Steer the grids, from now on, toward the order that suits a sum objective."""
+        for worker, pull in zip(self.workers, _PULLS, strict=True):
+            worker.prices = Prices(worker.prices.load, by_time[self._packed.cells], spacing_s, pull)
+            worker.grids.clear()
 
     def offer(self, solution: Solution | None) -> None:
         if solution is not None and (self.best is None or solution.value < self.best.value):
@@ -71,6 +83,8 @@ class Search:
     def start(self, sketch: Solution | None = None) -> None:
         """Make a first timetable at once, if need be from a sketch that has conflicts or lacks trains."""
         found = OrderSearch(self._once, self._is_sum, self.workers[0].seed(), sketch).best()
+        if found is None and self.problem.chains:
+            found = OrderSearch(self._once, self._is_sum, 0, in_turn=True).best()
         if found is not None and self.problem.cyclic:
             found = retime(self.problem, found, 2 * (found.value + self.problem.reach))
         self.offer(found)
@@ -154,72 +168,80 @@ class Search:
 
         return job
 
+    def on_best_grids(self) -> list[Job]:
+        """Each worker goes on with the grid that has served it best."""
+        values = [worker.grid_values for worker in self.workers]
+        return [self.untangling([min(own, key=own.__getitem__, default=self.slot_sizes[0])]) for own in values]
+
+    def follow_leader(self) -> None:
+        """A worker that is behind leaves its grids, and will start again from the best timetable."""
+        for worker in self.workers:
+            if self.best is not None and min(worker.grid_values.values(), default=NEVER) > self.best.value:
+                worker.grids.clear()
+
     def _on_grid(self, worker: Worker, slot_s: float) -> Steps:
-        trains = len(self.problem.trains)
+        """Grids of about this size, one after another. A grid that is stuck gives way to a fresh one."""
         if slot_s in worker.grids:
-            yield from self._squeeze(worker, worker.grids[slot_s], math.inf)
-        size, caution, sketch, growth = slot_s, 0.0, worker.best, 1.0
+            yield from self._squeeze(worker, worker.grids.pop(slot_s), slot_s)
+        size, caution, sketch, room = slot_s, 0.0, worker.best, 1.0
         while True:
-            horizon = self._first_horizon(worker, size, growth)
-            if horizon * len(self._packed.cells) > _MOST_GRID_PLACES or horizon > 200_000:
+            horizon = self._first_horizon(worker, size, room)
+            if horizon > min(_MOST_SLOTS, _MOST_GRID_PLACES / max(1, len(self._packed.cells))):
                 size *= 2
                 continue
-            grid = GridSearch(self._packed, size, caution, horizon, self.problem.cyclic, self._prices, worker.seed())
+            grid = GridSearch(self._packed, size, caution, horizon, self.problem.cyclic, worker.prices, worker.seed())
+            yield 200_000 + grid.grid.count.size, None
             usable = False
-            if grid.start(sketch):
-                worker.grids[slot_s] = grid
-                for cost, found in self._squeeze(worker, grid, 30_000 * trains * growth**8):
-                    usable |= found is not None
-                    yield cost, found
-            worker.grids.pop(slot_s, None)
-            yield _STEP // 8 + grid.grid.count.size, None
-            # A grid that is stuck starts afresh. One that gave nothing gets more room, and rounds more safely.
-            growth = 1.0 if usable or growth > 3 else 1.04 * growth
-            sketch = None if usable else worker.best
-            if slot_s != self.problem.unit and (usable or grid.horizon < horizon or worker.best is None):
-                finest = max(self.problem.unit, horizon * size / 4000)
-                size = max(finest, slot_s * 2 ** worker.random.uniform(-1.5 if usable else -4, 0.3))
-                size, caution = (
-                    self._dividing_intervals(size),
-                    0.0 if usable else worker.random.choice([0.0, 0.25, 0.5]),
-                )
+            for cost, found in self._squeeze(worker, grid, slot_s, room) if grid.start(sketch) else ():
+                usable |= found is not None
+                yield cost, found
+            room = 1.0 if usable or room > 1.6 else 1.04 * room
+            sketch = None if usable or worker.random.random() < 0.3 else worker.best
+            if slot_s != self.problem.unit and (usable or grid.horizon < horizon or self._pinned):
+                # Where trains fitted the grid but not exact time, a finer grid or safer rounding may do.
+                size = max(self.problem.unit, slot_s * 2 ** worker.random.uniform(-2 if usable else -3, 0.3))
+                caution = float(worker.random.choice([0.0, 0.25, 0.5])) if self._pinned else 0.0
 
-    def _dividing_intervals(self, slot_s: float) -> float:
-        """A regular service drifts on a grid that its interval is no multiple of."""
-        every = math.gcd(*(chain.least + chain.most for chain in self.problem.chains if chain.most < NEVER)) / 2
-        return every / round(every / slot_s) if every >= slot_s else slot_s
-
-    def _first_horizon(self, worker: Worker, slot_s: float, growth: float) -> int:
-        if worker.best is None:
-            due = max(max(train.first_window[0], train.last_window[0]) for train in self.problem.trains)
-            span = (
-                self.problem.longest_needed if self._is_sum else min(self.problem.longest_needed, due + 2 * self.bound)
-            )
+    def _first_horizon(self, worker: Worker, slot_s: float, room: float) -> int:
+        problem = self.problem
+        if worker.best is not None:
+            span = int(worker.best.times.max()) + problem.reach if self._is_sum else worker.best.value
         else:
-            span = int(worker.best.times.max()) + self.problem.reach if self._is_sum else worker.best.value
-        horizon = math.ceil(span * growth / slot_s)
-        if self.problem.cyclic and self.problem.chains:
-            longest = min(len(chain.trains) * round(chain.most / slot_s) for chain in self.problem.chains)
-            shortest = max(len(chain.trains) * round(chain.least / slot_s) for chain in self.problem.chains)
-            horizon = min(horizon, longest)
+            due = max(max(train.first_window[0], train.last_window[0]) for train in problem.trains)
+            span = min(problem.longest_needed, due + 2 * self._least_span)
+        horizon = math.ceil(span * room / slot_s)
+        if problem.cyclic and problem.chains:
+            links = on_grid(self._packed, slot_s).links[:, 0]
+            shortest = max(links[list(chain.trains), LINK_LEAST].sum() for chain in problem.chains)
+            horizon = min(horizon, *(links[list(chain.trains), LINK_MOST].sum() for chain in problem.chains))
             if worker.best is None and shortest < horizon:
-                horizon = int(worker.random.integers(max(shortest, min(horizon, self.bound // slot_s)), horizon + 1))
-        return max(1, horizon)
+                horizon -= worker.random.integers(horizon - shortest + 1) // 2
+        return max(1, int(horizon))
 
-    def _squeeze(self, worker: Worker, grid: GridSearch, patience: float) -> Steps:
-        """Cut the horizon whenever the trains fit, until that has not happened for too long."""
+    def _squeeze(self, worker: Worker, grid: GridSearch, name: float, room: float | None = None) -> Steps:
+        """Cut the horizon whenever the trains fit, until that has not happened for too long.
+
+        A new grid, which comes with the `room` that it was given, must first fit soon.
+        """
         trains, waiting_since = len(self.problem.trains), grid.work
         # Small problems are better started again than pressed on; large ones are not.
-        settled_patience = TUNE["patience"] * trains**2.5 + _STEP
-        patience = min(patience, settled_patience)
-        while grid.work - waiting_since < patience:
-            before, sketch, fits = grid.work, None, True
+        full_patience = TUNE["patience"] * trains**2.5 + _STEP
+        patience = full_patience if room is None else min(full_patience, 30_000 * trains * room**10)
+        worker.grids[name], fits = grid, True
+        while fits and grid.work - waiting_since < patience:
+            before, sketch = grid.work, None
             while fits and grid.work - before < _STEP and grid.untangle(int(min(_STEP, patience))):
                 easy = grid.work - waiting_since < 3_000 * trains
-                sketch, waiting_since, patience = grid.sketch(), grid.work, settled_patience
-                fits = grid.cut(max(1, round(grid.horizon * TUNE["cut"] * (4 if easy else 1))))
+                sketch, waiting_since, patience = grid.sketch(), grid.work, full_patience
+                slots = max(1, round(grid.horizon * TUNE["cut"] * (4 if easy else 1)))
+                fits = grid.cut(slots, at_end=self._pinned and not self.problem.cyclic)
+                if worker.best is None:
+                    break
             found = sketch and self._in_exact_time(sketch, worker.seed())
+            if sketch and not found:
+                fits = False
+            if not fits:
+                del worker.grids[name]
             retiming = 0 if sketch is None else 100_000 + trains * (8_000 if self.problem.cyclic else 500 + trains)
             yield grid.work - before + retiming, found
-            if not fits:
-                return
+        worker.grids.pop(name, None)

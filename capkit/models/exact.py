@@ -17,7 +17,7 @@ _MOST_SLOTS_A_HOLD = 15  # a finer grid makes the time-indexed model the larger 
 
 def _last_time(problem: Problem, known: Solution | None) -> int:
     if known is None:
-        return problem.longest_needed
+        return min([problem.longest_needed, *(len(c.trains) * c.most for c in problem.chains if problem.cyclic)])
     # Enough beyond the known timetable that a better one will not reach past it.
     return int(1.3 * known.times.max()) + 2 * problem.reach if problem.objective == "sum" else known.value
 
@@ -35,7 +35,7 @@ def worth_trying(problem: Problem, known: Solution | None, budget: Budget) -> bo
     patience = max(1.0, budget.remaining_s() / 10) if budget.timed else 1.0
     if slot_variables(problem, known) <= 5_000 * patience:
         return True
-    return known is None or len(problem.trains) <= (6 if problem.cyclic else 10) + 4 * budget.timed
+    return len(problem.trains) <= (6 if problem.cyclic else 10) + budget.timed * (4 if known else 20)
 
 
 def solve_exactly(

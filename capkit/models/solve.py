@@ -2,11 +2,16 @@
 
 import math
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 from importlib import import_module
+from itertools import islice
+
+import numpy as np
+from numpy.typing import NDArray
 
 from capkit.budget import Budget
+from capkit.engine import tiling
 from capkit.engine.problem import NEVER, Alternative, Hold, Problem, Solution, Train
 from capkit.engine.search import Job, Search
 from capkit.models.bracket import Bracket
@@ -16,27 +21,37 @@ from capkit.models.sum_bound import priced_bound, trains_alone
 METHODS = ("auto", "milp", "schedule-and-fix")
 
 _WORK_A_TRAIN = 12_000_000  # for each worker by default: about ten seconds for 200 trains
-_LEAST_WORK, _MOST_WORK = 150_000_000, 8_000_000_000
+_SOME_WORK, _MOST_WORK = 1_000_000_000, 3_000_000_000
 _BOUND_WORK_A_SECOND = 1e9
 _SHORT_S = 2.0  # with less time than this, Pyomo and a race between grids cost more than they give
 _LITTLE_EFFORT = 0.25  # likewise, with counted work
 _MOST_TRAINS_TO_CLOSE = 30
+_LEAST_SHARE_ASIDE = 0.3  # a bound may run on beyond its stage, since half of one is worth little
+_PRICING_ROUNDS = 6
+_TRAINS_A_PART, _SHARE_FOR_PART = 200, 0.5  # fewer trains round the mix too roughly
+TUNE = dict(race=0.2, grid=0.5, grid_sum=0.6, stages=4, syncs=1)
 _CLOSING_NODES, _MILP_NODES = 300, 20_000
 
+Aside = Callable[[Budget, Bracket], Bracket]
 Watch = Callable[[Bracket, float], None]  # hears the bracket so far, and the share of the budget used
 
 
 class Solver:
-    """`binding_cells` are those that the load program finds busiest, once `solve` has run."""
+    """`binding_cells` are those that the load program finds busiest, once `solve` has run. `clash` has trains that are
+    proven not to fit together, where that is why there is no timetable.
+    """
 
     def __init__(self, problem: Problem, budget: Budget, watch: Watch = lambda bracket, done: None) -> None:
         self._problem, self._budget, self._watch = problem, budget, watch
         self._is_sum = problem.objective == "sum"
         self._load = LoadBound(problem)
-        self._search = Search(problem, budget.seed, self._load.prices)
+        self._search = Search(problem, budget.seed, self._load.value, self._load.prices)
         self._search.bound = trains_alone(problem) if self._is_sum and self._load.value < NEVER else self._load.value
-        self._work = budget.effort * min(_MOST_WORK, max(_LEAST_WORK, _WORK_A_TRAIN * len(problem.trains)))
+        work = _WORK_A_TRAIN * len(problem.trains)
+        self._work = budget.effort * min(_MOST_WORK, max(min(_SOME_WORK, 3 * work), work))
         self._done = 0.0
+        self.clash: tuple[int, ...] = ()
+        self._time_prices: tuple[NDArray[np.float64], float] | None = None
 
     @property
     def binding_cells(self) -> tuple[int, ...]:
@@ -55,6 +70,10 @@ class Solver:
             else:
                 self._search.start(sketch)
                 self._watch(self.bracket, 0.0)
+                if self._search.best is None:
+                    self._look_for_clash()
+                elif sketch is None and method == "auto":
+                    self._repeat_a_part()
                 self._milp() if method == "milp" else self._auto()
         self._watch(self.bracket, 1.0)
         return self.bracket
@@ -65,6 +84,26 @@ class Solver:
         # A bound above a timetable in hand is a solver's numerical fault, and is dropped.
         if best is None or bracket.bound <= best.value:
             self._search.bound = max(self._search.bound, bracket.bound)
+
+    def _look_for_clash(self) -> None:
+        from capkit.models.clash import find_clash
+
+        self.clash = find_clash(self._problem, self._budget.share(0.3))
+        if self.clash:
+            self._search.bound = NEVER
+
+    def _repeat_a_part(self) -> None:
+        """Start a large mix from a small one of the same make-up, searched well and repeated."""
+        copies = len(self._problem.trains) // _TRAINS_A_PART
+        if copies < 2 or self._is_sum or self._problem.pinned:
+            return
+        part = tiling.part(self._problem, copies)
+
+        def watch(_: Bracket, done: float) -> None:
+            self._watch(self.bracket, done * _SHARE_FOR_PART)
+
+        if found := Solver(part, self._budget.share(_SHARE_FOR_PART), watch).solve().solution:
+            self._search.start(tiling.repeated(self._problem, part, found, copies))
 
     def _milp(self) -> None:
         from capkit.models.exact import solve_exactly
@@ -77,71 +116,75 @@ class Solver:
         self._search.offer(schedule_and_fix(self._problem, self._budget, lambda done: self._watch(self.bracket, done)))
 
     def _auto(self) -> None:
-        search, sizes = self._search, self._search.slot_sizes
-        hurried = self._budget.remaining_s() < _SHORT_S if self._budget.timed else self._budget.effort < _LITTLE_EFFORT
-        trains = len(self._problem.trains)
-        small = trains <= _MOST_TRAINS_TO_CLOSE
-        timed = any(
-            train.first_window != (0, NEVER) or train.last_window != (0, NEVER) for train in self._problem.trains
-        )
-        if hurried:
-            sizes = sizes[:2]
-        race = [search.untangling(sizes[0::2]), search.untangling(sizes[1::2] or sizes)]
-        if self._problem.cyclic:
-            opening = race
-        elif small or timed or self._is_sum or self._problem.chains:
-            opening = [search.untangling(sizes[:2]), search.annealing()]
+        """Each stage names the share of the budget at which it ends."""
+        problem, search = self._problem, self._search
+        self._searching_s = max(1e-9, self._budget.remaining_s())
+        sizes = search.slot_sizes[: 2 if _is_hurried(self._budget) else None]
+        racing = [search.untangling(sizes[0::2]), search.untangling(sizes[1::2] or sizes)]
+        if len(problem.trains) <= _MOST_TRAINS_TO_CLOSE:
+            self._search_then_close(racing if problem.cyclic else [racing[0], search.annealing(2.0)])
+        elif problem.cyclic:
+            self._stage(0.2, racing, self._stronger_bound)
+            self._stage(1.0, search.on_best_grids())
+        elif self._is_sum:
+            self._stage(0.05, [search.annealing(whole=True)], self._priced_bound)
+            if self._time_prices:
+                search.price_time(*self._time_prices)
+            self._stage(0.2, [racing[0], search.annealing() if problem.pinned else racing[1]])
+            if not problem.pinned:
+                self._stage(TUNE["grid_sum"], search.on_best_grids())
+            self._cool()
+        elif problem.pinned:
+            self._stage(0.15, [racing[0], search.annealing()], self._stronger_bound)
+            self._stage(0.7, search.on_best_grids())
+            self._cool()
+        elif sizes == [problem.unit]:
+            self._stage(0.2, racing, self._stronger_bound)
+            for until in np.linspace(0.2, 1, TUNE["syncs"] + 1)[1:]:
+                search.follow_leader()
+                self._stage(until, racing)
         else:
-            opening = race
-        self._stage(0.04 if small else 0.2, opening, self._stronger_bound)
-        if small and not hurried:
-            self._stage(0.1, self._middle_jobs())
-            self._stage(0.9, self._middle_jobs()[-1:], self._close, until_aside_ends=True)
-        if self._problem.cyclic:
-            self._stage(1.0, self._middle_jobs())
-        elif self._is_sum or timed:
-            for heat, share in ((1.0, 0.4), (0.7, 0.6), (0.5, 0.8), (0.3, 1.0)):
-                aside = self._priced_bound if self._is_sum and not small and heat == 0.7 else None
-                self._stage(share, [search.annealing(heat, whole=True), search.annealing(heat)], aside)
-        elif sizes == [self._problem.unit]:
-            self._stage(1.0, self._middle_jobs())
-        else:
-            self._stage(0.5, self._middle_jobs())
-            for heat, share in ((1.0, 0.65), (0.75, 0.8), (0.5, 0.9), (0.25, 1.0)):
-                self._stage(share, [search.annealing(heat, heat - 0.25)] * 2)
+            self._stage(TUNE["race"], racing, self._stronger_bound)
+            self._stage(TUNE["grid"], search.on_best_grids())
+            self._cool()
 
-    def _middle_jobs(self) -> list[Job]:
-        """Each worker goes on with the grid that has served it best."""
-        search = self._search
-        best = [min(w.grid_values, key=w.grid_values.__getitem__, default=search.slot_sizes[0]) for w in search.workers]
-        jobs = [search.untangling([size]) for size in best]
-        small = len(self._problem.trains) <= _MOST_TRAINS_TO_CLOSE
-        return [jobs[0], search.annealing(2.0)] if small and not self._problem.cyclic else jobs
+    def _search_then_close(self, jobs: list[Job]) -> None:
+        self._stage(0.02, jobs, self._priced_bound if self._is_sum else self._stronger_bound)
+        self._stage(0.1, jobs)
+        if not self.bracket.closed and not _is_hurried(self._budget):
+            from capkit.models.exact import solve_exactly, worth_trying
 
-    def _stage(
-        self,
-        until: float,
-        jobs: list[Job],
-        aside: Callable[[Budget, Bracket], Bracket] | None = None,
-        until_aside_ends: bool = False,
-    ) -> None:
-        """Search until that share of the budget is used, with `aside` at work in a thread beside the workers."""
+            def close(budget: Budget, start: Bracket) -> Bracket:
+                return solve_exactly(self._problem, budget, start, _CLOSING_NODES)
+
+            if worth_trying(self._problem, self._search.best, self._budget):
+                self._stage(0.9, jobs[1:], close, until_aside_ends=True)
+        for until in (0.4, 0.7, 1.0):
+            self._stage(until, jobs)
+
+    def _cool(self) -> None:
+        """Anneal on both cores for the rest of the budget. Between stages, both go on from the better timetable."""
+        begun, stages = self._done, TUNE["stages"]
+        for stage in range(stages):
+            heats = 1 - stage / stages, 1 - (stage + 1) / stages
+            jobs = [self._search.annealing(*heats, whole=self._is_sum), self._search.annealing(*heats)]
+            self._stage(begun + (1 - begun) * (stage + 1) / stages, jobs)
+
+    def _stage(self, until: float, jobs: list[Job], aside: Aside | None = None, until_aside_ends: bool = False) -> None:
+        """Search until that share of the budget is used, with `aside` at work on a bound in a thread of its own."""
         if self.bracket.closed or until <= self._done or self._budget.expired():
             return
         begun, start = self._done, self.bracket
         fraction = (until - begun) / (1 - begun)
-        searching, proving = (
-            self._budget.share(fraction),
-            self._budget.share(fraction if until_aside_ends else max(fraction, 0.3)),
-        )
+        searching, proving = self._budget.share(fraction), self._budget.share(max(fraction, _LEAST_SHARE_ASIDE))
 
         def watch(best: Solution | None, done: float) -> None:
             self._watch(Bracket(best, self._search.bound), begun + done * (until - begun))
-            if aside and proof.done() and (until_aside_ends and searching.timed or proof.result().closed):
+            if aside and proof.done() and (proof.result().closed or (until_aside_ends and searching.timed)):
                 searching.end()
 
         with ThreadPoolExecutor(1) as pool:
-            proof: Future[Bracket] = pool.submit(aside, proving, start) if aside else pool.submit(lambda: start)
+            proof = pool.submit(aside or (lambda _, bracket: bracket), proving, start)
             try:
                 self._search.run(jobs, searching, self._work * (until - begun), watch)
                 while not proof.done() and not (proving.timed and self.bracket.closed):
@@ -153,12 +196,10 @@ class Solver:
             # How far the workers had come by then is a matter of timing.
             self._search.best = proof.result().solution
         self._narrow(proof.result())
-        self._done = until
-        self._watch(self.bracket, until)
+        self._done = 1 - max(1e-3, self._budget.remaining_s() / self._searching_s) if self._budget.timed else until
+        self._watch(self.bracket, self._done)
 
     def _stronger_bound(self, budget: Budget, start: Bracket) -> Bracket:
-        if self._is_sum:
-            return start
         seconds = budget.remaining_s() if budget.timed else self._work / 2e9
         self._load.with_throats(budget, seconds * _BOUND_WORK_A_SECOND)
         self._load.with_whole_trains(budget)
@@ -167,17 +208,15 @@ class Solver:
     def _priced_bound(self, budget: Budget, start: Bracket) -> Bracket:
         if start.solution is None:
             return start
-        bound = priced_bound(self._problem, start.solution, budget, 30 if budget.timed else 6)
-        return Bracket(start.solution, round_up(bound, 1)) if math.isfinite(bound) else start
-
-    def _close(self, budget: Budget, start: Bracket) -> Bracket:
-        from capkit.models.exact import solve_exactly, worth_trying
-
-        if self._is_sum:
-            start = Bracket(start.solution, max(start.bound, self._priced_bound(budget.share(0.1), start).bound))
-        if not worth_trying(self._problem, start.solution, budget):
+        bound, prices, spacing_s = priced_bound(self._problem, start.solution, budget, _PRICING_ROUNDS * (1 + budget.timed))
+        if not math.isfinite(bound):
             return start
-        return solve_exactly(self._problem, budget, start, _CLOSING_NODES)
+        self._time_prices = prices, spacing_s
+        return Bracket(start.solution, round_up(bound, 1))
+
+
+def _is_hurried(budget: Budget) -> bool:
+    return budget.effort < _LITTLE_EFFORT if budget.time_limit is None else budget.time_limit < _SHORT_S
 
 
 @cache
@@ -193,9 +232,9 @@ def _compile() -> None:
 
     ring = tuple((alternative(cell, (cell + 1) % 5),) for cell in range(5))
     toy = Problem(tuple("abcde"), ring, tuple(map(Train, range(5))), "period")
-    search = Search(toy, 0)
+    search = Search(toy, 0, 1, np.zeros(5))
     search.start()
-    next(search.untangling([1])(search.workers[0]))
+    list(islice(search.untangling([1])(search.workers[0]), 2))
     orders = OrderSearch(pack(Problem(toy.cells, ring, toy.trains)), False, 0, search.best)
     orders.anneal(1, 1.0, 0)
     order_kernel.focus_on_stretch(orders.packed, orders.orders, 2)
@@ -209,6 +248,6 @@ def _compile() -> None:
 def prepare(method: str, trains: int, budget: Budget) -> None:
     """Compile and import what a method needs, then start the budget's clock."""
     _compile()
-    if method != "auto" or (trains <= _MOST_TRAINS_TO_CLOSE and (budget.time_limit or math.inf) >= _SHORT_S):
+    if method != "auto" or (trains <= _MOST_TRAINS_TO_CLOSE and not _is_hurried(budget)):
         import_module("capkit.models.exact")
     budget.restart()

@@ -44,18 +44,19 @@ def _cost(alternative: Alternative, times: tuple[int, ...]) -> int:
     return alternative.constant + sum(weight * time for weight, time in zip(alternative.weights, times, strict=False))
 
 
-def priced_bound(problem: Problem, known: Solution, budget: Budget, rounds: int) -> float:
-    """`known` is any timetable. Minus infinity if the problem is too large to price."""
+def priced_bound(problem: Problem, known: Solution, budget: Budget, rounds: int) -> tuple[float, Floats, float]:
+    """The bound, the price of a second by cell and knot, and the knots' spacing. `known` is any timetable.
+
+    The bound is minus infinity if the problem is too large to price.
+    """
     pricing = _Pricing(problem, int(known.times.max()) + problem.reach)
-    if pricing.work > _MOST_PRICING_WORK:
-        return -math.inf
     pools = {pool: number for number, pool in enumerate(pricing.pools)}
     places = {
         (pools[train.kind, train.first_window[0]], int(choice), tuple(times.tolist()))
         for train, choice, times in zip(problem.trains, known.choices, known.times, strict=True)
     }
     prices, worth, best = np.zeros((len(problem.cells), pricing.knots)), np.full(len(pools), float(NEVER)), -math.inf
-    for _ in range(rounds):
+    for _ in range(rounds if pricing.work <= _MOST_PRICING_WORK else 0):
         bound, offers = pricing.cheapest(prices, worth, budget)
         best = max(best, bound)
         if not offers - places or budget.expired():
@@ -64,7 +65,7 @@ def priced_bound(problem: Problem, known: Solution, budget: Budget, rounds: int)
         if (duals := pricing.duals(sorted(places), budget)) is None:
             break
         prices, worth = duals
-    return best
+    return best, prices / pricing.spacing, pricing.spacing
 
 
 class _Pricing:
@@ -78,16 +79,16 @@ class _Pricing:
             for hold in (hold.finite() for hold in alternative.separate_holds):
                 self._opens[hold.cell] = min(self._opens[hold.cell], alternative.leads[hold.first] + hold.start)
         self.knots = int(np.clip(_MOST_ROWS // max(1, np.isfinite(self._opens).sum()), 6, 40))
-        self._spacing = max(self._unit, horizon / (self.knots - 1))
+        self.spacing = max(self._unit, horizon / (self.knots - 1))
         # Prices end at the last knot's far side. No train gains by waiting beyond where all its holds are free.
         longest = max(sum(wait[0] for wait in a.waits) + max(a.leads) for a in problem.alternatives)
-        last = self.knots * self._spacing + problem.reach + longest + self._unit
+        last = self.knots * self.spacing + problem.reach + longest + self._unit
         self._moments = np.arange(0, math.ceil(last) + self._unit, self._unit)
         self.work = len(self._moments) * sum(len(a.holds) + 4 for a in problem.alternatives)
 
     def _shares(self, times: Floats) -> Floats:
         """How much of each knot's triangle lies before each time."""
-        position = np.clip(times[..., None] / self._spacing - np.arange(self.knots), -1, 1)
+        position = np.clip(times[..., None] / self.spacing - np.arange(self.knots), -1, 1)
         return 0.5 + position - position * np.abs(position) / 2
 
     def duals(self, places: list[Place], budget: Budget) -> tuple[Floats, Floats] | None:
@@ -120,7 +121,7 @@ class _Pricing:
         edges = np.arange(-margin, size + 2 * margin) * float(unit)
         paid = np.hstack([prices @ self._shares(part).T for part in np.array_split(edges, 1 + len(edges) // 20_000)])
         least, offers = np.full(len(self.pools), np.inf), []
-        stretch = max(1, int(self._spacing / 2 / unit))
+        stretch = max(1, int(self.spacing / 2 / unit))
         for kind, alternatives in enumerate(self._problem.kinds):
             pools = [(pool, due // unit) for pool, (its_kind, due) in enumerate(self.pools) if its_kind == kind]
             for choice, alternative in enumerate(alternatives):

@@ -12,7 +12,7 @@ from capkit.checker.station import objective_value, require_valid
 from capkit.domain.station import Case
 from capkit.domain.validation import validate_for_solving
 from capkit.engine.problem import NEVER
-from capkit.engine.station_problem import OBJECTIVES, station_problem
+from capkit.engine.station_problem import OBJECTIVES, StationProblem, station_problem
 from capkit.errors import CapkitWarning, InputError, Problems, RejectedTimetable, require_choice, require_whole
 from capkit.io.cases import load_station
 from capkit.io.timetables import read_timetable
@@ -122,7 +122,7 @@ def compress_within(
             occupation_s=occupation_s,
             binding=tuple(mapped.problem.cells[cell] for cell in solver.binding_cells),
             history=pd.DataFrame(history, columns=["elapsed_s", "value", "bound"]),
-            notes=notes + (_why_none(station, cyclic) if solution is None else ()),
+            notes=notes + (() if solution else _why_none(station, cyclic, mapped, solver.clash)),
         )
 
     def watch(bracket: Bracket, done: float) -> None:
@@ -176,8 +176,16 @@ def _check_repeatable(case: Case, objective: str) -> None:
     problems.raise_if_any()
 
 
-def _why_none(case: Case, cyclic: bool) -> tuple[str, ...]:
+def _why_none(case: Case, cyclic: bool, mapped: StationProblem, clash: tuple[int, ...]) -> tuple[str, ...]:
     """Trains that may wait can always go one by one. Only these rules can stand in the way."""
+    if clash:
+        places = {window.train: window.place for window in case.windows}
+        kinds = (mapped.types[mapped.problem.trains[train].kind] for train in clash)
+        trains = [
+            f"{name} ({places[name]})" if name else f"one of type {kind} ({case.type_by_name[kind].place})"
+            for name, kind in zip((mapped.names[train] for train in clash), kinds, strict=True)
+        ]
+        return (f"These trains cannot all keep their windows and find a track: {', '.join(trains)}.".replace(" ()", ""),)
     reasons = []
     if case.windows:
         places = ", ".join(

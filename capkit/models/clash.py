@@ -1,0 +1,49 @@
+"""Why there is no timetable: a few trains whose windows, or places to stand, rule each other out."""
+
+from dataclasses import replace
+
+from capkit.budget import Budget
+from capkit.engine.order_search import OrderSearch
+from capkit.engine.packed import pack
+from capkit.engine.problem import NEVER, Problem
+from capkit.models.bracket import Bracket
+from capkit.models.exact import solve_exactly
+
+_MOST_TRAINS = 8  # in one clash; a proof for more takes too long
+_MOST_SUSPECTS = 3
+_MOST_NODES = 300
+_SEARCH_WORK = 20_000_000
+
+
+def find_clash(problem: Problem, budget: Budget) -> tuple[int, ...]:
+    """Trains that are proven not to fit together, with none to spare as far as can be told; or none."""
+    stands = [any(hold != hold.finite() for alternative in kind for hold in alternative.holds) for kind in problem.kinds]
+    tied = [
+        index
+        for index, train in enumerate(problem.trains)
+        if stands[train.kind] or min(train.first_window[1], train.last_window[1]) < NEVER
+    ]
+
+    def only(trains: list[int]) -> Problem:
+        return replace(problem, trains=tuple(problem.trains[train] for train in trains), objective="makespan", chains=())
+
+    def left_out(trains: list[int]) -> list[int]:
+        search = OrderSearch(pack(only(trains)), False, budget.seed)
+        search.anneal(_SEARCH_WORK, 1.0, NEVER)
+        return [trains[place] for place in search.missing()]
+
+    def cannot_fit(trains: list[int]) -> bool:
+        unknown = Bracket(None, 0)
+        return bool(trains and left_out(trains)) and solve_exactly(only(trains), budget, unknown, _MOST_NODES).bound == NEVER
+
+    def due(train: int) -> int:
+        return min(problem.trains[train].first_window[1], problem.trains[train].last_window[1])
+
+    for suspect in left_out(tied)[:_MOST_SUSPECTS] if tied else ():
+        near = sorted(tied, key=lambda train, s=suspect: (abs(due(train) - due(s)), train != s))[:_MOST_TRAINS]  # type: ignore[misc]
+        if cannot_fit(near):
+            for train in near[::-1]:
+                if cannot_fit(rest := [other for other in near if other != train]):
+                    near = rest
+            return tuple(sorted(near))
+    return ()
