@@ -1,0 +1,112 @@
+import itertools
+import random
+
+import numpy as np
+import pytest
+
+import capkit
+from capkit.budget import Budget
+from capkit.engine.problem import Alternative, Hold, Problem, Solution, Train
+from capkit.engine.precedence import least_cycle, order_graph
+from capkit.engine.station_problem import station_problem
+from capkit.engine.throat_states import best_cycles, states, throats
+from capkit.models.load_bound import LoadBound
+
+NINETY_PERCENT = {"BDtr": 97, "HDtr": 85, "BDen": 8, "BDex": 8}
+
+
+def moves(*holds_by_train, objective="makespan", counts=None):
+    """Trains of one move each, given as {cell: (start, end)}."""
+    kinds = tuple(
+        (
+            Alternative(
+                ((0, 0),),
+                tuple(Hold(cell, 0, start, 0, end) for cell, (start, end) in holds.items()),
+                (max(0, *(-start for start, _ in holds.values())), 0),
+                (max(end for _, end in holds.values()), 0),
+                (1, 1),
+            ),
+        )
+        for holds in holds_by_train
+    )
+    trains = tuple(Train(kind) for kind, count in enumerate(counts or [1] * len(kinds)) for _ in range(count))
+    return Problem(tuple("abcdefgh"), kinds, trains, objective)
+
+
+RING = [{cell: (0, 60), (cell + 1) % 5: (0, 60)} for cell in range(5)]
+
+
+def test_the_load_of_bdd_is_on_the_depot_side_of_the_left_throat(bdd):
+    problem = station_problem(bdd.with_scheme("S1")).problem
+    load = LoadBound(problem)
+    assert (load.value, [problem.cells[cell] for cell in load.cells]) == (25_260, ["3DG"])
+
+
+def test_throat_states_lift_the_bound_where_most_trains_turn_back():
+    load = LoadBound(station_problem(capkit.load("bdd-turnback").with_scheme("S1").with_traffic(NINETY_PERCENT)).problem)
+    assert load.value < 31_000
+    load.with_throats(Budget(), 1e9)
+    assert load.value >= 34_400
+
+
+def test_five_moves_in_a_ring_need_half_as_long_again_as_any_one_cell():
+    """No more than two of the five run at once: 5 x 60 / 2 = 150 s, though each cell is busy for only 120 s."""
+    load = LoadBound(moves(*RING, objective="period"))
+    assert load.value == 120
+    load.with_throats(Budget(), 1e8)
+    assert load.value == 150
+
+
+@pytest.mark.parametrize(
+    ("problem", "times", "period"),
+    [
+        (moves({0: (0, 60)}, {1: (0, 120)}, {1: (0, 120)}), [0, 0, 120], 240),
+        (moves(*RING), [0, 180, 60, 240, 120], 150),
+    ],
+)
+def test_the_least_cycle_time_is_not_the_first_trains_return(problem, times, period):
+    sketch = Solution(np.zeros(len(times), np.int64), np.array([[time, time] for time in times]), 0)
+    assert least_cycle(order_graph(problem, sketch, 10_000))[0] == period
+
+
+def least_makespan(problem):
+    """By trying every start time for every move."""
+    holds = [problem.kinds[train.kind][0].holds for train in problem.trains]
+
+    def fits(left, taken, makespan):
+        if not left:
+            return True
+        for time in range(max(0, *(-hold.start for hold in left[0])), makespan - max(h.end for h in left[0]) + 1):
+            own = {(hold.cell, second) for hold in left[0] for second in range(time + hold.start, time + hold.end)}
+            if not own & taken and fits(left[1:], taken | own, makespan):
+                return True
+        return False
+
+    return next(makespan for makespan in itertools.count(1) if fits(holds, set(), makespan))
+
+
+def test_the_throat_bound_holds_for_routes_that_lock_at_different_moments():
+    lifted = 0
+    for seed in range(60):
+        rng = random.Random(seed)
+        routes = [
+            {cell: (rng.choice([0, 0, 0, -1, 1]), rng.randint(2, 3)) for cell in rng.sample(range(4), 2)} for _ in range(5)
+        ]
+        problem = moves(*routes)
+        load = LoadBound(problem)
+        by_cells = load.value
+        load.with_throats(Budget(), 1e8)
+        assert load.value <= least_makespan(problem), seed
+        lifted += load.value > by_cells
+    assert lifted >= 3
+
+
+def test_capping_the_states_only_weakens_the_bound(bdd):
+    throat = throats(station_problem(bdd.with_scheme("S1")).problem)[0]
+    graphs = [states(throat, cap) for cap in (100_000, 2_000, 600)]
+    assert [graph.complete for graph in graphs] == [True, False, False]
+    for prices in np.random.default_rng(0).uniform(50, 200, (4, len(throat.headways))):
+        found = [best_cycles(graph.waits, graph.following, prices, 0.1, 400) for graph in graphs]
+        _, exact, excess, _ = found[0]
+        assert excess < 1e-5
+        assert all(rate >= exact - 1e-9 or excess > 1e-3 for _, rate, excess, _ in found[1:])
