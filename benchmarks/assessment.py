@@ -13,7 +13,7 @@ import capkit
 from benchmarks import harness
 from capkit.engine.delays import EventGraph, random_delays
 from capkit.engine.precedence import order_graph
-from capkit.studies.given import named_problem
+from capkit.studies.given import as_sketch
 from capkit.studies.platforming import RULES
 
 _FEED = Path(__file__).parents[2] / "shared" / "public" / "gtfs" / "hmrl_2026-01-03.zip"
@@ -22,9 +22,7 @@ _FEED = Path(__file__).parents[2] / "shared" / "public" / "gtfs" / "hmrl_2026-01
 def run(quick: bool) -> Iterator[harness.Table]:
     case = capkit.load("bdd").with_scheme("S1")
     dense = capkit.compress(case, time_limit=1 if quick else None).timetable
-    loose = dense.copy()  # the same trains over twice the time, which leaves far more choice
-    loose[["arrival_s", "departure_s"]] = dense[["arrival_s", "departure_s"]].add(dense["arrival_s"], axis=0)
-    loose = capkit.platform(case, loose).timetable
+    loose = capkit.compress(case, buffer_s=300, time_limit=1 if quick else None, effort=0.1).timetable
     capkit.assess(case, dense, free_choice=False)  # these two fill the cache of compiled code
     capkit.simulate_delays(case, dense, days=1)
 
@@ -41,7 +39,7 @@ def run(quick: bool) -> Iterator[harness.Table]:
     yield harness.Table("A compressed timetable of the 198 trains of `bdd` S1", rows, note)
 
     rows = []
-    for label, timetable in (("compressed", dense), ("spread over twice the time", loose)):
+    for label, timetable in (("compressed", dense), ("with buffers of 300 s", loose)):
         bare = timetable.drop(columns=["route_in", "track", "route_out"])
         for rule in list(RULES)[: 1 if quick else None]:
             found = capkit.platform(case, bare, rule=rule, time_limit=15)
@@ -69,8 +67,7 @@ def _call(name: str, *arguments: Any, **options: Any) -> dict[str, Any]:
 
 
 def _propagation(case: capkit.Case, timetable: pd.DataFrame, days: int) -> list[dict[str, Any]]:
-    mapped = named_problem(case, timetable)
-    sketch = mapped.sketch(timetable)
+    mapped, sketch = as_sketch(case, timetable)
     graph, planned = order_graph(mapped.problem, sketch), sketch.times.ravel()
     kept = (graph.cell >= 0) | (graph.head > graph.tail)
     tail, head, length = graph.tail[kept], graph.head[kept], graph.length[kept]

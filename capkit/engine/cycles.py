@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,24 @@ from capkit.engine.precedence import Graph, earliest_times, order_graph
 from capkit.engine.problem import NEVER, Alternative, Problem, Solution
 
 _MOST_WAITING = 300  # on one cell: a longer queue is no timetable with a few conflicts
+
+
+def with_vanishing_holds(problem: Problem) -> Problem:
+    """Where a track's hold has no length at short dwells, let the alternative that has it shorten it to nothing."""
+
+    def widened(alternative: Alternative, siblings: list[Alternative]) -> Alternative:
+        shorter = [other for other in siblings if set(other.holds) < set(alternative.holds)]
+        waits = (
+            (least - any(other.waits[event][1] == least - 1 for other in shorter), most)
+            for event, (least, most) in enumerate(alternative.waits)
+        )
+        return replace(alternative, waits=tuple(waits)) if shorter else alternative
+
+    kinds = []
+    for kind in problem.kinds:
+        by_path = [list(group) for _, group in groupby(kind, key=lambda alternative: id(alternative.label))]
+        kinds.append(tuple(widened(alternative, siblings) for siblings in by_path for alternative in siblings))
+    return replace(problem, kinds=tuple(kinds))
 
 
 def kept_order(problem: Problem, sketch: Solution) -> Solution:

@@ -103,6 +103,15 @@ class Placings:
                 used[rows(best)] += 1
         return choice
 
+    def around(self, choice: Ints, trains: Ints) -> tuple["Placings", Ints]:
+        """The placings of these trains that are clear of all other trains' choices, and their numbers here."""
+        others = np.delete(choice, trains)
+        used = self.exclusions @ np.bincount(others[others >= 0], minlength=len(self.items))
+        numbers = np.flatnonzero(np.isin(self.train, trains) & (self.exclusions.T @ used == 0))
+        members, places = np.unique(self.train[numbers], return_inverse=True)
+        items = [self.items[number]._replace(train=int(place)) for number, place in zip(numbers, places, strict=True)]
+        return Placings(self.cells, [self.stops[train] for train in members], items, self.safety_s), numbers
+
     def timetable(self, choice: Ints, shifted: bool = True) -> pd.DataFrame:
         rows = []
         for item in (self.items[placing] for placing in choice if placing >= 0):

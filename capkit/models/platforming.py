@@ -14,6 +14,7 @@ from capkit.engine.placings import Ints, Placings
 from capkit.models import highs
 
 _MOST_NODES = 200
+_NEIGHBOURS = (8, 16)  # so few trains are placed in a moment, where a whole dense day with shifts can take minutes
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,29 @@ def minimise(
         best = choice if start is None or goal.value(choice) <= goal.value(start) else start
     bound = 0 if outcome.bound is None else max(0, math.ceil(outcome.bound - 1e-3))
     return Found(best, bound if best is None else min(bound, goal.value(best)))
+
+
+def mended(placings: Placings, choice: Ints, shift_s: Ints, budget: Budget) -> Ints:
+    """Round each dropped or shifted train in turn, place its neighbours anew: the most trains, with the least shift."""
+    by_time = np.argsort([stops[0].arrival_s for stops in placings.stops], kind="stable")
+    choice = choice.copy()
+    for size in _NEIGHBOURS:
+        covered = -1
+        for place, train in enumerate(by_time):
+            if place <= covered or (choice[train] >= 0 and not shift_s[choice[train]]) or budget.expired():
+                continue
+            covered, free = place + size // 4, np.sort(by_time[max(0, place - size // 2) : place + size // 2])
+            part, numbers = placings.around(choice, free)
+            if not len(numbers):
+                continue
+            members = np.unique(placings.train[numbers])
+            start = np.where(choice[members] < 0, -1, np.searchsorted(numbers, choice[members]))
+            drop_s = len(members) * int(shift_s.max()) + 1
+            goal = Goal(shift_s[numbers] - drop_s, drop_s * len(members))
+            found = minimise(part, goal, budget, start=start, may_drop=True).choice
+            if found is not None:
+                choice[members] = np.where(found < 0, -1, numbers[found])
+    return choice
 
 
 def _each_train_takes_one_placing(model: Any, placings: Placings, may_drop: bool) -> None:

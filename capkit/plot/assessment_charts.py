@@ -33,8 +33,13 @@ def consumption(assessment: Any) -> alt.TopLevelMixin:
     areas = areas.assign(label=[f"consumption {share:.0%}" for share in areas["consumption"]])
     areas = areas.assign(end=areas[["occupancy", "limit"]].max(axis=1))
     scale = alt.Scale(domain=[0, max(1, 1.2 * areas["end"].max())])
-    x = {"title": "Share of the operating time", "axis": _PERCENT, "scale": scale}
-    tips = ["area:N", "trains:Q", alt.Tooltip("occupation_s:Q", title="occupation (s)"), *_shares("occupancy", "limit")]
+    x: dict[str, Any] = {"title": "Share of the operating time", "axis": _PERCENT, "scale": scale}
+    tips: list[Any] = [
+        "area:N",
+        "trains:Q",
+        alt.Tooltip("occupation_s:Q", title="occupation (s)"),
+        *_shares("occupancy", "limit"),
+    ]
     base = alt.Chart(areas).encode(alt.Y("area:N", title=None, sort=list(areas["area"])), tooltip=tips)
     colour = alt.condition("datum.consumption > 1", alt.value(style.ALERT), alt.value(style.VALUE))
     chart = alt.layer(
@@ -135,9 +140,13 @@ def insertion_runs(insertion: Any) -> alt.TopLevelMixin:
     top = 1.08 * max(1, runs["trains"].max(), planned.capacity_bound or 0)
     width = max(1, round(top / 120))
     counts = (runs["trains"] // width * width).value_counts().rename_axis("low").reset_index(name="runs")
-    x = {"title": f"Trains in {insertion.case.operating_hours:g} h", "scale": alt.Scale(domain=[0, top])}
+    x: dict[str, Any] = {
+        "title": f"Trains in {insertion.case.operating_hours:g} h",
+        "scale": alt.Scale(domain=[0, top]),
+        "axis": alt.Axis(tickCount=10),
+    }
     bars = alt.Chart(counts.assign(high=counts["low"] + width, floor=0)).mark_rect(color=style.VALUE)
-    tips = [alt.Tooltip("low:Q", title="from (trains)"), "runs:Q"]
+    tips: list[Any] = [alt.Tooltip("low:Q", title="from (trains)"), "runs:Q"]
     layers = [bars.encode(alt.X("low:Q", **x), alt.Y("runs:Q", title="Runs"), x2="high:Q", y2="floor:Q", tooltip=tips)]
     if planned.capacity and planned.capacity_bound:
         label = f"Compressed: {planned.capacity:,}, bound {planned.capacity_bound:,}"
@@ -211,14 +220,16 @@ def buffer_tradeoff(study: Any) -> alt.TopLevelMixin:
         tooltip=["buffer_s:Q", "capacity:Q", "capacity_bound:Q", *_shares("punctuality"), waits],
     )
 
-    def panel(y: alt.Y) -> Any:
-        labels = base.mark_text(align="left", dx=5, dy=-9, color=style.INK).encode(y, text="label:N")
+    def panel(y: alt.Y, **label: Any) -> Any:
+        labels = base.mark_text(**label, dy=-9, color=style.INK).encode(y, text="label:N")
         return (base.mark_line(point=True).encode(y) + labels).properties(width=style.WIDTH // 2 - 20, height=240)
 
     target = alt.Chart(pd.DataFrame({"punctuality": [study.target]})).mark_rule(color=style.BOUND, strokeDash=[5, 3])
-    on_time = panel(alt.Y("punctuality:Q", title="Punctuality", axis=_PERCENT, scale=alt.Scale(domain=[0, 1])))
+    on_time = panel(
+        alt.Y("punctuality:Q", title="Punctuality", axis=_PERCENT, scale=alt.Scale(domain=[0, 1])), align="left", dx=5
+    )
     chart = (on_time + target.encode(y="punctuality:Q")) | panel(
-        alt.Y("knock_on_s:Q", title="Knock-on delay a train (s)")
+        alt.Y("knock_on_s:Q", title="Knock-on delay a train (s)"), align="right", dx=-4
     )
     return style.finish(
         chart, title, "Each point is the mix compressed with the buffer shown. The dashed line is the target."

@@ -23,9 +23,9 @@ from capkit.studies.check import Check
 from capkit.studies.compression import Compression
 from capkit.studies.given import (
     Timetable,
+    as_sketch,
     clashing_pairs,
     mix_of,
-    named_problem,
     read_given,
     some,
     standing_types,
@@ -73,8 +73,7 @@ def assess(
     )
 
     mix = with_mix(station, mix_of(rows))
-    mapped = named_problem(station, rows, buffer_s)
-    sketch = mapped.sketch(rows)
+    mapped, sketch = as_sketch(station, rows, buffer_s)
     cycle_s, compressed, chain = None, None, pd.DataFrame(columns=_CHAIN_COLUMNS)
     areas, hours = consumption.empty_tables()
     standing = standing_types(station, mix_of(rows))

@@ -19,10 +19,10 @@ from capkit.errors import InputError, did_you_mean, require_number, require_whol
 from capkit.limits import MOST_SECONDS
 from capkit.studies.given import (
     Timetable,
+    as_sketch,
     clashing_pairs,
     counted,
     mix_of,
-    named_problem,
     read_given,
     some,
     subject,
@@ -194,8 +194,7 @@ def _seconds_by(name: str, given: float | Mapping[str, float], known: Iterable[s
 
 
 def _simulate(case: Case, timetable: pd.DataFrame, trial: _Trial) -> DelayStudy:
-    mapped = named_problem(case, timetable)
-    sketch = mapped.sketch(timetable)
+    mapped, sketch = as_sketch(case, timetable)
     if astray := [mapped.names[train] for train in np.flatnonzero(sketch.choices < 0)]:
         raise InputError(f"These trains take no route that their type may: {some(astray)}. Run `capkit check`.")
     order = order_graph(mapped.problem, kept_order(mapped.problem, sketch))
@@ -215,7 +214,7 @@ def _simulate(case: Case, timetable: pd.DataFrame, trial: _Trial) -> DelayStudy:
         fixed_s[train, 0] = trial.incidents.get(mapped.names[train], 0)
         for event, stop in enumerate(train_type.stops, 1):
             dwell_s[train, event] = trial.dwell_s.get(train_type.name, 0) * (stop.max_dwell_s > 0)
-    leaving = np.arange(len(types)) * order.events + [len(train_type.stops) for train_type in types]
+    leaving = [train * order.events + len(train_type.stops) for train, train_type in enumerate(types)]
 
     random = np.random.default_rng(trial.seed)
     by_day, by_train, by_cell, on_time_alone = [], np.zeros((3, len(types))), np.zeros(len(mapped.problem.cells)), 0

@@ -34,6 +34,7 @@ def methods(
             scaled.append(("Potthoff", "day", case.operating_s, trains, utilisation, trains * growth))
         rows += [(area.name, *row) for row in scaled]
     table = pd.DataFrame(rows, columns=COLUMNS)
+    table["period_s"] = table["period_s"].astype(float).round().astype(int)
     return table.assign(capacity=np.floor(table["capacity"].astype(float) + 0.5).astype("Int64"))
 
 

@@ -4,12 +4,15 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
 from capkit.checker.station import Violation
 from capkit.domain.station import Case, Traffic, Window
 from capkit.domain.validation import validate_for_solving
+from capkit.engine.cycles import with_vanishing_holds
+from capkit.engine.problem import Solution
 from capkit.engine.station_problem import StationProblem, station_problem
 from capkit.errors import InputError
 from capkit.io.cases import load_station
@@ -17,7 +20,7 @@ from capkit.io.timetables import read_timetable
 from capkit.io.values import join_list
 from capkit.studies.check import scheme_of
 
-Timetable = pd.DataFrame | str | Path
+Timetable: TypeAlias = pd.DataFrame | str | Path
 
 CLASH_RULES = ("conflict", "headway")
 _MOST_NAMED = 10
@@ -50,6 +53,12 @@ def named_problem(case: Case, timetable: pd.DataFrame, buffer_s: int = 0) -> Sta
     firsts = timetable.drop_duplicates("train")
     names = tuple(map(Window, firsts["train"], firsts["type"]))
     return station_problem(replace(with_mix(case, mix_of(timetable)), windows=names), buffer_s=buffer_s)
+
+
+def as_sketch(case: Case, timetable: pd.DataFrame, buffer_s: int = 0) -> tuple[StationProblem, Solution]:
+    """The timetable as a solution, ready to be retimed. A train on routes not of its type has the choice -1."""
+    mapped = named_problem(case, timetable, buffer_s)
+    return replace(mapped, problem=with_vanishing_holds(mapped.problem)), mapped.sketch(timetable)
 
 
 def standing_types(case: Case, types: Iterable[str]) -> list[str]:

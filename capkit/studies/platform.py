@@ -51,7 +51,7 @@ def platform(
     `safety_s` is the least time from a departure to the next arrival on its track. Where not all trains fit, they move
     by up to `max_shift_s` either way, as little as possible in all, and the fewest that still do not fit are dropped.
     """
-    from capkit.models.platforming import minimise
+    from capkit.models.platforming import mended, minimise
     from capkit.studies.platform_rules import Goals, checked_costs
 
     require_choice("rule", rule, RULES)
@@ -78,11 +78,18 @@ def platform(
     if found.choice is not None:
         choice, measure, value, bound = found.choice, rule, goal.value(found.choice), int(found.bound)
     else:
+        choice, least_dropped = _fewest_dropped(options, budget.share(0.3))
         if len(shifts_s) > 1:
+            least_dropped = 0
             options = placings(mapped, rows, keep=keep, strict=True, safety_s=safety_s, shifts_s=shifts_s)
+            # Each train's placings on time keep their order among the shifted ones.
+            on_time_numbers = np.flatnonzero(_shift(options).cost == 0)
+            choice = mended(
+                options, np.where(choice < 0, -1, on_time_numbers[choice]), _shift(options).cost, budget.share(0.6)
+            )
             goals = Goals(station, options, *costs)
             notes = (f"Trains may shift in steps of {shift_step_s} s, by up to {max(shifts_s)} s either way.",)
-        choice, measure, value, bound = _repaired(options, rule, goals.of(rule), budget)
+        choice, measure, value, bound = _repaired(options, choice, least_dropped, rule, goals.of(rule), budget)
         if found.bound < math.inf and measure != rule and not bound:
             notes += ("It is not proven that the trains do not fit as they are. Allow more time.",)
 
@@ -179,23 +186,32 @@ def _as_given(options: Placings, goal: "Goal") -> Ints | None:
     return None
 
 
-def _repaired(options: Placings, rule: str, goal: "Goal", budget: Budget) -> tuple[Ints, str, int, int]:
+def _fewest_dropped(options: Placings, budget: Budget) -> tuple[Ints, int]:
+    from capkit.models.platforming import dropped, minimise
+
+    start = options.filled(np.full(len(options.stops), -1), options.changes(), force=False)
+    found = minimise(options, dropped(options), budget, start=start, may_drop=True)
+    return start if found.choice is None else found.choice, int(found.bound)
+
+
+def _repaired(
+    options: Placings, choice: Ints, least_dropped: int, rule: str, goal: "Goal", budget: Budget
+) -> tuple[Ints, str, int, int]:
     """The fewest trains dropped, then the least shift, then the rule. The first that is not 0 is the measure."""
     from capkit.models.platforming import dropped, minimise
 
     shift = _shift(options)
-    choice = options.filled(np.full(len(options.stops), -1), 100 * shift.cost + options.changes(), force=False)
     limits: list[tuple[Goal, int]] = []
     bounds = []
     steps = (("dropped", dropped(options), 0.5), ("shift", shift, 0.8), (rule, goal, 1.0))
     for name, step, share in steps:
-        bound = 0.0
-        if step.value(choice):
+        known = bound = float(least_dropped if name == "dropped" else 0)
+        if step.value(choice) > known:
             may_drop = bool(choice.min() < 0)
             found, bound = minimise(options, step, budget.share(share), limits=limits, start=choice, may_drop=may_drop)
             choice = choice if found is None else found
         limits.append((step, step.value(choice)))
-        bounds.append((name, step, int(bound)))
+        bounds.append((name, step, int(max(known, bound))))
     name, step, least = next((entry for entry in bounds if entry[1].value(choice)), bounds[-1])
     return choice, name, step.value(choice), least
 

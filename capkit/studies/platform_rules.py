@@ -92,7 +92,9 @@ class Goals:
             leaving[track][stop.departure_s + shift_s].add(placing)
             cost[placing] -= stop.departure_s - stop.arrival_s
             start_s = stop.arrival_s + shift_s if start_s is None else min(start_s, stop.arrival_s + shift_s)
-        entries, penalty, weights, at_least = [], [], [], []
+        penalty: list[int] = []
+        weights: list[int] = []
+        entries, at_least = [], []
         for by_time in leaving.values():
             times = sorted(by_time)
             for before, time in zip([start_s or 0, *times], times, strict=False):
@@ -111,7 +113,8 @@ class Goals:
         throat = [cell for cell, item in enumerate(self.case.cells) if item.kind == "throat"]
         holds = self.placings.holds[np.isin(self.placings.holds[:, 1], throat)] + [0, 0, 0, _CLOSE_S]
         # One row for each hold that begins: it is close to another if any other train's hold is still there.
-        entries, penalty, place = [], [], 0
+        penalty: list[int] = []
+        entries, place = [], 0
         for cell in np.unique(holds[:, 1]):
             placing, _, start, end = holds[holds[:, 1] == cell].T
             train = self.placings.train[placing]

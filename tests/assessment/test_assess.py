@@ -32,6 +32,11 @@ def test_the_cycle_is_that_of_the_busiest_track_not_of_the_first_train():
     assert assess(TWO, THREE_TRAINS, buffer_s=10).cycle_s == 260
 
 
+def test_a_dwell_may_shrink_until_its_hold_has_no_length():
+    rows = timetable(("A", "any", "1", 100, 200), ("B", "slow", "1", 300, 420))
+    assert assess(station({"1": ""}, dwell=(0, 600)), rows).cycle_s == 120
+
+
 def test_five_moves_in_a_ring_need_two_and_a_half_turns():
     ring = station({str(n): ("abcde"[n], "abcde"[(n + 1) % 5]) for n in range(5)}, dwell=(0, 0))
     rows = timetable(*((f"T{n}", "any", str(n), 100 * at, 100 * at) for at, n in enumerate((0, 2, 4, 1, 3), 1)))

@@ -66,6 +66,13 @@ def test_trains_that_do_not_fit_are_dropped_or_shifted_as_little_as_can_be():
     assert capkit.check(one, moved.timetable).ok
 
 
+def test_in_a_long_full_day_only_the_trains_that_were_moved_move_back():
+    starts = [100 * n + 30 * (n % 10 == 5) for n in range(1, 41)]
+    rows = timetable(*((f"T{n}", "any", "", start, start + 100) for n, start in enumerate(starts, 1)))
+    answer = capkit.platform(station({"1": ""}), rows, max_shift_s=60, shift_step_s=30)
+    assert answer.shifts.to_numpy().tolist() == [[f"T{n}", -30] for n in (5, 15, 25, 35)]
+
+
 def test_bad_options_and_dwells_are_named():
     with pytest.raises(capkit.InputError, match='"A" dwells 5 s'):
         capkit.platform(NEAR_AND_FAR, timetable(("A", "any", "", 100, 105)))
