@@ -24,4 +24,5 @@ lint: setup
 	$(BIN)/mypy
 
 benchmark: setup
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[benchmark]"
 	$(BIN)/python -m benchmarks $(ARGS)

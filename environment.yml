@@ -6,7 +6,6 @@ dependencies:
   - python>=3.11
   - altair>=6.0
   - anywidget>=0.9
-  - charset-normalizer>=3.4
   - cloudpickle>=3.0
   - defusedxml>=0.7
   - highspy>=1.12
