@@ -14,7 +14,7 @@ from capkit.engine.placings import Ints, Placings
 from capkit.models import highs
 
 _MOST_NODES = 200
-_NEIGHBOURS = (8, 16)  # so few trains are placed in a moment, where a whole dense day with shifts can take minutes
+_NEIGHBOURS = (8, 16, 32, 48)  # so few trains are placed quickly, where a whole day with shifts can take minutes
 
 
 @dataclass(frozen=True)

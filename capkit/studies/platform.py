@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _MOST_SHIFTS = 200
 _MOST_POINTS = 10
+_MOST_SHIFTED_UNTIMED = 1500  # placings; with more, even the first node of the whole model can take minutes
 
 
 def platform(
@@ -79,8 +80,9 @@ def platform(
         choice, measure, value, bound = found.choice, rule, goal.value(found.choice), int(found.bound)
     else:
         choice, least_dropped = _fewest_dropped(options, budget.share(0.3))
+        least = {"dropped": least_dropped}
         if len(shifts_s) > 1:
-            least_dropped = 0
+            least = {"shift": least_dropped * shift_step_s}  # if all run, that many must move
             options = placings(mapped, rows, keep=keep, strict=True, safety_s=safety_s, shifts_s=shifts_s)
             # Each train's placings on time keep their order among the shifted ones.
             on_time_numbers = np.flatnonzero(_shift(options).cost == 0)
@@ -89,7 +91,9 @@ def platform(
             )
             goals = Goals(station, options, *costs)
             notes = (f"Trains may shift in steps of {shift_step_s} s, by up to {max(shifts_s)} s either way.",)
-        choice, measure, value, bound = _repaired(options, choice, least_dropped, rule, goals.of(rule), budget)
+        choice, measure, value, bound = _repaired(options, choice, least, rule, goals.of(rule), budget)
+        if value > bound and not budget.timed:
+            notes += ("Give a time limit to search and prove further.",)
         if found.bound < math.inf and measure != rule and not bound:
             notes += ("It is not proven that the trains do not fit as they are. Allow more time.",)
 
@@ -195,7 +199,7 @@ def _fewest_dropped(options: Placings, budget: Budget) -> tuple[Ints, int]:
 
 
 def _repaired(
-    options: Placings, choice: Ints, least_dropped: int, rule: str, goal: "Goal", budget: Budget
+    options: Placings, choice: Ints, proven: dict[str, int], rule: str, goal: "Goal", budget: Budget
 ) -> tuple[Ints, str, int, int]:
     """The fewest trains dropped, then the least shift, then the rule. The first that is not 0 is the measure."""
     from capkit.models.platforming import dropped, minimise
@@ -203,10 +207,11 @@ def _repaired(
     shift = _shift(options)
     limits: list[tuple[Goal, int]] = []
     bounds = []
+    affordable = budget.timed or not shift.cost.any() or len(options.items) <= _MOST_SHIFTED_UNTIMED
     steps = (("dropped", dropped(options), 0.5), ("shift", shift, 0.8), (rule, goal, 1.0))
     for name, step, share in steps:
-        known = bound = float(least_dropped if name == "dropped" else 0)
-        if step.value(choice) > known:
+        known = bound = float(proven.get(name, 0))
+        if step.value(choice) > known and affordable:
             may_drop = bool(choice.min() < 0)
             found, bound = minimise(options, step, budget.share(share), limits=limits, start=choice, may_drop=may_drop)
             choice = choice if found is None else found
