@@ -13,6 +13,11 @@ from capkit.domain.saturation import SetLimits
 from capkit.engine.saturation.packing import Columns, Packing
 from capkit.models import highs
 
+# Strong branching and the searches of sub-models are work that a count of nodes does not limit.
+_COUNTED = {"mip_pscost_minreliable": 0} | {
+    f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")
+}
+
 
 def build(packing: Packing, limits: SetLimits) -> pyo.ConcreteModel:
     model = pyo.ConcreteModel()
@@ -40,7 +45,9 @@ def solve(model: pyo.ConcreteModel, start: Columns, budget: Budget, most_nodes: 
         variable.set_value(int(column in chosen))
     for variable in model.starts.values():
         variable.set_value(None)
-    outcome = highs.solve(model, budget, warm_start=True, most_nodes=most_nodes)
+    outcome = highs.solve(
+        model, budget, warm_start=True, most_nodes=most_nodes, options=None if budget.timed else _COUNTED
+    )
     return np.flatnonzero(_placed(model)), outcome.bound
 
 

@@ -18,11 +18,11 @@ from capkit.errors import RejectedTimetable
 from capkit.models import saturation as zero_one
 from capkit.models.saturation_bounds import counting_bound, priced_bound
 
-# By entries of the matrix: HiGHS ends a small model's tree in a moment, and a medium one's root in seconds.
-# It solves a large one's linear program in seconds, and beyond that the bound comes from prices.
-_SMALL, _MEDIUM, _LARGE = 20_000, 200_000, 700_000
+# By entries of the matrix. Above _SMALL the root of HiGHS's tree can take minutes, so only a clock can limit it.
+# Above _LARGE even the linear program is slow, and the bound comes from prices.
+_SMALL, _LARGE = 20_000, 700_000
 _MOST_COLUMNS_FOR_HIGHS = 30_000  # the conflict graph takes a bit for each pair
-_NODES_IF_SMALL, _NODES = 300, 20
+_NODES_TIMES_ENTRIES = 1_000_000  # the counted work of branching
 _MOVES_A_COLUMN, _MOST_MOVES = 2_000, 20_000_000
 _QUICK = 0.1  # the first annealing's share of those moves
 _PULLS = (0.5, 0.25, 0.8, 0.0)  # the bonus, in trains, of a placement that the relaxation takes whole
@@ -99,12 +99,10 @@ class _Run:
         for pull in _PULLS[: 2 if brief or entries > _LARGE else None]:
             if self.open:
                 self._anneal(1, pull, self.budget.share(0.9 if brief else 0.35))
-        worth_branching = entries <= _SMALL or (
-            not brief and (entries <= _MEDIUM or self.budget.timed) and self.budget.remaining_s() > _LEAST_FOR_HIGHS_S
-        )
-        if self.open and self.model is not None and worth_branching:
-            nodes = round(self.budget.effort * (_NODES_IF_SMALL if entries <= _SMALL else _NODES))
-            self._take(*zero_one.solve(self.model, self.plan, self.budget, max(1, nodes)))
+        has_time = self.budget.timed and not brief and self.budget.remaining_s() > _LEAST_FOR_HIGHS_S
+        if self.open and self.model is not None and (entries <= _SMALL or has_time):
+            nodes = 1 + int(self.budget.effort * _NODES_TIMES_ENTRIES / entries)
+            self._take(*zero_one.solve(self.model, self.plan, self.budget, nodes))
         for length in count(2):
             if not (self.open and self.budget.timed) or brief:
                 break

@@ -158,7 +158,8 @@ class Saturation(Result):
         if rules.departures_s:
             hours += " and departures from {} to {}".format(*map(_clock, rules.departures_s))
         if self._is_insertion:
-            return f"The existing trains stay as they are. Times and dwells were tried in steps of {rules.interval_s} s, with {hours}."
+            tried = f"Times and dwells were tried in steps of {rules.interval_s} s, with {hours}."
+            return f"The existing trains stay as they are. {tried}"
         offer = f"There are {self.candidates:,} candidates: {hours}, every {rules.interval_s} s at the busiest border."
         if self.offered > self.candidates:
             after = f", more than {rules.min_connect_s / 60:g} min apart," if rules.min_connect_s else ""

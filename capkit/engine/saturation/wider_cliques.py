@@ -1,8 +1,8 @@
 """Cliques that reach across cells.
 
 Three placements may exclude each other in pairs, each pair on another cell. No row of one cell says so, and a linear
-program then takes half of each. Growing every row to a largest clique of the conflict graph closes most of that gap, and
-leaves far fewer rows, since the cells along one route grow into the same clique.
+program then takes half of each. Growing every row to a largest clique of the conflict graph closes most of that gap,
+and leaves far fewer rows, since the cells along one route grow into the same clique.
 """
 
 from collections.abc import Iterator

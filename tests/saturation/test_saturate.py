@@ -1,0 +1,128 @@
+"""Beijing South, hand-checkable cases, and bad input."""
+
+import json
+
+import pandas as pd
+import pytest
+
+import capkit
+from capkit.checker.saturation import Tally, broken_limits, broken_times
+from capkit.cli.dispatch import main
+from capkit.domain.saturation import SetLimits, Slot
+from capkit.domain.station import Case, Cell, Lock, Route, Stop, Traffic, TrainType
+from capkit.io.saturation_rules import read_rules
+from capkit.studies.saturation_offer import saturated_offer
+
+# A train holds the one track from 60 s before it arrives until 60 s after it leaves: 300 s at its least dwell.
+HALT = Case(
+    "halt",
+    1,
+    (Cell("1", "track"),),
+    (Route("in", "W", "1", 0, (Lock("1", 60, 0),)), Route("out", "1", "E", 0, (Lock("1", 0, 60),))),
+    (TrainType("local", "W", "E", (Stop(180, 600),)),),
+    (Traffic("local", 5),),
+)
+ONE_TRAIN = pd.DataFrame(
+    [("kept", "local", "in", "1", "out", 660, 1140)],
+    columns=["train", "type", "route_in", "track", "route_out", "arrival_s", "departure_s"],
+)
+
+
+@pytest.fixture(scope="module")
+def beijing():
+    return capkit.load("beijing-south")
+
+
+def test_the_connecting_rule_gives_table_1_of_guo_et_al(beijing):
+    offers = (saturated_offer(beijing, read_rules(beijing, {"min_connect": m}), 0) for m in (20, 30, 40, 50, 60))
+    assert [len(offer.placements.candidates) for offer in offers] == [347, 351, 354, 357, 361]
+
+
+def test_the_tables_of_beijing_south_are_those_of_its_diagram(beijing):
+    derived = capkit.routes(beijing).case
+    assert (derived.cells, derived.routes, derived.train_types) == (beijing.cells, beijing.routes, beijing.train_types)
+
+
+def test_the_full_day_is_within_one_percent_and_its_files_pass_check(tmp_path):
+    limits = ["--min-connect", "20", "--depot-capacity", "35", "--allocated-sets", "40"]
+    assert main(["saturate", "beijing-south", *limits, "--out", str(tmp_path)]) == 0
+    assert main(["check", "beijing-south", str(tmp_path / "timetable.csv")]) == 0
+    summary, timetable = json.loads((tmp_path / "summary.json").read_text()), pd.read_csv(tmp_path / "timetable.csv")
+    turns = timetable[timetable["type"] == "turn"]
+    assert (summary["candidates"], summary["offered"], summary["value"]) == (347, 600, len(timetable) + len(turns))
+    assert summary["value"] <= summary["bound"] <= 1.01 * summary["value"]
+    assert set(turns["departure_s"] - turns["arrival_s"]) == {21 * 60}
+    assert timetable["route_out"].str.contains("B[14]").sum() == timetable["route_in"].str.contains("B[14]").sum() <= 35
+
+
+def test_a_case_with_no_saturation_table_fills_its_operating_hours():
+    result = capkit.saturate(HALT, interval_s=60)
+    assert (result.value, result.status, result.candidates) == (12, "optimal", 60)
+
+
+def test_the_default_interval_saturates_an_ordinary_station():
+    result = capkit.saturate("bdd")
+    assert 198 < result.value < result.offered
+    assert capkit.check("bdd", result.timetable).ok
+
+
+def test_existing_trains_stay_and_more_fit_around_them():
+    """The kept train holds the track from 600 to 1,200 s: two fit before it and eight after."""
+    result = capkit.saturate(HALT, existing=ONE_TRAIN, add="local")
+    assert (result.value, result.bound) == (10, 10)
+    assert result.timetable.iloc[:1].values.tolist() == ONE_TRAIN.values.tolist()
+    assert result.operations["arrival"][:3].tolist() == ["00:01:00", "00:06:00", "00:21:00"]
+    assert capkit.saturate(HALT, existing=result, add="local").value == 0
+
+
+def test_a_connecting_time_above_the_longest_dwell_serves_nothing_and_says_why():
+    result = capkit.saturate(HALT, turning="local", min_connect=10)
+    assert (result.value, result.bound) == (0, 0)
+    assert "can connect" in str(result)
+
+
+def test_limits_with_no_depot_are_said_to_have_no_effect():
+    assert "have no effect" in str(capkit.saturate(HALT, depot_capacity=3))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"depot_capacity": -1}, "depot_capacity is -1, but must be at least 0"),
+        ({"allocated_sets": 2.5}, "whole number"),
+        ({"min_connect": -5}, "min_connect is -5"),
+        ({"min_connect": float("nan")}, "min_connect is nan"),
+        ({"min_connect": 1500}, "longer than the service day of 1,020 minutes"),
+        ({"depot": ["B5"]}, "no border"),
+        ({"intervall_s": 60}, 'Did you mean "interval_s"'),
+        ({"arrivals_until": "08:00"}, "later than arrivals_from"),
+        ({"shares": {"turn": 0}}, "above 0"),
+        ({"turning": "to-B1"}, "connects nothing"),
+        ({"add": "turn"}, "both an existing timetable"),
+        ({"interval_s": 1}, "the limit is"),
+        ({"tolerance_s": 600, "shift_steps": 30}, "fewer shift_steps"),
+    ],
+)
+def test_a_setting_that_makes_no_sense_is_refused(beijing, options, message):
+    with pytest.raises(capkit.InputError, match=message):
+        capkit.saturate(beijing, **options)
+
+
+def test_an_existing_timetable_with_a_conflict_is_refused():
+    with pytest.raises(capkit.InputError, match="both hold 1"):
+        capkit.saturate(HALT, existing=pd.concat([ONE_TRAIN, ONE_TRAIN.assign(train="twin")]), add="local")
+
+
+def test_the_checker_finds_each_broken_rule():
+    assert [v.rule for v in broken_limits(SetLimits(2, 3, True), Tally(9, 3, 4))] == ["depot", "sets", "balance"]
+    rules = read_rules(HALT, {"turning": "local", "min_connect": 8, "tolerance_s": 30})
+    slot = Slot("A1", "local", 600)
+    faults = broken_times(HALT, rules, ONE_TRAIN, {"kept": (slot, None), "other": (slot, None)})
+    assert [fault.rule for fault in faults] == ["slot", "shift", "connection"]
+
+
+def test_charts_hold_the_curve_or_say_why_there_is_none():
+    curve = capkit.saturation_curve(HALT, "min_connect", [3, 7], turning="local", interval_s=60)
+    assert curve["value"].tolist() == [20, 12]
+    assert "Least connecting time (min)" in capkit.plot.saturation_curve(curve).to_json()
+    assert "No train goes" in capkit.plot.saturation_curve(capkit.saturation_curve(HALT, "depot_capacity")).to_json()
