@@ -9,7 +9,7 @@ from capkit.engine.problem import Problem, Solution
 
 
 def solve(problem: Problem, horizon: int, time_limit: float) -> tuple[Solution | None, int]:
-    """For trains without windows or chains. To be fair to it, times count in the data's unit and like trains are ordered."""
+    """For trains without windows or chains. To help it, times count in the data's unit and like trains are ordered."""
     from ortools.sat.python import cp_model
 
     model, unit, last = cp_model.CpModel(), problem.unit, horizon // problem.unit

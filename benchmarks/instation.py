@@ -144,7 +144,12 @@ def solve(path: Path, objective: str, time_limit: float | None, seed: int = 0) -
         "route": [kind[choice].label for kind, choice in zip(problem.kinds, bracket.solution.choices, strict=True)],
         "dwell": (times[:, 1] - times[:, 0]).tolist(),
     }
-    return {"value": checked_value(instance, objective, **plan), "bound": bracket.bound, "seconds": budget.elapsed_s(), **plan}
+    return {
+        "value": checked_value(instance, objective, **plan),
+        "bound": bracket.bound,
+        "seconds": budget.elapsed_s(),
+        **plan,
+    }
 
 
 def run(quick: bool) -> Iterator[Any]:

@@ -15,7 +15,15 @@ def run(quick: bool) -> Iterator[Table]:
     for share, counts in mixes.iloc[:: 5 if quick else 1].iterrows():
         row, result = {"Turn-backs": f"{share:.0%}"}, None
         for scheme in case.schemes:
-            result = capkit.compress(case.with_traffic(counts), scheme=scheme, start=result, effort=0.02 if quick else 1)
-            row |= {f"{scheme} value": result.value, f"{scheme} bound": result.bound, f"{scheme} gap": f"{result.gap:.1%}"}
+            result = capkit.compress(
+                case.with_traffic(counts), scheme=scheme, start=result, effort=0.02 if quick else 1
+            )
+            row |= {
+                f"{scheme} value": result.value,
+                f"{scheme} bound": result.bound,
+                f"{scheme} gap": f"{result.gap:.1%}",
+            }
         rows.append(row)
-    yield Table("Eleven mixes on bdd-turnback", rows, "Seconds of occupation, on the default budget. S2 starts from S1.")
+    yield Table(
+        "Eleven mixes on bdd-turnback", rows, "Seconds of occupation, on the default budget. S2 starts from S1."
+    )

@@ -42,7 +42,11 @@ def terminus() -> Case:
     """Ten platforms on two ladders, with a fast and a slow pair of lines that cross over."""
     table = _Interlocking({f"P{n}": "platform long" if 3 <= n <= 8 else "platform" for n in range(1, 11)}, seed=1)
     for n in range(1, 11):
-        side, ladder = ("N", [f"N{k}" for k in range(5, max(n, 2) - 1, -1)]) if n <= 5 else ("S", [f"S{k}" for k in range(6, min(n, 9) + 1)])
+        side, ladder = (
+            ("N", [f"N{k}" for k in range(5, max(n, 2) - 1, -1)])
+            if n <= 5
+            else ("S", [f"S{k}" for k in range(6, min(n, 9) + 1)])
+        )
         for line, own in (("fast", "N"), ("slow", "S")):
             crossing = ["X"] if side != own else []
             table.route(f"{line}-in", f"P{n}", [f"{line}-a", *crossing, *ladder[n % 2 :]])

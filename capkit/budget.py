@@ -15,7 +15,7 @@ from capkit.errors import require_number, require_whole
 class Budget:
     """Counted work by default, so that a seed gives one answer; the clock when `time_limit` is given.
 
-    A solver does a fixed amount of work, times `effort`, when `timed` is false, and works until `expired()` when it is true.
+    A solver does a fixed amount of work, times `effort`, when `timed` is false, and otherwise works until `expired()`.
     Either way it ends early once `expired()`, which Ctrl-C and `cancel()` also bring about.
     """
 

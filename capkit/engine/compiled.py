@@ -1,6 +1,11 @@
 """Decorators for compiled kernels, and the random numbers that they share."""
 
+import hashlib
+import re
+import sys
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -12,13 +17,23 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def _compiled(function: Function, **options: Any) -> Function:
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        return cast(
-            Function,
-            numba.njit(cache=True, no_cfunc_wrapper=True, nogil=True, error_model="numpy", **options)(function),
-        )
+        compiled: Any = numba.njit(cache=True, **options)(function)
     except RuntimeError:
-        return cast(Function, numba.njit(nogil=True, error_model="numpy", **options)(function))
+        return cast(Function, numba.njit(**options)(function))
+    # numba would notice a change in the kernel's own file only, and run stale code from the files that it calls.
+    if index := getattr(getattr(compiled, "_cache", None), "_cache_file", None):
+        index._source_stamp = _stamp(function.__module__)
+    return cast(Function, compiled)
+
+
+@cache
+def _stamp(module: str) -> str:
+    """Changes with the module's source, and with that of every engine module that it takes names from."""
+    source = Path(sys.modules[module].__file__ or "").read_text(encoding="utf-8")
+    used = re.findall(r"^from (capkit\.engine\.[\w.]+) import", source, re.MULTILINE)
+    return hashlib.sha256("".join([source, *map(_stamp, used)]).encode()).hexdigest()
 
 
 def kernel(function: Function) -> Function:

@@ -9,18 +9,27 @@ from numpy.typing import NDArray
 from capkit.engine import grid_kernel as kernels
 from capkit.engine import grid_services
 from capkit.engine.compiled import random_state
-from capkit.engine.grid_kernel import CYCLIC, HORIZON, LENGTH, PAD, ROUNDS_BETWEEN_DECAYS, UNIT, VECTOR, WORK, Grid
+from capkit.engine.grid_kernel import ROUNDS_BETWEEN_DECAYS
+from capkit.engine.grid_slots import CYCLIC, HORIZON, LENGTH, PAD, UNIT, VECTOR, WORK, Grid
 from capkit.engine.packed import END, LEAST, MOST, START, WEIGHT, Packed, on_grid
 from capkit.engine.problem import FOREVER, NEVER, Solution
 
-# In units of a slot's first weight. Results change little within a factor of three of each.
-TUNE = dict(growth=0.25, decay=0.9997, bystanders=0.02, noise=0.3, rent=0.05, dual=0.2, replace=0.1, between=2e6, stiff=30)
+# The first five are in units of a slot's first weight.
+_GROWTH = 0.1  # of an overlapped slot, for each train on it; faster helps the first second and hurts the tenth
+_NOISE = 0.3  # breaks ties between places
+_RENT = 0.05  # makes short dwells and short routes a little cheaper
+_BOTTLENECK_RENT = 0.2
+_STIFFNESS = 30  # a slot's error in a regular service, which single moves should hardly ever choose
+_KEPT_A_ROUND = 0.9993  # of a slot's added weight
+_BYSTANDERS = 0.02  # share of the trains that move in a round though they overlap nothing
+_WORK_BETWEEN_SERVICES = 1_500_000
+_SERVICE_MOVES = 0.1  # the chance that a service that keeps its intervals is placed again all the same
 
 
 class Prices(NamedTuple):
     """What the bounds know of a second on each packed cell. They steer trains off the cells that bind.
 
-    `load` is for the whole span. `by_time[cell, knot]` is for a sum objective, in its units, at knots `spacing_s` apart.
+    `load` is for the whole span. `by_time[cell, knot]` is for a sum, in its units, at knots `spacing_s` apart.
     """
 
     load: NDArray[np.float64]
@@ -43,7 +52,7 @@ class GridSearch:
         cells, trains, events = len(packed.cells), len(packed.kinds), packed.events.shape[1]
         scalars = np.zeros(7, np.int64)
         scalars[[HORIZON, PAD, LENGTH, CYCLIC]] = horizon, pad, length, cyclic
-        rent = TUNE["rent"] + TUNE["dual"] * prices.load / max(prices.load.max(initial=0), 1e-9)
+        rent = _RENT + _BOTTLENECK_RENT * prices.load / max(prices.load.max(initial=0), 1e-9)
         rent, lateness = np.repeat(rent[:, None], length, axis=1), 0.0
         if prices.by_time is not None:
             # Lateness and rent then balance, so that a train is as well off at any time that suits its kind.
@@ -55,15 +64,17 @@ class GridSearch:
             scalars=scalars,
             tuning=np.array(
                 [
-                    TUNE["growth"],
-                    TUNE["decay"] ** ROUNDS_BETWEEN_DECAYS,
-                    max(2.0, TUNE["bystanders"] * trains),
-                    lateness * UNIT, TUNE['stiff'] if self._services else 1]
+                    _GROWTH,
+                    _KEPT_A_ROUND**ROUNDS_BETWEEN_DECAYS,
+                    max(2.0, _BYSTANDERS * trains),
+                    lateness * UNIT,
+                    _STIFFNESS if self._services else 1,
+                ]
             ),
             random=random_state(seed),
             chosen=np.full(trains, -1, np.int64),
             slots=np.zeros((trains, events), np.int64),
-            count=np.zeros((cells, length), np.int32),
+            users=np.zeros((cells, length), np.int32),
             owners=np.zeros((cells, length), np.int32),
             weight=np.full((cells, length), UNIT, np.int32),
             rent=np.rint(rent * UNIT).astype(np.int32),
@@ -72,7 +83,7 @@ class GridSearch:
             suspects=np.zeros(trains, np.int64),
             suspected=np.zeros(trains, np.bool_),
             movers=np.zeros(2 * trains, np.int64),
-            noise=self._random.integers(0, math.ceil(TUNE["noise"] * UNIT) + 1, 4096, np.int32),
+            noise=self._random.integers(0, math.ceil(_NOISE * UNIT) + 1, 4096, np.int32),
             costs=np.zeros((events, length + VECTOR), np.int32),
             scratch=np.zeros((2, 3 * (length + VECTOR)), np.int32),
             ranges=np.zeros((events, 2), np.int64),
@@ -103,9 +114,9 @@ class GridSearch:
         packed, grid, until = self.packed, self.grid, self.work + work
         while self._services and self.work < until:
             for trains in self._services:
-                if grid_services.is_broken(packed, grid, trains) or self._random.random() < TUNE["replace"]:
+                if grid_services.is_broken(packed, grid, trains) or self._random.random() < _SERVICE_MOVES:
                     grid_services.place(packed, grid, trains, self._random)
-            if kernels.untangle(packed, grid, self.work + int(TUNE["between"])):
+            if kernels.untangle(packed, grid, self.work + _WORK_BETWEEN_SERVICES):
                 return True
         return kernels.untangle(packed, grid, until)
 

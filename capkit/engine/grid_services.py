@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import minimum_filter1d
 
 from capkit.engine import grid_kernel as kernels
-from capkit.engine.grid_kernel import HORIZON, LENGTH, PAD, WORK, Grid
+from capkit.engine.grid_slots import HORIZON, LENGTH, PAD, WORK, Grid
 from capkit.engine.packed import AHEAD, BEHIND, LEAD, LEAST, LINK_LEAST, LINK_MOST, TAIL, Ints, Packed
 from capkit.engine.problem import NEVER
 
@@ -31,10 +31,13 @@ def is_broken(packed: Packed, grid: Grid, trains: Ints) -> bool:
 
 
 def place(packed: Packed, grid: Grid, trains: Ints, random: np.random.Generator) -> None:
-    """At its cheapest times that keep every gap, by dynamic programming. Conflicts within it are left to single moves."""
+    """At its cheapest times that keep every gap, by dynamic programming. Single moves settle conflicts within it."""
     kind, chosen = packed.kinds[trains[0]], grid.chosen[trains]
     events = packed.event_counts[chosen[0]]
-    own = [(a, *row) for a, row in zip(chosen.tolist(), (grid.slots[trains, :events] - grid.slots[trains, :1]).tolist(), strict=True)]
+    own = [
+        (a, *row)
+        for a, row in zip(chosen.tolist(), (grid.slots[trains, :events] - grid.slots[trains, :1]).tolist(), strict=True)
+    ]
     sample = random.permutation(np.arange(*packed.kind_starts[kind : kind + 2]))[:_MOST_ALTERNATIVES]
     quickest = [(a, *np.cumsum(packed.events[a, :events, LEAST]).tolist()) for a in sample.tolist()]
     grid.chosen[trains] = -1
@@ -56,7 +59,7 @@ def place(packed: Packed, grid: Grid, trains: Ints, random: np.random.Generator)
     low, high = 0, size
     for train, way, total in list(zip(trains, own, totals, strict=True))[::-1] if totals[-1].min() < NEVER else ():
         slot = low + int(total[low:high].argmin())
-        alternative, *offsets = min([way, *quickest], key=lambda option: prices[option][slot])  # noqa: B023
+        alternative, *offsets = min((prices[option][slot], option != way, option) for option in [way, *quickest])[2]
         grid.chosen[train], grid.slots[train, :events] = alternative, slot + np.array(offsets)
         low, high = max(0, slot - packed.links[train, 0, LINK_MOST]), slot - packed.links[train, 0, LINK_LEAST] + 1
     kernels.settle(packed, grid, True)
@@ -68,9 +71,15 @@ def _costs(packed: Packed, grid: Grid, way: Way) -> Ints:
     alternative, offsets = way[0], np.array(way[1:])
     horizon, pad, length = grid.scalars[[HORIZON, PAD, LENGTH]].tolist()
     limits = packed.events[alternative, : len(offsets)]
-    slots = np.arange(pad + (limits[:, LEAD] - offsets).max(), pad + horizon - (np.maximum(0, limits[:, TAIL]) + offsets).max() + 1)
-    cells, first, start, last, end = packed.holds[slice(*packed.hold_starts[alternative : alternative + 2])].T[:, :, None]
-    through, before = (grid.prefix[cells, np.clip(slots + at, 0, length)] for at in (offsets[last] + end, offsets[first] + start))
+    slots = np.arange(
+        pad + (limits[:, LEAD] - offsets).max(), pad + horizon - (np.maximum(0, limits[:, TAIL]) + offsets).max() + 1
+    )
+    cells, first, start, last, end = packed.holds[slice(*packed.hold_starts[alternative : alternative + 2])].T[
+        :, :, None
+    ]
+    through, before = (
+        grid.prefix[cells, np.clip(slots + at, 0, length)] for at in (offsets[last] + end, offsets[first] + start)
+    )
     costs = np.full(length, NEVER)
     costs[slots] = (through - before).sum(axis=0)
     return costs

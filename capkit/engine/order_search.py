@@ -6,12 +6,29 @@ import numpy as np
 
 from capkit.engine import order_kernel as kernels
 from capkit.engine.compiled import random_state
-from capkit.engine.order_kernel import AFTER_ALL, AFTER_LAST, BEST, HIGH_RANK, IS_SUM, MEMBERS, MISSING, NEIGHBOUR, TRAIN, VALUE, WORK, Orders
+from capkit.engine.order_kernel import AFTER_ALL, AFTER_LAST
+from capkit.engine.order_lists import (
+    BEST,
+    HIGH_RANK,
+    IS_SUM,
+    MEMBERS,
+    MISSING,
+    NEIGHBOUR,
+    SCALARS,
+    TRAIN,
+    VALUE,
+    WORK,
+    Orders,
+)
 from capkit.engine.packed import AHEAD, END, PLACE, START, Ints, Packed, typical_hold_s
 from capkit.engine.problem import FOREVER, NEVER, Solution
 
 _NO_VALUE = 2**62
-TUNE = dict(taken=4, noise=0.3, far=0.0, far_sum=0.2, earliness=0.1, stretch=24, stretch_work=1_000_000)
+_MOST_TAKEN = 4  # trains taken out in one step; more seldom go back better
+_NOISE = 0.3  # in typical holds, on the promise of a place
+_FAR_SHARE_FOR_SUM = 0.2  # of steps that trade trains across the day, which only a sum gains from
+_EARLINESS = 0.1  # weight of the mean time, which guides the search where the makespan stands still
+_STRETCH_TRAINS, _STRETCH_WORK = 24, 1_000_000  # a stretch keeps a step's cost the same on a long day
 
 
 class OrderSearch:
@@ -20,7 +37,9 @@ class OrderSearch:
     `in_turn` runs regular services one after another, which is the only way for those that never mesh.
     """
 
-    def __init__(self, packed: Packed, is_sum: bool, seed: int, sketch: Solution | None = None, in_turn: bool = False) -> None:
+    def __init__(
+        self, packed: Packed, is_sum: bool, seed: int, sketch: Solution | None = None, in_turn: bool = False
+    ) -> None:
         self.packed = packed
         self._scale_s = typical_hold_s(packed)
         self._first_alternatives = packed.kind_starts[packed.kinds]
@@ -30,7 +49,7 @@ class OrderSearch:
         sentinels = np.arange(trains * most_holds, len(nodes))
         nodes[sentinels, NEIGHBOUR] = nodes[sentinels, NEIGHBOUR + 1] = sentinels
         nodes[sentinels, TRAIN] = -1
-        scalars = np.zeros(13, np.int64)
+        scalars = np.zeros(SCALARS, np.int64)
         scalars[[IS_SUM, BEST, MEMBERS, HIGH_RANK]] = is_sum, _NO_VALUE, trains, size - 1
 
         shuffled = np.random.default_rng(seed).permutation(trains)
@@ -39,12 +58,9 @@ class OrderSearch:
             shuffled.sort()
         sequence = shuffled[np.argsort(due[shuffled], kind="stable")]
         by_time = (sequence[:, None] * width + np.arange(width)).ravel()
-        most_taken = TUNE["taken"]
         self.orders = orders = Orders(
             scalars=scalars,
-            tuning=np.array(
-                [self._scale_s, most_taken, TUNE["noise"], TUNE["far_sum" if is_sum else "far"], TUNE["earliness"]]
-            ),
+            tuning=np.array([self._scale_s, _MOST_TAKEN, _NOISE, _FAR_SHARE_FOR_SUM * is_sum, _EARLINESS]),
             random=random_state(seed),
             chosen=np.full(trains, -1, np.int64),
             nodes=nodes,
@@ -56,8 +72,8 @@ class OrderSearch:
             dirty=np.zeros(size, np.bool_),
             spots=np.zeros((2, most_holds), np.int64),
             trial_times=np.zeros((2, width), np.int64),
-            taken=np.zeros((most_taken + 2, 3), np.int64),
-            old_spots=np.zeros((most_taken + 2, most_holds), np.int64),
+            taken=np.zeros((_MOST_TAKEN + 2, 3), np.int64),
+            old_spots=np.zeros((_MOST_TAKEN + 2, most_holds), np.int64),
             saved_times=np.zeros((2, size), np.int64),
             members=np.arange(trains),
             in_focus=np.ones(size, np.bool_),
@@ -83,16 +99,16 @@ class OrderSearch:
     def anneal(self, work: int, temperature: float, good_enough: int, whole: bool = False) -> None:
         """`temperature` counts in typical holds. A long timetable is annealed a stretch at a time, unless `whole`."""
         packed, orders, until = self.packed, self.orders, self.work + work
-        heat, stretch = temperature * self._scale_s, TUNE["stretch"]
-        if whole or len(orders.chosen) <= 2.5 * stretch or orders.scalars[MISSING] or (packed.links >= 0).any():
+        heat = temperature * self._scale_s
+        if whole or len(orders.chosen) <= 2.5 * _STRETCH_TRAINS or orders.scalars[MISSING] or (packed.links >= 0).any():
             kernels.anneal(packed, orders, until, heat, good_enough)
             return
         state = (orders.chosen, orders.nodes, orders.cursors, orders.floors, orders.by_time, orders.ranks)
         while self.work < until and orders.scalars[BEST] > good_enough:
             saved, value = [array.copy() for array in state], orders.scalars[VALUE]
             orders.scalars[WORK] += len(orders.nodes)
-            kernels.focus_on_stretch(packed, orders, stretch)
-            kernels.anneal(packed, orders, self.work + TUNE["stretch_work"], heat, good_enough)
+            kernels.focus_on_stretch(packed, orders, _STRETCH_TRAINS)
+            kernels.anneal(packed, orders, self.work + _STRETCH_WORK, heat, good_enough)
             if not kernels.focus_on_all(packed, orders) or orders.scalars[VALUE] > value + 3 * heat:
                 for array, before in zip(state, saved, strict=True):
                     array[:] = before

@@ -111,7 +111,7 @@ def least_cycle(graph: Graph) -> tuple[Fraction, Ints] | None:
 
 
 def retime(problem: Problem, sketch: Solution, period: int | None = None) -> Solution | None:
-    """The best timetable in whole seconds with the sketch's choices and order. A cyclic sketch comes with its period."""
+    """The best timetable in whole seconds with the sketch's choices and order. A cyclic sketch needs its period."""
     graph = order_graph(problem, sketch, period)
     if problem.cyclic:
         if (found := least_cycle(graph)) is None:

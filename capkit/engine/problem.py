@@ -18,7 +18,7 @@ FOREVER = 2**44
 
 
 class Hold(NamedTuple):
-    """From event `first` plus `start` to event `last` plus `end`; `last` is `first` or the next. Its length is above 0."""
+    """From event `first` plus `start` to event `last` (the same or the next) plus `end`. Its length is above 0."""
 
     cell: int
     first: int

@@ -26,7 +26,9 @@ _ORDER_WORK_COST = 0.8  # a unit of the exact-time search, in those of the grid
 _MOST_GRID_PLACES = 12_000_000  # cells times slots: about 200 MB a worker
 _MOST_SLOTS = 200_000  # so that a row's costs fit 32 bits
 _PULLS = (40, 90)  # a weak pull packs more tightly, and a strong one orders better
-TUNE = dict(heat=0.03, heat_sum=0.5, patience=2e4, cut=0.0025)
+_HEAT, _HEAT_FOR_SUM = 0.025, 0.5  # in typical holds; a sum moves by the delay of many trains at once
+_PATIENCE = 20_000  # times trains to the power 2.5: the work after which a stuck grid is given up
+_CUT = 0.0025  # share of the horizon that goes at once: one slot of 400
 
 Steps = Iterator[tuple[int, Solution | None]]  # the work of each step, and any timetable that it found
 
@@ -94,7 +96,7 @@ class Search:
     def run(
         self, jobs: list[Job], budget: Budget, work: float, watch: Callable[[Solution | None, float], None]
     ) -> None:
-        """One stage: each job gets `work`, or all of a timed budget. `watch` hears the best so far, and the share done."""
+        """One stage: each job gets `work`, or all of a timed budget. `watch` hears the best, and the share done."""
         finish_at = [math.inf]
 
         def drive(worker: Worker, job: Job) -> None:
@@ -146,7 +148,7 @@ class Search:
 
         def job(worker: Worker) -> Steps:
             search = OrderSearch(self._packed, self._is_sum, worker.seed(), worker.best)
-            scale = TUNE["heat_sum" if self._is_sum else "heat"]
+            scale = _HEAT_FOR_SUM if self._is_sum else _HEAT
             while True:
                 before = search.work
                 search.anneal(_STEP, scale * (first_heat + (last_heat - first_heat) * worker.done), self.bound, whole)
@@ -173,12 +175,6 @@ class Search:
         values = [worker.grid_values for worker in self.workers]
         return [self.untangling([min(own, key=own.__getitem__, default=self.slot_sizes[0])]) for own in values]
 
-    def follow_leader(self) -> None:
-        """A worker that is behind leaves its grids, and will start again from the best timetable."""
-        for worker in self.workers:
-            if self.best is not None and min(worker.grid_values.values(), default=NEVER) > self.best.value:
-                worker.grids.clear()
-
     def _on_grid(self, worker: Worker, slot_s: float) -> Steps:
         """Grids of about this size, one after another. A grid that is stuck gives way to a fresh one."""
         if slot_s in worker.grids:
@@ -190,7 +186,7 @@ class Search:
                 size *= 2
                 continue
             grid = GridSearch(self._packed, size, caution, horizon, self.problem.cyclic, worker.prices, worker.seed())
-            yield 200_000 + grid.grid.count.size, None
+            yield 200_000 + grid.grid.users.size, None
             usable = False
             for cost, found in self._squeeze(worker, grid, slot_s, room) if grid.start(sketch) else ():
                 usable |= found is not None
@@ -225,7 +221,7 @@ class Search:
         """
         trains, waiting_since = len(self.problem.trains), grid.work
         # Small problems are better started again than pressed on; large ones are not.
-        full_patience = TUNE["patience"] * trains**2.5 + _STEP
+        full_patience = _PATIENCE * trains**2.5 + _STEP
         patience = full_patience if room is None else min(full_patience, 30_000 * trains * room**10)
         worker.grids[name], fits = grid, True
         while fits and grid.work - waiting_since < patience:
@@ -233,7 +229,7 @@ class Search:
             while fits and grid.work - before < _STEP and grid.untangle(int(min(_STEP, patience))):
                 easy = grid.work - waiting_since < 3_000 * trains
                 sketch, waiting_since, patience = grid.sketch(), grid.work, full_patience
-                slots = max(1, round(grid.horizon * TUNE["cut"] * (4 if easy else 1)))
+                slots = max(1, round(grid.horizon * _CUT * (4 if easy else 1)))
                 fits = grid.cut(slots, at_end=self._pinned and not self.problem.cyclic)
                 if worker.best is None:
                     break

@@ -83,7 +83,8 @@ def station_problem(
     cells = (*(cell.name for cell in case.cells), *(border.name for border in case.borders if border.headway_s))
     shape = _Shaper(case, {name: index for index, name in enumerate(cells)}, objective, buffer_s)
     mix = [traffic for traffic in case.traffic if traffic.count]
-    kinds, trains, names, chains = [], [], [], []
+    trains: list[Train] = []
+    kinds, names, chains = [], [], []
     for kind, traffic in enumerate(mix):
         train_type = case.type_by_name[traffic.type]
         kinds.append(tuple(found for path in paths(case, train_type) for found in shape.alternatives(train_type, path)))

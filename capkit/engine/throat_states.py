@@ -179,7 +179,7 @@ def best_cycles(
             for move in priced:
                 earned = prices[move] - rate * waits[state, move] + worth[following[state, move]]
                 if earned > best:
-                    best, choice = earned, move
+                    best, choice = earned, int(move)
             if choice >= 0:
                 worth[state], policy[state], raised = best, choice, True
         seen_from[:] = -1

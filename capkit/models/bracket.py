@@ -13,5 +13,9 @@ class Bracket:
     bound: int
 
     @property
+    def value(self) -> int | None:
+        return None if self.solution is None else self.solution.value
+
+    @property
     def closed(self) -> bool:
         return self.bound == NEVER or (self.solution is not None and self.bound >= self.solution.value)

@@ -17,7 +17,9 @@ _SEARCH_WORK = 20_000_000
 
 def find_clash(problem: Problem, budget: Budget) -> tuple[int, ...]:
     """Trains that are proven not to fit together, with none to spare as far as can be told; or none."""
-    stands = [any(hold != hold.finite() for alternative in kind for hold in alternative.holds) for kind in problem.kinds]
+    stands = [
+        any(hold != hold.finite() for alternative in kind for hold in alternative.holds) for kind in problem.kinds
+    ]
     tied = [
         index
         for index, train in enumerate(problem.trains)
@@ -25,7 +27,9 @@ def find_clash(problem: Problem, budget: Budget) -> tuple[int, ...]:
     ]
 
     def only(trains: list[int]) -> Problem:
-        return replace(problem, trains=tuple(problem.trains[train] for train in trains), objective="makespan", chains=())
+        return replace(
+            problem, trains=tuple(problem.trains[train] for train in trains), objective="makespan", chains=()
+        )
 
     def left_out(trains: list[int]) -> list[int]:
         search = OrderSearch(pack(only(trains)), False, budget.seed)
@@ -34,7 +38,10 @@ def find_clash(problem: Problem, budget: Budget) -> tuple[int, ...]:
 
     def cannot_fit(trains: list[int]) -> bool:
         unknown = Bracket(None, 0)
-        return bool(trains and left_out(trains)) and solve_exactly(only(trains), budget, unknown, _MOST_NODES).bound == NEVER
+        return (
+            bool(trains and left_out(trains))
+            and solve_exactly(only(trains), budget, unknown, _MOST_NODES).bound == NEVER
+        )
 
     def due(train: int) -> int:
         return min(problem.trains[train].first_window[1], problem.trains[train].last_window[1])

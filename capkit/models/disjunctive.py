@@ -102,7 +102,9 @@ class Disjunctive:
 
     def _chains_are_kept(self) -> None:
         for chain in self._problem.chains:
-            at = [self.model.time[t, 0] + int(chain.at_entry) * self._chosen(t, lambda a: a.entry) for t in chain.trains]
+            at = [
+                self.model.time[t, 0] + int(chain.at_entry) * self._chosen(t, lambda a: a.entry) for t in chain.trains
+            ]
             for ahead, behind in pairwise([*at, at[0] + self.model.span] if self._problem.cyclic else at):
                 self.model.rules.add(behind - ahead >= chain.least)
                 if chain.most < NEVER:

@@ -29,7 +29,7 @@ _MOST_TRAINS_TO_CLOSE = 30
 _LEAST_SHARE_ASIDE = 0.3  # a bound may run on beyond its stage, since half of one is worth little
 _PRICING_ROUNDS = 6
 _TRAINS_A_PART, _SHARE_FOR_PART = 200, 0.5  # fewer trains round the mix too roughly
-TUNE = dict(race=0.2, grid=0.5, grid_sum=0.6, stages=4, syncs=1)
+_COOLING_STAGES = 4
 _CLOSING_NODES, _MILP_NODES = 300, 20_000
 
 Aside = Callable[[Budget, Bracket], Bracket]
@@ -132,7 +132,7 @@ class Solver:
                 search.price_time(*self._time_prices)
             self._stage(0.2, [racing[0], search.annealing() if problem.pinned else racing[1]])
             if not problem.pinned:
-                self._stage(TUNE["grid_sum"], search.on_best_grids())
+                self._stage(0.6, search.on_best_grids())
             self._cool()
         elif problem.pinned:
             self._stage(0.15, [racing[0], search.annealing()], self._stronger_bound)
@@ -140,12 +140,10 @@ class Solver:
             self._cool()
         elif sizes == [problem.unit]:
             self._stage(0.2, racing, self._stronger_bound)
-            for until in np.linspace(0.2, 1, TUNE["syncs"] + 1)[1:]:
-                search.follow_leader()
-                self._stage(until, racing)
+            self._stage(1.0, racing)
         else:
-            self._stage(TUNE["race"], racing, self._stronger_bound)
-            self._stage(TUNE["grid"], search.on_best_grids())
+            self._stage(0.2, racing, self._stronger_bound)
+            self._stage(0.5, search.on_best_grids())
             self._cool()
 
     def _search_then_close(self, jobs: list[Job]) -> None:
@@ -164,7 +162,7 @@ class Solver:
 
     def _cool(self) -> None:
         """Anneal on both cores for the rest of the budget. Between stages, both go on from the better timetable."""
-        begun, stages = self._done, TUNE["stages"]
+        begun, stages = self._done, _COOLING_STAGES
         for stage in range(stages):
             heats = 1 - stage / stages, 1 - (stage + 1) / stages
             jobs = [self._search.annealing(*heats, whole=self._is_sum), self._search.annealing(*heats)]
@@ -208,7 +206,9 @@ class Solver:
     def _priced_bound(self, budget: Budget, start: Bracket) -> Bracket:
         if start.solution is None:
             return start
-        bound, prices, spacing_s = priced_bound(self._problem, start.solution, budget, _PRICING_ROUNDS * (1 + budget.timed))
+        bound, prices, spacing_s = priced_bound(
+            self._problem, start.solution, budget, _PRICING_ROUNDS * (1 + budget.timed)
+        )
         if not math.isfinite(bound):
             return start
         self._time_prices = prices, spacing_s

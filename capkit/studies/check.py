@@ -77,15 +77,15 @@ def check(
     headways: str | None = None,
     arrivals: str | None = None,
 ) -> Any:
-    """Find every rule that a timetable breaks, for a station, a terminal or a line. The answer has `ok` and `violations`.
+    """Find every rule that a timetable of a station, terminal or line breaks. The answer has `ok` and `violations`.
 
     With `period_s` the timetable repeats. With no `scheme`, the first that has all the timetable's routes is taken.
     `necessity`, `headways` and `arrivals` are a terminal's rules.
     """
     loaded = load(case)
     kind = kind_of(loaded)
-    station_options = {"scheme": scheme, "release": release, "buffer_s": buffer_s or None}
-    terminal_options = {"necessity": necessity, "headways": headways, "arrivals": arrivals}
+    station_options: dict[str, Any] = {"scheme": scheme, "release": release, "buffer_s": buffer_s or None}
+    terminal_options: dict[str, Any] = {"necessity": necessity, "headways": headways, "arrivals": arrivals}
     foreign = {"station": terminal_options, "terminal": station_options}.get(
         kind, station_options | terminal_options | {"period_s": period_s}
     )

@@ -85,7 +85,7 @@ def compress_within(
     buffer_s = require_whole("buffer_s", buffer_s, most=MOST_SECONDS)
     validate_for_solving(station)
     _check_options(station, objective, method, cyclic, budget)
-    notes = ()
+    notes: tuple[str, ...] = ()
     if scheme is None and len(whole.schemes) > 1:
         notes = (f"No scheme was named, so the first was taken: {station.scheme}.",)
 
@@ -108,7 +108,7 @@ def compress_within(
                 )
         infeasible = bracket.bound == NEVER
         return Compression(
-            value=solution and solution.value,
+            value=bracket.value,
             bound=None if infeasible else bracket.bound,
             timetable=timetable,
             infeasible=infeasible,
@@ -126,7 +126,7 @@ def compress_within(
         )
 
     def watch(bracket: Bracket, done: float) -> None:
-        now = (bracket.solution and bracket.solution.value, None if bracket.bound == NEVER else bracket.bound)
+        now = (bracket.value, None if bracket.bound == NEVER else bracket.bound)
         bar.update(done, "" if bracket.solution is None else f"{now[0]:,} s, bound {now[1]:,} s")
         if not history or history[-1][1:] != now:
             history.append((budget.elapsed_s(), *now))
@@ -179,13 +179,15 @@ def _check_repeatable(case: Case, objective: str) -> None:
 def _why_none(case: Case, cyclic: bool, mapped: StationProblem, clash: tuple[int, ...]) -> tuple[str, ...]:
     """Trains that may wait can always go one by one. Only these rules can stand in the way."""
     if clash:
-        places = {window.train: window.place for window in case.windows}
+        rows = {window.train: window.place for window in case.windows}
         kinds = (mapped.types[mapped.problem.trains[train].kind] for train in clash)
         trains = [
-            f"{name} ({places[name]})" if name else f"one of type {kind} ({case.type_by_name[kind].place})"
+            f"{name} ({rows[name]})" if name else f"one of type {kind} ({case.type_by_name[kind].place})"
             for name, kind in zip((mapped.names[train] for train in clash), kinds, strict=True)
         ]
-        return (f"These trains cannot all keep their windows and find a track: {', '.join(trains)}.".replace(" ()", ""),)
+        return (
+            f"These trains cannot all keep their windows and find a track: {', '.join(trains)}.".replace(" ()", ""),
+        )
     reasons = []
     if case.windows:
         places = ", ".join(

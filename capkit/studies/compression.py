@@ -52,7 +52,7 @@ class Compression(Result):
 
     @property
     def capacity_bound(self) -> int | None:
-        """The same figure at the bound: no timetable of these trains gives more. None unless occupation is minimised."""
+        """The same at the bound: no timetable of these trains gives more. None unless occupation is minimised."""
         return self._trains_a_day(self.bound) if self.objective == "occupation" else None
 
     def _trains_a_day(self, occupation_s: float | None) -> int | None:
@@ -91,13 +91,11 @@ class Compression(Result):
                 else "no timetable was found, nor is it proven that none exists"
             )
             return [f"{subject}: {proven}.", *self.notes, *self._budget_sentences()]
-        trains = f"{self.trains:,} train{'s' * (self.trains != 1)}"
-        span = f"repeat every {self.occupation_s:,} s" if self.cyclic else f"take {self.occupation_s:,} s"
-        hours = f"{self.case.operating_hours:g} h"
-        capacity = (
-            f"a capacity of {self.capacity:,} trains in {hours}" if self.capacity is not None else "no time at all"
-        )
-        first = f"{subject}: {capacity}. The {trains} {span.replace(' ', 's ', self.trains == 1)}, {self.occupation_rate:.1%} of that time."
+        trains, plural = ("One train", "s") if self.trains == 1 else (f"The {self.trains:,} trains", "")
+        span = f"{f'repeat{plural} every' if self.cyclic else f'take{plural}'} {self.occupation_s:,} s"
+        capacity = "no limit" if self.capacity is None else f"a capacity of {self.capacity:,} trains"
+        first = f"{subject}: {capacity} in {self.case.operating_hours:g} h. "
+        first += f"{trains} {span}, {self.occupation_rate:.1%} of that time."
         return [first, self._bracket_sentence(), self._bottleneck_sentence(), *self.notes, *self._budget_sentences()]
 
     def _bracket_sentence(self) -> str:
@@ -119,7 +117,8 @@ class Compression(Result):
         others = [name for name in self.binding if name != self.bottleneck]
         named = ", ".join(others) if len(others) <= 8 else f"{len(others)} other cells"
         shared = f" It binds together with {named}." if others else ""
-        return f"The bottleneck is {self.bottleneck} ({cell['area']}), held {cell['share']:.0%} of the occupation time.{shared}"
+        held = f"held {cell['share']:.0%} of the occupation time"
+        return f"The bottleneck is {self.bottleneck} ({cell['area']}), {held}.{shared}"
 
     def summary(self) -> dict[str, Any]:
         names = ("trains", "occupation_s", "occupation_rate", "capacity", "capacity_bound", "bottleneck")

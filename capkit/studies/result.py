@@ -45,7 +45,7 @@ class Answer:
     def _files(self) -> dict[str, str | bytes | None]:
         """Contents by relative path. None stands for a file that an earlier run may have left, and that must go."""
         summary = json.dumps(self.summary(), indent=2, ensure_ascii=False, allow_nan=False)
-        return {"summary.json": summary + "\n"} | {f"{name}.csv": csv_text(t) for name, t in self.tables().items()}
+        return {"summary.json": summary + "\n", **{f"{name}.csv": csv_text(t) for name, t in self.tables().items()}}
 
     def __repr__(self) -> str:
         return "\n".join(self.sentences())

@@ -6,8 +6,8 @@ import pytest
 
 import capkit
 from capkit.budget import Budget
-from capkit.engine.problem import Alternative, Hold, Problem, Solution, Train
 from capkit.engine.precedence import least_cycle, order_graph
+from capkit.engine.problem import Alternative, Hold, Problem, Solution, Train
 from capkit.engine.station_problem import station_problem
 from capkit.engine.throat_states import best_cycles, states, throats
 from capkit.models.load_bound import LoadBound
@@ -43,7 +43,9 @@ def test_the_load_of_bdd_is_on_the_depot_side_of_the_left_throat(bdd):
 
 
 def test_throat_states_lift_the_bound_where_most_trains_turn_back():
-    load = LoadBound(station_problem(capkit.load("bdd-turnback").with_scheme("S1").with_traffic(NINETY_PERCENT)).problem)
+    load = LoadBound(
+        station_problem(capkit.load("bdd-turnback").with_scheme("S1").with_traffic(NINETY_PERCENT)).problem
+    )
     assert load.value < 31_000
     load.with_throats(Budget(), 1e9)
     assert load.value >= 34_400
@@ -90,7 +92,8 @@ def test_the_throat_bound_holds_for_routes_that_lock_at_different_moments():
     for seed in range(60):
         rng = random.Random(seed)
         routes = [
-            {cell: (rng.choice([0, 0, 0, -1, 1]), rng.randint(2, 3)) for cell in rng.sample(range(4), 2)} for _ in range(5)
+            {cell: (rng.choice([0, 0, 0, -1, 1]), rng.randint(2, 3)) for cell in rng.sample(range(4), 2)}
+            for _ in range(5)
         ]
         problem = moves(*routes)
         load = LoadBound(problem)

@@ -48,7 +48,11 @@ def changed_type(**changes):
 
 def test_holds_follow_from_the_movements_and_the_track_is_held_without_a_break():
     checked = capkit.check(STATION, frame([train("1", 100)]))
-    assert sorted(checked.holds[["cell", "start_s", "end_s"]].values.tolist()) == [["E", 150, 200], ["P", 40, 170], ["W", 40, 90]]
+    assert sorted(checked.holds[["cell", "start_s", "end_s"]].values.tolist()) == [
+        ["E", 150, 200],
+        ["P", 40, 170],
+        ["W", 40, 90],
+    ]
     assert checked.summary()["occupation_s"] == 200
 
 
@@ -86,7 +90,9 @@ def test_a_conflict_across_the_end_of_the_period_is_found_once():
 
 
 def test_a_hold_of_no_length_conflicts_with_nothing():
-    routes = tuple(replace(r, locks=(Lock("W", -10, -30), r.locks[1])) if r.name == "inQ" else r for r in STATION.routes)
+    routes = tuple(
+        replace(r, locks=(Lock("W", -10, -30), r.locks[1])) if r.name == "inQ" else r for r in STATION.routes
+    )
     assert rules(train("1", 100, dwell_s=120), train("2", 100, "Q"), case=replace(STATION, routes=routes)) == []
 
 
@@ -105,7 +111,11 @@ def test_a_hold_of_no_length_conflicts_with_nothing():
         (train("1", 100), changed_type(length_m=201), "length"),
         (train("1", 100, "Q"), changed_type(stops=(Stop(60, 120, allow=("platform",)),)), "tags"),
         (train("1", 100), changed_type(stops=(Stop(60, 120, deny=("platform",)),)), "tags"),
-        (train("1", 100), replace(STATION, routes=(replace(STATION.routes[0], stock="EMU"), *STATION.routes[1:])), "stock"),
+        (
+            train("1", 100),
+            replace(STATION, routes=(replace(STATION.routes[0], stock="EMU"), *STATION.routes[1:])),
+            "stock",
+        ),
         (train("T-1", 100), STATION.with_window("T-1", earliest_arrival_s=101), "window"),
         (train("T-1", 100), STATION.with_window("T-1", latest_departure_s=159), "window"),
     ],

@@ -117,7 +117,9 @@ def test_no_time_at_all_still_gives_a_timetable(bdd, method):
 
 def test_a_timetable_with_a_conflict_never_reaches_the_user(one_of_each, monkeypatch):
     honest = StationProblem.timetable
-    monkeypatch.setattr(StationProblem, "timetable", lambda *given: honest(*given).assign(arrival_s=300, departure_s=1_200))
+    monkeypatch.setattr(
+        StationProblem, "timetable", lambda *given: honest(*given).assign(arrival_s=300, departure_s=1_200)
+    )
     with pytest.raises(RejectedTimetable):
         capkit.compress(one_of_each, **QUICK)
 
@@ -142,7 +144,9 @@ def test_a_saved_result_has_the_contracts_keys_and_reads_back(one_of_each, tmp_p
     result = capkit.compress(one_of_each, **QUICK)
     result.save(tmp_path)
     summary = json.loads((tmp_path / "summary.json").read_text())
-    assert {"value", "bound", "status", "trains", "occupation_s", "occupation_rate", "capacity", "bottleneck"} <= set(summary)
+    assert {"value", "bound", "status", "trains", "occupation_s", "occupation_rate", "capacity", "bottleneck"} <= set(
+        summary
+    )
     assert summary["occupation_rate"] == summary["occupation_s"] / (18 * 3_600)
     assert capkit.read_timetable(tmp_path / "timetable.csv").values.tolist() == result.timetable.values.tolist()
     assert "the first was taken: S1" in str(result)

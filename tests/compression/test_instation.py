@@ -25,6 +25,8 @@ def test_a_train_that_ends_at_a_platform_waits_for_one_that_passes(tmp_path):
 @pytest.mark.parametrize("name", ["t002-01", "t004-02", "t005-02"])
 @pytest.mark.parametrize("objective", ["makespan", "end-sum"])
 def test_small_public_instances_reach_their_published_optimum(public, name, objective):
-    published = {row["instance"]: row for row in csv.DictReader((public / "instation/best.csv").read_text().splitlines())}
+    published = {
+        row["instance"]: row for row in csv.DictReader((public / "instation/best.csv").read_text().splitlines())
+    }
     found = instation.solve(public / "instation" / f"{name}.dzn", objective, None)
     assert found["bound"] <= found["value"] == int(published[name][objective.replace("-", "_")])
