@@ -1,15 +1,12 @@
 """Railway station capacity: every answer is a checked timetable and a proven bound."""
 
-from importlib import import_module
-from typing import Any
+from capkit.lazy import lazy_names
 
 __version__ = "0.1.0"
 
-# Names load on first use, so that importing capkit does not import pandas, numba or Pyomo.
 _HOMES = {
     "Case": "domain.station",
     "CapkitWarning": "errors",
-    "DiagramBuilder": "layout.builder",
     "InputError": "errors",
     "Result": "studies.result",
     "assess": "studies.assess",
@@ -19,6 +16,7 @@ _HOMES = {
     "compare": "studies.compare",
     "compress": "studies.compress",
     "decide": "studies.decide",
+    "example_path": "resources",
     "insert_randomly": "studies.insertion",
     "lab": "workspace",
     "line": "studies.line",
@@ -37,19 +35,7 @@ _HOMES = {
     "sweep": "studies.sweep",
     "terminal": "studies.terminal",
     "terminal_tradeoff": "studies.terminal_tradeoff",
-}
-_SUBPACKAGES = ("layout", "plot", "widgets")
+} | {module: module for module in ("layout", "plot", "variations", "widgets")}
 
-__all__ = sorted([*_HOMES, *_SUBPACKAGES])
-
-
-def __getattr__(name: str) -> Any:
-    if name in _SUBPACKAGES:
-        return import_module(f"capkit.{name}")
-    if name in _HOMES:
-        return getattr(import_module(f"capkit.{_HOMES[name]}"), name)
-    raise AttributeError(f"module 'capkit' has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return __all__
+__all__ = sorted(_HOMES)
+__getattr__, __dir__ = lazy_names(__name__, _HOMES)

@@ -56,12 +56,20 @@ class Budget:
         """Use up this budget now, without counting as an interruption. Safe from any thread."""
         self._ended = True
 
-    def share(self, fraction: float) -> "Budget":
-        """A budget for one step: this fraction of the time that is left, the same seed, and cancelled together."""
-        part = Budget(None, self.seed, self.effort)
+    def share(self, fraction: float, work: float = 1.0) -> "Budget":
+        """A budget for one step, with the same seed and cancelled together.
+
+        It has this `fraction` of the time that is left or, with no time limit, `work` times the effort.
+        """
+        part = Budget(None, self.seed)
+        part.effort = work * self.effort
         part.time_limit = None if self.time_limit is None else fraction * self.remaining_s()
         part._cancelled = self._cancelled
         return part
+
+    def again(self) -> "Budget":
+        """The same limits for a new search, which is cancelled by itself."""
+        return Budget(self.time_limit, self.seed, self.effort)
 
     @contextmanager
     def catching_interrupt(self) -> Iterator[None]:

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from capkit.errors import require_choice
+
 _PACKAGE = Path(__file__).parent
 _ROOT = _PACKAGE if (_PACKAGE / "data").is_dir() else _PACKAGE.parent
 
@@ -12,3 +14,9 @@ NOTEBOOKS = _ROOT / "notebooks"
 def examples() -> list[str]:
     """The names of the packaged cases."""
     return sorted(folder.name for folder in DATA.iterdir() if folder.is_dir())
+
+
+def example_path(name: str) -> Path:
+    """Where a packaged case or table is, such as "bdd" or "turnaround-mixes.csv"."""
+    names = [*examples(), *(table.name for table in DATA.glob("*.csv"))]
+    return DATA / require_choice("The example", name, names)

@@ -12,6 +12,7 @@ from capkit.io.cases import case_files, case_workbook, load
 from capkit.io.output import Content, write_files
 from capkit.reporting.notebooks import Notebook, notebooks_for, parameter_cells
 from capkit.resources import DATA, examples
+from capkit.wording import some
 
 _WORKBOOK = "case.xlsx"
 
@@ -35,9 +36,8 @@ def new(folder: str | Path, *, example: str | Path = "bdd", workbook: bool = Fal
         study[notebook.path.name] = _reading(notebook, _WORKBOOK if workbook else ".")
     # Even a table that this case lacks is in the way: it would silently become a part of it.
     if not overwrite and (found := [name for name in sorted(study) if (folder / name).exists()]):
-        more = f" and {len(found) - 3} more" if len(found) > 3 else ""
         raise InputError(
-            f"{folder} already has {', '.join(found[:3])}{more}. Choose another folder, or replace them with "
+            f"{folder} already has {some(found, 3)}. Choose another folder, or replace them with "
             "--overwrite (overwrite=True in Python)."
         )
     write_files(folder, study, overwrite=overwrite)

@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 import capkit
 from capkit.cli import options
 
-_SHARED = ("release", "buffer_s", "time_limit", "seed")
+_SHARED = ("release", "buffer_s", "time_limit", "effort", "seed")
 _TABLES = ("timetable", "assessed", "conflicts", "violations", "critical_chain", "areas", "hours", "methods")
 
 

@@ -6,7 +6,7 @@ import capkit
 from capkit.cli import options
 from capkit.io.output import require_writable, safe_names
 
-_SHARED = ("release", "buffer_s", "time_limit", "seed")
+_SHARED = ("release", "buffer_s", "time_limit", "effort", "seed")
 
 
 def add_arguments(parser: ArgumentParser) -> None:

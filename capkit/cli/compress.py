@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 import capkit
 from capkit.cli import options
 
-_SHARED = ("scheme", "release", "buffer_s", "time_limit", "seed")
+_SHARED = ("scheme", "release", "buffer_s", "time_limit", "effort", "seed")
 
 
 def add_arguments(parser: ArgumentParser) -> None:

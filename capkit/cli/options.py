@@ -31,12 +31,13 @@ _SHARED: dict[str, tuple[str, dict[str, Any]]] = {
         "--time-limit",
         {"type": float, "metavar": "SECONDS", "help": "solve for this long (default: fixed work, which reproduces)"},
     ),
+    "effort": ("--effort", {"type": float, "metavar": "X", "help": "scale that fixed work (default: 1)"}),
     "seed": ("--seed", {"type": int, "metavar": "N", "help": "the seed of the search (default: 0)"}),
 }
 
 
 def add(parser: ArgumentParser, *names: str) -> None:
-    """Add shared arguments: case, timetable, scheme, release, buffer_s, time_limit, seed, out."""
+    """Add shared arguments: case, timetable, scheme, release, buffer_s, time_limit, effort, seed, out."""
     for name in names:
         if name == "case":
             parser.add_argument("case", metavar="CASE", help="a folder, an .xlsx workbook or a packaged example")

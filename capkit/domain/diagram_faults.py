@@ -19,6 +19,7 @@ from capkit.domain.diagram import (
     Stock,
 )
 from capkit.errors import Problems, did_you_mean
+from capkit.wording import counted
 
 MOST_LINKS = 20_000
 
@@ -195,7 +196,7 @@ def _shape_fault(node: Node, legs: list[Leg]) -> str:
     if len(legs) == 1 and sum(needed) == 2:
         return f"is a loose end: only link {names} reaches it. Link it on, or end the line at a buffer or a border."
     if len(legs) != sum(needed):
-        return f"has {len(legs)} leg{'s' * (len(legs) != 1)} ({names}), but needs {sum(needed)}."
+        return f"has {counted(len(legs), 'leg')} ({names}), but needs {sum(needed)}."
     if shape != needed:
         return (
             f"has {left} of its legs ({names}) on the left and {len(legs) - left} on the right, but needs {needed[0]} "

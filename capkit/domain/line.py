@@ -7,6 +7,7 @@ from functools import cached_property
 from itertools import accumulate, pairwise
 
 from capkit.errors import InputError, require_number
+from capkit.wording import brief_clock
 
 TIMETABLE_COLUMNS = ("train", "station", "arrival_min", "departure_min")
 # The first letter is the train in front: A arrives to stop, D departs from a stop, P passes.
@@ -139,8 +140,7 @@ class LineCase:
 
 def clock(minutes: float) -> str:
     """Minutes after midnight as 07:05, or as 07:05:30 off the minute."""
-    whole, seconds = divmod(abs(round(minutes * 60)), 60)
-    return f"{'-' * (minutes < 0)}{whole // 60:02}:{whole % 60:02}" + (f":{seconds:02}" if seconds else "")
+    return brief_clock(60 * minutes)
 
 
 def plain(number: float) -> float:

@@ -131,7 +131,7 @@ class _Search:
         self.whole.start_everywhere()
         rounds = 0
         while not bracket.proven and not budget.expired() and (budget.timed or rounds < _ROUNDS):
-            work = _FIRST_WORK * 2 ** min(rounds, _ROUNDS - 1)
+            work = _FIRST_WORK * 2 ** min(rounds, _ROUNDS - 1) * (1 if budget.timed else budget.effort)
             provable = rounds == 0 or bracket.bound_s > _CLOSE * bracket.pattern.period_s
             self._prove(work * (2 if provable else 0.5))
             self._improve(work * (0.5 if provable else 2))

@@ -12,8 +12,7 @@ from typing import IO
 
 from capkit.errors import InputError
 from capkit.io.columns import fold
-from capkit.io.grids import Grid, csv_grids
-from capkit.limits import MOST_TABLE_BYTES, MOST_UNPACKED_BYTES
+from capkit.limits import MOST_UNPACKED_BYTES
 
 ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 
@@ -45,14 +44,6 @@ class Archive:
 
     def has(self, name: str) -> bool:
         return name.casefold() in self._members
-
-    def grids(self, name: str) -> list[Grid]:
-        """A small file whole, for `tables.typed_rows`."""
-        with self._open(name) as stream:
-            data = stream.read(MOST_TABLE_BYTES + 1)
-        if len(data) > MOST_TABLE_BYTES:
-            raise InputError(f"{name}: the file is over the limit of {MOST_TABLE_BYTES / 1e6:,.0f} MB.")
-        return csv_grids(data, name)
 
     def stream(
         self, name: str, required: Sequence[str], optional: Sequence[str] = ()

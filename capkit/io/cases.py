@@ -46,6 +46,7 @@ def load(case: Any) -> Any:
 
     A case that is already loaded is returned as it is. A folder here comes before an example of the same name.
     """
+    case = _unwrapped(case)
     if not isinstance(case, str | PathLike):
         kind_of(case)
         return case
@@ -190,7 +191,13 @@ def _find(given: str | PathLike[str]) -> tuple[Source, str]:
     raise InputError(f"{path} holds no case. A station has {wanted}.")
 
 
+def _unwrapped(given: Any) -> Any:
+    """The answers of `routes`, `read_layout` and `read_gtfs` stand for their cases."""
+    return given._as_case() if hasattr(given, "_as_case") else given
+
+
 def _load_kind(case: Any, kind: str) -> Any:
+    case = _unwrapped(case)
     source, found = _find(case) if isinstance(case, str | PathLike) else (None, kind_of(case))
     if found != kind:
         subject = f'"{case}"' if source else "This"

@@ -22,6 +22,7 @@ from capkit.errors import CapkitWarning, Problems, did_you_mean
 from capkit.io.columns import fold
 from capkit.io.tables import Column, Row, Source, Table, TableInput, read_table, settings_frame
 from capkit.io.values import join_list
+from capkit.wording import some
 
 _LEAST_MIN = 0.01
 _MOST_MIN = 1440
@@ -213,8 +214,7 @@ def _warn_of_doubtful_trains(case: LineCase, label: str) -> None:
     }
     for doubt, names in doubts.items():
         if names:
-            listed = ", ".join(names[:5]) + f" and {len(names) - 5} more" * (len(names) > 5)
-            warnings.warn(f"{label}: {doubt}: {listed}.", CapkitWarning, stacklevel=3)
+            warnings.warn(f"{label}: {doubt}: {some(names, 5)}.", CapkitWarning, stacklevel=3)
 
 
 def read_line_timetable(case: LineCase, given: TableInput) -> dict[str, dict[str, tuple[float, float]]]:

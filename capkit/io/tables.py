@@ -9,15 +9,14 @@
     settings = source.settings(COLUMNS, problems)      # case.toml or the `case` sheet: settings["headways_min.AA"]
     problems.raise_if_any()
 
-`read_table` reads a table that stands alone, `read_settings` types a table of `Case.settings`, and
-`archives.Archive.stream` streams the big files of a zip.
+`read_table` reads a table that stands alone, and `archives.Archive.stream` streams the big files of a zip.
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -26,9 +25,9 @@ from capkit.io import workbooks
 from capkit.io.columns import REQUIRED, Column, Row, Table, fold
 from capkit.io.grids import Grid, csv_grids, frame_grid, read_bytes
 from capkit.io.rows import find_header, typed_rows
-from capkit.io.settings import Setting, flatten, from_grid, from_toml, settings_frame, typed_settings
+from capkit.io.settings import Setting, from_grid, from_toml, settings_frame, typed_settings
 
-__all__ = ["REQUIRED", "Column", "Row", "Source", "Table", "read_settings", "read_table", "settings_frame"]
+__all__ = ["REQUIRED", "Column", "Row", "Source", "Table", "read_table", "settings_frame"]
 
 TableInput: TypeAlias = str | PathLike[str] | pd.DataFrame
 _Entry = tuple[str, Callable[[], list[Grid]]]
@@ -158,13 +157,6 @@ def table_grids(given: TableInput, table: Table) -> list[Grid]:
     if len(fitting) > 1:
         raise InputError(f'{path.name}: the sheets {", ".join(fitting)} all fit. Name the one to use "{table.name}".')
     return [grids[sheet] for sheet in fitting or names]
-
-
-def read_settings(
-    values: Mapping[str, Any], columns: Sequence[Column], problems: Problems, label: str = "case.toml"
-) -> Row:
-    """Type and check one study's table of `Case.settings`. Give a `label` such as "case.toml [saturation]"."""
-    return typed_settings([Setting(key, value, label) for key, value in flatten(values)], columns, problems, label)
 
 
 def _name(table: Table | str) -> str:

@@ -24,6 +24,7 @@ from capkit.domain.terminal import (
 from capkit.errors import CapkitWarning, Problems, did_you_mean
 from capkit.io import diagram_tables
 from capkit.io.tables import REQUIRED, Column, Row, Source, Table, TableInput, read_table, settings_frame
+from capkit.wording import some
 
 _LATEST_S = 1e9
 
@@ -213,6 +214,5 @@ def _moves(headings: list[tuple[str, str]], side: str, problems: Problems) -> di
 def _warn_of_one_sided_conflicts(intervals: _Intervals, label: str) -> None:
     lone = [f"{' '.join(b)} to {' '.join(a)}" for a, b in intervals if (b, a) not in intervals]
     if lone:
-        listed = ", ".join(lone[:5]) + f" and {len(lone) - 5} more" * (len(lone) > 5)
-        message = f"{label}: these have no interval, though they have one in the other order: {listed}."
+        message = f"{label}: these have no interval, though they have one in the other order: {some(lone, 5)}."
         warnings.warn(message, CapkitWarning, stacklevel=4)

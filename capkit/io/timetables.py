@@ -14,6 +14,7 @@ from capkit.io.station_columns import TIMETABLE
 from capkit.io.tables import Row, TableInput, read_table
 from capkit.io.values import DAY_S
 from capkit.limits import MOST_TRAINS
+from capkit.wording import brief_clock
 
 _TIMES = ("arrival_s", "departure_s")
 # A list of trains runs on past midnight only if the clock falls back across a gap no longer than this.
@@ -152,16 +153,17 @@ def _carry_past_midnight(trains: Trains, problems: Problems) -> None:
             else:
                 problems.add(
                     row.place,
-                    f'the {column.removesuffix("_s")} of "{name}" at {_clock(row[column])} is before its '
-                    f"{before.removesuffix('_s')} at {_clock(earlier[before])}. "
-                    f"If it is on the next day, write {_clock(row[column] + DAY_S)}.",
+                    f'the {column.removesuffix("_s")} of "{name}" at {brief_clock(row[column])} is before its '
+                    f"{before.removesuffix('_s')} at {brief_clock(earlier[before])}. "
+                    f"If it is on the next day, write {brief_clock(row[column] + DAY_S)}.",
                 )
                 break
     for name, (row, *_) in trains.items():
         if "arrival_s" in row.clocks and row["arrival_s"] < min(latest_carried, _LONGEST_GAP_OVER_MIDNIGHT_S):
             _warn(
-                f'{row.place}: "{name}" at {_clock(row["arrival_s"])} is taken to be at the start of the day, though '
-                f"another train stays past midnight. If they meet, write {_clock(row['arrival_s'] + DAY_S)}."
+                f'{row.place}: "{name}" at {brief_clock(row["arrival_s"])} is taken to be at the start of the day, '
+                f"though another train stays past midnight. If they meet, "
+                f"write {brief_clock(row['arrival_s'] + DAY_S)}."
             )
             break
 
@@ -176,7 +178,7 @@ def _carry_list_past_midnight(firsts: list[Row]) -> None:
     if times[fall - 1] < DAY_S and times[fall] + DAY_S - times[fall - 1] <= _LONGEST_GAP_OVER_MIDNIGHT_S:
         _warn(
             f"{firsts[fall].place}: the list runs past midnight here, so this train and those after it are taken to be "
-            f"on the next day. Write {_clock(times[fall] + DAY_S)} to say so, or list them first if they are not."
+            f"on the next day. Write {brief_clock(times[fall] + DAY_S)} to say so, or list them first if they are not."
         )
         for row in firsts[fall:]:
             row["arrival_s"] += DAY_S
@@ -184,7 +186,3 @@ def _carry_list_past_midnight(firsts: list[Row]) -> None:
 
 def _warn(message: str) -> None:
     warnings.warn(message, CapkitWarning, stacklevel=2)
-
-
-def _clock(seconds: int) -> str:
-    return f"{seconds // 3600:02}:{seconds // 60 % 60:02}" + (f":{seconds % 60:02}" if seconds % 60 else "")

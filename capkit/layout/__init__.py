@@ -1,9 +1,7 @@
 """From a track diagram to cells, routes and blocking times."""
 
-from importlib import import_module
-from typing import Any
+from capkit.lazy import lazy_names
 
-# Names load on first use, so that importing this package does not import numpy or networkx.
 _HOMES = {
     "DiagramBuilder": "layout.builder",
     "Section": "layout.motion",
@@ -18,13 +16,4 @@ _HOMES = {
 }
 
 __all__ = sorted(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        return getattr(import_module(f"capkit.{_HOMES[name]}"), name)
-    raise AttributeError(f"module 'capkit.layout' has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return __all__
+__getattr__, __dir__ = lazy_names(__name__, _HOMES)

@@ -12,6 +12,7 @@ from capkit.errors import require_number, require_whole
 from capkit.layout.builder import DiagramBuilder
 from capkit.layout.interlocking import derive
 from capkit.limits import MOST_TRAINS
+from capkit.wording import counted
 
 _MOST_TRACKS = 200
 _UNIT_M = 20  # the length of one step of x
@@ -28,7 +29,7 @@ def through_station(tracks: int, *, trains: int | None = None, ladders: int = 1,
     builder, first, second = _station(tracks, trains, ladders, track_length_m, through=True)
     builder.train_type("eastbound", "WA", "ED", 120, 600, count=first, allow="platform")
     builder.train_type("westbound", "EA", "WD", 120, 600, count=second, allow="platform")
-    return derive(builder.case(f"Through station, {tracks} track{'s' * (tracks != 1)}")).case
+    return derive(builder.case(f"Through station, {counted(tracks, 'track')}")).case
 
 
 def stub_terminal(tracks: int, *, trains: int | None = None, ladders: int = 1, track_length_m: float = 400) -> Case:
@@ -36,7 +37,7 @@ def stub_terminal(tracks: int, *, trains: int | None = None, ladders: int = 1, t
     builder, first, second = _station(tracks, trains, ladders, track_length_m, through=False)
     builder.train_type("local", "WA", "WD", 300, 900, count=first, allow="platform", turnback=True)
     builder.train_type("intercity", "WA", "WD", 900, 1800, count=second, allow="platform", turnback=True)
-    return derive(builder.case(f"Stub terminal, {tracks} track{'s' * (tracks != 1)}")).case
+    return derive(builder.case(f"Stub terminal, {counted(tracks, 'track')}")).case
 
 
 def _station(

@@ -13,13 +13,15 @@ from capkit.models.load_bound import round_up
 
 _MOST_SLOT_VARIABLES = 150_000
 _MOST_SLOTS_A_HOLD = 15  # a finer grid makes the time-indexed model the larger one by far
+_QUICK_SLOT_VARIABLES = 8_000
+_CLOSING_NODES, _MOST_TRAINS, _MOST_TRAINS_FOR_SUM = 300, 20, 12
 
 
 def _last_time(problem: Problem, known: Solution | None) -> int:
     if known is None:
         return min([problem.longest_needed, *(len(c.trains) * c.most for c in problem.chains if problem.cyclic)])
     # Enough beyond the known timetable that a better one will not reach past it.
-    return int(1.3 * known.times.max()) + 2 * problem.reach if problem.objective == "sum" else known.value
+    return int(1.1 * known.times.max()) + 2 * problem.reach if problem.objective == "sum" else known.value
 
 
 def slot_variables(problem: Problem, known: Solution | None) -> float:
@@ -33,13 +35,29 @@ def slot_variables(problem: Problem, known: Solution | None) -> float:
 def worth_trying(problem: Problem, known: Solution | None, budget: Budget) -> bool:
     """Whether HiGHS is likely to narrow the bracket within a few seconds, or within a timed budget."""
     patience = max(1.0, budget.remaining_s() / 10) if budget.timed else 1.0
-    if slot_variables(problem, known) <= 5_000 * patience:
+    if slot_variables(problem, known) <= _QUICK_SLOT_VARIABLES * patience:
         return True
     return len(problem.trains) <= (6 if problem.cyclic else 10) + budget.timed * (4 if known else 20)
 
 
+def close(problem: Problem, budget: Budget, start: Bracket) -> Bracket:
+    """What HiGHS can add to a search. Nodes do not measure its time, so with counted work it takes on less."""
+    is_sum = problem.objective == "sum"
+    if is_sum and slot_variables(problem, start.solution) < math.inf:
+        start = solve_exactly(problem, budget, start, relax=True)
+    if budget.timed or len(problem.trains) <= (_MOST_TRAINS_FOR_SUM if is_sum else _MOST_TRAINS):
+        return solve_exactly(problem, budget, start, _CLOSING_NODES)
+    return start
+
+
 def solve_exactly(
-    problem: Problem, budget: Budget, start: Bracket, most_nodes: int | None = None, formulation: str | None = None
+    problem: Problem,
+    budget: Budget,
+    start: Bracket,
+    most_nodes: int | None = None,
+    *,
+    formulation: str | None = None,
+    relax: bool = False,
 ) -> Bracket:
     """Narrow a bracket. `formulation` is `time-indexed` or `disjunctive`; by default the tighter that applies."""
     known, is_sum = start.solution, problem.objective == "sum"
@@ -60,13 +78,16 @@ def solve_exactly(
         built.offer(known)
     step = unit * math.gcd(*(w for a in problem.alternatives for w in a.weights)) if is_sum else unit
     step = math.gcd(step, *(alternative.constant for alternative in problem.alternatives)) if is_sum else step
-    options = {"mip_abs_gap": 0.9 * step, "mip_feasibility_tolerance": 1e-8 if formulation == "disjunctive" else 1e-6}
-    outcome = highs.solve(
-        built.model, budget, warm_start=known is not None and is_sum, most_nodes=most_nodes, options=options
-    )
+    options: dict[str, object] = {"mip_abs_gap": 0.9 * step}
+    if formulation == "disjunctive":
+        options["mip_feasibility_tolerance"] = 1e-8  # a big M multiplies it
+    elif is_sum:
+        options["solver" if relax else "mip_lp_solver"] = "ipm"  # several times quicker than the simplex here
+    warm = known is not None and is_sum and not relax
+    outcome = highs.solve(built.model, budget, warm_start=warm, relax=relax, most_nodes=most_nodes, options=options)
 
     best = known
-    if outcome.x is not None:
+    if outcome.x is not None and not relax:
         sketch = built.sketch()
         found = retime(problem, sketch, sketch.value if problem.cyclic else None)
         best = min(filter(None, (known, found)), key=lambda solution: solution.value, default=None)

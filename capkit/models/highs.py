@@ -43,7 +43,7 @@ def solve(
     """Solve a linear Pyomo model, and load the solution into its variables.
 
     `warm_start` offers the variables' present values, which may be partial. `relax` drops integrality.
-    `most_nodes` is the counted budget: it applies only where `budget` has no time limit.
+    `most_nodes` is the counted budget at an effort of 1: it applies only where `budget` has no time limit.
     """
     import pyomo.environ as pyo
     from pyomo.common.errors import InfeasibleConstraintException
@@ -118,7 +118,7 @@ def solve_matrix(
     if budget.timed:
         settings["time_limit"] = max(budget.remaining_s(), 1e-3)
     elif most_nodes is not None:
-        settings["mip_max_nodes"] = most_nodes
+        settings["mip_max_nodes"] = math.ceil(most_nodes * budget.effort)
     highs = highspy.Highs()
     for name, setting in (settings | (options or {})).items():
         if highs.setOptionValue(name, setting) != highspy.HighsStatus.kOk:

@@ -101,7 +101,7 @@ class _Run:
                 self._anneal(1, pull, self.budget.share(0.9 if brief else 0.35))
         has_time = self.budget.timed and not brief and self.budget.remaining_s() > _LEAST_FOR_HIGHS_S
         if self.open and self.model is not None and (entries <= _SMALL or has_time):
-            nodes = 1 + int(self.budget.effort * _NODES_TIMES_ENTRIES / entries)
+            nodes = 1 + int(_NODES_TIMES_ENTRIES / entries)
             self._take(*zero_one.solve(self.model, self.plan, self.budget, nodes))
         for length in count(2):
             if not (self.open and self.budget.timed) or brief:

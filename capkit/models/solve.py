@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 from itertools import islice
 
@@ -30,7 +30,7 @@ _LEAST_SHARE_ASIDE = 0.3  # a bound may run on beyond its stage, since half of o
 _PRICING_ROUNDS = 6
 _TRAINS_A_PART, _SHARE_FOR_PART = 200, 0.5  # fewer trains round the mix too roughly
 _COOLING_STAGES = 4
-_CLOSING_NODES, _MILP_NODES = 300, 20_000
+_MILP_NODES = 20_000
 
 Aside = Callable[[Budget, Bracket], Bracket]
 Watch = Callable[[Bracket, float], None]  # hears the bracket so far, and the share of the budget used
@@ -150,13 +150,10 @@ class Solver:
         self._stage(0.02, jobs, self._priced_bound if self._is_sum else self._stronger_bound)
         self._stage(0.1, jobs)
         if not self.bracket.closed and not _is_hurried(self._budget):
-            from capkit.models.exact import solve_exactly, worth_trying
-
-            def close(budget: Budget, start: Bracket) -> Bracket:
-                return solve_exactly(self._problem, budget, start, _CLOSING_NODES)
+            from capkit.models.exact import close, worth_trying
 
             if worth_trying(self._problem, self._search.best, self._budget):
-                self._stage(0.9, jobs[1:], close, until_aside_ends=True)
+                self._stage(0.9, jobs[1:], partial(close, self._problem), until_aside_ends=True)
         for until in (0.4, 0.7, 1.0):
             self._stage(until, jobs)
 

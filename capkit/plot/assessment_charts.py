@@ -7,17 +7,7 @@ import pandas as pd
 
 from capkit.errors import InputError
 from capkit.plot import style
-
-__all__ = [
-    "buffer_tradeoff",
-    "capacity_methods",
-    "consumption",
-    "hourly_consumption",
-    "insertion_runs",
-    "knock_on",
-    "platform_front",
-    "punctuality",
-]
+from capkit.wording import clock
 
 _MOST_CELLS = 20
 _NO_CYCLE = "The timetable cannot be compressed."
@@ -164,7 +154,7 @@ def insertion_runs(insertion: Any) -> alt.TopLevelMixin:
 def punctuality(study: Any) -> alt.TopLevelMixin:
     """Each train's punctuality over the day."""
     trains = _table(study, "trains", "simulate_delays", "punctuality_alone")
-    trains = trains.assign(arrival=trains["arrival_s"].map(style.clock))
+    trains = trains.assign(arrival=trains["arrival_s"].map(clock))
     start_s, end_s = trains["arrival_s"].min() - 300, trains["arrival_s"].max() + 300
     delay = alt.Tooltip("mean_delay_s:Q", title="mean delay (s)", format=".0f")
     chart = (

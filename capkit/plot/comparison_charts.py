@@ -10,8 +10,6 @@ from pandas.api.types import is_bool_dtype, is_numeric_dtype
 from capkit.errors import InputError, require_choice
 from capkit.plot import style
 
-__all__ = ["area_growth", "capacity_brackets", "demand_outlook", "occupation_comparison", "stress_tests", "sweep_chart"]
-
 _AREA_PREFIX = "area:"
 _MOST_CELLS = 60
 _FACTORS = {

@@ -97,7 +97,8 @@ def draw_diagram(diagram: Diagram, cell_of: Mapping[str, str]) -> Drawing:
         cell = cell_of.get(link.name, "")
         strokes += [Stroke(*a, *b, cell, (link.name,), note) for a, b in pairwise(drawn[link.name])]
 
-    symbols, labels = [], []
+    symbols: list[Symbol] = []
+    labels: list[Label] = []
     for node in diagram.nodes:
         # Each leg as drawn, from the node outward.
         legs = [(leg.side, drawn[leg.link.name][:: 1 if leg.outward else -1]) for leg in diagram.legs[node.name]]

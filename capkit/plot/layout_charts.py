@@ -15,9 +15,7 @@ from capkit.layout.motion import KMH
 from capkit.layout.route_pairs import headways, route_holds
 from capkit.plot import style
 from capkit.plot.drawing import short, text_px
-from capkit.plot.schematics import case_of, find_route, heat_map, schematic
-
-__all__ = ["blocking_stairs", "conflict_matrix", "heat_map", "schematic", "speed_profile"]
+from capkit.plot.schematics import case_of, find_route
 
 _MOST_ROUTES_IN_MATRIX = 70
 _MATRIX_PX = 700

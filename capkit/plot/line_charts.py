@@ -12,7 +12,6 @@ from capkit.plot import style
 if TYPE_CHECKING:
     from capkit.studies.line_result import LineResult
 
-__all__ = ["line_deviations", "line_front", "line_travel_times", "time_distance"]
 
 _KINDS = ("Cross-line", "Local")
 # Beyond this many trains, their names no longer fit side by side.

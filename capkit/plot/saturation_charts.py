@@ -7,8 +7,7 @@ import pandas as pd
 
 from capkit.errors import InputError
 from capkit.plot import style
-
-__all__ = ["saturation_curve", "train_sets"]
+from capkit.wording import clock
 
 # By setting: its name in a title, its axis, and why a curve may be empty.
 _SETTINGS = {
@@ -69,7 +68,7 @@ def train_sets(result: Any) -> alt.TopLevelMixin:
     ends = [(way, time_s, 0) for way in ways for time_s in (start_s - 1, end_s + 1)]
     steps = pd.DataFrame([*ends, *(move for move in moves if move[2])], columns=["way", "time_s", "sets"])
     steps = steps.sort_values("time_s", kind="stable")
-    steps = steps.assign(sets=steps.groupby("way")["sets"].cumsum(), time=steps["time_s"].map(style.clock))
+    steps = steps.assign(sets=steps.groupby("way")["sets"].cumsum(), time=steps["time_s"].map(clock))
     colour = alt.Color("way:N", title=None, scale=alt.Scale(domain=ways, range=[style.VALUE, style.BOUND]))
     y = alt.Y("sets:Q", title="Sets so far", axis=alt.Axis(tickMinStep=1, format="d"))
     x = alt.X("time_s:Q", scale=alt.Scale(domain=[start_s, end_s], nice=False), axis=style.clock_axis(start_s, end_s))

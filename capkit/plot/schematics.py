@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from itertools import pairwise
-from typing import Any
+from typing import Any, cast
 
 import altair as alt
 
@@ -199,4 +199,5 @@ def _finish(
         subtitle = [*subtitle, "Point at a cell to see a name that has no room."]
     text = _at([label._asdict() for label in labels]).mark_text(fontSize=FONT_PX, color=style.INK, baseline="middle")
     chart = alt.layer(*layers, text.encode(text="text:N", tooltip=alt.Tooltip("name:N", title="Name")))
-    return style.finish(chart.properties(width=WIDTH, height=drawing.height, view={"stroke": None}), title, subtitle)
+    sized = chart.properties(width=WIDTH, height=drawing.height, view={"stroke": None})
+    return style.finish(cast(alt.LayerChart, sized), title, subtitle)

@@ -104,7 +104,7 @@ def _tidiest(
     """Try the tracks as listed, by name, and drawn toward those that they share cells with."""
     members = _sides(outward, tracks, areas)
     by_name = sorted(tracks, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(12), name))
-    tried = []
+    tried: list[tuple[float, dict[str, float], list[_Side]]] = []
     for order in dict.fromkeys(map(tuple, (tracks, by_name, _smoothed(outward, by_name)))):
         rows = {name: float(row) for row, name in enumerate(order)}
         sides = [_Side(outward, names, rows, set(areas)) for names in members]

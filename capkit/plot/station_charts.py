@@ -10,8 +10,7 @@ import pandas as pd
 from capkit.domain.station import Case
 from capkit.errors import InputError, require_choice, require_number
 from capkit.plot import style
-
-__all__ = ["convergence", "gantt", "occupation", "platforms"]
+from capkit.wording import clock
 
 _MOST_CELLS = {"gantt": 100, "occupation": 40}  # More rows than these no longer fit a page.
 _LETTER_WIDTH = 6  # In pixels, to tell whether a train's name fits above its bar.
@@ -246,4 +245,4 @@ def _by_area(case: Case) -> list[str]:
 
 
 def _from_to(starts_s: pd.Series, ends_s: pd.Series) -> list[str]:
-    return [f"{style.clock(start)} to {style.clock(end)}" for start, end in zip(starts_s, ends_s, strict=True)]
+    return [f"{clock(start)} to {clock(end)}" for start, end in zip(starts_s, ends_s, strict=True)]

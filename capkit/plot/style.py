@@ -64,12 +64,6 @@ def type_colour(
     return alt.Color(f"{field}:N", title=title, scale=scale, legend=legend)
 
 
-def clock(seconds: float) -> str:
-    """A time for a tooltip, such as 07:05:00 or 25:10:30."""
-    minutes, second = divmod(abs(round(seconds)), 60)
-    return f"{'-' * (round(seconds) < 0)}{minutes // 60:02}:{minutes % 60:02}:{second:02}"
-
-
 def clock_axis(
     start_s: float, end_s: float, title: str | None = "Time (hh:mm)", *, zoom: str | None = None, **settings: Any
 ) -> alt.Axis:

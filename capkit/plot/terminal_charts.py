@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from capkit.studies.terminal import TerminalResult
     from capkit.studies.terminal_tradeoff import TerminalTradeoff
 
-__all__ = ["terminal_capacities", "terminal_intervals", "terminal_necessity", "terminal_pattern"]
 
 _PLATFORM_HEIGHT = 38
 _HALF_WIDTH = 330

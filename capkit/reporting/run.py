@@ -19,6 +19,7 @@ from capkit.io.writing import csv_text
 from capkit.reporting.kernel import ANSWER_MIME
 from capkit.reporting.notebooks import Notebook, find_notebook, names_a_path, notebooks_for
 from capkit.reporting.plan import INDEX, SCENARIO_RESULTS, Run, plan, read_scenarios
+from capkit.wording import counted
 
 CORE = ("01_layout", "02_compression", "03_sensitivity", "04_flyover_decision")
 _FOR_SCENARIOS = "02_compression"
@@ -33,7 +34,7 @@ class Reports:
     results: pd.DataFrame
 
     def __repr__(self) -> str:
-        return f"{len(self.pages)} report{'s' * (len(self.pages) != 1)} written. Open {self.index}"
+        return f"{counted(len(self.pages), 'report')} written. Open {self.index}"
 
 
 def report(

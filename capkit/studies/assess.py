@@ -27,13 +27,13 @@ from capkit.studies.given import (
     clashing_pairs,
     mix_of,
     read_given,
-    some,
     standing_types,
     with_mix,
 )
 from capkit.studies.platform import completed
+from capkit.wording import some
 
-_FREE_CHOICE_EFFORT = 0.5
+_FREE_CHOICE_WORK = 0.5
 _CHAIN_COLUMNS = ["train", "next_train", "link", "cell", "seconds", "next_period"]
 
 
@@ -50,6 +50,7 @@ def assess(
     peak_s: float | None = None,
     free_choice: bool = True,
     time_limit: float | None = None,
+    effort: float = 1.0,
     seed: int = 0,
     progress: bool | None = None,
 ) -> Assessment:
@@ -60,7 +61,7 @@ def assess(
     belong to the design code's formulas. All four default to the case's [assessment] table.
     With `free_choice`, the same trains are also compressed in any order and by any route.
     """
-    budget = Budget(time_limit, seed, _FREE_CHOICE_EFFORT)
+    budget = Budget(time_limit, seed, effort)
     buffer_s = require_whole("buffer_s", buffer_s, most=MOST_SECONDS)
     if not isinstance(free_choice, bool):
         raise InputError(f"free_choice is {free_choice!r}, but must be True or False.")
@@ -101,7 +102,7 @@ def assess(
             chain = _critical_chain(mapped, graph, least[1])
     free = None
     if free_choice and not standing and not budget.interrupted:
-        free = _free_choice(mix, compressed, cycle_s, buffer_s, budget.share(1), progress)
+        free = _free_choice(mix, compressed, cycle_s, buffer_s, budget.share(1, _FREE_CHOICE_WORK), progress)
     return Assessment(
         value=cycle_s,
         bound=cycle_s,

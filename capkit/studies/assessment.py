@@ -10,8 +10,9 @@ from capkit.checker.holds import holds
 from capkit.domain.station import Case
 from capkit.studies.check import Check
 from capkit.studies.compression import Compression
-from capkit.studies.given import CLASH_RULES, clash_sentences, counted, some, subject
+from capkit.studies.given import CLASH_RULES, clash_sentences, subject
 from capkit.studies.result import Result
+from capkit.wording import counted, some
 
 _MOST_FAULTS_SHOWN = 10
 

@@ -16,6 +16,7 @@ from capkit.io.cases import kind_of, load
 from capkit.io.timetables import read_timetable
 from capkit.limits import MOST_SECONDS
 from capkit.studies.result import Answer
+from capkit.wording import counted
 
 _MOST_SENTENCES = 200
 
@@ -47,7 +48,7 @@ class Check(Answer):
         more = [f"... and {count - _MOST_SENTENCES:,} more, all in the table of violations."] * (
             count > _MOST_SENTENCES
         )
-        first = f"{subject}: the timetable has {at_least}{count:,} violation{'s' * (count != 1)}."
+        first = f"{subject}: the timetable has {at_least}{counted(count, 'violation')}."
         return [first, *self.violations["message"][:_MOST_SENTENCES], *more]
 
     def summary(self) -> dict[str, Any]:

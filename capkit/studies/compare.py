@@ -22,6 +22,7 @@ from capkit.layout.route_pairs import conflicts
 from capkit.studies.compression import Compression
 from capkit.studies.result import Answer
 from capkit.studies.side_by_side import Gain, compress_together, gain, includes
+from capkit.wording import counted
 
 _FIGURES = ("trains", "value", "bound", "status", "gap", "occupation_rate", "capacity", "capacity_bound", "bottleneck")
 _CONFLICTS_NAMED = 3
@@ -207,7 +208,7 @@ class Comparison(Answer):
             pairs = self.conflicts[(self.conflicts["scheme"] == other) & (self.conflicts["change"] == change)]
             named = [f"{row.movement} against {row.other_movement}" for row in pairs[:_CONFLICTS_NAMED].itertuples()]
             if named:
-                count = f"{len(pairs):,} conflict{'s' * (len(pairs) > 1)} between movements"
+                count = f"{counted(len(pairs), 'conflict')} between movements"
                 lines.append(
                     f"{other} {verb} {count}{', such as' if len(pairs) > len(named) else ':'} {'; '.join(named)}."
                 )
@@ -263,7 +264,7 @@ def _bracket_sentence(name: str, result: Compression) -> str:
     capacity = (
         f", a capacity of {result.capacity:,} trains in {result.case.operating_hours:g} h" if result.capacity else ""
     )
-    return f"{name}: {span} for {result.trains:,} train{'s' * (result.trains != 1)} ({proof}){capacity}."
+    return f"{name}: {span} for {counted(result.trains, 'train')} ({proof}){capacity}."
 
 
 def _place(result: Compression) -> str:

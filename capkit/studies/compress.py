@@ -20,6 +20,7 @@ from capkit.limits import MOST_SECONDS
 from capkit.models.bracket import Bracket
 from capkit.models.solve import METHODS, Solver, prepare
 from capkit.studies.compression import Compression
+from capkit.wording import counted
 
 _MOST_TRAINS_BY_MODEL = 400  # the paper's model grows with the square of the trains
 _QUICK_BY_MODEL = 30
@@ -88,6 +89,8 @@ def compress_within(
     notes: tuple[str, ...] = ()
     if scheme is None and len(whole.schemes) > 1:
         notes = (f"No scheme was named, so the first was taken: {station.scheme}.",)
+    if station.diagram and (assumed := station.diagram.assumed):
+        notes += (f"The diagram has {counted(assumed, 'assumed element')}, so the real station may differ.",)
 
     prepare(method, station.trains, budget)
     mapped = station_problem(station, objective, cyclic=cyclic, buffer_s=buffer_s)

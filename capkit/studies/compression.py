@@ -96,7 +96,21 @@ class Compression(Result):
         capacity = "no limit" if self.capacity is None else f"a capacity of {self.capacity:,} trains"
         first = f"{subject}: {capacity} in {self.case.operating_hours:g} h. "
         first += f"{trains} {span}, {self.occupation_rate:.1%} of that time."
-        return [first, self._bracket_sentence(), self._bottleneck_sentence(), *self.notes, *self._budget_sentences()]
+        findings = [first, self._bracket_sentence(), self._bottleneck_sentence(), *self._spread_sentences()]
+        return [*findings, *self.notes, *self._budget_sentences()]
+
+    def _spread_sentences(self) -> list[str]:
+        """Fixed times can stretch a timetable in an all but empty station, and then its capacity says little."""
+        regular = (traffic for traffic in self.case.traffic if traffic.every_s)
+        spans_s = {
+            "Regular intervals": [(t.count - 1 + self.cyclic) * ((t.every_s or 0) - t.tolerance_s) for t in regular],
+            "Time windows": [max(w.earliest_arrival_s or 0, w.earliest_departure_s or 0) for w in self.case.windows],
+        }
+        return [
+            f"{cause} spread the trains over most of this time, so the station may take more than this capacity."
+            for cause, spans in spans_s.items()
+            if max(spans, default=0) > (self.occupation_s or 0) / 2
+        ]
 
     def _bracket_sentence(self) -> str:
         gap = "" if self.gap is None else f" (gap {self.gap:.1%})"

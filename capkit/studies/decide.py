@@ -19,7 +19,7 @@ from capkit.limits import MOST_SECONDS, MOST_TRAINS
 from capkit.models.solve import prepare
 from capkit.studies.compare import layouts
 from capkit.studies.decision import ENOUGH, NOT_ENOUGH, UNDECIDED, Decision, Demand, StressTest
-from capkit.studies.headroom import Headroom, headrooms, part
+from capkit.studies.headroom import Headroom, headrooms
 from capkit.studies.side_by_side import Gain, compress_together, gain, includes
 
 _SHARES = (0, 0.2, 0.4, 0.6, 0.8, 1)
@@ -81,7 +81,7 @@ def decide(
     prepare("auto", 1, budget)
     with Progress("Deciding", progress) as bar:
         bar.update(0, "trains that fit")
-        rooms = headrooms(stations, allowed_s, part(budget, _HEADROOM_WORK, 0.4 if mixed else 0.7))
+        rooms = headrooms(stations, allowed_s, budget.share(0.4 if mixed else 0.7, _HEADROOM_WORK))
         bar.update(0.35, "testing the verdict")
         day = {name: variations.with_trains(station, plan.peak) for name, station in stations.items()}
         spaced = {name: _with_least_border_headway(station, border_headway_s) for name, station in day.items()}
@@ -90,9 +90,9 @@ def decide(
             (f"a headway of {border_headway_s} s on the open line", spaced, 0, 1 / 3),
             (f"a buffer of {buffer_s} s between trains", day, buffer_s, 1 / 2),
         ):
-            tests.append(_stricter_test(name, cases, buffer, rooms, allowed_s, part(testing, _STRESS_WORK, time)))
+            tests.append(_stricter_test(name, cases, buffer, rooms, allowed_s, testing.share(time, _STRESS_WORK)))
             rooms = _with_timetables_of(tests[-1], rooms)
-        tests.append(_hourly_test(stations, plan.peak, max_rate, part(testing, _HOURLY_WORK, 1)))
+        tests.append(_hourly_test(stations, plan.peak, max_rate, testing.share(1, _HOURLY_WORK)))
         by_share = _gains_by_share(mixed, budget, lambda done: bar.update(0.55 + 0.45 * done, "turn-back shares"))
     notes = []
     if any(given[name] != station for name, station in stations.items()):
@@ -225,7 +225,7 @@ def _gains_by_share(
         if budget.interrupted:
             break
         report(done / len(mixed))
-        results = compress_together(list(stations.values()), part(budget, _MIX_WORK, 1 / (len(mixed) - done)))
+        results = compress_together(list(stations.values()), budget.share(1 / (len(mixed) - done), _MIX_WORK))
         for name, result in zip(stations, results, strict=True):
             gained = Gain() if result is results[0] else gain(results[0], result)
             rows.append((share, name, *(getattr(result, figure) for figure in _MIX_FIGURES), *gained))

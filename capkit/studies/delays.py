@@ -17,24 +17,15 @@ from capkit.engine.delays import EventGraph, random_delays
 from capkit.engine.precedence import order_graph
 from capkit.errors import InputError, did_you_mean, require_number, require_whole
 from capkit.limits import MOST_SECONDS
-from capkit.studies.given import (
-    Timetable,
-    as_sketch,
-    clashing_pairs,
-    counted,
-    mix_of,
-    read_given,
-    some,
-    subject,
-    with_mix,
-)
+from capkit.studies.given import Timetable, as_sketch, clashing_pairs, mix_of, read_given, subject, with_mix
 from capkit.studies.platform import completed
 from capkit.studies.result import Answer
+from capkit.wording import counted, some
 
 _MOST_DAYS = 100_000
 _EVENTS_A_BATCH = 1_000_000
 _MOST_BUFFERS = 20
-_EFFORT_A_BUFFER = 0.25
+_WORK_A_BUFFER = 0.25
 _BUFFER_COLUMNS = ["buffer_s", "capacity", "capacity_bound", "punctuality", "mean_delay_s", "knock_on_s"]
 
 
@@ -142,6 +133,7 @@ def simulate_delays(
     scheme: str | None = None,
     release: str | None = None,
     time_limit: float | None = None,
+    effort: float = 1.0,
     seed: int = 0,
     progress: bool | None = None,
 ) -> DelayStudy:
@@ -151,7 +143,7 @@ def simulate_delays(
     means are one number or one for each type. The defaults are assumed. `incidents` makes named trains so many seconds
     later every day. For each of `buffers_s`, the same mix is compressed anew with that buffer, and simulated too.
     """
-    budget = Budget(time_limit, seed, _EFFORT_A_BUFFER)
+    budget = Budget(time_limit, seed, effort)
     station, rows = read_given(case, timetable, scheme, release)
     if incidents is not None and not isinstance(incidents, Mapping):
         raise InputError(f"incidents is {incidents!r}, but must be a dictionary of seconds by train.")
@@ -261,7 +253,8 @@ def _by_buffer(mix: Case, buffers: list[int], trial: _Trial, budget: Budget, pro
     for buffer_s in reversed(buffers):
         from capkit.studies.compress import compress_within
 
-        part = Budget(budget.time_limit and budget.time_limit / len(buffers), budget.seed, budget.effort)
+        time_limit = budget.time_limit and budget.time_limit / len(buffers)
+        part = Budget(time_limit, budget.seed, _WORK_A_BUFFER * budget.effort)
         dense = compress_within(mix, part, buffer_s=buffer_s, start=last, progress=progress)
         if dense.timetable is not None and dense.capacity is not None:
             last, study = dense, _simulate(mix, dense.timetable, trial)

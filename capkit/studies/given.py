@@ -19,6 +19,7 @@ from capkit.io.cases import load_station
 from capkit.io.timetables import read_timetable
 from capkit.io.values import join_list
 from capkit.studies.check import scheme_of
+from capkit.wording import clock
 
 Timetable: TypeAlias = pd.DataFrame | str | Path
 
@@ -89,16 +90,3 @@ def clash_sentences(pairs: pd.DataFrame) -> list[str]:
 
 def subject(case: Case) -> str:
     return case.name + (f", scheme {case.scheme}" if case.scheme else "")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
-def some(names: Iterable[str]) -> str:
-    listed = list(names)
-    return ", ".join(listed[:_MOST_NAMED]) + f" and {len(listed) - _MOST_NAMED:,} more" * (len(listed) > _MOST_NAMED)
-
-
-def clock(time_s: int) -> str:
-    return f"{time_s // 3600:02}:{time_s // 60 % 60:02}:{time_s % 60:02}"

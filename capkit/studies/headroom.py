@@ -50,24 +50,17 @@ def headrooms(stations: Mapping[str, Case], allowed_s: float, budget: Budget) ->
     return {name: found[name] for name in stations}
 
 
-def part(budget: Budget, work: float, time: float) -> Budget:
-    """A step's budget: this share of the counted work, or of the time that is left."""
-    share = budget.share(time)
-    share.effort *= work
-    return share
-
-
 def _headroom(case: Case, allowed_s: float, budget: Budget, start: Compression | None) -> Headroom:
     too_many = _least_refuted(case, allowed_s, budget.share(0.25))
     best = None
     if start is not None:
-        kept = compress_within(with_trains(case, start.trains), part(budget, _LAST_RESORT, _LAST_RESORT), start=start)
+        kept = compress_within(with_trains(case, start.trains), budget.share(_LAST_RESORT, _LAST_RESORT), start=start)
         best = kept if kept.value is not None and kept.value <= allowed_s else None
     fits, failed, trains, rounds = best.trains if best else 0, too_many, too_many - 1, list(_ROUNDS)
     while fits + 1 < failed and (not fits or (rounds and not budget.expired())):
         trains = min(max(trains, fits + 1), failed - 1)
         work = rounds.pop(0) if rounds else _LAST_RESORT
-        step = part(budget, work, work / (work + sum(rounds) + _LAST_RESORT))
+        step = budget.share(work / (work + sum(rounds) + _LAST_RESORT), work)
         result = compress_within(with_trains(case, trains), step, start=start)
         if result.value is not None and result.value <= allowed_s:
             fits, best = trains, result

@@ -20,11 +20,12 @@ from capkit.io.cases import load_station
 from capkit.limits import MOST_SECONDS, MOST_TRAINS
 from capkit.studies.compress import compress_within
 from capkit.studies.compression import Compression
-from capkit.studies.given import Timetable, counted, mix_of, read_given, some, standing_types, subject, with_mix
+from capkit.studies.given import Timetable, mix_of, read_given, standing_types, subject, with_mix
 from capkit.studies.result import Answer
+from capkit.wording import counted, some
 
 _MOST_RUNS = 100_000
-_EFFORT = 0.5
+_COMPRESSION_WORK = 0.5
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -70,6 +71,7 @@ def insert_randomly(
     release: str | None = None,
     buffer_s: int = 0,
     time_limit: float | None = None,
+    effort: float = 1.0,
     seed: int = 0,
     progress: bool | None = None,
 ) -> RandomInsertion:
@@ -79,7 +81,7 @@ def insert_randomly(
     """
     runs = require_whole("runs", runs, 1, _MOST_RUNS)
     buffer_s = require_whole("buffer_s", buffer_s, most=MOST_SECONDS)
-    budget = Budget(time_limit, seed, _EFFORT)
+    budget = Budget(time_limit, seed, effort)
     if timetable is None:
         station = load_station(case).with_scheme(scheme).with_release(release)
         validate_for_solving(station)
@@ -103,7 +105,8 @@ def insert_randomly(
     require_valid(mix, fullest, buffer_s=buffer_s)
     if last_release_s(mix, fullest) > mix.operating_s:
         raise RejectedTimetable("A randomly filled day runs past the operating time.")
-    compressed = compress_within(mix, budget, buffer_s=buffer_s, progress=progress)
+    budget.restart()
+    compressed = compress_within(mix, budget.share(1, _COMPRESSION_WORK), buffer_s=buffer_s, progress=progress)
     return RandomInsertion(case=mix, runs=pd.DataFrame({"trains": counts}), timetable=fullest, compressed=compressed)
 
 

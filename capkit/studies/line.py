@@ -8,13 +8,11 @@ from capkit.budget import Budget, Progress
 from capkit.domain.line import MOST_MINUTES, LineCase, clock
 from capkit.errors import InputError, RejectedTimetable, require_choice, require_number
 from capkit.io.cases import load_line
-from capkit.studies.line_check import check_line
 from capkit.studies.line_result import FrontPoint, LineResult, checked_point, minutes
 
 if TYPE_CHECKING:
     from capkit.studies.line_solver import LineSolver
 
-__all__ = ["LineResult", "check_line", "line"]
 
 METHODS = ("auto", "milp", "nsga2")
 # Pairs of trains times sections. A larger model takes minutes to build, and HiGHS gets nowhere with it.
@@ -28,6 +26,7 @@ def line(
     front: bool = False,
     method: str = "auto",
     time_limit: float | None = None,
+    effort: float = 1.0,
     seed: int = 0,
     progress: bool | None = None,
 ) -> LineResult:
@@ -41,7 +40,7 @@ def line(
     from capkit.engine.line.problem import build_problem
     from capkit.studies.line_solver import LineSolver
 
-    case, budget = load_line(case), Budget(time_limit, seed)
+    case, budget = load_line(case), Budget(time_limit, seed, effort)
     if max_deviation is not None:
         max_deviation = require_number("max_deviation", max_deviation)
     if require_choice("method", method, METHODS) == "milp":

@@ -11,6 +11,7 @@ from capkit.io.cases import load_line
 from capkit.io.line_case import read_line_timetable
 from capkit.io.tables import TableInput
 from capkit.studies.result import Answer
+from capkit.wording import counted
 
 _MOST_SHOWN = 10
 
@@ -34,7 +35,7 @@ class LineCheck(Answer):
             return ["The timetable keeps every rule of the line.", measures]
         more = [f"... and {count - _MOST_SHOWN:,} more."] * (count > _MOST_SHOWN)
         return [
-            f"The timetable has {count:,} violation{'s' * (count > 1)}.",
+            f"The timetable has {counted(count, 'violation')}.",
             *self.violations.message[:_MOST_SHOWN],
             *more,
         ]

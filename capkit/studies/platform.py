@@ -16,8 +16,9 @@ from capkit.domain.station import Case
 from capkit.engine.placings import Ints, Placings, placings
 from capkit.errors import InputError, RejectedTimetable, require_choice, require_whole
 from capkit.limits import MOST_SECONDS
-from capkit.studies.given import Timetable, clashing_pairs, counted, mix_of, named_problem, read_given, with_mix
+from capkit.studies.given import Timetable, clashing_pairs, mix_of, named_problem, read_given, with_mix
 from capkit.studies.platforming import RULES, Platforming
+from capkit.wording import counted
 
 if TYPE_CHECKING:
     from capkit.models.platforming import Goal
@@ -43,6 +44,7 @@ def platform(
     release: str | None = None,
     buffer_s: int = 0,
     time_limit: float | None = None,
+    effort: float = 1.0,
     seed: int = 0,
 ) -> Platforming:
     """Give each train a track and routes, the best by `rule`. With `keep`, those that the timetable names stay.
@@ -67,7 +69,7 @@ def platform(
         checked_costs("track_costs", track_costs, [*station.tracks, *product(station.type_by_name, station.tracks)]),
         checked_costs("route_costs", route_costs, list(station.route_by_name)),
     )
-    budget = Budget(time_limit, seed)
+    budget = Budget(time_limit, seed, effort)
     mapped, mix = named_problem(station, rows, buffer_s), with_mix(station, mix_of(rows))
     options = placings(mapped, rows, keep=keep, strict=True, safety_s=safety_s)
     goals = Goals(station, options, *costs)

@@ -8,8 +8,9 @@ import pandas as pd
 
 from capkit.checker.holds import holds
 from capkit.domain.station import Case
-from capkit.studies.given import clash_sentences, counted, some, subject
+from capkit.studies.given import clash_sentences, subject
 from capkit.studies.result import Result
+from capkit.wording import counted, some
 
 RULES = {
     "route-cost": "route cost",

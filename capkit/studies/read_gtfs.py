@@ -10,30 +10,26 @@ from typing import Any
 
 import pandas as pd
 
-from capkit.domain.station import Case
 from capkit.errors import CapkitWarning, InputError, require_whole
 from capkit.io.archives import Archive
-from capkit.io.cases import case_files, case_workbook
 from capkit.io.gtfs import StationDay, linked, read_station_day
-from capkit.io.output import write_files
 from capkit.limits import MOST_SECONDS, MOST_TRAINS
-from capkit.studies.given import counted, some
 from capkit.studies.gtfs_case import Train, kind_of, made_up_case, name_of
-from capkit.studies.result import Answer
+from capkit.studies.imported import Imported
+from capkit.wording import counted, some
 
 _KINDS = {"through": "run through", "turnback": "turn back", "starts": "start here", "ends": "end here"}
 _MOST_PAIRS_NAMED = 10
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class ImportedTimetable(Answer):
+class ImportedTimetable(Imported):
     """`trains` has what the feed says, one row a train. `timetable` puts them on `case`, whose layout is made up."""
 
     station: str
     date: dt.date
     trains: pd.DataFrame
     timetable: pd.DataFrame
-    case: Case
     doubts: tuple[str, ...]
 
     @property
@@ -59,17 +55,6 @@ class ImportedTimetable(Answer):
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"timetable": self.timetable, "gtfs_trains": self.trains}
-
-    def save(self, path: str | Path, *, overwrite: bool = False) -> None:
-        """Write the case, which `capkit.load` reads back, with the timetable beside it."""
-        path = Path(path)
-        if path.suffix.lower() == ".xlsx":
-            write_files(path.parent, {path.name: case_workbook(self.case, self.tables())}, overwrite)
-        else:
-            super().save(path, overwrite=overwrite)
-
-    def _files(self) -> dict[str, str | bytes | None]:
-        return case_files(self.case) | super()._files()
 
 
 def read_gtfs(

@@ -14,13 +14,12 @@ from capkit.domain.diagram import JUNCTIONS, Diagram
 from capkit.domain.diagram_faults import check_diagram
 from capkit.domain.station import Case, Stop, TrainType
 from capkit.errors import InputError
-from capkit.io.cases import case_files, case_workbook
 from capkit.io.layouts.assembly import read_diagram
-from capkit.io.output import write_files
 from capkit.io.values import join_list
 from capkit.layout.interlocking import derive, require_diagram, unreached_tracks
 from capkit.layout.signalling import read_signalling
-from capkit.studies.result import Answer
+from capkit.studies.imported import Imported
+from capkit.wording import some
 
 _ASSUMED_OPERATING_HOURS = 18
 _THROUGH_DWELL_S = (60, 600)
@@ -29,14 +28,13 @@ _MOST_NAMED = 20
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class ImportedLayout(Answer):
+class ImportedLayout(Imported):
     """`case` has the diagram, the interlocking tables derived from it, some train types to start from, and no traffic.
 
     `assumptions` lists whatever the file did not say. Where no routes can be derived, `case` has the diagram alone and
     `obstacle` says why.
     """
 
-    case: Case
     format: str
     assumptions: pd.DataFrame
     listed_sections: int = 0
@@ -58,8 +56,8 @@ class ImportedLayout(Answer):
             f"{self.case.name}, from {self.format}: {facts['tracks']} tracks ({facts['platform_tracks']} with a "
             f"platform), {facts['junctions']} switches and crossings, {facts['signals']} signals, "
             f"{facts['cells']} cells and {facts['routes']:,} routes.",
-            f"Tracks: {_some(sorted(diagram.tracks))}.",
-            f"Borders: {_some(sorted(diagram.borders))}.",
+            f"Tracks: {some(sorted(diagram.tracks), _MOST_NAMED) or 'none'}.",
+            f"Borders: {some(sorted(diagram.borders), _MOST_NAMED) or 'none'}.",
         ]
         if diagram.signal_routes:
             lines.append(
@@ -97,20 +95,9 @@ class ImportedLayout(Answer):
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"assumptions": self.assumptions, "connections": self.connections}
 
-    def save(self, path: str | Path, *, overwrite: bool = False) -> None:
-        """Write the case, which `capkit.load` reads back, with the assumptions and connections beside it."""
-        path = Path(path)
-        if path.suffix.lower() == ".xlsx":
-            write_files(path.parent, {path.name: case_workbook(self.case, self.tables())}, overwrite)
-        else:
-            super().save(path, overwrite=overwrite)
-
-    def _files(self) -> dict[str, str | bytes | None]:
-        return case_files(self.case) | super()._files()
-
 
 def read_layout(file: str | PathLike[str], *, derive_routes: bool = False, **signalling: Any) -> ImportedLayout:
-    """Import railML 2.x, railML 3.x or OpenStreetMap XML. Pass the result's `case` to `build_case` to add traffic.
+    """Import railML 2.x, railML 3.x or OpenStreetMap XML. Pass the result to `build_case` to add traffic.
 
     With `derive_routes`, the routes that the file lists are ignored, and every way over the switches is allowed.
     Further keywords set the [signalling] table, as in `capkit.routes`.
@@ -181,8 +168,3 @@ def _starter_types(case: Case) -> tuple[TrainType, ...]:
         stop = Stop(least_s, most_s, allow=("platform",) * platforms, turnback=turns)
         types.append(TrainType(f"from {origin}", origin, destination, (stop,)))
     return tuple(types)
-
-
-def _some(names: list[str]) -> str:
-    rest = len(names) - _MOST_NAMED
-    return (", ".join(names[:_MOST_NAMED]) or "none") + f" and {rest} more" * (rest > 0)

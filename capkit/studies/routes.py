@@ -18,8 +18,8 @@ from capkit.io.values import join_list
 from capkit.layout.interlocking import Interlocking, derive, require_diagram
 from capkit.layout.route_pairs import conflicts, headways
 from capkit.studies.result import Answer
+from capkit.wording import counted, some
 
-_MOST_NAMED = 6
 # Beyond this the matrix is too large to open in a spreadsheet with any use, and is left to Python.
 _MOST_ROUTES_IN_HEADWAY_FILE = 1_000
 
@@ -34,6 +34,9 @@ class Routes(Answer):
     @property
     def case(self) -> Case:
         return self.interlocking.case
+
+    def _as_case(self) -> Case:
+        return self.case
 
     @property
     def capped(self) -> tuple[tuple[str, str], ...]:
@@ -66,20 +69,20 @@ class Routes(Answer):
 
     def sentences(self) -> list[str]:
         case, diagram = self.case, require_diagram(self.case)
-        kinds = ", ".join(_count(count, kind) for kind, count in self._kinds().items() if count)
+        kinds = ", ".join(counted(count, kind) for kind, count in self._kinds().items() if count)
         junctions = sum(node.kind in JUNCTIONS for node in diagram.nodes)
         lines = [
-            f"{case.name}: {_count(len(case.routes), 'route')} ({kinds}) over {_count(len(case.cells), 'cell')}.",
-            f"The diagram has {_count(len(case.tracks), 'track')}; switches and crossings: {junctions}.",
+            f"{case.name}: {counted(len(case.routes), 'route')} ({kinds}) over {counted(len(case.cells), 'cell')}.",
+            f"The diagram has {counted(len(case.tracks), 'track')}; switches and crossings: {junctions}.",
         ]
         if len(case.schemes) > 1:
             counts = (f"{scheme} has {len(case.with_scheme(scheme).routes)}" for scheme in case.schemes)
             lines.append(f"Of these routes, {', '.join(counts)}.")
         if self.capped:
-            pairs = _some([f"{origin} to {destination}" for origin, destination in self.capped])
+            pairs = some([f"{origin} to {destination}" for origin, destination in self.capped])
             lines.append(
                 f"The search was capped at the {self.interlocking.signalling.alternatives} quickest routes for "
-                f"{_count(len(self.capped), 'pair')} of ends ({pairs}). Raise alternatives to keep more: bounds on "
+                f"{counted(len(self.capped), 'pair')} of ends ({pairs}). Raise alternatives to keep more: bounds on "
                 "capacity hold for the routes kept."
             )
         return [*lines, *self._against_the_table(), *self._dead_ends(), *self._assumptions()]
@@ -126,8 +129,8 @@ class Routes(Answer):
         if not self.given.routes:
             return []
         missing, further = list(self.missing["route"]), list(self.further["route"])
-        gives = f"lacks {len(missing)} ({_some(missing)})" if missing else "gives every one, with the same cells"
-        more = f"allows {len(further)} more ({_some(further)})" if further else "allows no others"
+        gives = f"lacks {len(missing)} ({some(missing)})" if missing else "gives every one, with the same cells"
+        more = f"allows {len(further)} more ({some(further)})" if further else "allows no others"
         return [f"Of the {len(self.given.routes)} routes in the case's own table, the diagram {gives}; it {more}."]
 
     def _dead_ends(self) -> list[str]:
@@ -138,17 +141,17 @@ class Routes(Answer):
             "No route uses these borders": [b for b in require_diagram(self.case).borders if b not in ends],
             "These train types have no way through": _without_path(self.case),
         }
-        return [f"{what}: {_some(names)}." for what, names in found.items() if names]
+        return [f"{what}: {some(names)}." for what, names in found.items() if names]
 
     def _assumptions(self) -> list[str]:
         diagram, signalling = require_diagram(self.case), self.interlocking.signalling
         if signalling.mode == "simple":
             lines = [f"Times are from fixed lead times and an average speed of {signalling.average_speed_kmh:g} km/h."]
         else:
-            stock = _some([stock.name for stock in diagram.stock]) or "an assumed multiple unit"
+            stock = some([stock.name for stock in diagram.stock]) or "an assumed multiple unit"
             lines = [f"Times are from the motion and braking curve of {stock}, with {signalling.driving} driving."]
         assumed = {"node": sum(n.assumed for n in diagram.nodes), "link": sum(k.assumed for k in diagram.links)}
-        if marked := [_count(count, what) for what, count in assumed.items() if count]:
+        if marked := [counted(count, what) for what, count in assumed.items() if count]:
             lines.append(f"The diagram marks {' and '.join(marked)} as assumed.")
         return lines
 
@@ -213,12 +216,3 @@ def _frame(listed: list[Route] | tuple[Route, ...]) -> pd.DataFrame:
         for r in listed
     ]
     return pd.DataFrame(rows, columns=["route", "from", "to", "run_s", "cells", "tags", "schemes", "stock"])
-
-
-def _count(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
-def _some(names: list[str]) -> str:
-    rest = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + f" and {rest} more" * (rest > 0)

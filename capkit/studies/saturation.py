@@ -13,6 +13,7 @@ from capkit.checker.saturation import Tally, tally
 from capkit.domain.saturation import Candidate, Rules
 from capkit.domain.station import Case
 from capkit.studies.result import Result
+from capkit.wording import brief_clock, clock
 
 _ONE_MORE = {
     "depot_capacity": ("The depot capacity of {}", "one more place"),
@@ -110,9 +111,7 @@ class Saturation(Result):
                 slots = zip(times_s, (candidate.arrival, candidate.departure), strict=True)
                 shifts_s = [time_s - slot.time_s if slot else 0 for time_s, slot in slots]
                 counts = (self.rules.trains(kind.name), 1 + (kind.name in self.rules.coupled))
-                records.append(
-                    (train, kind.name, chain, *(_clock(t, seconds=True) for t in times_s), *shifts_s, *counts)
-                )
+                records.append((train, kind.name, chain, *(clock(t) for t in times_s), *shifts_s, *counts))
         return pd.DataFrame(records, columns=list(_OPERATIONS))
 
     @cached_property
@@ -154,9 +153,9 @@ class Saturation(Result):
 
     def _offer_sentence(self) -> str:
         rules = self.rules
-        hours = "arrivals from {} to {}".format(*map(_clock, rules.arrivals_s))
+        hours = "arrivals from {} to {}".format(*map(brief_clock, rules.arrivals_s))
         if rules.departures_s:
-            hours += " and departures from {} to {}".format(*map(_clock, rules.departures_s))
+            hours += " and departures from {} to {}".format(*map(brief_clock, rules.departures_s))
         if self._is_insertion:
             tried = f"Times and dwells were tried in steps of {rules.interval_s} s, with {hours}."
             return f"The existing trains stay as they are. {tried}"
@@ -224,7 +223,3 @@ def _trains(count: float | None) -> str:
 
 def _bracket(low: int, high: int) -> str:
     return "nothing" if not high else _trains(high) if low == high else f"{low:,} to {_trains(high)}"
-
-
-def _clock(time_s: int, seconds: bool = False) -> str:
-    return f"{time_s // 3600:02}:{time_s // 60 % 60:02}" + f":{time_s % 60:02}" * (seconds or time_s % 60 > 0)

@@ -51,8 +51,6 @@ def sweep(
         workers = require_whole("workers", workers, most=_MOST_WORKERS)
     if client is not None:
         sweep_jobs.require_client(client)
-    if effort != 1 and kind_of(case) == "line":
-        raise InputError("effort applies to stations alone. Give a line a time_limit.")
     read = read_factors(case, factors | {"seed": 0 if seed is None else seed})
     grid = list(points(case, read))
 

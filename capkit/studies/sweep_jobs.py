@@ -36,7 +36,7 @@ def solve(job: Job) -> Rows:
     if not isinstance(job.cases[0], Case):
         from capkit.studies.line import line
 
-        result = line(job.cases[0], time_limit=job.time_limit, progress=False, **job.options)
+        result = line(job.cases[0], time_limit=job.time_limit, effort=job.effort, progress=False, **job.options)
         return [_figures(result, "line")]
 
     from capkit.studies.side_by_side import compress_together, gain

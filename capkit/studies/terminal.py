@@ -12,6 +12,7 @@ from capkit.domain.terminal import Rules, Terminal
 from capkit.errors import RejectedTimetable, require_choice
 from capkit.io.cases import load_terminal
 from capkit.studies.result import Result
+from capkit.wording import counted
 
 METHODS = ("auto", "milp")
 
@@ -67,7 +68,7 @@ class TerminalResult(Result):
             f"trains an hour. The gap is {self.gap:.1%}."
         )
         return [
-            f"{self.case.name} turns {trains} train{'s' * (trains > 1)} every {self.value:,.13g} s: "
+            f"{self.case.name} turns {counted(trains, 'train')} every {self.value:,.13g} s: "
             f"{self.trains_per_hour:.1f} trains an hour, with {self.rules}.",
             proof,
             "Departures: " + ", ".join(f"service {s} from platform {p}" for s, p in self.platforms.items()) + ".",
@@ -92,6 +93,7 @@ def terminal(
     arrivals: str = "fixed",
     method: str = "auto",
     time_limit: float | None = None,
+    effort: float = 1.0,
     seed: int = 0,
     progress: bool | None = None,
 ) -> TerminalResult:
@@ -101,7 +103,7 @@ def terminal(
     `headways` is "even" or "free". `arrivals` is "fixed", at the service's own platform, or "flexible", at any.
     `method` is "auto", a tree search, or "milp", the Pyomo model on HiGHS.
     """
-    rules, budget = Rules(necessity, headways, arrivals), Budget(time_limit, seed)
+    rules, budget = Rules(necessity, headways, arrivals), Budget(time_limit, seed, effort)
     require_choice("method", method, METHODS)
     return terminal_within(load_terminal(case), rules, budget, method, progress)
 

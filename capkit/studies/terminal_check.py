@@ -12,6 +12,7 @@ from capkit.io.cases import load_terminal
 from capkit.io.tables import TableInput
 from capkit.io.terminal_case import read_terminal_timetable
 from capkit.studies.result import Answer
+from capkit.wording import counted
 
 _MOST_SHOWN = 10
 
@@ -37,7 +38,7 @@ class TerminalCheck(Answer):
         subject, count = f"With a period of {self.period_s:,.12g} s, the timetable", len(self.violations)
         if not self.ok:
             more = [f"... and {count - _MOST_SHOWN} more."] * (count > _MOST_SHOWN)
-            heading = f"{subject} has {count} conflict{'s' * (count > 1)} at necessity {self.rules.necessity:g}."
+            heading = f"{subject} has {counted(count, 'conflict')} at necessity {self.rules.necessity:g}."
             return [heading, *self.violations["detail"][:_MOST_SHOWN], *more]
         return [
             f"{subject} has no conflicts at necessity {self.rules.necessity:g}.",

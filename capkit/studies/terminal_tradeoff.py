@@ -78,6 +78,7 @@ def terminal_tradeoff(
     mean_delay_s: float = 30,
     on_time_s: float = 60,
     time_limit: float | None = None,
+    effort: float = 1.0,
     seed: int = 0,
     progress: bool | None = None,
 ) -> TerminalTradeoff:
@@ -86,7 +87,7 @@ def terminal_tradeoff(
     In the simulation trains come in `mean_delay_s` late on average, and a departure is punctual up to `on_time_s`.
     `time_limit` is for each pattern.
     """
-    robust, whole = Rules(necessity, "even", arrivals), Budget(time_limit, seed)
+    robust, whole = Rules(necessity, "even", arrivals), Budget(time_limit, seed, effort)
     mean_delay_s = require_number("mean_delay_s", mean_delay_s, most=MOST_INTERVAL_S)
     on_time_s = require_number("on_time_s", on_time_s)
     loaded = load_terminal(case)

@@ -17,7 +17,7 @@ from capkit.domain.validation import validate
 from capkit.domain.variations import with_turnback_types
 from capkit.errors import InputError
 from capkit.io.cases import case_files, load_station, save_case
-from capkit.plot.layout_charts import heat_map
+from capkit.plot.schematics import heat_map
 from capkit.plot.station_charts import platforms
 from capkit.studies.compress import Compression, compress_within
 from capkit.widgets.chart_view import ChartView
@@ -36,6 +36,7 @@ def what_if(
     release: str | None = None,
     turnback_types: str | Iterable[str] = (),
     time_limit: float | None = None,
+    effort: float = 1.0,
     seed: int = 0,
 ) -> "WhatIf":
     """Sliders and switches for a station in JupyterLab, with its capacity, heat map and platform chart.
@@ -44,7 +45,7 @@ def what_if(
     `turnback_types` names the types that turn back, where the case does not mark them.
     """
     case = with_turnback_types(load_station(case).with_release(release), turnback_types)
-    return WhatIf(case, case.with_scheme(scheme).scheme, Budget(time_limit, seed))
+    return WhatIf(case, case.with_scheme(scheme).scheme, Budget(time_limit, seed, effort))
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +109,7 @@ class WhatIf(widgets.VBox):
         super().close()
 
     def _ask(self) -> None:
-        question = _Question(self.controls.case(), Budget(self._budget.time_limit, self._budget.seed))
+        question = _Question(self.controls.case(), self._budget.again())
         with self._lock:
             self.stop()
             self._question, self.result = question, None

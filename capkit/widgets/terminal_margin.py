@@ -18,13 +18,13 @@ _WAIT_AT_EXIT_S = 5
 
 
 def terminal_margin(
-    case: Any, *, necessity: float = 0.5, time_limit: float | None = None, seed: int = 0
+    case: Any, *, necessity: float = 0.5, time_limit: float | None = None, effort: float = 1.0, seed: int = 0
 ) -> "TerminalMargin":
     """A slider for necessity and switches for the other rules, with the capacity and the pattern that they give.
 
     Each move starts a search in the background and cancels the one before. `time_limit` is for each search.
     """
-    return TerminalMargin(load_terminal(case), Rules(necessity), Budget(time_limit, seed))
+    return TerminalMargin(load_terminal(case), Rules(necessity), Budget(time_limit, seed, effort))
 
 
 class TerminalMargin(widgets.VBox):
@@ -63,7 +63,7 @@ class TerminalMargin(widgets.VBox):
 
     def _ask(self) -> None:
         self._budget.cancel()
-        self._budget, self.result = Budget(self._budget.time_limit, self._budget.seed), None
+        self._budget, self.result = self._budget.again(), None
         old = "What is shown below is for the last setting." if self._answer.value else "The first search may compile."
         self._status.value = f"<i>Searching. {old}</i>"
         rules = Rules(round(self.necessity.value, 6), self.headways.value, self.arrivals.value)

@@ -218,3 +218,11 @@ def test_helsinki_goes_on_to_a_checked_timetable(helsinki):
     result = capkit.compress(case, time_limit=1)
     assert len(result.timetable) == 12
     assert capkit.check(case, result.timetable).ok
+
+
+def test_an_import_serves_as_a_case_and_its_capacity_owns_up_to_what_was_assumed(imported):
+    layout = imported(OSM)
+    traffic = pd.DataFrame({"type": [layout.case.train_types[0].name], "count": [2]})
+    derived = capkit.routes(capkit.build_case(layout, traffic=traffic))
+    assert capkit.load(layout) is layout.case and capkit.load(derived) is derived.case
+    assert f"{layout.diagram.assumed} assumed elements" in str(capkit.compress(derived, effort=0.01))

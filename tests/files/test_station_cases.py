@@ -35,7 +35,7 @@ def test_a_case_saved_in_format_1_opens_whole(format_1, suffix):
     assert case.train_types[1] == TrainType("local", "West", "East", stops, 150.5, "unit")
     assert case.traffic[0] == Traffic("express", 2, 1800, 120)
     assert case.borders == (Border("West", 180, True), Border("East", 120))
-    assert case.windows == (Window("IC 1", "express", 25500, 25800, 25620, 90630),)
+    assert case.windows == (Window("express-1", "express", 25500, 25800, 25620, 90630),)
     assert case.diagram.link_by_name["b"].bends == ((2, 0), (3, 0.5))
     assert case.diagram.stock[0].effort == ((0, 250), (140, 100))
 

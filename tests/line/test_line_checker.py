@@ -5,7 +5,7 @@ import pytest
 
 from capkit.domain.line import TIMETABLE_COLUMNS
 from capkit.errors import InputError
-from capkit.studies.line import check_line
+from capkit.studies.line_check import check_line
 
 
 def timetable(**times):

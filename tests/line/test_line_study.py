@@ -11,7 +11,7 @@ from capkit.budget import Progress
 from capkit.cli import main
 from capkit.errors import InputError, RejectedTimetable
 from capkit.studies import line_solver
-from capkit.studies.line import check_line
+from capkit.studies.line_check import check_line
 
 
 @pytest.fixture
@@ -128,3 +128,16 @@ def test_the_charts_draw_every_train(make_line, page):
     browser.show(page, [getattr(capkit.plot, name)(result) for name in charts])
     assert page.locator("g.mark-line.role-mark path").count() == 3
     assert page.locator("path[aria-roledescription=bar]").count() == 2 + 3
+
+
+def test_effort_scales_the_counted_work(monkeypatch):
+    steps, search = [], line_solver.search
+
+    def counting(problem, runs, *rest):
+        steps.append(runs[0].steps)
+        return search(problem, [replace(run, steps=1) for run in runs], *rest)
+
+    monkeypatch.setattr(line_solver, "search", counting)
+    for effort in (1, 2):
+        capkit.line("line", effort=effort)
+    assert steps[1] == 2 * steps[0]

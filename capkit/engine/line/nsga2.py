@@ -39,13 +39,13 @@ def evolve(problem: LineProblem, budget: Budget, tell: Callable[[float], None]) 
         eliminate_duplicates=False,  # One order can be decoded in several ways.
     )
     algorithm.setup(orders, termination=NoTermination(), seed=budget.seed)
-    generations = 0
+    generations, most = 0, _GENERATIONS * budget.effort
     with budget.catching_interrupt():
-        while not budget.expired() and (budget.timed or generations < _GENERATIONS):
+        while not budget.expired() and (budget.timed or generations < most):
             algorithm.next()
             plans = [member.get("plan").plan for member in algorithm.pop]
             generations += 1
-            tell(budget.elapsed_s() / budget.time_limit if budget.time_limit else generations / _GENERATIONS)
+            tell(budget.elapsed_s() / budget.time_limit if budget.time_limit else generations / most)
     return plans
 
 

@@ -78,12 +78,10 @@ def anneal(
         *packing.most_sets(limits),
         float(limits.balance),
     )
-    state = _State(
-        *(np.full(size, -1, np.int64) for size in (height, width, packing.slots, packing.slots, _MOST_EVICTED + 2)),
-        np.zeros(4, np.int64),
-        np.zeros(2),
-        random_state(budget.seed, attempt),
-    )
+    sizes = height, width, packing.slots, packing.slots, _MOST_EVICTED + 2
+    owner, position, plan, kept, evicted = (np.full(size, -1, np.int64) for size in sizes)
+    random = random_state(budget.seed, attempt)
+    state = _State(owner, position, plan, kept, evicted, np.zeros(4, np.int64), np.zeros(2), random)
     best, done, usual = start, 0.0, float(np.median(packing.trains))
     calls, batch = max(10, math.ceil(moves / _MOVES_A_CALL)), min(_MOVES_A_CALL, math.ceil(moves / 10))
     with budget.catching_interrupt():

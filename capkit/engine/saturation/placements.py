@@ -122,7 +122,7 @@ def _timings(
     case: Case, rules: Rules, candidates: Sequence[Candidate], longer_stays_s: Sequence[int], ways: Ways
 ) -> dict[str, list[tuple[int, int, int, int]]]:
     """By type: the candidate, its arrival, its departure, and what is added to its shortest stay."""
-    timings = defaultdict(list)
+    timings: dict[str, list[tuple[int, int, int, int]]] = defaultdict(list)
     shifts_s, regular, count = rules.shifts_s, regular_types(case), 0
     for index, (types, arrival, departure) in enumerate(candidates):
         arrival_shifts_s = [0] if arrival and arrival.type in regular else shifts_s
@@ -139,7 +139,8 @@ def _timings(
 
 def _blocks(rules: Rules, name: str, ways: Sequence[Alternative], timings: NDArray[np.int64]) -> Iterator[Block]:
     candidate, arrival, departure, longer = timings.T
-    spreads = defaultdict(list)  # A path's range of dwells may be split among several alternatives.
+    # A path's range of dwells may be split among several alternatives.
+    spreads: dict[int, list[int]] = defaultdict(list)
     for way in ways:
         spreads[id(way.label)] += way.spread(0, len(way.waits))
     for way in ways:

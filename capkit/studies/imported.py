@@ -1,0 +1,30 @@
+"""What `read_layout` and `read_gtfs` share: an answer that is itself a station case."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from capkit.domain.station import Case
+from capkit.io.cases import case_files, case_workbook
+from capkit.io.output import write_files
+from capkit.studies.result import Answer
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Imported(Answer):
+    """It may be given wherever a case may."""
+
+    case: Case
+
+    def _as_case(self) -> Case:
+        return self.case
+
+    def save(self, path: str | Path, *, overwrite: bool = False) -> None:
+        """Write the case, which `capkit.load` reads back, with the answer's tables beside it."""
+        path = Path(path)
+        if path.suffix.lower() == ".xlsx":
+            write_files(path.parent, {path.name: case_workbook(self.case, self.tables())}, overwrite)
+        else:
+            super().save(path, overwrite=overwrite)
+
+    def _files(self) -> dict[str, str | bytes | None]:
+        return case_files(self.case) | super()._files()

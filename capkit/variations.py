@@ -1,0 +1,23 @@
+"""Changes to a station's traffic and dwells, as `sweep` makes them. Each `with_` function returns a new case."""
+
+from capkit.domain.variations import (
+    spare_tracks,
+    turnback_stops,
+    with_dwell_factor,
+    with_dwell_time,
+    with_trains,
+    with_turnback_share,
+    with_turnback_time,
+    with_turnback_types,
+)
+
+__all__ = [
+    "spare_tracks",
+    "turnback_stops",
+    "with_dwell_factor",
+    "with_dwell_time",
+    "with_trains",
+    "with_turnback_share",
+    "with_turnback_time",
+    "with_turnback_types",
+]

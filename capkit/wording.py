@@ -1,0 +1,23 @@
+"""Counts, lists and times, written alike in every sentence and message."""
+
+from collections.abc import Iterable
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def some(names: Iterable[str], most: int = 10) -> str:
+    listed = list(names)
+    return ", ".join(listed[:most]) + f" and {len(listed) - most:,} more" * (len(listed) > most)
+
+
+def clock(time_s: float) -> str:
+    """Seconds after midnight as 07:05:00 or 25:10:30."""
+    minutes, second = divmod(abs(round(time_s)), 60)
+    return f"{'-' * (round(time_s) < 0)}{minutes // 60:02}:{minutes % 60:02}:{second:02}"
+
+
+def brief_clock(time_s: float) -> str:
+    """As `clock`, but a whole minute is 07:05."""
+    return clock(time_s).removesuffix(":00")
