@@ -61,7 +61,7 @@ def throats(problem: Problem) -> list[Throat]:
         moves = [move for move in made if move[0][0] in cells]
         if not 1 < len(moves) <= MOST_MOVES:
             continue
-        headways = _headways(moves)
+        headways = least_headways(moves)
         uses = np.zeros((len(moves), len(alternatives)))
         by_alternative = defaultdict(list)
         for number, move in enumerate(moves):
@@ -84,7 +84,8 @@ def throats(problem: Problem) -> list[Throat]:
     return found
 
 
-def _headways(moves: list[Move]) -> Small:
+def least_headways(moves: list[Move]) -> Small:
+    """[move, next move]: the least time of 0 or more between their beginnings at which they do not clash."""
     on_cell = defaultdict(list)
     for number, move in enumerate(moves):
         for cell, start, end in move:

@@ -14,7 +14,7 @@ from capkit.models.load_bound import round_up
 _MOST_SLOT_VARIABLES = 150_000
 _MOST_SLOTS_A_HOLD = 15  # a finer grid makes the time-indexed model the larger one by far
 _QUICK_SLOT_VARIABLES = 8_000
-_CLOSING_NODES, _MOST_TRAINS, _MOST_TRAINS_FOR_SUM = 300, 20, 12
+_CLOSING_NODES, _MOST_TRAINS = 300, 12
 
 
 def _last_time(problem: Problem, known: Solution | None) -> int:
@@ -36,18 +36,20 @@ def worth_trying(problem: Problem, known: Solution | None, budget: Budget) -> bo
     """Whether HiGHS is likely to narrow the bracket within a few seconds, or within a timed budget."""
     patience = max(1.0, budget.remaining_s() / 10) if budget.timed else 1.0
     if slot_variables(problem, known) <= _QUICK_SLOT_VARIABLES * patience:
-        return True
+        return problem.objective == "sum" or _can_branch(problem, budget)
     return len(problem.trains) <= (6 if problem.cyclic else 10) + budget.timed * (4 if known else 20)
 
 
+def _can_branch(problem: Problem, budget: Budget) -> bool:
+    """Nodes do not measure HiGHS's time: with 20 trains the first few can take minutes."""
+    return budget.timed or len(problem.trains) <= _MOST_TRAINS
+
+
 def close(problem: Problem, budget: Budget, start: Bracket) -> Bracket:
-    """What HiGHS can add to a search. Nodes do not measure its time, so with counted work it takes on less."""
-    is_sum = problem.objective == "sum"
-    if is_sum and slot_variables(problem, start.solution) < math.inf:
+    """What HiGHS can add to a search. For a sum the linear program comes first, as it gives most of the bound."""
+    if problem.objective == "sum" and slot_variables(problem, start.solution) < math.inf:
         start = solve_exactly(problem, budget, start, relax=True)
-    if budget.timed or len(problem.trains) <= (_MOST_TRAINS_FOR_SUM if is_sum else _MOST_TRAINS):
-        return solve_exactly(problem, budget, start, _CLOSING_NODES)
-    return start
+    return solve_exactly(problem, budget, start, _CLOSING_NODES) if _can_branch(problem, budget) else start
 
 
 def solve_exactly(

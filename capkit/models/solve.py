@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from capkit.budget import Budget
 from capkit.engine import tiling
 from capkit.engine.problem import NEVER, Alternative, Hold, Problem, Solution, Train
+from capkit.engine.reoccupation import with_reoccupation
 from capkit.engine.search import Job, Search
 from capkit.models.bracket import Bracket
 from capkit.models.load_bound import LoadBound, round_up
@@ -42,6 +43,7 @@ class Solver:
     """
 
     def __init__(self, problem: Problem, budget: Budget, watch: Watch = lambda bracket, done: None) -> None:
+        problem = with_reoccupation(problem)
         self._problem, self._budget, self._watch = problem, budget, watch
         self._is_sum = problem.objective == "sum"
         self._load = LoadBound(problem)
@@ -196,6 +198,8 @@ class Solver:
 
     def _stronger_bound(self, budget: Budget, start: Bracket) -> Bracket:
         seconds = budget.remaining_s() if budget.timed else self._work / 2e9
+        if budget.timed and not _is_hurried(self._budget):
+            self._load.with_whole_trains(budget)  # the throats may leave no time for it
         self._load.with_throats(budget, seconds * _BOUND_WORK_A_SECOND)
         self._load.with_whole_trains(budget)
         return Bracket(start.solution, self._load.value)

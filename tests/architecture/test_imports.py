@@ -58,7 +58,7 @@ def part_of(file):
 
 def parts_used(file):
     """A public name, such as `capkit.compress`, counts as its home."""
-    names = {name.split(".")[1] for name in USED[file] if name.startswith("capkit.")} - {"__version__"}
+    names = {name.split(".")[1] for name in USED[file] if name.startswith("capkit.")} - {"__version__", "__file__"}
     return {capkit._HOMES.get(name, name).split(".")[0] for name in names}
 
 

@@ -9,6 +9,7 @@ from small_stations import brute_force, brute_force_period, random_station
 import capkit
 from capkit.budget import Budget
 from capkit.engine.problem import NEVER
+from capkit.engine.reoccupation import with_reoccupation
 from capkit.engine.search import Search
 from capkit.engine.station_problem import station_problem
 from capkit.models import time_indexed
@@ -63,10 +64,12 @@ def test_the_two_formulations_agree_with_brute_force():
 
 
 def test_load_throat_and_priced_bounds_never_pass_the_optimum():
-    raised_by_prices = 0
+    raised_by_prices = lengthened = 0
     for seed in range(60, 130):
         case, options, optimum = solved(seed)
-        problem = station_problem(case, **options).problem
+        bare = station_problem(case, **options).problem
+        problem = with_reoccupation(bare)
+        lengthened += problem != bare
         load = LoadBound(problem)
         if problem.objective == "sum":
             search = Search(problem, 0, load.value, load.prices)
@@ -78,4 +81,4 @@ def test_load_throat_and_priced_bounds_never_pass_the_optimum():
             load.with_throats(Budget(), 1e8)
             load.with_whole_trains(Budget())
             assert load.value <= optimum, seed
-    assert raised_by_prices >= 10
+    assert raised_by_prices >= 10 and lengthened >= 5

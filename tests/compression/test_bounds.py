@@ -6,6 +6,7 @@ import pytest
 
 import capkit
 from capkit.budget import Budget
+from capkit.domain.station import Case, Cell, Lock, Route, Stop, Traffic, TrainType
 from capkit.engine.precedence import least_cycle, order_graph
 from capkit.engine.problem import Alternative, Hold, Problem, Solution, Train
 from capkit.engine.station_problem import station_problem
@@ -49,6 +50,18 @@ def test_throat_states_lift_the_bound_where_most_trains_turn_back():
     assert load.value < 31_000
     load.with_throats(Budget(), 1e9)
     assert load.value >= 34_400
+
+
+def test_a_stub_track_is_lost_until_the_departure_has_cleared_the_way_in():
+    """A train holds the track for 60 + 300 + 10 s, and the throat for 80 s more. So one can come every 450 s."""
+    way_in = Route("in", "W", "T", 0, (Lock("C", 60, 0), Lock("T", 60, 0)))
+    way_out = Route("out", "T", "W", 0, (Lock("T", 0, 10), Lock("C", 0, 90)))
+    cells, shuttle = (Cell("T", "track"), Cell("C", "throat")), TrainType("shuttle", "W", "W", (Stop(300, 600),))
+    case = Case("stub", 18, cells, (way_in, way_out), (shuttle,), (Traffic("shuttle", 40),))
+    assert LoadBound(station_problem(case, cyclic=True).problem).value == 40 * 370
+    for cyclic in (False, True):
+        result = capkit.compress(case, cyclic=cyclic, effort=0.01)
+        assert (result.value, result.bound) == (40 * 450, 40 * 450)
 
 
 def test_five_moves_in_a_ring_need_half_as_long_again_as_any_one_cell():
