@@ -6,6 +6,7 @@
 Tests use the `page` fixture, with `show(page, chart_or_path)`.
 """
 
+import re
 import shutil
 import sys
 import tempfile
@@ -58,6 +59,8 @@ def show(page, subject):
             path.write_text(_chart_page(subject if isinstance(subject, list | tuple) else [subject]), encoding="utf-8")
             page.goto(path.as_uri())
     page.evaluate("async () => { await window.chartsDrawn }")
+    labels = page.locator("svg .role-axis-label text").all_text_contents()
+    assert not [label for label in labels if re.fullmatch(r"[\d.]+e\+\d+|NaN|undefined", label)], labels
     assert not page.errors, page.errors
     assert not page.outside, page.outside
 

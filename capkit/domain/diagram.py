@@ -145,11 +145,6 @@ class Diagram:
     def node_by_name(self) -> dict[str, Node]:
         return {node.name: node for node in self.nodes}
 
-    @property
-    def assumed(self) -> int:
-        """How many nodes and links are marked as assumed."""
-        return sum(node.assumed for node in self.nodes) + sum(link.assumed for link in self.links)
-
     @cached_property
     def link_by_name(self) -> dict[str, Link]:
         return {link.name: link for link in self.links}

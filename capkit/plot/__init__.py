@@ -11,6 +11,7 @@ _CHARTS = {
     "saturation_charts": "saturation_curve train_sets",
     "schematics": "heat_map schematic",
     "station_charts": "convergence gantt occupation platforms",
+    "tables": "table",
     "terminal_charts": "terminal_capacities terminal_intervals terminal_necessity terminal_pattern",
 }
 _HOMES = {chart: f"plot.{home}" for home, charts in _CHARTS.items() for chart in charts.split()}

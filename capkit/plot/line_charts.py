@@ -101,8 +101,10 @@ def time_distance(result: "LineResult") -> Any:
     shortest = min(b - a for a, b in zip(distance.values(), list(distance.values())[1:], strict=False))
     # Tall enough to keep the names of the two closest stations apart.
     height = int(min(900, max(380, 12 * max(distance.values()) / shortest)))
-    chart = (rules + names + paths.interactive(bind_y=False)).properties(width=style.WIDTH, height=height)
-    subtitle = f"Occupancy {result.value:,g} min, deviation {result.deviation_min:,g} min. Scroll to zoom."
+    chart = (rules + names + paths.add_params(style.time_zoom())).properties(width=style.WIDTH, height=height)
+    subtitle = (
+        f"Occupancy {result.value:,.10g} min, deviation {result.deviation_min:,.10g} min. Ctrl and scroll to zoom."
+    )
     return style.finish(chart, title, subtitle)
 
 
@@ -128,7 +130,7 @@ def line_deviations(result: "LineResult") -> Any:
             ],
         )
     )
-    return style.finish(bars, title, f"{result.deviation_min:,g} min in all.")
+    return style.finish(bars, title, f"{result.deviation_min:,.10g} min in all.")
 
 
 def line_travel_times(result: "LineResult") -> Any:

@@ -29,7 +29,7 @@ def saturation_curve(curve: pd.DataFrame) -> alt.TopLevelMixin:
     if curve.empty:
         return style.message(title, why_empty)
     x = alt.X(f"{setting}:Q", title=axis, scale=alt.Scale(zero=False, padding=24, nice=False))
-    x = x.axis(values=curve[setting].tolist(), format="~g")
+    x = x.axis(values=curve[setting].tolist(), format=",.1~f")
     y: dict[str, Any] = {"title": "Trains a day", "scale": alt.Scale(zero=False, padding=24)}
     y["axis"] = alt.Axis(tickMinStep=1, format=",d")
     points = alt.Chart(curve).encode(x, alt.Y("value:Q", **y))

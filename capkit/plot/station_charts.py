@@ -196,9 +196,7 @@ class _Timeline:
         axis = style.clock_axis(start_s, end_s, zoom="x")
         self.x = alt.X("start_s:Q", scale=alt.Scale(domain=[start_s, end_s], nice=False), axis=axis)
         # A plain scroll must go on moving the page.
-        self.zoom = alt.selection_interval(
-            bind="scales", encodings=["x"], zoom="wheel![event.ctrlKey || event.metaKey]"
-        )
+        self.zoom = style.time_zoom()
         self.picked = alt.selection_point(fields=["type"], bind="legend")
 
     def bars(self, spans: pd.DataFrame, case: Case, opacity: float, **mark: Any) -> alt.Chart:

@@ -64,6 +64,11 @@ def type_colour(
     return alt.Color(f"{field}:N", title=title, scale=scale, legend=legend)
 
 
+def time_zoom() -> alt.Parameter:
+    """Zoom and drag along x. It takes Ctrl, so that a plain scroll still moves the page."""
+    return alt.selection_interval(bind="scales", encodings=["x"], zoom="wheel![event.ctrlKey || event.metaKey]")
+
+
 def clock_axis(
     start_s: float, end_s: float, title: str | None = "Time (hh:mm)", *, zoom: str | None = None, **settings: Any
 ) -> alt.Axis:

@@ -89,8 +89,8 @@ def compress_within(
     notes: tuple[str, ...] = ()
     if scheme is None and len(whole.schemes) > 1:
         notes = (f"No scheme was named, so the first was taken: {station.scheme}.",)
-    if station.diagram and (assumed := station.diagram.assumed):
-        notes += (f"The diagram has {counted(assumed, 'assumed element')}, so the real station may differ.",)
+    if station.diagram and (assumed := sum(node.assumed for node in station.diagram.nodes)):
+        notes += (f"The diagram has {counted(assumed, 'assumed node')}, so the real station's cells may differ.",)
 
     prepare(method, station.trains, budget)
     mapped = station_problem(station, objective, cyclic=cyclic, buffer_s=buffer_s)

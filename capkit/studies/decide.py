@@ -25,7 +25,7 @@ from capkit.studies.side_by_side import Gain, compress_together, gain, includes
 _SHARES = (0, 0.2, 0.4, 0.6, 0.8, 1)
 _MOST_YEARS = 200
 # The counted work of each compression, against that of `compress`. There are dozens of them.
-_HEADROOM_WORK, _STRESS_WORK, _HOURLY_WORK, _MIX_WORK = 0.3, 0.06, 0.2, 0.1
+_HEADROOM_WORK, _STRESS_WORK, _HOURLY_WORK, _MIX_WORK = 0.6, 0.06, 0.2, 0.1
 _MIX_FIGURES = ("value", "bound", "capacity", "capacity_bound", "occupation_rate", "bottleneck")
 
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from capkit.budget import Budget
 from capkit.domain.station import Case
 from capkit.domain.variations import with_trains
+from capkit.engine.reoccupation import with_reoccupation
 from capkit.engine.station_problem import station_problem
 from capkit.limits import MOST_TRAINS
 from capkit.models.load_bound import LoadBound
@@ -19,7 +20,8 @@ from capkit.studies.compression import Compression
 from capkit.studies.side_by_side import includes
 
 _ROUNDS = (0.5, 0.2, 0.15, 0.15)  # shares of the work: one long search, then short ones from its timetable
-_LAST_RESORT = 0.02  # the work of each further round, while nothing fits
+_LAST_RESORT = 0.02  # the work of each further round, until one fits
+_BACK_OFF = 0.003  # of the trains, for each round in a row that failed: a few trains fewer seldom free their full time
 _THROAT_WORK = 3e8  # a few tenths of a second
 _GUESSES = 8  # in proportion; after these, by halving
 
@@ -57,19 +59,21 @@ def _headroom(case: Case, allowed_s: float, budget: Budget, start: Compression |
         kept = compress_within(with_trains(case, start.trains), budget.share(_LAST_RESORT, _LAST_RESORT), start=start)
         best = kept if kept.value is not None and kept.value <= allowed_s else None
     fits, failed, trains, rounds = best.trains if best else 0, too_many, too_many - 1, list(_ROUNDS)
-    while fits + 1 < failed and (not fits or (rounds and not budget.expired())):
+    misses = 0
+    while fits + 1 < failed and (not fits or ((rounds or (misses and trains > fits)) and not budget.expired())):
         trains = min(max(trains, fits + 1), failed - 1)
         work = rounds.pop(0) if rounds else _LAST_RESORT
         step = budget.share(work / (work + sum(rounds) + _LAST_RESORT), work)
         result = compress_within(with_trains(case, trains), step, start=start)
         if result.value is not None and result.value <= allowed_s:
-            fits, best = trains, result
+            fits, best, misses = trains, result, 0
         else:
-            failed = trains
+            failed, misses = trains, misses + 1
         if result.infeasible or (result.bound or 0) > allowed_s:
             too_many = trains
         start = start if result.value is None else result
-        trains = trains // 2 if result.value is None else math.floor(trains * allowed_s / max(1, result.value))
+        scale = 0.5 if result.value is None else allowed_s / max(1, result.value)
+        trains = math.floor(trains * scale * (1 - _BACK_OFF * misses))
     return Headroom(fits, too_many - 1 if too_many <= MOST_TRAINS else None, best)
 
 
@@ -78,7 +82,7 @@ def _least_refuted(case: Case, allowed_s: float, budget: Budget) -> int:
     open_, refuted, trains, guesses = 0, MOST_TRAINS + 1, case.trains, 0
     while open_ + 1 < refuted:
         trains = min(max(trains, open_ + 1), refuted - 1)
-        bound = LoadBound(station_problem(with_trains(case, trains)).problem)
+        bound = LoadBound(with_reoccupation(station_problem(with_trains(case, trains)).problem))
         with budget.catching_interrupt():
             bound.with_throats(budget, _THROAT_WORK)
         open_, refuted = (open_, trains) if bound.value > allowed_s else (trains, refuted)

@@ -121,8 +121,8 @@ def _require_room(solver: "LineSolver") -> None:
     needed = max(needed, int(problem.reach.max()))
     if solver.front() or needed <= problem.closes - problem.opens:
         return
-    need = "no order of them fits" if needed == math.inf else f"they need at least {minutes(case, needed):,g} min"
-    window = f"{clock(case.opens_min)} to {clock(case.closes_min)} ({case.window_min:,g} min)"
+    need = "no order of them fits" if needed == math.inf else f"they need at least {minutes(case, needed):,.10g} min"
+    window = f"{clock(case.opens_min)} to {clock(case.closes_min)} ({case.window_min:,.10g} min)"
     raise InputError(
         f"The trains cannot fit the operating window, {window}: {need}. Widen the window or run fewer trains."
     )
@@ -159,4 +159,4 @@ def _result(
         ends = clock(case.closes_min + minutes(case, nearest.overrun))
         cause = f"the line closes at {clock(case.closes_min)}, and the best timetable found ends at {ends}"
         return replace(result, near_miss=f"The trains did not fit the operating window: {cause}.")
-    return replace(result, near_miss=f"The least deviation found is {minutes(case, nearest.deviation):,g} min.")
+    return replace(result, near_miss=f"The least deviation found is {minutes(case, nearest.deviation):,.10g} min.")

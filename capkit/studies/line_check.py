@@ -31,7 +31,9 @@ class LineCheck(Answer):
     def sentences(self) -> list[str]:
         count = len(self.violations)
         if self.ok:
-            measures = f"Its occupancy is {self.occupancy_min:,g} min, and its deviation {self.deviation_min:,g} min."
+            measures = (
+                f"Its occupancy is {self.occupancy_min:,.10g} min, and its deviation {self.deviation_min:,.10g} min."
+            )
             return ["The timetable keeps every rule of the line.", measures]
         more = [f"... and {count - _MOST_SHOWN:,} more."] * (count > _MOST_SHOWN)
         return [

@@ -140,17 +140,17 @@ class LineResult(Result):
 
     def sentences(self) -> list[str]:
         case, limit = self.case, self.max_deviation
-        within = "" if limit is None else f" with a deviation of at most {limit:,g} min"
+        within = "" if limit is None else f" with a deviation of at most {limit:,.10g} min"
         if self.value is None:
             first = f"There is no timetable{within}." if self.infeasible else f"No timetable was found{within}."
             doubt = [] if self.infeasible else ["That is no proof that none exists: a longer search may find one."]
             return [first, *filter(None, [self.near_miss]), *doubt, *self._front_sentences(), *self._budget_sentences()]
         trains = f"{len(case.trains)} trains occupy" if len(case.trains) > 1 else "One train occupies"
-        said = [f"{trains} the line for {self.value:,g} min, {self.utilisation:.1%} of the operating window."]
+        said = [f"{trains} the line for {self.value:,.10g} min, {self.utilisation:.1%} of the operating window."]
         if self.status == "optimal":
             said.append(f"This is proven to be the least occupancy{within}.")
         else:
-            said.append(f"No timetable{within} can take less than {self.bound:,g} min.")
+            said.append(f"No timetable{within} can take less than {self.bound:,.10g} min.")
         if self.capacity is not None:
             most = capacity_of(case, self.bound or 0)
             ceiling = f", and at most {most:,} by the bound" if most and most > self.capacity else ""
@@ -158,7 +158,7 @@ class LineResult(Result):
         if count := len(case.cross_line_trains):
             mean = (self.deviation_min or 0) / (count * len(case.sections))
             said.append(
-                f"Cross-line trains deviate from their ideal arrivals by {self.deviation_min:,g} min in all, "
+                f"Cross-line trains deviate from their ideal arrivals by {self.deviation_min:,.10g} min in all, "
                 f"{mean:,.1f} min a train and station."
             )
         return [*said, *self._front_sentences(), *self._budget_sentences()]
@@ -194,8 +194,8 @@ class LineResult(Result):
             return []
         tight, loose = self.points[0], self.points[-1]
         return [
-            f"The front has {len(self.points)} points, from {tight.occupancy_min:,g} min with a deviation of "
-            f"{tight.deviation_min:,g} min to {loose.occupancy_min:,g} min with {loose.deviation_min:,g} min."
+            f"The front has {len(self.points)} points, from {tight.occupancy_min:,.10g} min with a deviation of "
+            f"{tight.deviation_min:,.10g} min to {loose.occupancy_min:,.10g} min with {loose.deviation_min:,.10g} min."
         ]
 
     def _calls(self) -> Calls:

@@ -15,13 +15,15 @@ BASE = {"errors", "limits", "budget", "resources", "wording", "lazy"}
 LAYERS = [
     BASE,
     {"domain"},
-    {"io", "checker", "layout", "variations"},
+    {"checker", "layout", "variations"},
+    {"io"},
     {"engine"},
     {"models"},
     {"studies"},
     {"plot"},
     {"widgets"},
-    {"reporting", "workspace"},
+    {"reporting"},
+    {"workspace"},
     {"cli"},
     {"__init__", "__main__"},
 ]
@@ -58,7 +60,7 @@ def part_of(file):
 
 def parts_used(file):
     """A public name, such as `capkit.compress`, counts as its home."""
-    names = {name.split(".")[1] for name in USED[file] if name.startswith("capkit.")} - {"__version__", "__file__"}
+    names = {name.split(".")[1] for name in USED[file] if name.startswith("capkit.") and "__" not in name}
     return {capkit._HOMES.get(name, name).split(".")[0] for name in names}
 
 

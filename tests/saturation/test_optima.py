@@ -148,6 +148,7 @@ def test_holds_share_a_clique_exactly_where_they_overlap():
 
 
 @pytest.mark.parametrize("seed", range(25))
+@pytest.mark.filterwarnings("ignore::capkit.CapkitWarning")  # random stations have holds of no length
 def test_any_station_gets_a_plan_that_passes_check(seed):
     """With shunts, headways, regular services, windows, standing trains and holds of no length."""
     from small_stations import random_station

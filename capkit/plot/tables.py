@@ -1,0 +1,45 @@
+"""A DataFrame as a reader should see it."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+_UNITS = {"s": "s", "min": "min", "m": "m", "km": "km", "kmh": "km/h"}
+_SHARES = ("occupation_rate", "utilisation", "consumption", "punctuality", "share", "gap")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ShownTable:
+    text: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return self.text.to_string(index=False)
+
+    def _repr_html_(self) -> str:
+        return str(self.text.to_html(index=False, border=0, classes="tex2jax_ignore mathjax_ignore"))
+
+
+def table(frame: pd.DataFrame) -> ShownTable:
+    """One of capkit's tables for a report: headings in words and units, shares in percent, and no row numbers."""
+    if any(frame.index.names):
+        frame = frame.reset_index()
+    columns = {_heading(str(name)): [_text(value, name in _SHARES) for value in frame[name]] for name in frame}
+    return ShownTable(pd.DataFrame(columns))
+
+
+def _heading(name: str) -> str:
+    if not re.fullmatch(r"[a-z_]+", name):
+        return name
+    words, _, unit = name.rpartition("_")
+    heading = f"{words} ({_UNITS[unit]})" if words and unit in _UNITS else name
+    return heading.replace("_", " ").capitalize()
+
+
+def _text(value: Any, is_share: bool) -> str:
+    if pd.isna(value):
+        return ""
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return str(value)
+    return f"{value:.1%}" if is_share else f"{round(value, 2):,.12g}"
