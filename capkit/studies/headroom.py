@@ -19,7 +19,7 @@ from capkit.studies.compress import compress_within
 from capkit.studies.compression import Compression
 from capkit.studies.side_by_side import includes
 
-_ROUNDS = (0.5, 0.2, 0.15, 0.15)  # shares of the work: one long search, then short ones from its timetable
+_ROUNDS = (0.1, 0.4, 0.3, 0.2)  # shares of the work: a short search finds how many trains the long ones should try
 _LAST_RESORT = 0.02  # the work of each further round, until one fits
 _BACK_OFF = 0.003  # of the trains, for each round in a row that failed: a few trains fewer seldom free their full time
 _THROAT_WORK = 3e8  # a few tenths of a second
