@@ -90,5 +90,6 @@ def test_a_terminal_of_the_sample_goes_from_the_feed_to_an_assessment(public):
     assert day.turnbacks.value_counts(["stop_in", "stop_out"]).to_dict() == {("LBN1", "LBN2"): 207}
     answer = capkit.assess(day.case, day.timetable, free_choice=False)
     assert answer.trains == 215 and capkit.check(day.case, answer.timetable, period_s=answer.cycle_s).ok
-    with pytest.warns(capkit.CapkitWarning, match="53 turns of 0 s"):
+    with pytest.warns(capkit.CapkitWarning) as doubts:
         capkit.read_gtfs(sample, "Raidurg", "2026-01-05")
+    assert any("53 turns of 0 s" in str(doubt.message) for doubt in doubts)

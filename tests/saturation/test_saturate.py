@@ -2,6 +2,7 @@
 
 import json
 
+import browser
 import pandas as pd
 import pytest
 
@@ -126,3 +127,9 @@ def test_charts_hold_the_curve_or_say_why_there_is_none():
     assert curve["value"].tolist() == [20, 12]
     assert "Least connecting time (min)" in capkit.plot.saturation_curve(curve).to_json()
     assert "No train goes" in capkit.plot.saturation_curve(capkit.saturation_curve(HALT, "depot_capacity")).to_json()
+
+
+def test_a_curve_has_plain_numbers_on_its_axis(page):
+    curve = pd.DataFrame({"depot_capacity": [0, 10, 20], "value": [5, 7, 8], "bound": [5, 8, 8]})
+    browser.show(page, capkit.plot.saturation_curve(curve))
+    assert {"10", "20"} <= set(page.locator(".role-axis-label text").all_text_contents())
