@@ -4,13 +4,14 @@
 """
 
 import math
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from capkit.errors import InputError, did_you_mean, require_choice, require_number, require_whole
+from capkit.errors import CapkitWarning, InputError, did_you_mean, require_choice, require_number, require_whole
 from capkit.limits import MOST_SECONDS, MOST_TRAINS
 
 if TYPE_CHECKING:
@@ -23,6 +24,12 @@ TIMETABLE_COLUMNS = ("train", "type", "route_in", "track", "route_out", "arrival
 
 def _place() -> Any:
     return field(default="", compare=False, repr=False)
+
+
+_BACKWARD_FACTOR = (
+    "Some holds of this case are shorter than their movement: before_s and after_s add up to less than 0. A greater "
+    "headway factor makes those shorter still, and so can raise the capacity. A buffer lengthens every hold."
+)
 
 
 @dataclass(frozen=True)
@@ -177,6 +184,11 @@ class Case:
         """The scheme that a solver takes unless told otherwise: the first."""
         return self.schemes[0] if self.schemes else None
 
+    @cached_property
+    def cells_in_use(self) -> frozenset[str]:
+        """Those that a route holds or ends on. The rest are closed, or belong to another scheme."""
+        return frozenset(name for r in self.routes for name in (r.origin, r.destination, *(k.cell for k in r.locks)))
+
     def is_platform_end(self, end: str) -> bool:
         """Whether a type's origin or destination is a track, not a border."""
         return end == ANY_TRACK or end in self.cell_by_name
@@ -211,6 +223,8 @@ class Case:
         """Scale every `before_s` and `after_s`, rounding to the longer hold."""
         # As a decimal, so that 1.1 times 60 is 66 and not a hair more.
         exact = Fraction(f"{require_number('headway_factor', factor, most=100, above=True):.12g}")
+        if exact != 1 and any(lock.before_s + lock.after_s < 0 for route in self.routes for lock in route.locks):
+            warnings.warn(_BACKWARD_FACTOR, CapkitWarning, stacklevel=2)
 
         def scaled(lock: Lock) -> Lock:
             return replace(lock, before_s=math.ceil(exact * lock.before_s), after_s=math.ceil(exact * lock.after_s))

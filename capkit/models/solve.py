@@ -27,6 +27,7 @@ _BOUND_WORK_A_SECOND = 1e9
 _SHORT_S = 2.0  # with less time than this, Pyomo and a race between grids cost more than they give
 _LITTLE_EFFORT = 0.25  # likewise, with counted work
 _MOST_TRAINS_TO_CLOSE = 30
+_MOST_TRAINS_STARTED_TWICE = 2_000
 _LEAST_SHARE_ASIDE = 0.3  # a bound may run on beyond its stage, since half of one is worth little
 _PRICING_ROUNDS = 6
 _TRAINS_A_PART, _SHARE_FOR_PART = 200, 0.5  # fewer trains round the mix too roughly
@@ -71,6 +72,8 @@ class Solver:
                 self._schedule_and_fix()
             else:
                 self._search.start(sketch)
+                if sketch is not None and len(self._problem.trains) <= _MOST_TRAINS_STARTED_TWICE:
+                    self._search.start()  # a sketch from another layout may use none of this one's new routes
                 self._watch(self.bracket, 0.0)
                 if self._search.best is None:
                     self._look_for_clash()

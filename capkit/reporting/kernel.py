@@ -4,6 +4,7 @@ import json
 import os
 import sys
 import warnings
+from functools import cache
 from typing import Any
 
 import pandas as pd
@@ -32,4 +33,10 @@ def _answer_data(answer: Answer) -> dict[str, Any]:
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    print(f"Warning: {message}", file=sys.stderr)
+    _say_once(f"Warning: {message}")
+
+
+@cache
+def _say_once(text: str) -> None:
+    """A sweep would repeat a warning for each of its points."""
+    print(text, file=sys.stderr)

@@ -19,7 +19,7 @@ from capkit.errors import InputError
 from capkit.io.cases import load_station
 from capkit.io.output import safe_names
 from capkit.layout.route_pairs import conflicts
-from capkit.studies.compression import Compression
+from capkit.studies.compression import Compression, place_of
 from capkit.studies.result import Answer
 from capkit.studies.side_by_side import Gain, compress_together, gain, includes
 from capkit.wording import counted
@@ -198,12 +198,13 @@ class Comparison(Answer):
         a, b = self.results[first], self.results[other]
         lines = []
         if a.bottleneck and b.bottleneck:
+            was, now = (place_of(result.case, result.bottleneck) for result in (a, b))
             if a.bottleneck == b.bottleneck:
-                lines.append(f"With {other} the bottleneck stays at {_place(a)}.")
+                lines.append(f"With {other} the bottleneck stays at {was}.")
             elif a.binding and set(a.binding) == set(b.binding):
-                lines.append(f"With {other} the bottleneck stays in the same cells, though the busiest is {_place(b)}.")
+                lines.append(f"With {other} the bottleneck stays in the same cells, though the busiest is {now}.")
             else:
-                lines.append(f"With {other} the bottleneck moves from {_place(a)} to {_place(b)}.")
+                lines.append(f"With {other} the bottleneck moves from {was} to {now}.")
         for change, verb in (("vanishes", "removes"), ("appears", "adds")):
             pairs = self.conflicts[(self.conflicts["scheme"] == other) & (self.conflicts["change"] == change)]
             named = [f"{row.movement} against {row.other_movement}" for row in pairs[:_CONFLICTS_NAMED].itertuples()]
@@ -265,11 +266,6 @@ def _bracket_sentence(name: str, result: Compression) -> str:
         f", a capacity of {result.capacity:,} trains in {result.case.operating_hours:g} h" if result.capacity else ""
     )
     return f"{name}: {span} for {counted(result.trains, 'train')} ({proof}){capacity}."
-
-
-def _place(result: Compression) -> str:
-    cell = result.case.cell_by_name.get(result.bottleneck or "")
-    return f"border {result.bottleneck}" if cell is None else cell.name + (f" ({cell.area})" if cell.area else "")
 
 
 def _movement(route: Route) -> str:

@@ -132,7 +132,7 @@ class Compression(Result):
         named = ", ".join(others) if len(others) <= 8 else f"{len(others)} other cells"
         shared = f" It binds together with {named}." if others else ""
         held = f"held {cell['share']:.0%} of the occupation time"
-        return f"The bottleneck is {self.bottleneck} ({cell['area']}), {held}.{shared}"
+        return f"The bottleneck is {place_of(self.case, self.bottleneck)}, {held}.{shared}"
 
     def summary(self) -> dict[str, Any]:
         names = ("trains", "occupation_s", "occupation_rate", "capacity", "capacity_bound", "bottleneck")
@@ -144,3 +144,11 @@ class Compression(Result):
             | case
             | {name: getattr(self, name) for name in options}
         )
+
+
+def place_of(case: Case, name: str | None) -> str:
+    """A cell or a border, as a sentence names it."""
+    cell = case.cell_by_name.get(name or "")
+    if cell is None:
+        return f"border {name}"
+    return f"track {name}" if cell.kind == "track" else cell.name + f" ({cell.area})" * bool(cell.area)

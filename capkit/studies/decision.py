@@ -210,7 +210,7 @@ class Decision(Answer):
             when = f"It runs out in {year}{earliest}."
         else:
             when = f"It runs out between {year}{earliest} and {year}{latest}."
-        return f"In {name}, {room.fits:,} train{' fits' if room.fits == 1 else 's fit'}{limit}. {when}".strip()
+        return f"{name}: {room.fits:,} train{' fits' if room.fits == 1 else 's fit'}{limit}. {when}".strip()
 
     def _paths_sentence(self, name: str, cheapest: str) -> str:
         figures = self._figures[name]
@@ -280,11 +280,10 @@ class Decision(Answer):
 def _in_words(states: Mapping[str, str]) -> str:
     (verdict, choice), names = judge(states), list(states)
     if choice is not None:
-        return (
-            f"the dearer {choice} is needed"
-            if choice != names[0]
-            else f"{'the cheaper ' * (len(names) > 1)}{choice} is enough"
-        )
+        if len(names) == 1:
+            return f"{choice} is enough"
+        price, verb = ("cheaper", "enough") if choice == names[0] else ("dearer", "needed")
+        return f"the {price} layout, {choice}, is {verb}"
     if verdict != UNDECIDED:
         return (
             f"{names[0]} is not enough"

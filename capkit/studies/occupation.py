@@ -6,10 +6,14 @@ from capkit.domain.station import Case
 
 
 def by_cell(case: Case, holds: pd.DataFrame, span_s: float) -> pd.DataFrame:
-    """`cell, kind, area, busy_s, share`, where `share` is of `span_s`. A cell with no area is in that of its kind."""
+    """`cell, kind, area, busy_s, share` of each cell in use, where `share` is of `span_s`.
+
+    A cell with no area is in that of its kind.
+    """
     busy_s = (holds["end_s"] - holds["start_s"]).groupby(holds["cell"]).sum()
     areas = {"track": "tracks", "throat": "throat"}
-    rows = [(cell.name, cell.kind, cell.area or areas[cell.kind], int(busy_s.get(cell.name, 0))) for cell in case.cells]
+    used = (cell for cell in case.cells if cell.name in case.cells_in_use or cell.name in busy_s)
+    rows = [(cell.name, cell.kind, cell.area or areas[cell.kind], int(busy_s.get(cell.name, 0))) for cell in used]
     cells = pd.DataFrame(rows, columns=["cell", "kind", "area", "busy_s"])
     return cells.assign(share=cells["busy_s"] / max(span_s, 1))
 

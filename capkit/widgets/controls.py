@@ -1,12 +1,15 @@
 """The sliders and switches of the what-if panel, and the case that they stand for."""
 
+import warnings
 from collections.abc import Callable
+from html import escape
 from typing import Any
 
 import ipywidgets as widgets
 
 from capkit.domain.station import RELEASES, Case
 from capkit.domain.variations import turnback_stops, with_turnback_time
+from capkit.errors import CapkitWarning
 from capkit.limits import MOST_TRAINS
 
 _LEAST_SLIDER_TRAINS = 10
@@ -46,12 +49,14 @@ class Controls:
         if len(case.schemes) < 2:
             rules.remove(self.scheme)
         closures = [widgets.Label("Closed tracks", layout={"width": "123px"}), *self.closed.values()]
+        self.doubts = widgets.HTML()
         self.box = widgets.VBox(
             [
                 widgets.HTML("<b>Trains of each type</b>"),
                 _grid(list(self.counts.values())),
                 widgets.HTML("<b>Station and rules</b>"),
                 _grid(rules),
+                self.doubts,
                 widgets.Box(closures, layout={"flex_flow": "row wrap"}),
             ]
         )
@@ -63,7 +68,10 @@ class Controls:
             case = case.with_traffic({name: slider.value for name, slider in self.counts.items()})
         if self._moved(self.turnback_s):
             case = with_turnback_time(case, self.turnback_s.value)
-        case = case.with_headway_factor(round(self.headway_factor.value, 6))
+        with warnings.catch_warnings(record=True) as doubts:
+            warnings.simplefilter("always", CapkitWarning)
+            case = case.with_headway_factor(round(self.headway_factor.value, 6))
+        self.doubts.value = " ".join(escape(str(doubt.message)) for doubt in doubts)
         return case.with_tracks_closed(name for name, button in self.closed.items() if button.value)
 
     def reset(self) -> None:

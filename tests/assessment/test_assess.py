@@ -150,3 +150,10 @@ def test_the_command_writes_the_cycle_and_exits_1_on_a_conflict(tmp_path, second
     assert main(list(map(str, words))) == status
     assert json.loads((tmp_path / "out" / "summary.json").read_text())["cycle_s"] == 120
     assert capkit.check(TWO, tmp_path / "out" / "timetable.csv", period_s=120).ok
+
+
+def test_a_track_that_no_route_reaches_adds_no_capacity():
+    """Such as one of another scheme, or a closed one."""
+    closed = station({"1": "a", "2": "a", "3": "a"}).with_tracks_closed(["3"])
+    expected = assess(station({"1": "a", "2": "a"}), THREE_TRAINS).methods
+    assert assess(closed, THREE_TRAINS).methods.equals(expected)

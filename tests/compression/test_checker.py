@@ -170,6 +170,7 @@ def test_check_takes_the_scheme_that_has_the_timetables_routes(bdd):
     assert capkit.check(bdd, flyover, scheme="S1").violations["rule"].tolist() == ["route"]
 
 
+@pytest.mark.filterwarnings("ignore::capkit.CapkitWarning")
 def test_the_headway_factor_rounds_to_the_longer_hold():
     lock = STATION.with_headway_factor(1.15).routes[0].locks[0]
     assert (lock.before_s, lock.after_s) == (23, -11)

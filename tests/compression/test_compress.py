@@ -159,3 +159,23 @@ def test_the_answer_says_when_fixed_times_and_not_the_station_set_the_occupation
     assert "Time windows spread the trains" in str(capkit.compress(late, **QUICK))
     hourly = replace(two, traffic=(Traffic("XT", 2, every_s=3600),))
     assert "Regular intervals spread the trains" in str(capkit.compress(hourly, **QUICK))
+
+
+def test_a_closed_track_is_not_counted_among_the_cells(bdd):
+    result = capkit.compress(bdd.with_traffic({"XT": 2}).with_tracks_closed(["9G"]), **QUICK)
+    assert {"7G", "8G"} <= set(result.cells.cell) and "9G" not in set(result.cells.cell)
+
+
+def test_a_poor_start_is_no_worse_than_none(bdd):
+    """With next to no work, trains that all came from one track must still be spread over the others."""
+    case = bdd.with_traffic({"BDtr": 80})
+    start = capkit.compress(case.with_tracks_closed(["5G", "7G", "9G"]), **QUICK)
+    assert capkit.compress(case, start=start, effort=1e-6).value < 0.7 * start.value
+
+
+def test_a_headway_factor_that_works_backward_draws_a_warning(bdd, recwarn):
+    bdd.with_headway_factor(1.2)
+    junction().with_headway_factor(1)
+    assert not recwarn
+    with pytest.warns(capkit.CapkitWarning, match="can raise the capacity"):
+        junction().with_headway_factor(1.2)

@@ -47,7 +47,7 @@ def test_the_walk_ends_in_the_verdict_that_the_page_states(sketch, capsys):
 def test_without_the_joint_in_the_crossover_the_main_lines_share_a_cell(sketch):
     def shared():
         routes = capkit.routes("sketch").case.route_by_name
-        east, west = ({lock.cell for lock in routes[name].locks} for name in ("from West-1", "2-to West"))
+        east, west = ({lock.cell for lock in routes[name].locks} for name in ("West in-1", "2-West out"))
         return east & west
 
     assert not shared()
