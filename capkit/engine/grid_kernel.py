@@ -2,7 +2,8 @@
 
 Every train is placed within a fixed horizon, overlaps allowed. Each (cell, slot) has a weight. A round lifts out each
 train that overlaps another, and a few others, and puts it back at its cheapest place. A taken slot costs its weight,
-and weights grow where overlaps last.
+and weights grow where overlaps last. On a cell that must be busy nearly always, every idle slot means an overlap
+elsewhere. So idle slots there grow cheaper, which draws trains toward them.
 """
 
 from capkit.engine.compiled import below, called, inlined, lean_kernel, uniform
@@ -14,6 +15,9 @@ from capkit.engine.grid_slots import (
     GROWTH,
     HORIZON,
     LENGTH,
+    LURE_KEPT,
+    MOST_IDLE,
+    PAD,
     ROUNDS,
     SUSPECTS,
     TOO_DEAR,
@@ -68,6 +72,20 @@ def _blame(packed: Packed, grid: Grid, train: int) -> bool:
     return guilty
 
 
+@inlined
+def _lure_to_idle_slots(grid: Grid, cell: int) -> None:
+    """A row's lures add up to nothing, so that the cell as a whole is no cheaper."""
+    horizon, first = grid.scalars[HORIZON], 0 if grid.scalars[CYCLIC] else grid.scalars[PAD]
+    users, lure, idle = grid.users[cell, first : first + horizon], grid.lure[cell, first : first + horizon], 0
+    for slot in range(horizon):
+        idle += users[slot] == 0
+    share = idle / horizon
+    growth = grid.lure_growth[cell] * UNIT * max(0.0, 1 - (share / grid.tuning[MOST_IDLE]) ** 2)
+    for slot in range(horizon):
+        lure[slot] = int(grid.tuning[LURE_KEPT] * lure[slot] + growth * ((users[slot] == 0) - share))
+    grid.scalars[WORK] += horizon
+
+
 @called
 def _decay(grid: Grid) -> None:
     kept = int(4096 * grid.tuning[DECAY])
@@ -75,6 +93,8 @@ def _decay(grid: Grid) -> None:
         weights = grid.weight[cell]
         for slot in range(grid.scalars[LENGTH]):
             weights[slot] = UNIT + ((weights[slot] - UNIT) * kept >> 12)
+        if grid.lure_growth[cell] > 0:
+            _lure_to_idle_slots(grid, cell)
         rebuild_row(grid, cell)
     for train in range(len(grid.chosen)):
         for chain in range(2):

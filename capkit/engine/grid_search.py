@@ -14,14 +14,17 @@ from capkit.engine.grid_slots import CYCLIC, HORIZON, LENGTH, PAD, UNIT, VECTOR,
 from capkit.engine.packed import END, LEAST, MOST, START, WEIGHT, Packed, on_grid
 from capkit.engine.problem import FOREVER, NEVER, Solution
 
-# The first five are in units of a slot's first weight.
+# The first six are in units of a slot's first weight.
 _GROWTH = 0.1  # of an overlapped slot, for each train on it; faster helps the first second and hurts the tenth
 _NOISE = 0.3  # breaks ties between places
 _RENT = 0.05  # makes short dwells and short routes a little cheaper
 _BOTTLENECK_RENT = 0.2
+_LURE = 0.7  # what an idle slot gains at each decay where one cell binds; less where many do, as not all can be full
 _STIFFNESS = 30  # a slot's error in a regular service, which single moves should hardly ever choose
 _KEPT_A_ROUND = 0.9993  # of a slot's added weight
-_BYSTANDERS = 0.02  # share of the trains that move in a round though they overlap nothing
+_LURE_KEPT = 0.7  # at each decay: a longer memory did worse, as idle slots move
+_MOST_IDLE = 0.25  # share of a cell's time; with more, its idle slots do no harm
+_BYSTANDERS = 0.01  # share of the trains that move in a round though they overlap nothing
 _WORK_BETWEEN_SERVICES = 1_500_000
 _SERVICE_MOVES = 0.1  # the chance that a service that keeps its intervals is placed again all the same
 
@@ -52,7 +55,8 @@ class GridSearch:
         cells, trains, events = len(packed.cells), len(packed.kinds), packed.events.shape[1]
         scalars = np.zeros(7, np.int64)
         scalars[[HORIZON, PAD, LENGTH, CYCLIC]] = horizon, pad, length, cyclic
-        rent = _RENT + _BOTTLENECK_RENT * prices.load / max(prices.load.max(initial=0), 1e-9)
+        dearness = prices.load / max(prices.load.max(initial=0), 1e-9)
+        rent = _RENT + _BOTTLENECK_RENT * dearness
         rent, lateness = np.repeat(rent[:, None], length, axis=1), 0.0
         if prices.by_time is not None:
             # Lateness and rent then balance, so that a train is as well off at any time that suits its kind.
@@ -69,6 +73,8 @@ class GridSearch:
                     max(2.0, _BYSTANDERS * trains),
                     lateness * UNIT,
                     _STIFFNESS if self._services else 1,
+                    _LURE_KEPT,
+                    _MOST_IDLE,
                 ]
             ),
             random=random_state(seed),
@@ -78,6 +84,8 @@ class GridSearch:
             owners=np.zeros((cells, length), np.int32),
             weight=np.full((cells, length), UNIT, np.int32),
             rent=np.rint(rent * UNIT).astype(np.int32),
+            lure=np.zeros((cells, length), np.int32),
+            lure_growth=_LURE * dearness / math.sqrt(max(1, dearness.sum())) * (prices.by_time is None),
             prefix=np.zeros((cells, length + 1 + VECTOR), np.int32),
             link_weight=np.full((trains, 2), UNIT, np.int64),
             suspects=np.zeros(trains, np.int64),

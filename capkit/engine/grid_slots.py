@@ -36,7 +36,7 @@ VECTOR = 64  # numbers that the widest processors take in one unrolled step
 
 # Places in Grid.scalars, and in Grid.tuning.
 HORIZON, PAD, LENGTH, CYCLIC, SUSPECTS, ROUNDS, WORK = range(7)
-GROWTH, DECAY, BYSTANDERS, LATENESS, STIFFNESS = range(5)
+GROWTH, DECAY, BYSTANDERS, LATENESS, STIFFNESS, LURE_KEPT, MOST_IDLE = range(7)
 
 
 class Grid(NamedTuple):
@@ -49,6 +49,8 @@ class Grid(NamedTuple):
     owners: Small  # their numbers, combined by exclusive or
     weight: Small
     rent: Small  # what a slot costs even when free
+    lure: Small  # taken off the rent, where a cell that binds has been idle
+    lure_growth: NDArray[np.float64]  # by cell
     prefix: Small  # [cell, slot]: the cost of all slots before it
     link_weight: Ints  # [train, chain]: of the link to the train ahead
     suspects: Ints  # trains that may overlap another
@@ -176,7 +178,7 @@ def rebuild_row(grid: Grid, cell: int) -> None:
     lap = grid.scalars[HORIZON] if grid.scalars[CYCLIC] else FOREVER
     total, slot = 0, 0
     for place in range(grid.scalars[LENGTH]):
-        total += grid.rent[cell, slot] + grid.users[cell, slot] * grid.weight[cell, slot]
+        total += grid.rent[cell, slot] - grid.lure[cell, slot] + grid.users[cell, slot] * grid.weight[cell, slot]
         grid.prefix[cell, place + 1] = total
         slot = slot + 1 if slot + 1 < lap else 0
     grid.scalars[WORK] += grid.scalars[LENGTH]
