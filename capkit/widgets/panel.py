@@ -4,7 +4,7 @@ import atexit
 import threading
 import weakref
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -25,6 +25,7 @@ from capkit.widgets.controls import Controls
 from capkit.widgets.worker import NewestOnly
 
 _BETWEEN_DRAWINGS_S = 1.0  # Leaves the cores to the search, and the reader time to read.
+_MOST_WAIT_FOR_FIRST_S = 1
 _WAIT_AT_EXIT_S = 5
 _panels: "weakref.WeakSet[WhatIf]" = weakref.WeakSet()
 
@@ -52,6 +53,7 @@ def what_if(
 class _Question:
     case: Case
     budget: Budget
+    answered: threading.Event = field(default_factory=threading.Event)  # or given up
 
 
 @dataclass(frozen=True)
@@ -103,6 +105,7 @@ class WhatIf(widgets.VBox):
     def stop(self) -> None:
         """End the search, and keep its best answer so far."""
         self._question.budget.cancel()
+        self._question.answered.set()
 
     def close(self) -> None:
         self.stop()
@@ -126,6 +129,9 @@ class WhatIf(widgets.VBox):
                 self._hurry.set()
             if finished or result.timetable is not None:
                 self._painter.give(_Reply(question, result, finished))
+                # The search would take both cores from the drawing of the first answer.
+                question.answered.wait(_MOST_WAIT_FOR_FIRST_S)
+                question.answered.set()
 
         try:
             reply(compress_within(question.case, question.budget, start=self._start, on_improved=reply), finished=True)
@@ -141,7 +147,8 @@ class WhatIf(widgets.VBox):
         specs: list[dict[str, Any]] = []
         if result is not None and result.timetable is not None:
             same = self._drawn and self._drawn[0] is reply.question and self._drawn[1].equals(result.timetable)
-            charts = (draw(result).to_dict(validate=False) for draw in (heat_map, platforms))
+            wanted = (draw for draw in (heat_map, platforms) if reply.question is self._question)
+            charts = (draw(result).to_dict(validate=False) for draw in wanted)
             specs = self._charts.specs if same else list(charts)
         with self._lock:
             if reply.question is not self._question:
@@ -154,6 +161,7 @@ class WhatIf(widgets.VBox):
             self._charts.specs = specs
             self._drawn = (reply.question, result.timetable) if result is not None and specs else None
             self.result = result
+        reply.question.answered.set()
         if not reply.finished:
             self._hurry.wait(_BETWEEN_DRAWINGS_S)
 
