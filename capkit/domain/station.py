@@ -273,6 +273,11 @@ class Case:
         return replace(self, windows=(*(w for w in self.windows if w.train != train), window))
 
 
+def subject(case: Case) -> str:
+    """The case and its scheme, as sentences and titles name them."""
+    return case.name + (f", scheme {case.scheme}" if case.scheme else "")
+
+
 def _names(names: Iterable[str]) -> list[str]:
     return [names] if isinstance(names, str) else list(names)
 

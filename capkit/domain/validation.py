@@ -7,7 +7,7 @@ from typing import Any
 
 from capkit.domain.diagram_faults import add_diagram_faults
 from capkit.domain.paths import each_path
-from capkit.domain.station import ANY_TRACK, RELEASES, Case, Route, TrainType, Window
+from capkit.domain.station import ANY_TRACK, RELEASES, Case, Route, TrainType, Window, subject
 from capkit.errors import CapkitWarning, Problems, did_you_mean
 from capkit.limits import MOST_CELLS, MOST_SECONDS, MOST_TRAINS
 
@@ -61,7 +61,7 @@ def find_problems(case: Case, problems: Problems, label: Label = _file, spoilt: 
 
 def validate_for_solving(case: Case) -> None:
     """Refuse a case, already narrowed to one scheme, that no solver could start on."""
-    problems = Problems(case.name + (f", scheme {case.scheme}" if case.scheme else ""))
+    problems = Problems(subject(case))
     _structure(case, problems, _file, ())
     if not case.routes and case.diagram:
         problems.add("", "the case has a diagram but no interlocking tables. Derive them with `capkit routes`.")

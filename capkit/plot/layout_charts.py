@@ -8,7 +8,7 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from capkit.domain.station import Case, Route
+from capkit.domain.station import Case, Route, subject
 from capkit.layout.blocking import Blocking, block
 from capkit.layout.interlocking import Interlocking, Movement, derive
 from capkit.layout.motion import KMH
@@ -90,7 +90,7 @@ def conflict_matrix(case: Any, routes: Iterable[str] | None = None, *, scheme: s
     """Which routes conflict, coloured by the least headway. Of many routes it shows a sample, or `routes`."""
     case = case_of(case)
     case = (case if case.routes or not case.diagram else derive(case).case).with_scheme(scheme)
-    title = f"Route conflicts: {case.name}" + (f", scheme {case.scheme}" if case.scheme else "")
+    title = f"Route conflicts: {subject(case)}"
     subtitle = ["White pairs can be set at once. Colour is the least time between their begins, dwell not counted."]
     if routes is not None:
         shown = [find_route(case, name) for name in dict.fromkeys([routes] if isinstance(routes, str) else routes)]

@@ -8,7 +8,7 @@ from typing import Any, cast
 import altair as alt
 
 from capkit.domain.diagram import Diagram
-from capkit.domain.station import Case, Route
+from capkit.domain.station import Case, Route, subject
 from capkit.errors import InputError, did_you_mean
 from capkit.io.cases import load_station
 from capkit.layout.interlocking import derive
@@ -45,7 +45,7 @@ def schematic(case: Any, route: str | None = None, *, scheme: str | None = None)
         raise InputError(f'Scheme {scheme} has no route "{chosen.name}".')
     locked = [lock.cell for lock in chosen.locks] if chosen else []
     drawing, network = _drawing(case, locked)
-    title = case.name + (f", scheme {case.scheme}" if case.scheme else "")
+    title = subject(case)
     if not drawing.strokes:
         return style.message(title, "The case has no cells to draw.")
 
@@ -71,7 +71,7 @@ def heat_map(result: Any) -> alt.LayerChart | alt.Chart:
     if not (hasattr(result, "case") and hasattr(result, "cells")):
         raise InputError(f"A heat map needs the result of compress, not {type(result).__name__}.")
     case: Case = result.case.with_scheme()
-    title = f"How busy each cell is: {case.name}" + (f", scheme {case.scheme}" if case.scheme else "")
+    title = f"How busy each cell is: {subject(case)}"
     cells = result.cells
     if cells is None or cells.empty or getattr(result, "timetable", cells) is None:
         return style.message(title, "There is no timetable.")

@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 
 from capkit.checker.holds import holds
-from capkit.domain.station import Case
+from capkit.domain.station import Case, subject
 from capkit.studies.check import Check
 from capkit.studies.compression import Compression
-from capkit.studies.given import CLASH_RULES, clash_sentences, subject
+from capkit.studies.given import CLASH_RULES, clash_sentences
 from capkit.studies.result import Result
 from capkit.wording import counted, some
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from capkit.checker.holds import holds, last_release_s
 from capkit.checker.station import MOST_CONFLICTS_LISTED, Violation, violations
-from capkit.domain.station import Case
+from capkit.domain.station import Case, subject
 from capkit.domain.validation import validate
 from capkit.errors import InputError, require_number, require_whole
 from capkit.io.cases import kind_of, load
@@ -39,16 +39,15 @@ class Check(Answer):
         return holds(self.case, self.timetable)
 
     def sentences(self) -> list[str]:
-        subject = self.case.name + (f", scheme {self.case.scheme}" if self.case.scheme else "")
         summary, count = self.summary(), len(self.violations)
         if self.ok:
             span = f"repeat every {self.period_s:.10g} s" if self.period_s else f"end at {summary['occupation_s']:,} s"
-            return [f"{subject}: the timetable keeps every rule. Its {summary['trains']:,} trains {span}."]
+            return [f"{subject(self.case)}: the timetable keeps every rule. Its {summary['trains']:,} trains {span}."]
         at_least = "at least " * (count >= MOST_CONFLICTS_LISTED)
         more = [f"... and {count - _MOST_SENTENCES:,} more, all in the table of violations."] * (
             count > _MOST_SENTENCES
         )
-        first = f"{subject}: the timetable has {at_least}{counted(count, 'violation')}."
+        first = f"{subject(self.case)}: the timetable has {at_least}{counted(count, 'violation')}."
         return [first, *self.violations["message"][:_MOST_SENTENCES], *more]
 
     def summary(self) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from capkit.checker.holds import holds
-from capkit.domain.station import Case
+from capkit.domain.station import Case, subject
 from capkit.studies import occupation
 from capkit.studies.result import Result
 
@@ -83,18 +83,17 @@ class Compression(Result):
         return str(busy_s[[cell for cell in self.binding if cell in busy_s] or busy_s.index].idxmax())
 
     def sentences(self) -> list[str]:
-        subject = self.case.name + (f", scheme {self.scheme}" if self.scheme else "")
         if self.occupation_s is None:
             proven = (
                 "no timetable exists"
                 if self.infeasible
                 else "no timetable was found, nor is it proven that none exists"
             )
-            return [f"{subject}: {proven}.", *self.notes, *self._budget_sentences()]
+            return [f"{subject(self.case)}: {proven}.", *self.notes, *self._budget_sentences()]
         trains, plural = ("One train", "s") if self.trains == 1 else (f"The {self.trains:,} trains", "")
         span = f"{f'repeat{plural} every' if self.cyclic else f'take{plural}'} {self.occupation_s:,} s"
         capacity = "no limit" if self.capacity is None else f"a capacity of {self.capacity:,} trains"
-        first = f"{subject}: {capacity} in {self.case.operating_hours:g} h. "
+        first = f"{subject(self.case)}: {capacity} in {self.case.operating_hours:g} h. "
         first += f"{trains} {span}, {self.occupation_rate:.1%} of that time."
         findings = [first, self._bracket_sentence(), self._bottleneck_sentence(), *self._spread_sentences()]
         return [*findings, *self.notes, *self._budget_sentences()]

@@ -11,13 +11,13 @@ import pandas as pd
 
 from capkit.budget import Budget
 from capkit.checker.station import violations
-from capkit.domain.station import Case
+from capkit.domain.station import Case, subject
 from capkit.engine.cycles import kept_order
 from capkit.engine.delays import EventGraph, random_delays
 from capkit.engine.precedence import order_graph
 from capkit.errors import InputError, did_you_mean, require_number, require_whole
 from capkit.limits import MOST_SECONDS
-from capkit.studies.given import Timetable, as_sketch, clashing_pairs, mix_of, read_given, subject, with_mix
+from capkit.studies.given import Timetable, as_sketch, clashing_pairs, mix_of, read_given, with_mix
 from capkit.studies.platform import completed
 from capkit.studies.result import Answer
 from capkit.wording import counted, some

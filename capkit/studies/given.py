@@ -86,7 +86,3 @@ def clash_sentences(pairs: pd.DataFrame) -> list[str]:
         for train, other, time_s, cells in pairs.head(_MOST_NAMED).itertuples(index=False)
     ]
     return lines + [f"... and {len(pairs) - len(lines):,} more pairs, all in the table."] * (len(pairs) > len(lines))
-
-
-def subject(case: Case) -> str:
-    return case.name + (f", scheme {case.scheme}" if case.scheme else "")

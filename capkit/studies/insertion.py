@@ -10,7 +10,7 @@ import pandas as pd
 from capkit.budget import Budget
 from capkit.checker.holds import last_release_s
 from capkit.checker.station import require_valid
-from capkit.domain.station import Case
+from capkit.domain.station import Case, subject
 from capkit.domain.validation import validate_for_solving
 from capkit.engine.insertion import Insertion, Ints, insertion
 from capkit.engine.problem import Solution, Train
@@ -20,7 +20,7 @@ from capkit.io.cases import load_station
 from capkit.limits import MOST_SECONDS, MOST_TRAINS
 from capkit.studies.compress import compress_within
 from capkit.studies.compression import Compression
-from capkit.studies.given import Timetable, mix_of, read_given, standing_types, subject, with_mix
+from capkit.studies.given import Timetable, mix_of, read_given, standing_types, with_mix
 from capkit.studies.result import Answer
 from capkit.wording import counted, some
 

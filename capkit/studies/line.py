@@ -83,7 +83,7 @@ def _solve(solver: "LineSolver", limit: int | None, front: bool, exact: bool, bu
     if limit is None:
         solver.least_occupancy(None, searching)
     elif front or not solver.settled(limit):
-        solver.least_occupancy(None, searching.share(0.4 if front else 0.1), 1 if front else 0.2)
+        solver.least_occupancy(None, searching.share(0.4) if front else searching.share(0.1, 0.2))
         solver.least_occupancy(limit, searching.share(0.4))
         if not exact:
             solver.bound_by_cross_line_trains(limit, searching.share(0.75))

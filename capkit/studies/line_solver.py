@@ -127,19 +127,19 @@ class LineSolver:
                 # Even with no time left, or the order would be lost.
                 self._retime(order, Goal(limit=limit), Budget())
 
-    def least_occupancy(self, limit: int | None, budget: Budget, work: float = 1) -> None:
+    def least_occupancy(self, limit: int | None, budget: Budget) -> None:
         """One worker starts afresh, and one from the nearest timetable so far."""
         if self.settled(limit):
             return
         nearest = self.best(limit) or min(self.points, key=lambda point: (point.overrun, point.deviation), default=None)
-        self._search(Goal(limit=limit), [nearest, None], work, budget, "least occupancy")
+        self._search(Goal(limit=limit), [nearest, None], budget, "least occupancy")
 
     def fill_front(self, budget: Budget) -> None:
         """Find the end of least deviation, tighten step by step from there, then work on the widest holes."""
-        self._search(Goal(limit=0), [None] * WORKERS, _FRONT_WORK, budget.share(0.05), "least deviation")
+        self._search(Goal(limit=0), [None] * WORKERS, budget.share(0.05, _FRONT_WORK), "least deviation")
         if not self.front():
             return
-        self.least_occupancy(self.front()[-1].deviation, budget.share(0.05), _FRONT_WORK)
+        self.least_occupancy(self.front()[-1].deviation, budget.share(0.05, _FRONT_WORK))
         front = self.front()
         spans = np.linspace(front[-1].occupancy, front[0].occupancy, _FRONT_SEARCHES + 1)[1:]
         targets = list(dict.fromkeys(round(span) for span in spans))
@@ -168,12 +168,12 @@ class LineSolver:
 
     def _search_between(self, span: int, budget: Budget) -> None:
         text = f"front, at {span * self.case.step_min:.0f} min"
-        self._search(Goal(span=span), self._neighbours(span), _FRONT_WORK, budget, text)
+        self._search(Goal(span=span), self._neighbours(span), budget.share(1, _FRONT_WORK), text)
 
-    def _search(self, goal: Goal, starts: Sequence[Point | None], work: float, budget: Budget, text: str) -> None:
+    def _search(self, goal: Goal, starts: Sequence[Point | None], budget: Budget, text: str) -> None:
         if budget.expired() and self.points:
             return
-        steps = max(_LEAST_STEPS, round(work * budget.effort * self._steps))
+        steps = max(_LEAST_STEPS, round(budget.effort * self._steps))
         runs = [Run(goal, steps, start.plan if start else None, self.small) for start in starts]
         self._streams += 1
         found = search(self.problem, runs, budget.share(0.93), self._streams, lambda share: self._tell(share, text))

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from capkit.checker.holds import holds
-from capkit.domain.station import Case
-from capkit.studies.given import clash_sentences, subject
+from capkit.domain.station import Case, subject
+from capkit.studies.given import clash_sentences
 from capkit.studies.result import Result
 from capkit.wording import counted, some
 

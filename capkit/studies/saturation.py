@@ -11,7 +11,7 @@ import pandas as pd
 from capkit.checker.holds import holds, rows_by_train
 from capkit.checker.saturation import Tally, tally
 from capkit.domain.saturation import Candidate, Rules
-from capkit.domain.station import Case
+from capkit.domain.station import Case, subject
 from capkit.studies.result import Result
 from capkit.wording import brief_clock, clock
 
@@ -126,12 +126,11 @@ class Saturation(Result):
         return pd.DataFrame(rows, columns=["type", "offered", "served"])
 
     def sentences(self) -> list[str]:
-        subject = self.case.name + (f", scheme {self.scheme}" if self.scheme else "")
         among = "at the times and dwells tried" if self._is_insertion else "among these candidates"
         among += ", connections and shifts" if self.rules.free_connections and self.rules.tolerance_s else ""
         proof = f"It is proven that no plan {among} has more"
         return [
-            f"{subject}: {self._headline()}",
+            f"{subject(self.case)}: {self._headline()}",
             f"{proof}." if self.status == "optimal" else f"{proof} than {_trains(self.bound)} (gap {self.gap:.1%}).",
             self._offer_sentence(),
             *self._set_sentences(),
