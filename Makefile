@@ -1,5 +1,5 @@
 # Each target works alone on a fresh machine. Pass options through ARGS: make report ARGS="--case my-station"
-PYTHON ?= $(shell python3.11 --version >/dev/null 2>&1 && echo python3.11 || echo python3)
+PYTHON ?= $(shell python3.15 --version >/dev/null 2>&1 && echo python3.15 || echo python3)
 BIN := .venv/bin
 EDITOR_JS := capkit/widgets/editor/browser
 
@@ -16,7 +16,7 @@ setup: .venv/.compiled
 	touch $@
 
 .venv/.installed: pyproject.toml constraints.txt
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "capkit needs Python 3.11 or later: make PYTHON=/path/to/python")'
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 15) and "capkit needs Python 3.15 or later: make PYTHON=/path/to/python")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[test,lint]"
 	touch $@

@@ -69,7 +69,12 @@ def main() -> None:
     )
     pattern = _pattern(draw)
     case = Case(
-        "Northgate", 19, cells, routes, types, tuple(map(Traffic, *zip(*Counter(pattern["type"]).items(), strict=True)))
+        "Northgate",
+        19,
+        cells,
+        routes,
+        types,
+        tuple(map(Traffic, *zip(*Counter(pattern["type"]).items(), strict=True), strict=True)),
     )
     sound = capkit.repair(case, pattern, step_s=60, max_shift_s=240)
     assert sound.ok, sound

@@ -26,7 +26,9 @@ def stock(folder, name):
     vehicles = [by_id[key] for key in data["trains"][0]["formation"]]
     engine = next(vehicle for vehicle in vehicles if "tractive_effort" in vehicle)
     masses = [vehicle["mass"] + vehicle.get("load_limit", 0) for vehicle in vehicles]
-    a, b, c = (sum(terms) * GRAVITY_MS2 / 1000 for terms in zip(*map(_davis, vehicles, masses), strict=True))
+    a, b, c = (
+        sum(terms) * GRAVITY_MS2 / 1000 for terms in zip(*map(_davis, vehicles, masses, strict=False), strict=True)
+    )
     freight = any(vehicle["vehicle_type"] == "freight" for vehicle in vehicles)
     return Stock(
         name,

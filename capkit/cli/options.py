@@ -8,6 +8,8 @@ def run(arguments):
     return options.deliver(answer, arguments)
 """
 
+from __future__ import annotations
+
 import os
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
@@ -74,7 +76,7 @@ def given(arguments: Namespace, *names: str) -> dict[str, Any]:
     return {name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None}
 
 
-def deliver(answer: "Answer", arguments: Namespace) -> int:
+def deliver(answer: Answer, arguments: Namespace) -> int:
     """Print the answer and save it. The status is 1 where a solver has no timetable or a check is not `ok`."""
     try:
         print(answer, flush=True)

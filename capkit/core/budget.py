@@ -65,7 +65,7 @@ class Budget:
         """Use up this budget now, without counting as an interruption. Safe from any thread."""
         self._ended = True
 
-    def share(self, fraction: float, work: float = 1.0) -> "Budget":
+    def share(self, fraction: float, work: float = 1.0) -> Budget:
         """A budget for one step, with the same seed and cancelled together.
 
         It has this `fraction` of the time that is left or, with no time limit, `work` times the effort.
@@ -76,7 +76,7 @@ class Budget:
         part._cancelled = self._cancelled
         return part
 
-    def again(self) -> "Budget":
+    def again(self) -> Budget:
         """The same limits for a new search, which is cancelled by itself."""
         return Budget(self.time_limit, self.seed, self.effort)
 
@@ -105,7 +105,7 @@ class Progress:
             self._bar.miniters = 0
             self._bar.update(min(100, round(100 * fraction)) - self._bar.n)
 
-    def __enter__(self) -> "Progress":
+    def __enter__(self) -> Progress:
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numba
 import numpy as np
@@ -15,8 +15,6 @@ from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from capkit.core.budget import someone_watches
-
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class _Notice(event.Listener):
@@ -37,7 +35,7 @@ class _Notice(event.Listener):
 event.register("numba:compile", _Notice())
 
 
-def _compiled(function: Function, **options: Any) -> Function:
+def _compiled[Function: Callable[..., Any]](function: Function, **options: Any) -> Function:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         compiled: Any = numba.njit(cache=True, **options)(function)
@@ -68,22 +66,22 @@ def _feeds_kernels(module: str) -> bool:
     return module.endswith((".compiled", ".problem", ".packed")) or "\nfrom capkit.core.compiled import" in source
 
 
-def kernel(function: Function) -> Function:
+def kernel[Function: Callable[..., Any]](function: Function) -> Function:
     """Compile with numba, free of the interpreter lock, and cached wherever a folder can be written."""
     return _compiled(function)
 
 
-def lean_kernel(function: Function) -> Function:
+def lean_kernel[Function: Callable[..., Any]](function: Function) -> Function:
     """A kernel that makes no arrays. It counts no references, which is slow where it passes many arrays around."""
     return _compiled(function, _nrt=False)
 
 
-def inlined(function: Function) -> Function:
+def inlined[Function: Callable[..., Any]](function: Function) -> Function:
     """A part of a lean kernel. With no way in from Python it compiles sooner, and a call copies no arguments."""
     return cast(Function, register_jitable(_nrt=False, forceinline=True, error_model="numpy")(function))
 
 
-def called(function: Function) -> Function:
+def called[Function: Callable[..., Any]](function: Function) -> Function:
     """A large part of a lean kernel, which would take long to compile again at each place that uses it."""
     return cast(Function, register_jitable(_nrt=False, error_model="numpy")(function))
 

@@ -1,5 +1,7 @@
 """The answer for a line: a timetable of least occupancy, and the front that it lies on."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, replace
 from itertools import accumulate
@@ -48,7 +50,7 @@ class FrontPoint:
         return pd.DataFrame(rows, columns=list(TIMETABLE_COLUMNS))
 
 
-def checked_point(case: LineCase, problem: "LineProblem", point: "Point", bound: float) -> FrontPoint:
+def checked_point(case: LineCase, problem: LineProblem, point: Point, bound: float) -> FrontPoint:
     departures, arrivals = point.plan.shift + problem.leave, point.plan.shift + problem.reach
     times = np.dstack([np.hstack([departures[:, :1], arrivals]), np.hstack([departures, arrivals[:, -1:]])])
     calls = {
@@ -107,7 +109,7 @@ class LineResult(Result):
         ]
         return pd.DataFrame(rows, columns=list(_FRONT_COLUMNS))
 
-    def point(self, number: int) -> "LineResult":
+    def point(self, number: int) -> LineResult:
         """The result for one row of `front`, as if its deviation had been the limit."""
         if not self.points:
             raise InputError("There is no timetable, so the front has no points.")

@@ -92,7 +92,7 @@ class LineCase:
             departure = arrivals[-1] + self.min_dwell_min * (section.destination in train.stops)
         return arrivals
 
-    def with_top_class_share(self, share: float) -> "LineCase":
+    def with_top_class_share(self, share: float) -> LineCase:
         """The case with this share of its trains, to the nearest train, in the highest class.
 
         As few trains as possible change class, spread evenly over the list, and they keep their stops and ideal
@@ -115,7 +115,7 @@ class LineCase:
         length_km = sum(section.km or 0 for section in self.sections)
         return 60 * length_km / sum(section.run_min[train_class] for section in self.sections)
 
-    def with_speed_difference(self, difference_kmh: float) -> "LineCase":
+    def with_speed_difference(self, difference_kmh: float) -> LineCase:
         """The case with its lowest class this much slower, over the whole line, than its highest, which is kept.
 
         Classes between them are spaced evenly in speed. Times are rounded to the case's step.

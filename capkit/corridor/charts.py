@@ -1,5 +1,7 @@
 """Charts of a line's timetable and its front."""
 
+from __future__ import annotations
+
 from itertools import accumulate
 from typing import TYPE_CHECKING, Any
 
@@ -18,7 +20,7 @@ _KINDS = ("Cross-line", "Local")
 _MOST_LABELS = 50
 
 
-def line_front(result: "LineResult") -> Any:
+def line_front(result: LineResult) -> Any:
     """Occupancy against deviation, with the proven bound on occupancy at each point's deviation."""
     title = "What keeping cross-line trains to their times costs in occupancy"
     if not result.points:
@@ -51,7 +53,7 @@ def line_front(result: "LineResult") -> Any:
     return style.finish((band + marks + ring).properties(width=style.WIDTH, height=320), title, subtitle)
 
 
-def time_distance(result: "LineResult") -> Any:
+def time_distance(result: LineResult) -> Any:
     """The train graph of a line result. Choose a point of the front with `result.point(number)`."""
     title = "Time-distance diagram"
     if result.timetable is None:
@@ -108,7 +110,7 @@ def time_distance(result: "LineResult") -> Any:
     return style.finish(chart, title, subtitle)
 
 
-def line_deviations(result: "LineResult") -> Any:
+def line_deviations(result: LineResult) -> Any:
     """Each cross-line train's deviation from its ideal arrivals."""
     title = "Deviation from ideal arrivals, by cross-line train"
     if result.timetable is None or not result.case.cross_line_trains:
@@ -133,7 +135,7 @@ def line_deviations(result: "LineResult") -> Any:
     return style.finish(bars, title, f"{result.deviation_min:,.10g} min in all.")
 
 
-def line_travel_times(result: "LineResult") -> Any:
+def line_travel_times(result: LineResult) -> Any:
     """Each train's travel time, beside the least that its stops allow."""
     title = "Travel time by train"
     if result.timetable is None:
@@ -153,13 +155,13 @@ def line_travel_times(result: "LineResult") -> Any:
     return style.finish(bars + least, title, "The black mark is the time with least dwells. The rest is spent waiting.")
 
 
-def _trains(result: "LineResult") -> pd.DataFrame:
+def _trains(result: LineResult) -> pd.DataFrame:
     trains = result.trains
     kinds = trains.cross_line.map({True: _KINDS[0], False: _KINDS[1]})
     return trains.assign(kind=kinds, departure=trains.departure_min.map(clock))
 
 
-def _by_train(result: "LineResult", trains: pd.DataFrame, title: str) -> alt.Chart:
+def _by_train(result: LineResult, trains: pd.DataFrame, title: str) -> alt.Chart:
     named = len(trains) <= _MOST_LABELS
     x = alt.X("train:N", sort=None, title=title, axis=alt.Axis(labels=named, ticks=named, labelLimit=100))
     colour = style.type_colour(result.case.classes, trains["class"], field="class", title="Class")

@@ -1,5 +1,7 @@
 """The least occupancy of a line, and what it costs the cross-line trains."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -75,7 +77,7 @@ def line(
         return _result(solver, max_deviation, limit, front, method, budget)
 
 
-def _solve(solver: "LineSolver", limit: int | None, front: bool, exact: bool, budget: Budget) -> None:
+def _solve(solver: LineSolver, limit: int | None, front: bool, exact: bool, budget: Budget) -> None:
     exact = exact or solver.small
     main = budget.share((0.25 if limit is None else 0.4) if front else 1)
     solver.bound_by_unlike_trains(limit, main.share(0.25))
@@ -114,7 +116,7 @@ def _require_model_of_fair_size(case: LineCase) -> None:
         )
 
 
-def _require_room(solver: "LineSolver") -> None:
+def _require_room(solver: LineSolver) -> None:
     case, problem = solver.case, solver.problem
     # The busiest station's span with the quickest ways to it and from it, or else the slowest train's journey.
     needed = solver.bound(None) + int((problem.reach - problem.leave).min(axis=0).sum())
@@ -129,7 +131,7 @@ def _require_room(solver: "LineSolver") -> None:
 
 
 def _result(
-    solver: "LineSolver", max_deviation: float | None, limit: int | None, front: bool, method: str, budget: Budget
+    solver: LineSolver, max_deviation: float | None, limit: int | None, front: bool, method: str, budget: Budget
 ) -> LineResult:
     case, best, bound = solver.case, solver.best(limit), solver.bound(limit)
     shown = solver.front() if front else [best] if best else []

@@ -1,5 +1,7 @@
 """Charts of a stub terminal."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, Any
 
 import altair as alt
@@ -19,7 +21,7 @@ _HALF_WIDTH = 330
 _CAPACITY = "Trains turned an hour"
 
 
-def terminal_pattern(result: "TerminalResult") -> alt.TopLevelMixin:
+def terminal_pattern(result: TerminalResult) -> alt.TopLevelMixin:
     """One period, platform by platform. A bar has the colour of the departing service, and its dot of the arriving."""
     period_s, turns, case = result.value, result.turns, result.case
     turns = turns.assign(start_s=turns["arrival_s"], end_s=turns["departure_s"].clip(upper=period_s))
@@ -56,7 +58,7 @@ def terminal_pattern(result: "TerminalResult") -> alt.TopLevelMixin:
     )
 
 
-def terminal_capacities(tradeoff: "TerminalTradeoff") -> alt.TopLevelMixin:
+def terminal_capacities(tradeoff: TerminalTradeoff) -> alt.TopLevelMixin:
     """Theoretical, regular and robust capacity, each with a band up to its bound."""
     table = tradeoff.capacities
     labels = [
@@ -81,7 +83,7 @@ def terminal_capacities(tradeoff: "TerminalTradeoff") -> alt.TopLevelMixin:
     )
 
 
-def terminal_necessity(tradeoff: "TerminalTradeoff") -> alt.HConcatChart:
+def terminal_necessity(tradeoff: TerminalTradeoff) -> alt.HConcatChart:
     """Capacity and punctuality against necessity, under even headways."""
     base = alt.Chart(tradeoff.by_necessity).encode(
         x=alt.X("necessity:Q", title="Necessity", scale=alt.Scale(domain=[0, 1]), axis=alt.Axis(tickCount=5)),

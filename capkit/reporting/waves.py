@@ -17,7 +17,7 @@ from capkit.reporting.notebooks import COMPRESSION, CORE
 from capkit.reporting.plan import Run
 
 Records = Mapping[str, Mapping[str, str]]  # what each page states of its case, by the run's stem
-Finished = Generator[tuple[Run, dict[str, str]], None, None]
+Finished = Generator[tuple[Run, dict[str, str]]]
 
 
 def pages_of(runs: Sequence[Run], records: Records, say: Callable[[str], None]) -> Finished:

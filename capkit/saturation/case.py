@@ -43,7 +43,7 @@ class Rules:
             "a day" if self.period_s is None else "an hour" if self.period_s == 3600 else f"every {self.period_s:,} s"
         )
 
-    def shift_s(self, time_s: int, slot: "Slot") -> int:
+    def shift_s(self, time_s: int, slot: Slot) -> int:
         """How much later than its slot an event is: with a period, the shorter way round."""
         if self.period_s is None:
             return time_s - slot.time_s
@@ -71,7 +71,7 @@ class Rules:
             sizes = [0, *(self.tolerance_s >> times for times in range(halvings))]
         return sorted({sign * size for size in sizes for sign in (-1, 1)})
 
-    def with_less_freedom(self) -> list["Rules"]:
+    def with_less_freedom(self) -> list[Rules]:
         """Rules between fixed times and these. Each offers all that the one before does."""
         sizes = [size for size in self.shifts_s if size > 0]
         steps = [

@@ -39,7 +39,7 @@ class Offer:
     existing: pd.DataFrame | None = None
     notes: tuple[str, ...] = ()
 
-    def under(self, rules: Rules) -> "Offer":
+    def under(self, rules: Rules) -> Offer:
         """The same traffic with other connections or shifts. The finest shifts go if there would be too many."""
         try:
             placements = place(self.case, rules, self.ways, generate.candidates(self.case, rules, self.ways))

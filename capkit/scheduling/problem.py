@@ -27,7 +27,7 @@ class Hold(NamedTuple):
     last: int
     end: int
 
-    def finite(self) -> "Hold":
+    def finite(self) -> Hold:
         """The part of the hold that lies within any timetable's span."""
         if self.start != -FOREVER and self.end != FOREVER:
             return self

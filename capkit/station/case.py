@@ -3,6 +3,8 @@
 `place` says where an item came from ("routes.csv row 7"), for messages. It plays no part in equality.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -170,13 +172,13 @@ class Case:
     windows: tuple[Window, ...] = ()
     schemes: tuple[str, ...] = ()
     release: str = "sectional"
-    diagram: "Diagram | None" = None
+    diagram: Diagram | None = None
     # Tables of case.toml that belong to one study, such as [saturation], as plain values.
     settings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, hash=False)
     period_s: int | None = None  # if given, the traffic is one period of a repeating pattern
     relations: tuple[Relation, ...] = ()
     couplings: tuple[Coupling, ...] = ()
-    derivation: "Derivation | None" = field(default=None, compare=False)  # what the tables were made from
+    derivation: Derivation | None = field(default=None, compare=False)  # what the tables were made from
 
     def __repr__(self) -> str:
         schemes = f", schemes {' '.join(self.schemes)}" if self.schemes else ""
@@ -264,7 +266,7 @@ class Case:
             reached |= {(name, "departure") for name, _ in reached}
         return relation in forward and (relation.type, relation.event) in reached
 
-    def with_scheme(self, scheme: str | None = None) -> "Case":
+    def with_scheme(self, scheme: str | None = None) -> Case:
         """Keep one scheme's routes alone; by default the first scheme's.
 
         A track whose calling-on routes all belong to other schemes is not shared in this one.
@@ -282,10 +284,10 @@ class Case:
         diagram = self.diagram and self.diagram.with_scheme(scheme)
         return replace(self, schemes=(scheme,), cells=tuple(cells), routes=tuple(routes), diagram=diagram)
 
-    def with_release(self, release: str | None) -> "Case":
+    def with_release(self, release: str | None) -> Case:
         return self if release is None else replace(self, release=require_choice("release", release, RELEASES))
 
-    def with_traffic(self, counts: Mapping[str, int]) -> "Case":
+    def with_traffic(self, counts: Mapping[str, int]) -> Case:
         """Replace the mix. A type that is not named gets no trains; the others keep their intervals and minutes."""
         known = {traffic.type: traffic for traffic in self.traffic}
         mix = []
@@ -295,12 +297,12 @@ class Case:
             mix.append(replace(known.get(name, Traffic(name, 0)), count=count))
         return replace(self, traffic=tuple(mix))
 
-    def with_period(self, period_s: int | None) -> "Case":
+    def with_period(self, period_s: int | None) -> Case:
         """Take the traffic as one period of a repeating pattern, such as a peak hour. None makes it a day again."""
         whole = None if period_s is None else require_whole("period_s", period_s, 1, MOST_SECONDS)
         return replace(self, period_s=whole)
 
-    def with_headway_factor(self, factor: float) -> "Case":
+    def with_headway_factor(self, factor: float) -> Case:
         """Scale every hold about its movement's event on the track, rounding to the longer hold.
 
         That event is an arrival's end, or a departure's beginning. A shunt arrives at the track that it leads to, and
@@ -317,7 +319,7 @@ class Case:
 
         return replace(self, routes=tuple(replace(r, locks=tuple(scaled(r, k) for k in r.locks)) for r in self.routes))
 
-    def with_border_headway(self, headway_s: int, borders: Iterable[str] | None = None) -> "Case":
+    def with_border_headway(self, headway_s: int, borders: Iterable[str] | None = None) -> Case:
         """Set the open line's headway at these borders; by default at all."""
         headway_s = require_whole("headway_s", headway_s, most=MOST_SECONDS)
         changed = {border.name: border for border in self.borders}
@@ -326,7 +328,7 @@ class Case:
             changed[name] = replace(changed.get(name, Border(name)), headway_s=headway_s)
         return replace(self, borders=tuple(changed.values()))
 
-    def with_tracks_closed(self, tracks: Iterable[str]) -> "Case":
+    def with_tracks_closed(self, tracks: Iterable[str]) -> Case:
         """Drop every route that leads to, from or over one of these tracks."""
         closed = set(_names(tracks))
         for name in closed:
@@ -339,7 +341,7 @@ class Case:
         ends = {end for route in routes for end in (route.origin, route.destination)}
         return replace(self, routes=routes, borders=tuple(border for border in self.borders if border.name in ends))
 
-    def with_tracks_shared(self, tracks: Iterable[str]) -> "Case":
+    def with_tracks_shared(self, tracks: Iterable[str]) -> Case:
         """Let trains stand together on these tracks, and on no others."""
         shared = set(_names(tracks))
         for name in shared:
@@ -355,7 +357,7 @@ class Case:
         latest_arrival_s: int | None = None,
         earliest_departure_s: int | None = None,
         latest_departure_s: int | None = None,
-    ) -> "Case":
+    ) -> Case:
         """Give one train of the mix a name and a time window. A name such as "XT-1" implies its type."""
         type = train.rpartition("-")[0] if type is None else type
         _require_known("train type", type, self.type_by_name)

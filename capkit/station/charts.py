@@ -152,7 +152,7 @@ def _most_changed(repair: Any) -> tuple[float | None, float | None]:
     return float(start_s), float(start_s + _ZOOM_S)
 
 
-def _as_booked(repair: Any, timeline: "_Timeline") -> alt.Chart:
+def _as_booked(repair: Any, timeline: _Timeline) -> alt.Chart:
     told: dict[str, list[str]] = defaultdict(list)
     for train, change, booked, new, cause in repair.changes[
         ["train", "change", "booked", "repaired", "cause"]

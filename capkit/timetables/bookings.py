@@ -43,7 +43,7 @@ class Booked(NamedTuple):
     left_out: list[LeftOut]
     places: dict[str, str]
 
-    def without(self, left_out: Iterable[LeftOut], may_be_empty: bool = False) -> "Booked":
+    def without(self, left_out: Iterable[LeftOut], may_be_empty: bool = False) -> Booked:
         """Those that are coupled to these trains go too."""
         order = {train: place for place, train in enumerate(self.places)}
         known = {fault.train: fault for fault in (*self.left_out, *left_out)}

@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeAlias
 
 import pandas as pd
 
@@ -25,7 +24,7 @@ from capkit.station.holds import rows_by_train
 from capkit.station.timetable_files import read_timetable
 from capkit.station.validation import validate_for_solving
 
-Timetable: TypeAlias = pd.DataFrame | str | Path
+type Timetable = pd.DataFrame | str | Path
 
 CLASH_RULES = ("conflict", "headway")
 SERVICE_RULES = ("interval", "minute", "relation", "window", "order")
@@ -74,7 +73,7 @@ def named_problem(case: Case, timetable: pd.DataFrame, buffer_s: int = 0, as_rou
     given = given_formations(case, rows_by_train(timetable)) if "turns_into" in timetable else []
     alone = timetable[~timetable["train"].isin([name for _, names in given for name in names])]
     firsts = alone.drop_duplicates("train")
-    names = tuple(map(Window, firsts["train"], firsts["type"]))
+    names = tuple(map(Window, firsts["train"], firsts["type"], strict=False))
     mix, taken = replace(with_mix(case, mix_of(alone)), windows=names), rows_by_train(timetable) if as_routed else None
     return station_problem(mix, buffer_s=buffer_s, given=given, taken=taken)
 

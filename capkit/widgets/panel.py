@@ -32,7 +32,7 @@ _BETWEEN_DRAWINGS_S = 1.0  # Leaves the cores to the search, and the reader time
 _MOST_WAIT_FOR_FIRST_S = 1
 _FIRST_PLAN = 0.04  # of the budget, for a plan to show at once
 _WAIT_AT_EXIT_S = 5
-_panels: "weakref.WeakSet[WhatIf]" = weakref.WeakSet()
+_panels: weakref.WeakSet[WhatIf] = weakref.WeakSet()
 
 
 def what_if(
@@ -44,7 +44,7 @@ def what_if(
     time_limit: float | None = None,
     effort: float = 1.0,
     seed: int = 0,
-) -> "WhatIf":
+) -> WhatIf:
     """Sliders and switches for a station in JupyterLab, with its capacity, heat map and platform chart.
 
     With a period and fixed times, the answer is a plan and its buffer. An answer can be pinned, to compare with.

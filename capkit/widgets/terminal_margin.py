@@ -19,7 +19,7 @@ _WAIT_AT_EXIT_S = 5
 
 def terminal_margin(
     case: Any, *, necessity: float = 0.5, time_limit: float | None = None, effort: float = 1.0, seed: int = 0
-) -> "TerminalMargin":
+) -> TerminalMargin:
     """A slider for necessity and switches for the other rules, with the capacity and the pattern that they give.
 
     Each move starts a search in the background and cancels the one before. `time_limit` is for each search.

@@ -3,12 +3,9 @@
 import threading
 import traceback
 from collections.abc import Callable
-from typing import Generic, TypeVar
-
-Item = TypeVar("Item")
 
 
-class NewestOnly(Generic[Item]):
+class NewestOnly[Item]:
     """Calls `work` in the background. An item that is still waiting when another comes is dropped.
 
     The thread ends whenever there is nothing to do, so a panel that is forgotten leaves none behind.

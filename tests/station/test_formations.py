@@ -122,7 +122,7 @@ def keeps_the_problem(problem, solution, period_s):
     for train, choice, times in zip(problem.trains, solution.choices, solution.times.tolist(), strict=True):
         way = problem.kinds[train.kind][choice]
         waits = all(least <= times[n + 1] - times[n] <= most for n, (least, most) in enumerate(way.waits))
-        if choice < 0 or not waits or not (period_s or all(map(int.__ge__, times, way.leads))):
+        if choice < 0 or not waits or not (period_s or all(map(int.__ge__, times, way.leads, strict=False))):
             return False
         held.append([(hold.cell, times[hold.first] + hold.start, times[hold.last] + hold.end) for hold in way.holds])
     return not any(

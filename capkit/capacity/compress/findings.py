@@ -136,7 +136,7 @@ class Findings:
             settled.append(_as_asked(known[place], result.question))
         return settled
 
-    def take_in(self, other: "Findings") -> None:
+    def take_in(self, other: Findings) -> None:
         """What another reader has found meanwhile, and what it was told."""
         self.reader = ""
         for known in filter(None, other.answers.values()):

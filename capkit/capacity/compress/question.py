@@ -36,10 +36,10 @@ class Question:
     def groups(self) -> dict[Group, int]:
         return {group: count for group, count in groups(self.case).items() if count}
 
-    def is_same(self, other: "Question") -> bool:
+    def is_same(self, other: Question) -> bool:
         return self.allows(other) and other.allows(self)
 
-    def allows(self, stricter: "Question") -> bool:
+    def allows(self, stricter: Question) -> bool:
         """Whether every timetable of `stricter`, less its extra trains, is one of this question, and no worse here.
 
         So this question's bound holds for `stricter` too.
@@ -59,7 +59,7 @@ class Question:
             and self._shares_as_freely(stricter)
         )
 
-    def _shares_as_freely(self, stricter: "Question") -> bool:
+    def _shares_as_freely(self, stricter: Question) -> bool:
         """Where trains stand together, a further route can take a freedom away, and so can a dwell's limit."""
         own, other = self.case, stricter.case
         if not (own.shared_tracks or other.shared_tracks or own.couplings):
@@ -134,7 +134,7 @@ def _serves(kind: TrainType, other: TrainType) -> bool:
     return kind == other or (
         replace(kind, stops=()) == replace(other, stops=())
         and len(kind.stops) == len(other.stops)
-        and all(map(_is_wider, kind.stops, other.stops))
+        and all(map(_is_wider, kind.stops, other.stops, strict=False))
     )
 
 

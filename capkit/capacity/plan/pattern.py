@@ -30,7 +30,9 @@ def pattern_of(
     timed = {name: events[name, what] for name in mix if (what := timed_event(case, name))}
     variable, offset = np.zeros((2, clock + 1, station.shapes.limits.shape[1]), np.int64)
     services, leading = [], set()
-    for unit, own, cluster in zip(units, map(range, firsts, firsts[1:]), _clusters(case, units), strict=True):
+    for unit, own, cluster in zip(
+        units, map(range, firsts, firsts[1:], strict=False), _clusters(case, units), strict=True
+    ):
         traffics = [mix[name] for name in unit.types]
         leads = (t for t in traffics if timed.get(t.type) == [(train, 0) for train in own])
         lead = next((traffic for traffic in leads if traffic.every_s), Traffic("", 0))

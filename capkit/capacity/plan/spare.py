@@ -1,5 +1,7 @@
 """The room that a pattern leaves: more paths of one type, with every service free to move within its rules."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -71,7 +73,7 @@ class SparePaths(Result):
 
 
 def spare_paths(
-    plan: "Plan",
+    plan: Plan,
     type: str | None = None,
     *,
     buffer_s: int = 0,
@@ -89,7 +91,7 @@ def spare_paths(
 
 
 def spare_paths_within(
-    plan: "Plan", type: str | None, budget: Budget, buffer_s: int = 0, progress: bool | None = False
+    plan: Plan, type: str | None, budget: Budget, buffer_s: int = 0, progress: bool | None = False
 ) -> SparePaths:
     """`spare_paths` for other studies."""
     if not hasattr(plan, "options"):

@@ -31,7 +31,7 @@ class Origin:
     buffer_s: int
     horizon_s: int
 
-    def __deepcopy__(self, _: object) -> "Origin":
+    def __deepcopy__(self, _: object) -> Origin:
         """It never changes, so a clone of the model shares it."""
         return self
 

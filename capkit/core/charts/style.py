@@ -6,7 +6,7 @@ in column names or expressions. JupyterLab draws with Vega-Lite 5.6, so use no n
 
 import colorsys
 from collections.abc import Iterable, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 import altair as alt
 
@@ -26,10 +26,8 @@ _CLOCK_STEPS_S = (1, 5, 10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800
 _MOST_TICKS = 12
 _FONT = "system-ui, 'Segoe UI', Helvetica, Arial, sans-serif"
 
-AnyChart = TypeVar("AnyChart", bound=alt.TopLevelMixin)
 
-
-def finish(chart: AnyChart, title: str, subtitle: str | Sequence[str] = "") -> AnyChart:
+def finish[AnyChart: alt.TopLevelMixin](chart: AnyChart, title: str, subtitle: str | Sequence[str] = "") -> AnyChart:
     """Give a chart its title, and make sure that it can be shown."""
     activate()
     return chart.properties(title=alt.Title(title, subtitle=subtitle or alt.Undefined))

@@ -7,6 +7,8 @@ Each kind has a module: `files.py` in its own folder. These are all that is aske
     tables(case) -> dict[str, DataFrame]     # what to write; the settings, if any, as "case": settings_frame({...})
 """
 
+from __future__ import annotations
+
 import datetime as dt
 import warnings
 from collections.abc import Mapping, Sequence
@@ -56,7 +58,7 @@ def load(case: Any) -> Any:
     return _module(kind).read(source)
 
 
-def load_station(case: Any, *, for_its_tables: bool = True) -> "Case":
+def load_station(case: Any, *, for_its_tables: bool = True) -> Case:
     """A study that rests on the interlocking tables is warned if they are older than what they were derived from."""
     station = _load_kind(case, "station")
     if for_its_tables and station.derivation and station.derivation.outdated:
@@ -64,11 +66,11 @@ def load_station(case: Any, *, for_its_tables: bool = True) -> "Case":
     return station
 
 
-def load_terminal(case: Any) -> "Terminal":
+def load_terminal(case: Any) -> Terminal:
     return _load_kind(case, "terminal")
 
 
-def load_line(case: Any) -> "LineCase":
+def load_line(case: Any) -> LineCase:
     return _load_kind(case, "line")
 
 

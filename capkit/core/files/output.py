@@ -87,7 +87,7 @@ def _unwritable(root: Path, error: OSError) -> InputError:
 def _manifest(folder: Path) -> dict[str, str]:
     try:
         manifest = json.loads((folder / MANIFEST).read_bytes())
-    except (OSError, ValueError):
+    except OSError, ValueError:
         return {}
     return manifest if isinstance(manifest, dict) else {}
 

@@ -152,7 +152,7 @@ def sheet_value(text: str) -> Any:
     if text.startswith(("[", '"')) or text in ("true", "false"):
         try:
             return tomllib.loads(f"value = {text}")["value"]
-        except (ValueError, RecursionError):
+        except ValueError, RecursionError:
             pass
     return text
 

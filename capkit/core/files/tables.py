@@ -16,7 +16,6 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
-from typing import TypeAlias
 
 import pandas as pd
 
@@ -29,7 +28,7 @@ from capkit.core.files.settings import Setting, from_grid, from_toml, settings_f
 
 __all__ = ["REQUIRED", "Column", "Row", "Source", "Table", "read_table", "settings_frame"]
 
-TableInput: TypeAlias = str | PathLike[str] | pd.DataFrame
+type TableInput = str | PathLike[str] | pd.DataFrame
 _Entry = tuple[str, Callable[[], list[Grid]]]
 
 
@@ -46,7 +45,7 @@ class Source:
             self._entries.setdefault(fold(table), []).append(entry)
 
     @classmethod
-    def open(cls, path: str | PathLike[str]) -> "Source":
+    def open(cls, path: str | PathLike[str]) -> Source:
         """A folder of CSV files with a case.toml, or a workbook."""
         path = Path(path)
         if path.is_dir():
@@ -64,7 +63,7 @@ class Source:
         return cls(str(path), path.stem, "sheet {}", sheets)
 
     @classmethod
-    def of_frames(cls, frames: Mapping[str, pd.DataFrame], name: str = "the tables") -> "Source":
+    def of_frames(cls, frames: Mapping[str, pd.DataFrame], name: str = "the tables") -> Source:
         """The settings are the frame `case`; see `settings_frame`."""
 
         def entry(table: str) -> _Entry:
@@ -73,7 +72,7 @@ class Source:
         return cls(name, "case", "{}", [(table, entry(table)) for table in frames])
 
     @classmethod
-    def _of_folder(cls, folder: Path) -> "Source":
+    def _of_folder(cls, folder: Path) -> Source:
         try:
             files = sorted(folder.iterdir())
         except OSError as error:

@@ -44,7 +44,7 @@ def compare(
     effort: float = 1.0,
     seed: int = 0,
     progress: bool | None = None,
-) -> "Comparison":
+) -> Comparison:
     """Compress two or more `schemes` of a case, by default all, and bracket each one's gain over the first.
 
     `case` may instead be a list of cases, or a dict of them by name. `time_limit` covers them all.

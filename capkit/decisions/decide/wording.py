@@ -1,5 +1,7 @@
 """A decision in a planner's words."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
@@ -16,7 +18,7 @@ if TYPE_CHECKING:
 
 
 class Wording:
-    def __init__(self, decision: "Decision") -> None:
+    def __init__(self, decision: Decision) -> None:
         self.decision, self.plan, self.figures = decision, decision.demand, decision.figures
         self.cheapest, *self.dearer = decision.stations
         self.case = decision.stations[self.cheapest]

@@ -18,7 +18,7 @@ from capkit.decisions.sweep.points import RESULT_COLUMNS
 from capkit.station.case import Case
 
 Rows = list[dict[str, Any]]
-Finished = Generator[tuple[int, Rows | BaseException], None, None]  # each job's place, with its rows or its fault
+Finished = Generator[tuple[int, Rows | BaseException]]  # each job's place, with its rows or its fault
 
 _IDLE_S = 60  # a worker waits this long for the next sweep, which then need not load the kernels again
 # A Dask worker has several threads, but Pyomo redirects the output of the whole process.

@@ -37,7 +37,7 @@ def sensitivity(
     workers: int | None = None,
     client: Any = None,
     **factors: Any,
-) -> "Sensitivity":
+) -> Sensitivity:
     """Sweep each of the `factors` by itself, in each scheme, and rank them by their proven effect on the capacity.
 
     The case as it stands is compressed in full. Every point starts from that, and gets `point_effort` of its work.

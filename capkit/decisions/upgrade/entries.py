@@ -27,7 +27,7 @@ class Entry:
     bound: float | None = None
     promise: float = 0.0
     found: Found | None = None
-    members: tuple["Entry", ...] = ()  # of a pair
+    members: tuple[Entry, ...] = ()  # of a pair
 
     @property
     def value(self) -> float | None:

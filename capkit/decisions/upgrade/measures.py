@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -25,7 +25,7 @@ from capkit.scheduling.station_problem import station_problem
 from capkit.station.case import Case
 from capkit.station.variations import without_fixed_times
 
-Found: TypeAlias = Compression | Plan
+type Found = Compression | Plan
 
 
 class Screen(NamedTuple):
@@ -118,7 +118,7 @@ class Buffer:
         return f"{lead:,.0f} s"
 
 
-Measure: TypeAlias = Capacity | Buffer
+type Measure = Capacity | Buffer
 
 
 def _lead_of_none(base: float | None, value: float | None) -> float:

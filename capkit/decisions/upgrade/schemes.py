@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TypeVar
 
 import pandas as pd
 
@@ -11,8 +10,6 @@ from capkit.layout.editing.draft import EQUIPMENT, unused
 from capkit.layout.editing.geometry import TOUCH, cut, nearest
 from capkit.station.case import Case, Route
 from capkit.station.diagram.case import Diagram, Link, Node, SignalRoute
-
-Item = TypeVar("Item", Node, Link, SignalRoute)
 
 
 def as_schemes(diagrams: Mapping[str, Diagram]) -> Diagram:
@@ -42,7 +39,9 @@ def as_schemes(diagrams: Mapping[str, Diagram]) -> Diagram:
     )
 
 
-def _enter(known: dict[Item, tuple[str, list[str]]], items: Mapping[str, Item], scheme: str) -> dict[str, str]:
+def _enter[Item: (Node, Link, SignalRoute)](
+    known: dict[Item, tuple[str, list[str]]], items: Mapping[str, Item], scheme: str
+) -> dict[str, str]:
     """The result has the name that each item now goes by."""
     taken: set[str] = {name for name, _ in known.values()}
     for item in items.values():

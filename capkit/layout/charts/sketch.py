@@ -100,7 +100,7 @@ def _outward(sequences: tuple[tuple[str, ...], ...], tracks: dict[str, float]) -
 
 def _tidiest(
     outward: nx.DiGraph, tracks: dict[str, float], areas: dict[str, str]
-) -> tuple[dict[str, float], list["_Side"]]:
+) -> tuple[dict[str, float], list[_Side]]:
     """Try the tracks as listed, by name, and drawn toward those that they share cells with."""
     members = _sides(outward, tracks, areas)
     by_name = sorted(tracks, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(12), name))

@@ -50,7 +50,7 @@ class Span:
     def length_m(self) -> float:
         return self.end - self.begin
 
-    def moved(self, by_m: float) -> "Span":
+    def moved(self, by_m: float) -> Span:
         return replace(self, begin=self.begin + by_m, end=self.end + by_m)
 
 
@@ -65,7 +65,7 @@ class Junction:
     turn_is_guessed: bool = False  # of a single slip
     is_cut: bool = False  # of a border where the file goes on
     direction: str = "both"  # of a border
-    ends: list["End"] = field(default_factory=list, repr=False)
+    ends: list[End] = field(default_factory=list, repr=False)
 
 
 @dataclass(eq=False)
@@ -127,7 +127,7 @@ class Edge:
     def spanned(self, *kinds: str) -> list[Span]:
         return [span for span in self.spans if span.kind in kinds]
 
-    def cut(self, positions: Sequence[float]) -> list["Edge"]:
+    def cut(self, positions: Sequence[float]) -> list[Edge]:
         """The pieces between these rising positions. They may have no length."""
         bounds = [0.0, *positions, self.length_m]
         pieces, left = [], list(self.marks)
@@ -157,7 +157,7 @@ class End(NamedTuple):
         return self.edge.legs[self.side]
 
     @property
-    def far(self) -> "End":
+    def far(self) -> End:
         return End(self.edge, 1 - self.side)
 
     @property

@@ -6,15 +6,13 @@ the user changed stays. Where a number has changed on both sides, the more cauti
 
 from collections.abc import Iterator
 from dataclasses import fields, replace
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from capkit.core.files.values import join_list
 from capkit.station.case import CALLING_ON, Case, Cell, Lock, Route
 
 KEPT, REVIEW, LOST = "kept", "review", "lost"
 _COLUMNS = {"origin": "from", "destination": "to"}
-
-Row = TypeVar("Row", Cell, Route, Lock)
 
 
 class Correction(NamedTuple):
@@ -73,7 +71,7 @@ def _shown(value: Any) -> str:
     return f"{value:g}" if isinstance(value, float) else str(join_list(value) if isinstance(value, tuple) else value)
 
 
-def _changes(old: Row, own: Row) -> Iterator[tuple[str, str]]:
+def _changes[Row: (Cell, Route, Lock)](old: Row, own: Row) -> Iterator[tuple[str, str]]:
     """Each field that differs, and the change in words."""
     for name in (field.name for field in fields(own) if field.compare and field.name not in ("name", "locks")):
         if (was := getattr(old, name)) != (now := getattr(own, name)):

@@ -14,7 +14,7 @@ class Move(NamedTuple):
     link: str
     forward: bool
 
-    def reverse(self) -> "Move":
+    def reverse(self) -> Move:
         return Move(self.link, not self.forward)
 
 

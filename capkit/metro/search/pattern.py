@@ -94,7 +94,7 @@ class Pattern:
     feeder: Ints  # by train: the service that it arrives as
     times: Floats  # by event and train, in periods
 
-    def repeated(self, problem: Problem, copies: int) -> "Pattern":
+    def repeated(self, problem: Problem, copies: int) -> Pattern:
         """This pattern of `problem` run several times over, as one period."""
         order = np.argsort(np.tile(problem.home, copies), kind="stable")
         times = np.hstack([(self.times + copy) / copies for copy in range(copies)])

@@ -52,7 +52,7 @@ class Block(NamedTuple):
                 clear &= starts[other] + lap * period_s >= ends[one]
         return clear
 
-    def where(self, kept: NDArray[np.bool_]) -> "Block":
+    def where(self, kept: NDArray[np.bool_]) -> Block:
         return self._replace(candidate=self.candidate[kept], times=self.times[kept])
 
 
@@ -80,7 +80,7 @@ class Placements:
         mapped = StationProblem(problem, tuple(block.type for block, _, _ in located), tuple(names))
         return mapped.timetable(Solution(np.zeros(len(plan), np.int64), times, 0))
 
-    def matching(self, other: "Placements", plan: Columns) -> Columns:
+    def matching(self, other: Placements, plan: Columns) -> Columns:
         """The columns here that are the same trains as in a plan of `other`, which was built from the same ways."""
         wanted = defaultdict(list)
         for block, candidate, times in other._located(plan):

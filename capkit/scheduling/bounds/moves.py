@@ -47,7 +47,7 @@ class _Move(NamedTuple):
     before: int  # how long the track has been held at the move's moment
     beyond: int  # and how long it still is
     holds: Holds
-    exits: tuple[tuple["_Move", int], ...] = ()  # of an arrival: each departure that may follow, and how soon
+    exits: tuple[tuple[_Move, int], ...] = ()  # of an arrival: each departure that may follow, and how soon
 
 
 class _Made(NamedTuple):

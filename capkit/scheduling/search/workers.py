@@ -84,7 +84,7 @@ class Search:
         self.slot_sizes = grid_sizes(self._packed, problem.unit)
         self.workers = [Worker(np.random.default_rng([seed, number]), load) for number in range(2)]
 
-    def of_part(self, part: Problem) -> "Search":
+    def of_part(self, part: Problem) -> Search:
         """A search for fewer trains of the same kinds, where none has a window or a chain."""
         kinds, whole = np.array([train.kind for train in part.trains], np.int64), self._packed
         packed = whole._replace(kinds=kinds, windows=whole.windows[: len(kinds)], links=whole.links[: len(kinds)])

@@ -9,6 +9,8 @@ The legs of a crossing are numbered: `left1` leads straight to `right1`, and `le
 joins `left1` and `right2`; a double slip joins all. Lines that meet in no node do not touch: that is a flyover.
 """
 
+from __future__ import annotations
+
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -181,7 +183,7 @@ class Diagram:
         placed = [(node.x, node.y) for node in ends if node and node.x is not None and node.y is not None]
         return [placed[0], *link.bends, placed[1]] if len(placed) == 2 else []
 
-    def graph(self) -> "nx.MultiGraph":
+    def graph(self) -> nx.MultiGraph:
         """The diagram in networkx. Nodes carry their `node`; edges are keyed by name and carry their `link`."""
         import networkx as nx
 
@@ -190,7 +192,7 @@ class Diagram:
         graph.add_edges_from((link.start, link.end, link.name, {"link": link}) for link in self.links)
         return graph
 
-    def with_scheme(self, scheme: str) -> "Diagram":
+    def with_scheme(self, scheme: str) -> Diagram:
         """Keep what one scheme has. A node that it lacks, or a switch left with one way over it, is plain line."""
         if not self.schemes:
             return self

@@ -4,12 +4,10 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
     from capkit.station.holds import Row, Trains
-
-Item = TypeVar("Item", bound=Hashable)
 
 
 class Joint(NamedTuple):
@@ -19,7 +17,7 @@ class Joint(NamedTuple):
     going: tuple[str, ...]
 
 
-def connected(pairs: Iterable[tuple[Item, Item]]) -> list[list[Item]]:
+def connected[Item: Hashable](pairs: Iterable[tuple[Item, Item]]) -> list[list[Item]]:
     """The groups that the pairs tie together, in the order of first mention."""
     neighbours: dict[Item, list[Item]] = defaultdict(list)
     for one, other in pairs:

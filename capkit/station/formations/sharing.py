@@ -7,12 +7,9 @@ counted in millimetres from end 0.
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
 from itertools import pairwise
-from typing import TypeVar
 
 from capkit.station.case import DEAD_END, Case, Route
 from capkit.station.formations.links import connected
-
-Time = TypeVar("Time", int, float)
 
 
 def millimetres(length_m: float | None, track_m: float | None) -> int:
@@ -91,6 +88,6 @@ class Segments:
         return next((run for run in runs if self._cuts[run.start] >= least), runs[-1])
 
 
-def at_least_a_second(start: Time, end: Time, forwards: bool) -> tuple[Time, Time]:
+def at_least_a_second[Time: (int, float)](start: Time, end: Time, forwards: bool) -> tuple[Time, Time]:
     """A route whose lock of the track has no length must still not pass a train on it."""
     return (start, max(end, start + 1)) if forwards else (min(start, end - 1), end)

@@ -33,7 +33,7 @@ class DelayStudy(Answer):
     buffers: pd.DataFrame
     target: float = 0.9
     notes: tuple[str, ...] = ()
-    order_kept: "DelayStudy | None" = None
+    order_kept: DelayStudy | None = None
     worst_day: pd.DataFrame | None = None
 
     @property

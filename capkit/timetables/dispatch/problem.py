@@ -54,7 +54,7 @@ class _Move:
     holds: tuple[tuple[int, int, int, int], ...] = ()
     least: int = 0
     entry: int = 0
-    children: dict[object, "_Move"] = field(default_factory=dict)
+    children: dict[object, _Move] = field(default_factory=dict)
     choice: int = -1  # of a last move: its alternative
     number: int = -1
 

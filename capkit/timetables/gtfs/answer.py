@@ -89,4 +89,4 @@ def _as_text(table: pd.DataFrame) -> str:
     columns = [[name, *map(str, table[name])] for name in table if table[name].astype(bool).any() or name == "case"]
     widths = [min(40, max(map(len, column))) for column in columns]
     rows = zip(*columns, strict=True)
-    return "\n".join("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    return "\n".join("  " + "  ".join(map(str.ljust, row, widths, strict=False)).rstrip() for row in rows)

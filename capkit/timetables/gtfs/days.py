@@ -54,7 +54,7 @@ def day_starts_s(feed: Archive, date: dt.date) -> dict[int, int]:
     try:
         noon = dt.datetime.combine(date, dt.time(12), ZoneInfo(zones[0]))
         return {day: round((noon + dt.timedelta(day)).timestamp() - noon.timestamp()) for day in DAYS}
-    except (LookupError, ValueError, OSError, OverflowError):
+    except LookupError, ValueError, OSError, OverflowError:
         return {day: day * DAY_S for day in DAYS}
 
 

@@ -101,7 +101,7 @@ class Placings:
         firsts, lasts = matrix.indices[matrix.indptr[:-1]], matrix.indices[matrix.indptr[1:] - 1]
         return matrix[np.flatnonzero(self.train[firsts] != self.train[lasts])]
 
-    def only(self, numbers: Ints) -> "Placings":
+    def only(self, numbers: Ints) -> Placings:
         return replace(self, items=[self.items[number] for number in numbers.tolist()])
 
     def clear_of(self, numbers: Ints, taken: Ints) -> Ints:

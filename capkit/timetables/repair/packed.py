@@ -68,7 +68,7 @@ class Plan(NamedTuple):
     way: Ints
     column: Ints
 
-    def copy(self) -> "Plan":
+    def copy(self) -> Plan:
         return Plan(self.way.copy(), self.column.copy())
 
 

@@ -17,7 +17,7 @@ from capkit.widgets.worker import NewestOnly
 
 _BETWEEN_REPORTS_S = 0.7
 _WAIT_AT_EXIT_S = 5
-_followers: "weakref.WeakSet[Follower]" = weakref.WeakSet()
+_followers: weakref.WeakSet[Follower] = weakref.WeakSet()
 
 
 @dataclass(frozen=True, eq=False)

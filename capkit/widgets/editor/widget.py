@@ -32,7 +32,7 @@ def editor(
     time_limit: float | None = None,
     effort: float = 1.0,
     seed: int = 0,
-) -> "Editor":
+) -> Editor:
     """Draw or change a station's diagram in JupyterLab, while its heat map and capacity follow.
 
     With no case, the grid is empty. Each change starts a search in the background, and `time_limit` is for each.

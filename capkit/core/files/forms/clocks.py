@@ -59,7 +59,7 @@ def read_moment(field: Any, month_first: bool) -> dt.datetime | None:
             a, b, c = map(int, match.groups()[:3])
             year, month, day = (a, b, c) if len(match[1]) > 2 else (c, a, b) if month_first else (c, b, a)
             return dt.datetime(year + 2000 * (year < 100), month, day) + dt.timedelta(seconds=clock.seconds)
-    except (ValueError, OverflowError):
+    except ValueError, OverflowError:
         pass
     return None
 

@@ -106,7 +106,7 @@ def _barred(ground: Ground, places: list[Any]) -> tuple[set[str], list[Box]]:
 def _coordinate(value: Any) -> float:
     try:
         value = float(value)
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         raise InputError(f"A barred box is four numbers, x, y, x and y, but has {value!r}.") from None
     return require_number("A corner of a barred box", value, -1e9, 1e9)
 

@@ -35,14 +35,14 @@ class Change:
     kind: str
     name: str
     description: str
-    steps: tuple[Callable[["Works"], object], ...] = ()
+    steps: tuple[Callable[[Works], object], ...] = ()
     touches: frozenset[str] = frozenset()
     line: tuple[Point, ...] = ()
     work: Mapping[str, float] = field(default_factory=dict)
     diagram: Diagram | None = None
     joins: tuple[Move, Move] | None = None
 
-    def together_with(self, other: "Change") -> "Change":
+    def together_with(self, other: Change) -> Change:
         return Change(
             "pair",
             f"{self.name} + {other.name}",
@@ -53,7 +53,7 @@ class Change:
             diagram=self.diagram or other.diagram,
         )
 
-    def built(self, diagram: Diagram) -> "Works":
+    def built(self, diagram: Diagram) -> Works:
         """Raises InputError where two changes leave each other no room."""
         works = Works(self.diagram or diagram)
         for step in self.steps:

@@ -106,7 +106,7 @@ def _text(data: bytes, label: str) -> str:
     if declared and not declared[1].lower().startswith(b"utf"):
         try:
             return data.decode(declared[1].decode())
-        except (LookupError, ValueError):
+        except LookupError, ValueError:
             pass
     decoded = decode(data, label, prefer_utf8=True)
     if decoded.doubt:

@@ -48,7 +48,7 @@ class Key(NamedTuple):
     platform: str = ""
 
     @property
-    def of_platform(self) -> "Key":
+    def of_platform(self) -> Key:
         return Key("platform", self.platform, self.line)
 
 
@@ -93,12 +93,12 @@ class Matching:
     def __getitem__(self, key: Key) -> tuple[str, ...]:
         return self.rows.get(self.key_for(key), Match((), "")).names
 
-    def under(self, given: "Matching") -> "Matching":
+    def under(self, given: Matching) -> Matching:
         """A row that the planner gives for a neighbour replaces all that were found for it."""
         kept = {key: match for key, match in self.rows.items() if Key(key.kind, key.feed) not in given.rows}
         return replace(self, rows=kept | given.rows)
 
-    def as_used(self, used: dict[Key, set[str]]) -> "Matching":
+    def as_used(self, used: dict[Key, set[str]]) -> Matching:
         """Without the borders that were found but that no train took."""
         rows = dict(self.rows)
         for key, taken in used.items():
