@@ -124,7 +124,7 @@ class _Merge:
     def note(self, *correction: str) -> None:
         self.notes.append(Correction(*correction))
 
-    def _row(self, item: str, old: Row, own: Row, new: Row, prefix: str = "") -> Row:
+    def _row[Row: (Cell, Route, Lock)](self, item: str, old: Row, own: Row, new: Row, prefix: str = "") -> Row:
         values: dict[str, Any] = {}
         for name, words in _changes(old, own):
             versions: list[Any] = [getattr(row, name) for row in (old, own, new)]
