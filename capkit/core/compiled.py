@@ -63,7 +63,10 @@ def _feeds_kernels(module: str) -> bool:
     if not file:
         return False
     source = Path(file).read_text(encoding="utf-8")
-    return module.endswith((".compiled", ".problem", ".packed")) or "\nfrom capkit.core.compiled import" in source
+    return (
+        module.endswith((".compiled", ".vectors", ".problem", ".paths", ".packed", ".network"))
+        or "\nfrom capkit.core.compiled import" in source
+    )
 
 
 def kernel[Function: Callable[..., Any]](function: Function) -> Function:

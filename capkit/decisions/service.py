@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from capkit.capacity.plan.answer import Plan
-from capkit.capacity.plan.problem import Options
+from capkit.capacity.plan.options import Options
 from capkit.capacity.plan.spare import spare_paths_within
 from capkit.capacity.plan.study import plan_within
 from capkit.capacity.plan.validation import require_plannable

@@ -5,20 +5,20 @@ from dataclasses import replace
 from capkit.core.budget import Budget
 from capkit.scheduling.bracket import Bracket
 from capkit.scheduling.models.exact import solve_exactly
-from capkit.scheduling.packed import pack
 from capkit.scheduling.problem import NEVER, Problem
-from capkit.scheduling.search.order.search import OrderSearch
+from capkit.scheduling.search.general.network import Network
+from capkit.scheduling.search.general.search import GeneralSearch
 
 _MOST_TRAINS = 8  # in one clash; a proof for more takes too long
 _MOST_SUSPECTS = 3
 _MOST_NODES = 300
-_SEARCH_WORK = 20_000_000
+_SEARCH_WORK = 5_000_000
 
 
-def find_clash(problem: Problem, budget: Budget) -> tuple[int, ...]:
+def find_clash(problem: Problem, network: Network, budget: Budget) -> tuple[int, ...]:
     """Trains that are proven not to fit together, with none to spare as far as can be told; or none."""
     stands = [
-        any(hold != hold.finite() for alternative in kind for hold in alternative.holds) for kind in problem.kinds
+        any(hold != hold.finite() for alternative in kind for hold in alternative.holds) for kind in problem.samples
     ]
     tied = [
         index
@@ -27,21 +27,20 @@ def find_clash(problem: Problem, budget: Budget) -> tuple[int, ...]:
     ]
 
     def only(trains: list[int]) -> Problem:
-        return replace(
-            problem, trains=tuple(problem.trains[train] for train in trains), objective="makespan", chains=()
-        )
+        own = tuple(problem.trains[train] for train in trains)
+        return replace(problem, trains=own, objective="makespan", chains=(), rules=(), services=())
 
     def left_out(trains: list[int]) -> list[int]:
-        search = OrderSearch(pack(only(trains)), False, budget.seed)
-        search.anneal(_SEARCH_WORK, 1.0, NEVER)
-        return [trains[place] for place in search.missing()]
+        """Those most at fault come first. There are none if the trains fit."""
+        search = GeneralSearch(only(trains), network, budget.seed)
+        if search.first(None, _SEARCH_WORK):
+            return []
+        return [trains[place] for place in search.clashing()]
 
     def cannot_fit(trains: list[int]) -> bool:
-        unknown = Bracket(None, 0)
-        return (
-            bool(trains and left_out(trains))
-            and solve_exactly(only(trains), budget, unknown, _MOST_NODES).bound == NEVER
-        )
+        if not trains or not left_out(trains):
+            return False
+        return solve_exactly(only(trains), budget, Bracket(None, 0), _MOST_NODES).bound == NEVER
 
     def due(train: int) -> int:
         return min(problem.trains[train].first_window[1], problem.trains[train].last_window[1])

@@ -3,41 +3,24 @@
 from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import replace
-from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
 
+from capkit.scheduling.layers import Layers, layers_of
 from capkit.scheduling.precedence import Graph, earliest_times, order_graph
 from capkit.scheduling.problem import NEVER, Alternative, Problem, Solution
-from capkit.scheduling.shapes import Portioned
 
 _MOST_WAITING = 300  # on one cell: a longer queue is no timetable with a few conflicts
 
 
 def with_vanishing_holds(problem: Problem) -> Problem:
-    """Where a track's hold has no length at short dwells, let the alternative that has it shorten it to nothing."""
-
-    def widened(alternative: Alternative, siblings: list[Alternative]) -> Alternative:
-        shorter = [other for other in siblings if set(other.holds) < set(alternative.holds)]
-        waits = list(alternative.waits)
-        for event, (least, most) in enumerate(alternative.waits):
-            below = [other for other in shorter if other.waits[event][1] == least - 1]
-            # A formation's waits depend on each other, since its portions must keep clear.
-            if any(not isinstance(other, Portioned) or _allows(other, waits, event) for other in below):
-                waits[event] = least - 1, most
-        return replace(alternative, waits=tuple(waits)) if shorter else alternative
-
+    """Where a track's hold has no length at short dwells, let the stay that has it shorten it to nothing."""
     kinds = []
-    for kind in problem.kinds:
-        by_path = [list(group) for _, group in groupby(kind, key=lambda alternative: id(alternative.label))]
-        kinds.append(tuple(widened(alternative, siblings) for siblings in by_path for alternative in siblings))
+    for kind in map(layers_of, problem.kinds):
+        stays = [[s._replace(least=s.least - 1) if s.may_vanish else s for s in layer] for layer in kind.stays]
+        kinds.append(Layers(kind.moves, stays, kind.place))
     return replace(problem, kinds=tuple(kinds))
-
-
-def _allows(alternative: Alternative, waits: list[tuple[int, int]], but_for: int) -> bool:
-    pairs = enumerate(zip(alternative.waits, waits, strict=True))
-    return all(own[0] <= least and most <= own[1] for event, (own, (least, most)) in pairs if event != but_for)
 
 
 def kept_order(problem: Problem, sketch: Solution) -> Solution:
@@ -100,12 +83,14 @@ def some_cells(problem: Problem, cells: Collection[int], dwells: bool) -> Proble
 
     def narrowed(alternative: Alternative) -> Alternative:
         holds = tuple(hold for hold in alternative.holds if hold.cell in cells)
+        owned = zip(alternative.holds, alternative.portions, strict=False)
+        portions = tuple(portion for hold, portion in owned if hold.cell in cells)
         waits = list(alternative.waits)
         for event, (least, most) in enumerate(waits):
             if most and not dwells:
                 pairs = ((a, b) for a in holds if a.last == event for b in holds if b.first == event + 1)
                 clear = max((a.end - b.start for a, b in pairs if a.cell == b.cell), default=-NEVER)
                 waits[event] = (min(least, clear), NEVER)
-        return replace(alternative, holds=holds, waits=tuple(waits))
+        return replace(alternative, holds=holds, portions=portions, waits=tuple(waits))
 
     return replace(problem, kinds=tuple(tuple(map(narrowed, kind)) for kind in problem.kinds))

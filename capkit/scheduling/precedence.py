@@ -1,17 +1,26 @@
-"""Exact retiming with the order on every cell kept: a longest path, or with a period, the least cycle time."""
+"""Retiming a given timetable with the order on every cell kept: a longest path, or with a period, the least cycle time."""
 
-import math
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from capkit.core.arrays import Ints
 from capkit.core.compiled import kernel
-from capkit.scheduling.problem import NEVER, Problem, Solution
+from capkit.scheduling.problem import Problem, Solution
 
-Ints = NDArray[np.int64]
+
+class _Turn(NamedTuple):
+    """A hold of a cell by a train's portion. Its ends are nodes and offsets."""
+
+    phase: int
+    owner: tuple[int, int]
+    lap: int
+    first: int
+    start: int
+    last: int
+    end: int
 
 
 @dataclass(frozen=True)
@@ -28,7 +37,6 @@ class Graph:
     laps: Ints
     cell: Ints
     earliest: Ints
-    latest: Ints
 
 
 def order_graph(problem: Problem, sketch: Solution, period: int | None = None) -> Graph:
@@ -38,41 +46,31 @@ def order_graph(problem: Problem, sketch: Solution, period: int | None = None) -
     plain order and have each cell's first hold follow its last.
     """
     events = sketch.times.shape[1]
-    earliest, latest = np.zeros(sketch.times.size, np.int64), np.full(sketch.times.size, NEVER)
+    earliest = np.zeros(sketch.times.size, np.int64)
     arcs: list[tuple[int, int, int, int, int]] = []
-    on_cell: list[list[tuple[int, int, int, int, int, int, int]]] = [[] for _ in problem.cells]
+    on_cell: list[list[_Turn]] = [[] for _ in problem.cells]
     chosen = [problem.kinds[train.kind][choice] for train, choice in zip(problem.trains, sketch.choices, strict=True)]
-    for index, (train, alternative, times) in enumerate(
-        zip(problem.trains, chosen, sketch.times.tolist(), strict=True)
-    ):
+    for index, (alternative, times) in enumerate(zip(chosen, sketch.times.tolist(), strict=True)):
         node = index * events
         earliest[node : node + len(alternative.leads)] = alternative.leads
-        for event, (low, high) in ((node, train.first_window), (node + len(alternative.waits), train.last_window)):
-            earliest[event], latest[event] = max(earliest[event], low), min(latest[event], high)
         for event, (least, most) in enumerate(alternative.waits, node):
             arcs += [(event, event + 1, least, 0, -1), (event + 1, event, -most, 0, -1)]
-        for cell, first, start, last, end in alternative.holds:
+        for number, (cell, first, start, last, end) in enumerate(alternative.holds):
             twice_middle = times[first] + start + times[last] + end
             lap, phase = divmod(twice_middle, 2 * period) if period else (0, twice_middle)
-            on_cell[cell].append((phase, index, lap, node + first, start, node + last, end))
+            owner = index, alternative.portion_of(number)
+            on_cell[cell].append(_Turn(phase, owner, lap, node + first, start, node + last, end))
     for cell, holds in enumerate(on_cell):
         arcs += [(*arc, cell) for arc in _handovers(sorted(holds), bool(period))]
-    for chain in problem.chains:
-        links = [(*pair, 0) for pair in pairwise(chain.trains)]
-        for ahead, behind, lap in links + [(chain.trains[-1], chain.trains[0], 1)] * bool(period):
-            shift = chosen[ahead].entry - chosen[behind].entry if chain.at_entry else 0
-            arcs.append((ahead * events, behind * events, chain.least + shift, lap, -1))
-            if chain.most < NEVER:
-                arcs.append((behind * events, ahead * events, -chain.most - shift, -lap, -1))
     table = np.array(arcs, np.int64).reshape(-1, 5)
     # In order of time, so that one pass of Bellman-Ford settles most of the graph.
     table = table[np.argsort(sketch.times.ravel()[table[:, 0]], kind="stable")]
     tail, head, length, laps, cells = np.ascontiguousarray(table.T)
-    return Graph(events, tail, head, length, laps, cells, earliest, latest)
+    return Graph(events, tail, head, length, laps, cells, earliest)
 
 
-def _handovers(holds: list[tuple[int, int, int, int, int, int, int]], cyclic: bool) -> list[tuple[int, int, int, int]]:
-    """From each hold to every hold of the train that comes next. One train's own holds need no order."""
+def _handovers(holds: list[_Turn], cyclic: bool) -> list[tuple[int, int, int, int]]:
+    """From each hold to every hold of the train that comes next. One portion's own holds need no order."""
     arcs = []
     for place, (_, train, lap, _, _, last, end) in enumerate(holds):
         follower = None
@@ -93,7 +91,7 @@ def earliest_times(graph: Graph, period: int = 0) -> Ints | None:
     """The least time of every event, as `[train, event]`, or None if the order cannot be kept."""
     times = graph.earliest.copy()
     cycle = _longest_paths(graph.tail, graph.head, graph.length - graph.laps * period, times)
-    return None if len(cycle) or np.any(times > graph.latest) else times.reshape(-1, graph.events)
+    return None if len(cycle) else times.reshape(-1, graph.events)
 
 
 def least_cycle(graph: Graph) -> tuple[Fraction, Ints] | None:
@@ -108,28 +106,6 @@ def least_cycle(graph: Graph) -> tuple[Fraction, Ints] | None:
         if laps <= 0:
             return None
         period, critical = Fraction(int(graph.length[cycle].sum()), laps), cycle
-
-
-def retime(problem: Problem, sketch: Solution, period: int | None = None) -> Solution | None:
-    """The best timetable in whole seconds with the sketch's choices and order. A cyclic sketch needs its period."""
-    graph = order_graph(problem, sketch, period)
-    if problem.cyclic:
-        if (found := least_cycle(graph)) is None:
-            return None
-        period = max(1, math.ceil(found[0]))
-    if (times := earliest_times(graph, period or 0)) is None:
-        return None
-    chosen = [problem.kinds[train.kind][choice] for train, choice in zip(problem.trains, sketch.choices, strict=True)]
-    timed = list(zip(chosen, times.tolist(), strict=True))
-    if period:
-        value = period
-    elif problem.objective == "makespan":
-        value = max(time + tail for taken, row in timed for time, tail in zip(row, taken.tails, strict=False))
-    else:
-        value = sum(
-            taken.constant + sum(t * w for t, w in zip(row, taken.weights, strict=False)) for taken, row in timed
-        )
-    return Solution(sketch.choices.copy(), times, value)
 
 
 @kernel

@@ -1,75 +1,22 @@
-"""The one scheduling problem behind compression, assessment and the public benchmark.
+"""The one problem behind every study of a station.
 
-A train takes one of its kind's alternatives. An alternative is a chain of events with a least and a greatest wait
-between them, and holds whose ends are offsets from events. No two trains hold a cell at once.
+A train takes one path through the layers of its kind. No two trains hold a cell at once, and every rule is kept.
 """
 
 import math
-from collections import defaultdict
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-# Later than any time. An offset of FOREVER, far beyond it, leaves no room for another hold on that side.
-NEVER = 2**40
-FOREVER = 2**44
+from capkit.scheduling.layers import Layers
+from capkit.scheduling.paths import FOREVER, NEVER, Alternative, Hold
 
-
-class Hold(NamedTuple):
-    """From event `first` plus `start` to event `last` (the same or the next) plus `end`. Its length is above 0."""
-
-    cell: int
-    first: int
-    start: int
-    last: int
-    end: int
-
-    def finite(self) -> Hold:
-        """The part of the hold that lies within any timetable's span."""
-        if self.start != -FOREVER and self.end != FOREVER:
-            return self
-        return self._replace(
-            start=0 if self.start == -FOREVER else self.start, end=0 if self.end == FOREVER else self.end
-        )
-
-
-@dataclass(frozen=True)
-class Alternative:
-    waits: tuple[tuple[int, int], ...]  # least and greatest time from each event to the next
-    holds: tuple[Hold, ...]
-    leads: tuple[int, ...]  # no event happens before its lead
-    tails: tuple[int, ...]  # the makespan is at least each event's time plus its tail
-    weights: tuple[int, ...]  # a sum objective counts each event's time this often...
-    constant: int = 0  # ...and adds this
-    entry: int = 0  # when the train enters, from its first event
-    label: Any = field(default=None, compare=False)
-
-    def spread(self, event: int, other: int) -> tuple[int, int]:
-        """The least and greatest time from `event` to `other`."""
-        if event == other:
-            return 0, 0
-        between = self.waits[min(event, other) : max(event, other)]
-        least, most = sum(wait[0] for wait in between), sum(wait[1] for wait in between)
-        return (least, most) if event <= other else (-most, -least)
-
-    @cached_property
-    def separate_holds(self) -> tuple[Hold, ...]:
-        """Parts of the holds that never overlap each other, so that a bound may add them up."""
-        kept: list[Hold] = []
-        on_cell: dict[int, list[Hold]] = defaultdict(list)
-        for hold in sorted(self.holds, key=lambda hold: (hold.first, hold.last, hold.start)):
-            for earlier in on_cell[hold.cell]:
-                hold = hold._replace(start=max(hold.start, earlier.end - self.spread(earlier.last, hold.first)[0]))
-            if self.least_length(hold) > 0:
-                kept.append(hold)
-                on_cell[hold.cell].append(hold)
-        return tuple(kept)
-
-    def least_length(self, hold: Hold) -> int:
-        return self.spread(hold.first, hold.last)[0] + hold.end - hold.start
+__all__ = ["FOREVER", "NEVER", "Alternative", "Hold"]
 
 
 class Train(NamedTuple):
@@ -81,7 +28,8 @@ class Train(NamedTuple):
 class Chain(NamedTuple):
     """Each train follows the one before by `least` to `most`, at its first event or at its entry.
 
-    A train is in at most one chain of each sort. With a period, the first train's next run follows the last train.
+    It is short for so many rules, in a form that bounds can use. A train is in at most one chain of each sort.
+    With a period, and not `at_entry`, the first train's next run follows the last train.
     """
 
     trains: tuple[int, ...]
@@ -90,24 +38,94 @@ class Chain(NamedTuple):
     at_entry: bool = False
 
 
+class Event(NamedTuple):
+    """One movement of one train. Its `slot` is its place in the train, unless portions may move in several orders."""
+
+    train: int
+    slot: int = 0
+
+
+CLOCK = Event(-1)  # the moment 0
+
+
+class Rule(NamedTuple):
+    """Some one of `others` comes `least` to `most` after `event`. An event does not follow itself."""
+
+    event: Event
+    others: tuple[Event, ...]
+    least: int
+    most: int
+    laps: int = 0  # whole periods that are added to the other's time
+    wraps: bool = False  # it may come any number of periods sooner or later. With no period, whole hours later
+    at_entry: bool = False  # both are timed where they cross the border
+    source: Any = None  # the row of the case that asks for it
+
+
+class Service(NamedTuple):
+    """Trains of one kind that run at intervals. The search moves them together, as well as one by one."""
+
+    trains: tuple[int, ...]
+    every: int
+    is_rigid: bool  # whether their first events are exactly that far apart
+    same_dwell: bool = False
+    one_platform: bool = False
+
+
+def in_turn(events: Sequence[Event], least: int, most: int, repeats: bool) -> Iterator[Rule]:
+    for ahead, behind in pairwise(events):
+        yield Rule(ahead, (behind,), least, most)
+    if repeats:
+        yield Rule(events[-1], (events[0],), least, most, laps=1)
+
+
 @dataclass(frozen=True)
 class Problem:
-    """The objective is the `makespan`, the `sum` of weighted event times, or the `period` in which all repeats."""
+    """The objective is the `makespan`, the `sum` of weighted event times, the `period` in which all repeats, or the
+    `buffer` between all trains in a given period.
+
+    A kind is `Layers`, or its paths one by one. Bounds and exact models leave out `rules`, which only relaxes.
+    """
 
     cells: tuple[str, ...]
-    kinds: tuple[tuple[Alternative, ...], ...]
+    kinds: tuple[Sequence[Alternative], ...]
     trains: tuple[Train, ...]
     objective: str = "makespan"
     chains: tuple[Chain, ...] = ()
+    rules: tuple[Rule, ...] = ()
+    services: tuple[Service, ...] = ()
+    borders: frozenset[int] = frozenset()  # the cells that keep no buffer
+    period: int = 0  # for a buffer
+    step: int = 1  # every time is a multiple of it
+    origins: tuple[int, ...] = ()  # by kind, where some are pieces of the kinds of another problem
 
     @property
     def cyclic(self) -> bool:
-        return self.objective == "period"
+        return self.objective in ("period", "buffer")
 
     @cached_property
     def pinned(self) -> bool:
-        """Whether windows or chains tie some trains down."""
-        return bool(self.chains) or any(train != Train(train.kind) for train in self.trains)
+        """Whether rules tie some trains down."""
+        return bool(self.all_rules)
+
+    @cached_property
+    def all_rules(self) -> list[Rule]:
+        """With the windows and the chains spelt out."""
+        found = list(self.rules)
+        for number, train in enumerate(self.trains):
+            if train.first_window != (0, NEVER):
+                found.append(Rule(CLOCK, (Event(number),), *train.first_window))
+            if train.last_window != (0, NEVER):
+                found.append(Rule(CLOCK, (Event(number, len(self.kinds[train.kind][0].waits)),), *train.last_window))
+        for chain in self.chains:
+            events = [Event(train) for train in chain.trains]
+            links = in_turn(events, chain.least, chain.most, self.cyclic and not chain.at_entry)
+            found += [rule._replace(at_entry=chain.at_entry) for rule in links]
+        return found
+
+    @cached_property
+    def samples(self) -> list[Sequence[Alternative]]:
+        """By kind, paths that have all its moves between them."""
+        return [kind.sample if isinstance(kind, Layers) else kind for kind in self.kinds]
 
     @cached_property
     def counts(self) -> list[int]:
@@ -122,7 +140,7 @@ class Problem:
     @cached_property
     def reach(self) -> int:
         """The farthest that a hold's start or end lies from its event."""
-        holds = (hold.finite() for alternative in self.alternatives for hold in alternative.holds)
+        holds = (hold.finite() for kind in self.samples for alternative in kind for hold in alternative.holds)
         return max((max(abs(hold.start), abs(hold.end)) for hold in holds), default=0)
 
     @cached_property
@@ -143,8 +161,8 @@ class Problem:
     def unit(self) -> int:
         """The largest step that divides all the data. Without a period, some optimum has all its times on it."""
         times = [time for train in self.trains for time in (*train.first_window, *train.last_window)]
-        times += [gap for chain in self.chains for gap in (chain.least, chain.most)]
-        for alternative in self.alternatives:
+        times += [gap for rule in (*self.chains, *self.rules) for gap in (rule.least, rule.most)]
+        for alternative in (alternative for kind in self.samples for alternative in kind):
             times += [*alternative.leads, *alternative.tails]
             times += [alternative.entry] if any(chain.at_entry for chain in self.chains) else []
             times += [limit for wait in alternative.waits for limit in wait]

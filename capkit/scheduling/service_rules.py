@@ -1,42 +1,23 @@
-"""Intervals, clock minutes and relations, as limits on differences in time, for solvers that move given trains.
+"""Intervals, clock minutes and relations, as rules of the problem.
 
-The checker states the same rules by itself, and shares none of this.
+The checker states the same by itself, and shares none of this.
 """
 
-from collections import defaultdict
-from collections.abc import Iterator
-from itertools import pairwise
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
 
-import pandas as pd
+from capkit.scheduling.problem import CLOCK, NEVER, Event, Rule, in_turn
+from capkit.station.case import Case, Relation, Traffic
 
-from capkit.station.case import HOUR_S, Case, Relation, Traffic
-
-CLOCK = ""  # in place of a train: the moment 0
+type Events = Mapping[tuple[str, str], tuple[Event, ...]]  # by type and event, in the order in which they run
 
 
-class Tie(NamedTuple):
-    """`least_s <= other's event - train's event + laps * period <= most_s`, on the timetable's own times.
-
-    An `arrival` is a train's first and a `departure` its last. `missed_s` is how far the timetable is from keeping it.
-    """
-
-    train: str
-    event: str
-    other_train: str
-    other_event: str
-    least_s: int
-    most_s: int
-    laps: int
-    missed_s: float
+def running(case: Case) -> list[Traffic]:
+    return [traffic for traffic in case.traffic if traffic.count]
 
 
-class Demand(NamedTuple):
-    """Kept if any one of `ties` is; the nearest comes first. With none, no moving of these trains can keep it."""
-
-    rule: str  # interval, minute or relation
-    source: Traffic | Relation
-    ties: tuple[Tie, ...]
+def in_force(case: Case) -> list[Relation]:
+    names = {traffic.type for traffic in running(case)}
+    return [relation for relation in case.relations if {relation.type, relation.other_type} <= names]
 
 
 def has_service_rules(case: Case) -> bool:
@@ -50,78 +31,34 @@ def timed_event(case: Case, name: str) -> str | None:
     return "departure" if all(name not in coupling.from_types for coupling in case.couplings) else None
 
 
-def demands(case: Case, timetable: pd.DataFrame, period_s: float | None = None, reach_s: float = 0) -> list[Demand]:
-    """What the case's service rules ask of these trains. To keep the rules, keep each demand's first tie.
+def timed_events(case: Case, name: str, events: Events) -> tuple[Event, ...]:
+    return events.get((name, timed_event(case, name) or ""), ())
 
-    A minute or a relation may be kept by any of several trains. Besides the nearest, those missed by at most `reach_s`
-    are listed: all that matter, if no difference changes by more. A regular service keeps its present order.
-    """
-    times: dict[tuple[str, str], dict[str, int]] = defaultdict(dict)
-    for row in timetable.itertuples():
-        times[str(row.type), "arrival"].setdefault(str(row.train), int(row.arrival_s))  # type: ignore[arg-type]
-        times[str(row.type), "departure"][str(row.train)] = int(row.departure_s)  # type: ignore[arg-type]
 
-    def near(ties: list[Tie]) -> tuple[Tie, ...]:
-        ties.sort(key=lambda tie: tie.missed_s)
-        return tuple(tie for place, tie in enumerate(ties) if not place or tie.missed_s <= reach_s)
+def spacing(traffic: Traffic) -> tuple[int, int]:
+    """The least and the greatest time between two trains of a regular service."""
+    every_s = traffic.every_s or 0
+    return max(0, every_s - traffic.tolerance_s), every_s + traffic.tolerance_s
 
-    found = []
+
+def service_rules(case: Case, events: Events, repeats: bool) -> Iterator[Rule]:
+    """A regular service keeps the order of its `events`. So does the last train on a ring of relations."""
     for traffic in case.traffic:
-        event = timed_event(case, traffic.type) or ""
-        arrivals = times[traffic.type, event]
-        if traffic.every_s:
-            found += [Demand("interval", traffic, (tie,)) for tie in _intervals(traffic, arrivals, event, period_s)]
-        if traffic.at_s is not None and arrivals:
-            found.append(Demand("minute", traffic, near(list(_minutes(traffic, arrivals, event, period_s)))))
-    running = {traffic.type for traffic in case.traffic if traffic.count}
+        runs = timed_events(case, traffic.type, events)
+        if runs and traffic.every_s:
+            yield from (rule._replace(source=traffic) for rule in in_turn(runs, *spacing(traffic), repeats))
+        if runs and traffic.at_s is not None:
+            limits = traffic.at_s - traffic.tolerance_s, traffic.at_s + traffic.tolerance_s
+            yield Rule(CLOCK, runs, *limits, wraps=True, source=traffic)
+    in_the_mix = {traffic.type for traffic in running(case)}
     for relation in case.relations:
-        own, others = times[relation.type, relation.event], times[relation.other_type, relation.other_event]
-        if not others and relation.other_type not in running:
+        own = events.get((relation.type, relation.event), ())
+        others = events.get((relation.other_type, relation.other_event), ())
+        if not others and relation.other_type not in in_the_mix:
             continue
-        last = max(own, key=own.__getitem__, default=None) if not period_s and case.is_on_ring(relation) else None
-        for train, time_s in own.items():
-            ties = near(list(_followers(relation, train, time_s, others, period_s)))
-            if train != last or (ties and not ties[0].missed_s):
-                found.append(Demand("relation", relation, ties))
-    return found
-
-
-def _tie(ends: tuple[str, str, str, str], least_s: int, most_s: int, laps: int, gap_s: float) -> Tie:
-    return Tie(*ends, least_s, most_s, laps, max(0, least_s - gap_s, gap_s - most_s))
-
-
-def _intervals(traffic: Traffic, arrivals: dict[str, int], event: str, period_s: float | None) -> Iterator[Tie]:
-    every_s, period = traffic.every_s or 0, period_s or 0
-    laps = {train: -int(time_s // period) if period else 0 for train, time_s in arrivals.items()}
-    runs = sorted((time_s + laps[train] * period, train, laps[train]) for train, time_s in arrivals.items())
-    runs += [(time_s + period, train, lap + 1) for time_s, train, lap in runs[:1] if period]
-    limits = max(0, every_s - traffic.tolerance_s), every_s + traffic.tolerance_s
-    for (ahead_s, ahead, lap), (behind_s, behind, next_lap) in pairwise(runs):
-        yield _tie((ahead, event, behind, event), *limits, next_lap - lap, behind_s - ahead_s)
-
-
-def _minutes(traffic: Traffic, arrivals: dict[str, int], event: str, period_s: float | None) -> Iterator[Tie]:
-    at_s, give_s = traffic.at_s or 0, traffic.tolerance_s
-    for train, time_s in arrivals.items():
-        ends = (CLOCK, "arrival", train, event)
-        for lap in _laps_about(at_s - time_s, period_s or HOUR_S):
-            if period_s:
-                yield _tie(ends, at_s - give_s, at_s + give_s, lap, time_s + lap * period_s)
-            elif (due_s := at_s - lap * HOUR_S) >= at_s or time_s < at_s:
-                yield _tie(ends, max(due_s, at_s) - give_s, max(due_s, at_s) + give_s, 0, time_s)
-
-
-def _followers(
-    relation: Relation, train: str, time_s: int, others: dict[str, int], period_s: float | None
-) -> Iterator[Tie]:
-    least_s, most_s = relation.least_s, relation.most_s
-    for other, other_s in others.items():
-        ends = (train, relation.event, other, relation.other_event)
-        itself = ends[:2] == ends[2:]
-        for lap in _laps_about((least_s + most_s) / 2 - other_s + time_s, period_s) if period_s else [0]:
-            if lap or not itself:
-                yield _tie(ends, least_s, most_s, lap, other_s - time_s + lap * (period_s or 0))
-
-
-def _laps_about(seconds: float, period_s: float) -> tuple[int, int]:
-    return int(seconds // period_s), int(seconds // period_s) + 1
+        if not repeats and case.is_on_ring(relation):
+            # None can follow the last, so it is excused for as long as it stays the last.
+            yield from (Rule(event, own[-1:], 1, NEVER, source=relation) for event in own[:-1])
+            own = own[:-1]
+        for event in own:
+            yield Rule(event, others, relation.least_s, relation.most_s, wraps=repeats, source=relation)

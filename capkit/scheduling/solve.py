@@ -2,21 +2,22 @@
 
 import math
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from importlib import import_module
-from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
 
 from capkit.core.budget import Budget
+from capkit.core.workers import together
 from capkit.scheduling.bounds.load import LoadBound, Part, round_up
 from capkit.scheduling.bounds.reoccupation import with_reoccupation
 from capkit.scheduling.bounds.sums import priced_bound, trains_alone
 from capkit.scheduling.bracket import Bracket
 from capkit.scheduling.problem import NEVER, Alternative, Hold, Problem, Solution, Train
-from capkit.scheduling.search.stages import jobs_for_few_trains, stages
+from capkit.scheduling.search.general.settings import PATIENT, RESTLESS
+from capkit.scheduling.search.grid.jobs import Grids
+from capkit.scheduling.search.stages import stages
 from capkit.scheduling.search.workers import Job, Search
 
 METHODS = ("auto", "milp", "schedule-and-fix")
@@ -46,12 +47,12 @@ class Solver:
     def __init__(
         self, problem: Problem, budget: Budget, watch: Watch = lambda bracket, done: None, proven: int = 0
     ) -> None:
-        problem = with_reoccupation(problem)
         self._problem, self._budget, self._watch = problem, budget, watch
+        self._listed = listed = with_reoccupation(problem)
         self._is_sum = problem.objective == "sum"
-        self._load = LoadBound(problem)
-        self._search = Search(problem, budget.seed, self._load.value, self._load.prices)
-        self._search.bound = trains_alone(problem) if self._is_sum and self._load.value < NEVER else self._load.value
+        self._load = LoadBound(listed)
+        self._search = Search(problem, budget)
+        self._search.bound = trains_alone(listed) if self._is_sum and self._load.value < NEVER else self._load.value
         self._search.bound = max(self._search.bound, proven)
         work = _WORK_A_TRAIN * len(problem.trains)
         self._work = budget.effort * min(_MOST_WORK, max(min(_SOME_WORK, 3 * work), work))
@@ -79,7 +80,7 @@ class Solver:
                 if sketch is not None and len(self._problem.trains) <= _MOST_TRAINS_STARTED_TWICE:
                     self._search.start()  # a sketch from another layout may use none of this one's new routes
                 self._watch(self.bracket, 0.0)
-                if self._search.best is None:
+                if self._search.best is None and not self._problem.cyclic and not self._listed.origins:
                     self._look_for_clash()
                 self._milp() if method == "milp" else self._auto()
         self._watch(self.bracket, 1.0)
@@ -95,42 +96,56 @@ class Solver:
     def _look_for_clash(self) -> None:
         from capkit.scheduling.clash import find_clash
 
-        self.clash = find_clash(self._problem, self._budget.share(0.3))
+        self.clash = find_clash(self._problem, self._search.network, self._budget.share(0.3))
         if self.clash:
             self._search.bound = NEVER
 
     def _milp(self) -> None:
         from capkit.scheduling.models.exact import solve_exactly
 
-        self._narrow(solve_exactly(self._problem, self._budget, self.bracket, _MILP_NODES))
+        model = self._problem if self._listed.origins else self._listed
+        self._narrow(solve_exactly(model, self._budget, self.bracket, _MILP_NODES, retime=self._search.retimed))
 
     def _schedule_and_fix(self) -> None:
         from capkit.scheduling.models.schedule_and_fix import schedule_and_fix
 
-        self._search.offer(schedule_and_fix(self._problem, self._budget, lambda done: self._watch(self.bracket, done)))
+        problem, search = self._problem, self._search
+        found = schedule_and_fix(problem, search.network, self._budget, lambda done: self._watch(self.bracket, done))
+        if found and problem.rules:
+            search.start(found)
+        else:
+            search.offer(found)
+
+    @cached_property
+    def _grids(self) -> Grids | None:
+        """None where the grid does not apply."""
+        if self._problem.pinned or self._listed.origins:
+            return None
+        return Grids(self._search, self._listed, self._load.prices)
 
     def _auto(self) -> None:
         """Each stage names the share of the budget at which it ends."""
-        search, hurried = self._search, _is_hurried(self._budget)
         self._searching_s = max(1e-9, self._budget.remaining_s())
         if len(self._problem.trains) <= _MOST_TRAINS_TO_CLOSE:
-            self._search_then_close(jobs_for_few_trains(search, hurried))
+            self._search_then_close()
             return
         aside: Aside | None = self._priced_bound if self._is_sum else None
-        for until, jobs in stages(search, hurried):
+        for until, jobs in stages(self._search, self._grids, _is_hurried(self._budget)):
             self._stage(until, jobs, aside)
-            if aside and self._time_prices:
-                search.price_time(*self._time_prices)
+            if aside and self._time_prices and self._grids:
+                self._grids.price_time(*self._time_prices)
             aside = None
 
-    def _search_then_close(self, jobs: list[Job]) -> None:
+    def _search_then_close(self) -> None:
+        search = self._search
+        jobs = [search.placing(RESTLESS), search.placing(PATIENT)]
         self._stage(0.02, jobs, self._priced_bound if self._is_sum else None)
         self._stage(0.1, jobs)
-        if not self.bracket.closed and not _is_hurried(self._budget):
+        if not (self.bracket.closed or _is_hurried(self._budget) or self._listed.origins):
             from capkit.scheduling.models.exact import close, worth_trying
 
-            if worth_trying(self._problem, self._search.best, self._budget):
-                self._stage(0.9, jobs[1:], partial(close, self._problem), until_aside_ends=True)
+            if worth_trying(self._listed, search.best, self._budget):
+                self._stage(0.9, jobs, partial(close, self._listed, search.retimed), until_aside_ends=True)
         for until in (0.4, 0.7, 1.0):
             self._stage(until, jobs)
 
@@ -138,33 +153,34 @@ class Solver:
         """Search until that share of the budget is used, with `aside` or else the states at work in another thread."""
         if self.bracket.closed or until <= self._done or self._budget.expired():
             return
-        begun, start = self._done, self.bracket
+        search, begun, start = self._search, self._done, self.bracket
         fraction = (until - begun) / (1 - begun)
-        searching = self._budget.share(fraction)
-        proving = self._budget.share(max(fraction, _LEAST_SHARE_ASIDE) if aside else fraction)
+        both = self._budget.share(1)
+        searching = both.share(fraction)
+        proving = both.share(max(fraction, _LEAST_SHARE_ASIDE) if aside else fraction)
+        proof = start
 
-        def watch(best: Solution | None, done: float) -> None:
-            proven = 0 if self._is_sum or (best and self._load.value > best.value) else self._load.value
-            now = Bracket(best, max(self._search.bound, proven))
-            self._watch(now, begun + done * (until - begun))
-            ended = proof.done() and (proof.result().closed or (until_aside_ends and searching.timed))
-            if ended or (searching.timed and now.closed):
+        def prove() -> None:
+            nonlocal proof
+            proof = (aside or partial(self._stronger_bound, until))(proving, start)
+            if proof.closed or (until_aside_ends and searching.timed):
                 searching.end()
-                proving.end()
 
-        with ThreadPoolExecutor(1) as pool:
-            proof = pool.submit(aside or partial(self._stronger_bound, until), proving, start)
-            try:
-                self._search.run(jobs, searching, self._work * (until - begun), watch)
-                while not proof.done() and not (proving.timed and self.bracket.closed):
-                    with self._budget.catching_interrupt():
-                        wait([proof], timeout=0.05)
-            finally:
-                proving.end()
-        if proof.result().closed and not self._budget.timed:
+        def watch() -> None:
+            best = search.leader.best
+            proven = 0 if self._is_sum or (best and self._load.value > best.value) else self._load.value
+            now = Bracket(best, max(search.bound, proven))
+            if searching.timed and now.closed:
+                both.end()
+            self._watch(now, begun + min(1.0, search.workers[0].done) * (until - begun))
+
+        threads = [prove, *search.stage(jobs, searching, self._work * (until - begun))]
+        together(threads, both, watch, len(threads))
+        search.gather()
+        if proof.closed and not self._budget.timed:
             # How far the workers had come by then is a matter of timing.
-            self._search.best = proof.result().solution
-        self._narrow(proof.result())
+            search.best = proof.solution
+        self._narrow(proof)
         self._done = 1 - max(1e-3, self._budget.remaining_s() / self._searching_s) if self._budget.timed else until
         self._watch(self.bracket, self._done)
 
@@ -191,11 +207,10 @@ class Solver:
         return Bracket(start.solution, self._load.value)
 
     def _priced_bound(self, budget: Budget, start: Bracket) -> Bracket:
-        if start.solution is None:
+        if start.solution is None or self._listed.origins:
             return start
-        bound, prices, spacing_s = priced_bound(
-            self._problem, start.solution, budget, _PRICING_ROUNDS * (1 + budget.timed)
-        )
+        rounds = 2 * _PRICING_ROUNDS if budget.timed else _PRICING_ROUNDS
+        bound, prices, spacing_s = priced_bound(self._listed, start.solution, budget, rounds)
         if not math.isfinite(bound):
             return start
         self._time_prices = prices, spacing_s
@@ -211,24 +226,17 @@ def _compile() -> None:
     """Run every kernel once on a toy, which compiles it or loads it from the cache."""
     from capkit.scheduling.bounds.graph import Graph
     from capkit.scheduling.bounds.moves import Choice, moves_of
-    from capkit.scheduling.packed import pack
-    from capkit.scheduling.search.order import kernel as order_kernel
-    from capkit.scheduling.search.order.search import OrderSearch
 
     def alternative(*cells: int) -> Alternative:
         return Alternative(((0, 0),), tuple(Hold(cell, 0, 0, 0, 1) for cell in cells), (0, 0), (1, 1), (1, 1))
 
     ring = tuple((alternative(cell, (cell + 1) % 5),) for cell in range(5))
     toy = Problem(tuple("abcde"), ring, tuple(map(Train, range(5))), "period")
-    search = Search(toy, 0, 1, np.zeros(5))
+    search = Search(toy, Budget())
     search.start()
     search.workers[0].begin(search.best)
-    list(islice(search.untangling([1])(search.workers[0]), 2))
-    next(search.swapping(0.1, 0.1)(search.workers[0]))
-    orders = OrderSearch(pack(Problem(toy.cells, ring, toy.trains)), False, 0, search.best)
-    orders.anneal(1, 1.0, 0)
-    order_kernel.focus_on_stretch(orders.packed, orders.orders, 2)
-    order_kernel.focus_on_all(orders.packed, orders.orders)
+    steps = Grids(search, toy, np.zeros(5)).untangling([1])(search.workers[0])
+    next(steps), next(steps)
     if moves := moves_of(toy, Choice(tuple(range(5)), frozenset(range(5)))):
         graph = Graph(moves)
         graph.prove(np.ones(graph.width), Budget())

@@ -5,29 +5,31 @@ are one train of the problem, with an event for each of their arrivals and depar
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import count, islice
+from itertools import count
 
 import numpy as np
 import pandas as pd
 
 from capkit.core.errors import InputError
 from capkit.core.files.values import join_list
-from capkit.core.limits import MOST_PATHS_A_TYPE
-from capkit.scheduling.problem import NEVER, Alternative, Chain, Problem, Solution, Train
-from capkit.scheduling.shapes import Shaper, stoppings, with_limits
-from capkit.station.case import TIMETABLE_COLUMNS, Case, Traffic, Window
+from capkit.scheduling.builder import Builder, rows_of
+from capkit.scheduling.layers import layers_of
+from capkit.scheduling.problem import CLOCK, NEVER, Alternative, Chain, Event, Problem, Service, Solution, Train
+from capkit.scheduling.service_rules import Events, running, service_rules, spacing, timed_events
+from capkit.station.case import TIMETABLE_COLUMNS, Case, TrainType, Window
 from capkit.station.formations.couplings import Formation, coupled_types, formations
 from capkit.station.formations.links import connected, links
 from capkit.station.formations.sharing import Segments
 from capkit.station.formations.sharing_checker import standing_places
-from capkit.station.formations.ways import formation_paths
 from capkit.station.holds import Row, Trains, rows_by_train
-from capkit.station.paths import Path, paths
+from capkit.station.outlines import outlines
 
 OBJECTIVES = ("occupation", "ends", "begins-and-ends")
-_MOST_ALTERNATIVES_A_KIND = 5 * MOST_PATHS_A_TYPE
+_MOST_PATHS_NUMBERED = 2**62
+
+type Given = Sequence[tuple[Formation, tuple[str, ...]]]  # each with the names of its portions
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,62 @@ class StationProblem:
         formation = self.formations.get(kind)
         return tuple(portion.name for portion in formation.portions) if formation else (self.types[kind],)
 
+    def with_traffic(self, case: Case, given: Given | None = None) -> StationProblem:
+        """The trains and rules of a case whose running types and formations are among this one's kinds."""
+        runs, mix = _runs(case, given), {traffic.type: traffic for traffic in running(case)}
+        trains: list[Train] = []
+        names: list[str] = []
+        members: dict[int, range] = {}
+        for kind, name in enumerate(self.types):
+            formation = self.formations.get(kind)
+            own = runs.get(formation or name, [])
+            members[kind] = range(len(trains), len(trains) + len(own))
+            slots: list[Window | None] = [None] * len(own)
+            if own and not formation:
+                windows = sorted((window for window in case.windows if window.type == name), key=_due_s)
+                slots[: len(windows)] = windows
+                slots = _in_numbered_places(name, windows, len(own)) if mix[name].every_s else slots
+                own = [window.train if window else "" for window in slots]
+            trains += [_train(kind, window) for window in slots]
+            names += own
+
+        events, chains, services = self._events(members), list(_orders_at_entries(case, names)), []
+        rules = list(service_rules(case, events, self.problem.cyclic))
+        for kind, numbers in members.items():
+            regular = [mix[name] for name in self.portion_types(kind) if numbers and name in mix and mix[name].every_s]
+            firsts = tuple(Event(train) for train in numbers)
+            lead = next((traffic for traffic in regular if timed_events(case, traffic.type, events) == firsts), None)
+            if lead and self._always_leads(kind):
+                chains.append(Chain(tuple(numbers), *spacing(lead)))
+                rules = [rule for rule in rules if rule.source is not lead or rule.event == CLOCK]
+                services.append(Service(tuple(numbers), lead.every_s or 0, not lead.tolerance_s))
+            elif regular:
+                every_s = (regular[0].every_s or 0) * regular[0].count // len(numbers)
+                services.append(Service(tuple(numbers), every_s, is_rigid=False))
+        problem = replace(
+            self.problem, trains=tuple(trains), chains=tuple(chains), rules=tuple(rules), services=tuple(services)
+        )
+        portion_names = {portions[0]: portions for _, portions in given or ()}
+        return replace(self, problem=problem, names=tuple(names), portion_names=portion_names)
+
+    def _always_leads(self, kind: int) -> bool:
+        return kind not in self.formations or all(order[0].portion == 0 for order in self.formations[kind].orders)
+
+    def _events(self, members: Mapping[int, range]) -> Events:
+        """Each train's first movement and its last. A type's portions of several formations take turns."""
+        found = defaultdict(list)
+        for kind, numbers in members.items():
+            legs = outlines(self.formations[kind])[0].legs if kind in self.formations else None
+            for portion, name in enumerate(self.portion_types(kind)):
+                slots = [0, len(self.problem.kinds[kind][0].waits)]
+                if legs:
+                    slots = [slot for slot, leg in enumerate(legs) if leg.portion == portion]
+                for place, train in enumerate(numbers if slots else ()):
+                    turn = (place + 0.5) / len(numbers)
+                    found[name, "arrival"].append((turn, Event(train, slots[0])))
+                    found[name, "departure"].append((turn, Event(train, slots[-1])))
+        return {key: tuple(event for _, event in sorted(own)) for key, own in found.items()}
+
     def timetable(self, solution: Solution) -> pd.DataFrame:
         """With a column `turns_into` if any trains are coupled."""
         taken = set(self.names)
@@ -64,12 +122,11 @@ class StationProblem:
                 *(next(numbers[t]) for t in types[1:]),
             )
             linked = self.formations[kind].links if kind in self.formations else ()
-            for portion, way_in, track, way_out, *moments in stoppings(
-                self.problem.kinds[kind][solution.choices[index]].label
-            ):
-                onward = join_list(names[other] for one, other in linked if one == portion and not way_out)
-                at = (times[event] + offset for event, offset in moments)
-                rows.append((names[portion], types[portion], way_in, track, way_out, *at, onward))
+            for row in rows_of(self.problem.kinds[kind][solution.choices[index]].label):
+                onward = join_list(names[other] for one, other in linked if one == row.portion and not row.route_out)
+                way = row.route_in, row.track, row.route_out
+                at = times[row.came] + row.lag, times[row.goes]
+                rows.append((names[row.portion], types[row.portion], *way, *at, onward))
         timetable = pd.DataFrame(rows, columns=[*TIMETABLE_COLUMNS, "turns_into"])
         return timetable if timetable["turns_into"].any() else timetable.drop(columns="turns_into")
 
@@ -91,7 +148,7 @@ class StationProblem:
         trains = rows_by_train(timetable.sort_values("arrival_s", kind="stable"))
         places = standing_places(self.case, trains, buffer_s, period_s) if self.case else {}
         group_of = {name: group for group in connected(links(trains)) for name in group}
-        by_routes: dict[int, dict[tuple[object, ...], list[int]]] = {}
+        known: dict[object, list[int]] = {}
         for name in trains:
             group = {portion: trains[portion] for portion in group_of.get(name, [name])}
             types = tuple(sorted(rows[0].type for rows in group.values()))
@@ -99,145 +156,108 @@ class StationProblem:
                 continue
             index = named[name] if name in named else free[types].pop()
             kind = problem.trains[index].kind
-            if kind not in by_routes:
-                by_routes[kind] = defaultdict(list)
-                for choice, alternative in enumerate(problem.kinds[kind]):
-                    by_routes[kind][tuple(sorted(row[1:4] for row in stoppings(alternative.label)))].append(choice)
+            ways = tuple(sorted((row.route_in, row.track, row.route_out) for rows in group.values() for row in rows))
+            if (kind, ways) not in known:
+                known[kind, ways] = self._choices_by(kind, ways)
             best = None
-            for choice in by_routes[kind][tuple(sorted(row[2:5] for rows in group.values() for row in rows))]:
-                alternative = problem.kinds[kind][choice]
-                fit, events = self._fit(index, alternative, group, places)
+            for choice in known[kind, ways]:
+                fit, events = self._fit(index, problem.kinds[kind][choice], group, places)
                 if events and (best is None or fit >= best):
                     best, choices[index], times[index, : len(events)] = fit, choice, events
         return Solution(choices, times, NEVER)
+
+    def _choices_by(self, kind: int, ways: tuple[tuple[str, str, str], ...]) -> list[int]:
+        """The paths that have just these routes in, tracks and routes out."""
+        layers = layers_of(self.problem.kinds[kind])
+        routes = {route for route_in, _, route_out in ways for route in (route_in, route_out)}
+        tracks = {track for _, track, _ in ways}
+        likely = layers.choices(lambda move: move.label.route in routes and move.label.track in tracks)
+        return [
+            choice
+            for choice in likely
+            if tuple(sorted((row.route_in, row.track, row.route_out) for row in rows_of(layers[choice].label))) == ways
+        ]
 
     def _fit(
         self, train: int, alternative: Alternative, group: Trains, places: dict[Row, int]
     ) -> tuple[tuple[bool, int], list[int]]:
         """Whether the given trains stand where this alternative has them, how near its waits are, and their events."""
-        path: Path = alternative.label
-        types, names = self.portion_types(self.problem.trains[train].kind), self.portion_names.get(self.names[train])
+        course, kind = alternative.label, self.problem.trains[train].kind
+        types, names = self.portion_types(kind), self.portion_names.get(self.names[train])
         unmatched = [row for rows in group.values() for row in rows]
-        if path.portions:
+        if kind in self.formations:
             unmatched.sort(key=lambda row: row.departure_s if row.is_formed else row.arrival_s)
-        events, is_placed = [0] * len(path.routes), True
-        for portion, way_in, track, way_out, (came, offset), (goes, _) in stoppings(path):
-            fitting = (row for row in unmatched if row[2:5] == (way_in, track, way_out))
-            if path.portions:
-                fitting = (r for r in fitting if (r.train == names[portion] if names else r.type == types[portion]))
-            if (row := next(fitting, None)) is None:
+        outline, events, is_placed = course.moves[0].outline, [0] * len(course.moves), True
+        for own in rows_of(course):
+            way = own.route_in, own.track, own.route_out
+            fitting = [row for row in unmatched if (row.route_in, row.track, row.route_out) == way]
+            if names:
+                fitting = [row for row in fitting if row.train == names[own.portion]]
+            if (row := next((row for row in fitting if row.type == types[own.portion]), None)) is None:
                 return (False, 0), []
             unmatched.remove(row)
-            if not row.is_formed and (came == 0 or path.portions[came : came + 1] != path.portions[came - 1 : came]):
-                events[came] = row.arrival_s - offset
+            if not row.is_formed and not outline.legs[own.came].departs:
+                events[own.came] = row.arrival_s
             if not row.turns_into:
-                events[goes] = row.departure_s
-            if row in places and track in self.segments:
-                is_placed &= path.places[came] == self.segments[track].place(path.lengths_m[came], places[row])
+                events[own.goes] = row.departure_s
+            if row in places and own.track in self.segments:
+                wanted = self.segments[own.track].place(outline.waits[own.came].length_m, places[row])
+                is_placed &= course.stays[own.came].segments == wanted
         waits = zip(alternative.waits, np.diff(events).tolist(), strict=True)
         return (is_placed, -sum(max(least - wait, wait - most, 0) for (least, most), wait in waits)), events
 
 
 def station_problem(
-    case: Case,
-    objective: str = "occupation",
-    *,
-    cyclic: bool = False,
-    buffer_s: int = 0,
-    given: Sequence[tuple[Formation, tuple[str, ...]]] | None = None,
-    taken: Trains | None = None,
+    case: Case, objective: str = "occupation", *, cyclic: bool = False, buffer_s: int = 0, given: Given | None = None
 ) -> StationProblem:
-    """The case must be narrowed to one scheme, and valid. `given` are named formations, in place of its couplings'.
+    """The case must be narrowed to one scheme, and valid. `given` are named formations, in place of its couplings'."""
+    trains = [case.type_by_name[key] if isinstance(key, str) else key for key in _runs(case, given)]
+    orders = [outlines(train) for train in trains]
+    builder = Builder(case, [outline for own in orders for outline in own], buffer_s, objective)
+    kinds = []
+    for train, own in zip(trains, orders, strict=True):
+        place = f'{train.place or "train_types"}: "{train.name}"' if isinstance(train, TrainType) else train.place
+        kinds.append(builder.layers(own, place))
+        if not kinds[-1].paths:
+            raise InputError(
+                f"{place}: the portions have no track on which they fit and can keep clear of each other within their "
+                "limits. Look at their lengths, and raise the coupling's most_s or their max_dwell_s."
+            )
+        if kinds[-1].paths > _MOST_PATHS_NUMBERED:
+            raise InputError(f"{place}: there are too many ways to run. Narrow the stops with allow and deny tags.")
+    goal = "period" if cyclic else "makespan" if objective == "occupation" else "sum"
+    no_trains = StationProblem(
+        Problem(tuple(builder.cells), tuple(kinds), (), goal, borders=builder.borders),
+        types=tuple(own[0].portions[0].name for own in orders),
+        names=(),
+        formations={kind: train for kind, train in enumerate(trains) if isinstance(train, Formation)},
+        case=case,
+        segments=builder.segments,
+    )
+    return no_trains.with_traffic(case, given)
 
-    The problem leaves out the intervals of `loose_services`. With `taken`, it need only have those trains' routes.
-    """
 
-    def narrowed(trains: Iterable[list[Row]]) -> Case:
-        used = case.calling_on.union(*((row.route_in, row.route_out) for rows in trains for row in rows))
-        return replace(case, routes=tuple(route for route in case.routes if route.name in used)) if taken else case
-
-    of_type: dict[str, list[list[Row]]] = defaultdict(list)
-    for rows in (taken or {}).values():
-        of_type[rows[0].type].append(rows)
+def _runs(case: Case, given: Given | None) -> dict[str | Formation, list[str]]:
+    """By type or formation, the name of each of its trains, which is empty unless it is given."""
     coupled = coupled_types(case) if given is None else set()
-    mix = [traffic for traffic in case.traffic if traffic.count and traffic.type not in coupled]
-    types = [case.type_by_name[traffic.type] for traffic in mix]
-    ways = [[with_limits(t, path) for path in paths(narrowed(of_type[t.name]), t) or paths(case, t)] for t in types]
-    trains: list[Train] = []
-    names, chains = [], []
-    for kind, traffic in enumerate(mix):
-        windows = sorted((w for w in case.windows if w.type == traffic.type), key=_due_s)
-        slots: list[Window | None] = [*windows, *[None] * (traffic.count - len(windows))]
-        if traffic.every_s:
-            slots = _in_numbered_places(traffic.type, windows, traffic.count)
-            chains.append(_regular(traffic, len(trains)))
-        trains += [_train(kind, window) for window in slots]
-        names += [window.train if window else "" for window in slots]
-
-    runs: dict[Formation, list[str]] = defaultdict(list)
-    for formation, times in formations(case) if given is None else ():
+    runs: dict[str | Formation, list[str]] = defaultdict(list)
+    for traffic in running(case):
+        if traffic.type not in coupled:
+            runs[traffic.type] += [""] * traffic.count
+    for formation, times in formations(case) if coupled else ():
         runs[formation] += [""] * times
     for formation, portions in given or ():
         runs[formation].append(portions[0])
-    leading = {traffic.type: traffic for traffic in case.traffic if traffic.every_s and traffic.type in coupled}
-    for name in loose_services(case) if leading else ():
-        del leading[name]
-    for kind, (formation, own) in enumerate(runs.items(), len(mix)):
-        types.append(formation.portions[0])
-        members = (name for other, group in given or () if other == formation for name in group)
-        on_routes = narrowed(taken[name] for name in members) if taken else case
-        ways.append(formation_paths(on_routes, formation) or formation_paths(case, formation))
-        chains += [_regular(leading[types[-1].name], len(trains))] if types[-1].name in leading else []
-        trains += [Train(kind)] * len(own)
-        names += own
-
-    shaper = Shaper(case, [path for own in ways for path in own], objective, buffer_s)
-    by_kind = dict(enumerate(runs, len(mix)))
-    places = [
-        by_kind[k].place if k in by_kind else f'{t.place or "train_types"}: "{t.name}"' for k, t in enumerate(types)
-    ]
-    kinds = tuple(_alternatives(shaper, own, place) for own, place in zip(ways, places, strict=True))
-    chains += _orders_at_entries(case, names)
-    goal = "period" if cyclic else "makespan" if objective == "occupation" else "sum"
-    return StationProblem(
-        Problem(tuple(shaper.cells), kinds, tuple(trains), goal, tuple(chains)),
-        tuple(kind.name for kind in types),
-        tuple(names),
-        by_kind,
-        {portions[0]: portions for _, portions in given or ()},
-        case,
-        shaper.segments,
-    )
+    return runs
 
 
 def loose_services(case: Case) -> list[str]:
     """The portions' types that run at intervals, but for one that alone begins its formation."""
     regular = [t.type for t in case.traffic if t.count and t.every_s and t.type in coupled_types(case)]
-    running = [formation for formation, _ in formations(case)] if regular else []
-    uses = Counter(portion.name for formation in running for portion in formation.portions)
-    leading = {f.portions[0].name for f in running if all(order[0].portion == 0 for order in f.orders)}
+    formed = [formation for formation, _ in formations(case)] if regular else []
+    uses = Counter(portion.name for formation in formed for portion in formation.portions)
+    leading = {f.portions[0].name for f in formed if all(order[0].portion == 0 for order in f.orders)}
     return [name for name in regular if uses[name] > 1 or name not in leading]
-
-
-def _alternatives(shaper: Shaper, ways: list[Path], place: str) -> tuple[Alternative, ...]:
-    found = tuple(islice((one for path in ways for one in shaper.alternatives(path)), _MOST_ALTERNATIVES_A_KIND + 1))
-    if len(found) > _MOST_ALTERNATIVES_A_KIND:
-        raise InputError(
-            f"{place}: there are more than {_MOST_ALTERNATIVES_A_KIND:,} ways to run and to stand. "
-            "Narrow the stops with allow and deny tags, or round the trains' lengths."
-        )
-    if not found:
-        raise InputError(
-            f"{place}: the portions have no track on which they fit and can keep clear of each other within their "
-            "limits. Look at their lengths, and raise the coupling's most_s or their max_dwell_s."
-        )
-    return found
-
-
-def _regular(traffic: Traffic, first: int) -> Chain:
-    every_s = traffic.every_s or 0
-    members = tuple(range(first, first + traffic.count))
-    return Chain(members, max(0, every_s - traffic.tolerance_s), every_s + traffic.tolerance_s)
 
 
 def _unused_names(prefix: str, taken: set[str]) -> Iterator[str]:

@@ -2,31 +2,74 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import islice
+from typing import NamedTuple
 
 from capkit.core.errors import InputError
 from capkit.core.limits import MOST_PATHS_A_TYPE
 from capkit.station.case import ANY_TRACK, Case, Route, Stop, TrainType
 
 
-@dataclass(frozen=True)
-class Path:
-    """Stop `i` is on `tracks[i]`, between `routes[i]` and `routes[i + 1]`.
+class Step(NamedTuple):
+    """One way to make a stop. A train that starts or ends on the track has no route on that side."""
 
-    The first route is None for a train that starts on its track, and the last for one that ends there.
+    way_in: Route | None
+    track: str
+    way_out: Route | None
 
-    The other fields are a formation's, whose portions' routes follow each other with a stop between every two.
-    """
+
+class Path(NamedTuple):
+    """Stop `i` is on `tracks[i]`, between `routes[i]` and `routes[i + 1]`."""
 
     routes: tuple[Route | None, ...]
     tracks: tuple[str, ...]
-    portions: tuple[int, ...] = ()  # by route
-    dwells: tuple[tuple[int, int], ...] = ()  # by stop: the least and the greatest
-    coupled: tuple[bool, ...] = ()  # by stop: whether portions meet there
-    lengths_m: tuple[float | None, ...] = ()  # by stop: of all that stands there
-    units: tuple[tuple[int, int], ...] = ()  # each portion that is left and picked up, and its stop
-    places: tuple[range, ...] = ()  # by stop, where a track is shared: the segments that the train stands on
+
+
+def name_of(route: Route | None) -> str:
+    return route.name if route else ""
+
+
+def steps(case: Case, train_type: TrainType, joins: bool = False) -> list[list[Step]]:
+    """By stop, the steps that lie on some whole path. Any that meet in a route can be combined.
+
+    Only a train that `joins` another at its last stop may take a calling-on route to a track that is not shared.
+    """
+    leaving: dict[str, list[Route]] = defaultdict(list)
+    for route in case.routes:
+        if route.stock in ("", train_type.stock):
+            leaving[route.origin].append(route)
+    last, tracks = len(train_type.stops) - 1, set(case.tracks)
+
+    def ways_out(index: int, track: str) -> list[Route | None]:
+        if index < last:
+            return [route for route in leaving[track] if route.destination in tracks]
+        if case.is_platform_end(train_type.destination):
+            return [None] if train_type.destination in (ANY_TRACK, track) else []
+        return [route for route in leaving[track] if route.destination == train_type.destination]
+
+    arriving: list[tuple[Route | None, str]]
+    if case.is_platform_end(train_type.origin):
+        arriving = [(None, track) for track in case.tracks if train_type.origin in (ANY_TRACK, track)]
+    else:
+        arriving = [(route, route.destination) for route in leaving[train_type.origin] if route.destination in tracks]
+    found = []
+    for index, stop in enumerate(train_type.stops):
+        may_call_on = tracks if joins and index == last else case.shared_tracks
+        found.append(
+            [
+                Step(way_in, track, way_out)
+                for way_in, track in arriving
+                if track in may_call_on or name_of(way_in) not in case.calling_on
+                for way_out in ways_out(index, track)
+                if _may_stop(case, train_type, stop, (way_in, way_out), track)
+            ]
+        )
+        onward = {step.way_out.name: step.way_out for step in found[-1] if step.way_out}
+        arriving = [(route, route.destination) for route in onward.values()]
+    for index in reversed(range(last)):
+        lead_on = {name_of(step.way_in) for step in found[index + 1]}
+        found[index] = [step for step in found[index] if name_of(step.way_out) in lead_on]
+    return found
 
 
 def paths(case: Case, train_type: TrainType, joins: bool = False) -> list[Path]:
@@ -41,43 +84,18 @@ def paths(case: Case, train_type: TrainType, joins: bool = False) -> list[Path]:
 
 
 def each_path(case: Case, train_type: TrainType, joins: bool = False) -> Iterator[Path]:
-    """Only a train that `joins` another at its last stop may take a calling-on route to a track that is not shared."""
-    leaving: dict[str, list[Route]] = defaultdict(list)
-    for route in case.routes:
-        if route.stock in ("", train_type.stock):
-            leaving[route.origin].append(route)
-    last = len(train_type.stops) - 1
-    dead_ends: set[tuple[int, str, str]] = set()
+    by_stop = steps(case, train_type, joins)
 
-    def ways_out(index: int, track: str) -> list[Route | None]:
-        if index < last:
-            return [route for route in leaving[track] if route.destination in case.tracks]
-        if case.is_platform_end(train_type.destination):
-            return [None] if train_type.destination in (ANY_TRACK, track) else []
-        return [route for route in leaving[track] if route.destination == train_type.destination]
-
-    def onward(index: int, route_in: Route | None, track: str) -> Iterator[Path]:
-        here = (index, route_in.name if route_in else "", track)
-        is_slow = here[1] in case.calling_on
-        if here in dead_ends or (is_slow and track not in case.shared_tracks and not (joins and index == last)):
+    def onward(so_far: Path) -> Iterator[Path]:
+        if len(so_far.tracks) == len(by_stop):
+            yield so_far
             return
-        dead_ends.add(here)
-        for route_out in ways_out(index, track):
-            if not _may_stop(case, train_type, train_type.stops[index], (route_in, route_out), track):
-                continue
-            goes_on = route_out is not None and index < last
-            for rest in onward(index + 1, route_out, route_out.destination) if route_out and goes_on else [None]:
-                dead_ends.discard(here)
-                yield Path((route_in, *(rest.routes if rest else [route_out])), (track, *(rest.tracks if rest else ())))
+        for step in by_stop[len(so_far.tracks)]:
+            if step.way_in is so_far.routes[-1]:
+                yield from onward(Path((*so_far.routes, step.way_out), (*so_far.tracks, step.track)))
 
-    if case.is_platform_end(train_type.origin):
-        for track in case.tracks:
-            if train_type.origin in (ANY_TRACK, track):
-                yield from onward(0, None, track)
-    else:
-        for route in leaving[train_type.origin]:
-            if route.destination in case.tracks:
-                yield from onward(0, route, route.destination)
+    for way_in, track, way_out in by_stop[0] if by_stop else ():
+        yield from onward(Path((way_in, way_out), (track,)))
 
 
 def _may_stop(case: Case, train_type: TrainType, stop: Stop, routes: tuple[Route | None, ...], track: str) -> bool:

@@ -65,24 +65,20 @@ def require_a_mix(case: Case, timetable: pd.DataFrame, study: str) -> None:
             )
 
 
-def named_problem(case: Case, timetable: pd.DataFrame, buffer_s: int = 0, as_routed: bool = False) -> StationProblem:
-    """The problem of running the timetable's trains, under their own names and at any time.
-
-    `as_routed`, it may lack the routes that they do not take, which saves much time on shared tracks.
-    """
+def named_problem(case: Case, timetable: pd.DataFrame, buffer_s: int = 0) -> StationProblem:
+    """The problem of running the timetable's trains, under their own names and at any time."""
     given = given_formations(case, rows_by_train(timetable)) if "turns_into" in timetable else []
     alone = timetable[~timetable["train"].isin([name for _, names in given for name in names])]
     firsts = alone.drop_duplicates("train")
     names = tuple(map(Window, firsts["train"], firsts["type"], strict=False))
-    mix, taken = replace(with_mix(case, mix_of(alone)), windows=names), rows_by_train(timetable) if as_routed else None
-    return station_problem(mix, buffer_s=buffer_s, given=given, taken=taken)
+    return station_problem(replace(with_mix(case, mix_of(alone)), windows=names), buffer_s=buffer_s, given=given)
 
 
 def as_sketch(
-    case: Case, timetable: pd.DataFrame, buffer_s: int = 0, as_routed: bool = False, period_s: int | None = None
+    case: Case, timetable: pd.DataFrame, buffer_s: int = 0, period_s: int | None = None
 ) -> tuple[StationProblem, Solution]:
     """The timetable as a solution, ready to be retimed. A train on routes not of its type has the choice -1."""
-    mapped = named_problem(case, timetable, buffer_s, as_routed)
+    mapped = named_problem(case, timetable, buffer_s)
     return replace(mapped, problem=with_vanishing_holds(mapped.problem)), mapped.sketch(timetable, period_s, buffer_s)
 
 

@@ -10,7 +10,7 @@ from small_formations import coupling_station, sharing_station
 from small_services import junction
 
 import capkit
-from capkit.scheduling.shapes import stoppings
+from capkit.scheduling.builder import rows_of
 from capkit.scheduling.station_problem import station_problem
 from capkit.station.case import Relation, Traffic
 from capkit.station.holds import Row
@@ -65,11 +65,15 @@ def fits(case, buffer_s):
         for way, first_s in product(problem.kinds[train.kind], range(period_s)):
             for waits in product(*(range(least, min(most, period_s) + 1) for least, most in way.waits)):
                 at = list(accumulate((first_s, *waits)))
-                held = {(h.cell, t) for h in way.holds for t in range(at[h.first] + h.start, at[h.last] + h.end)}
-                if len(folded := {cell * period_s + t % period_s for cell, t in held}) == len(held):
+                held = {
+                    (h.cell, t, way.portion_of(n))
+                    for n, h in enumerate(way.holds)
+                    for t in range(at[h.first] + h.start, at[h.last] + h.end)
+                }
+                if len(folded := {cell * period_s + t % period_s for cell, t, _ in held}) == len(held):
                     rows, types = defaultdict(list), mapped.portion_types(train.kind)
-                    for portion, *names, came, goes in stoppings(way.label):
-                        times = (at[event] + offset for event, offset in (came, goes))
+                    for portion, *names, came, lag, goes in rows_of(way.label):
+                        times = at[came] + lag, at[goes]
                         rows[f"{number} {portion}"].append(Row(f"{number} {portion}", types[portion], *names, *times))
                     options[-1].append((sum(1 << bit for bit in folded), rows))
 

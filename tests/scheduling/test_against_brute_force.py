@@ -72,7 +72,7 @@ def test_load_throat_and_priced_bounds_never_pass_the_optimum():
         lengthened += problem != bare
         load = LoadBound(problem)
         if problem.objective == "sum":
-            search = Search(problem, 0, load.value, load.prices)
+            search = Search(problem, Budget())
             search.start()
             priced = priced_bound(problem, search.best, Budget(), 6)[0] if search.best else 0
             assert min(max(priced, trains_alone(problem)), NEVER) <= optimum + 1e-6, seed

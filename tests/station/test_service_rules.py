@@ -8,7 +8,8 @@ import pytest
 from small_stations import frame
 
 import capkit
-from capkit.scheduling.service_rules import demands
+from capkit.scheduling.problem import CLOCK, Event
+from capkit.scheduling.service_rules import service_rules
 from capkit.station.case import Case, Relation, Traffic
 from capkit.station.holds import rows_by_train
 from capkit.station.service_checker import broken_service_rules
@@ -64,9 +65,31 @@ def test_solvers_are_asked_for_just_what_the_checker_demands(period_s):
         least, events = rng.randint(-5, 25), rng.choices(["arrival", "departure"], k=2)
         traffic = Traffic("A", 2, rng.choice([None, 8]), rng.randint(0, 6), rng.choice([None, 0, 15]))
         relation = Relation("A", events[0], rng.choice("AB"), events[1], least, least + rng.randint(0, 20))
-        asked = demands(Case("", 1, traffic=(traffic,), relations=(relation,)), rows, period_s)
-        unkept = [demand.rule for demand in asked if not demand.ties or demand.ties[0].missed_s]
+        time_s, events = {CLOCK: 0}, {}
+        for slot, what in enumerate(["arrival", "departure"]):
+            for train, row in rows.iterrows():
+                time_s[Event(train, slot)] = row[f"{what}_s"] % (period_s or 10**9)
+                own = (*events.get((row["type"], what), ()), Event(train, slot))
+                events[row["type"], what] = tuple(sorted(own, key=time_s.get))
+        rules = service_rules(Case("", 1, traffic=(traffic,), relations=(relation,)), events, bool(period_s))
+        unkept = [sort_of(rule) for rule in rules if not is_kept(rule, time_s, period_s)]
         assert unkept == [rule for rule, _ in broken(rows, period_s, traffic, relation)], seed
+
+
+def sort_of(rule):
+    if isinstance(rule.source, Relation):
+        return "relation"
+    return "minute" if rule.event == CLOCK else "interval"
+
+
+def is_kept(rule, time_s, period_s):
+    laps = range(-5, 6 if period_s else 1) if rule.wraps else [rule.laps]
+    return any(
+        rule.least <= time_s[other] + lap * (period_s or 3600) - time_s[rule.event] <= rule.most
+        for other in rule.others
+        for lap in laps
+        if lap or other != rule.event
+    )
 
 
 @pytest.mark.parametrize("name", ["folder", "book.xlsx"])

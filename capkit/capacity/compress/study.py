@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from capkit.capacity.compress import findings, services
+from capkit.capacity.compress import findings
 from capkit.capacity.compress.answer import Compression
 from capkit.capacity.compress.fixed import forcing_stretch
 from capkit.capacity.compress.question import Question
@@ -128,7 +128,6 @@ def compress_within(
     _check_method(station, method, budget)
     looser = start if isinstance(start, Compression) and start.question.allows(question) else None
 
-    more_rules = services.has_more_rules(station)
     prepare(method, station.trains, budget)
     stretch = forcing_stretch(question)
     mapped = station_problem(station, objective, cyclic=cyclic, buffer_s=buffer_s)
@@ -174,7 +173,6 @@ def compress_within(
         return findings.with_proof_of(found, looser) if looser else found
 
     def watch(bracket: Bracket, done: float) -> None:
-        bracket = replace(bracket, solution=None) if more_rules else bracket
         now = (bracket.value, None if bracket.bound == NEVER else bracket.bound)
         bar.update(done, "" if bracket.solution is None else f"{now[0]:,} s, bound {now[1]:,} s")
         if not history or history[-1][1:] != now:
@@ -192,12 +190,8 @@ def compress_within(
     elif start is not None:
         sketch = mapped.sketch(read_timetable(start), buffer_s=buffer_s)
     with Progress(f"Compressing {station.trains} trains", progress) as bar:
-        own = budget.share(0.4, 0.4) if more_rules else budget
-        solver = Solver(mapped.problem, own, watch, proven=int(looser.bound or 0) if looser and not more_rules else 0)
+        solver = Solver(mapped.problem, budget, watch, proven=int(looser.bound or 0) if looser else 0)
         bracket = solver.solve(method, sketch)
-        if more_rules:
-            bracket = services.keeping_services(question, mapped, bracket, sketch, budget)
-            history.append((budget.elapsed_s(), bracket.value, None if bracket.bound == NEVER else bracket.bound))
     if history:
         history.append((budget.elapsed_s(), *history[-1][1:]))
     return result(bracket)
@@ -218,8 +212,6 @@ def _check_repeatable(case: Case, objective: str) -> None:
     problems = Problems()
     if objective != "occupation":
         problems.add("", f"A cyclic timetable minimises its period, so the objective cannot be {objective}.")
-    for window in case.windows:
-        problems.add(window.place, f'"{window.train}" has a time window, which has no meaning in a cyclic timetable.')
     for train_type in (case.type_by_name[traffic.type] for traffic in case.traffic if traffic.count):
         if case.is_standing(train_type):
             problems.add(train_type.place, f'"{train_type.name}" starts or ends on a track, so it cannot repeat.')

@@ -8,7 +8,7 @@ import pandas as pd
 
 from capkit.capacity.plan.dwells import uneven_dwells
 from capkit.capacity.plan.misfit.changes import Change
-from capkit.capacity.plan.problem import Options
+from capkit.capacity.plan.options import Options
 from capkit.capacity.plan.spare import SparePaths
 from capkit.capacity.plan.wording import length, minute
 from capkit.core.answer import Result

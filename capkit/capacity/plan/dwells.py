@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from capkit.capacity.plan.pattern import pattern_of
-from capkit.capacity.plan.problem import BEGIN, END, EVENTS, Options, running
-from capkit.capacity.plan.solve import try_to_fit
+from capkit.capacity.plan.options import Options
 from capkit.capacity.plan.station import Station
+from capkit.capacity.plan.trials import trial
 from capkit.core.budget import Budget
 from capkit.scheduling.problem import Solution
+from capkit.scheduling.service_rules import running
 from capkit.station.case import Case
 from capkit.station.formations.couplings import coupled_types
 from capkit.station.service_checker import regular_runs
@@ -40,12 +40,17 @@ def steadied(
     station: Station, case: Case, options: Options, best: Solution, budget: Budget, work: float
 ) -> tuple[Options, Solution]:
     """Hold one service after another to one dwell, wherever the trains then fit with the same buffer."""
-    units = zip(station.units(case), pattern_of(station, case, options).services, strict=True)
-    services = {name: service for unit, service in units for name in unit.types}
+    mapped = station.mapped(case, options)
+    services = {}
+    for service in mapped.problem.services:
+        kind = mapped.problem.trains[service.trains[0]].kind
+        services |= dict.fromkeys(
+            mapped.portion_types(kind), (list(service.trains), len(mapped.problem.kinds[kind][0].leads))
+        )
 
     def spread_s(name: str) -> int:
-        service = services[name]
-        return int(np.ptp(np.diff(best.times[service[BEGIN] : service[END], : service[EVENTS]]), axis=0).sum())
+        trains, events = services[name]
+        return int(np.ptp(np.diff(best.times[trains, :events]), axis=0).sum())
 
     waiting = could_vary(case)
     while waiting:
@@ -54,11 +59,9 @@ def steadied(
         if not spread_s(name):
             options = steadier
         elif not budget.expired():
-            trial = try_to_fit(
-                station, case, steadier, budget.share(share), share * work, best.value, best, prove=False
-            )
-            work -= trial.spent
-            if trial.best:
-                options, best = steadier, trial.best
+            tried = trial(station, case, steadier, budget.share(share), share * work, best.value, best, prove=False)
+            work -= tried.spent
+            if tried.planner.best:
+                options, best = steadier, tried.planner.best
         waiting.remove(name)
     return options, best

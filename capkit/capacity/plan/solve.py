@@ -1,30 +1,32 @@
-"""From a repeating service to its greatest buffer and a bound: one worker anneals while the other proves.
+"""From a repeating service to its greatest buffer and a bound: one worker searches while the other proves.
 
 They work in rounds that double in length, and meet only between rounds, so that a seed gives one answer.
 """
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from itertools import count
 
 from capkit.capacity.plan.bounds import Load
-from capkit.capacity.plan.pattern import pattern_of
-from capkit.capacity.plan.problem import Options, Tie, running
-from capkit.capacity.plan.search.gaps import widest
-from capkit.capacity.plan.search.tree import CANNOT_FIT, UNKNOWN
-from capkit.capacity.plan.search.workers import Annealer, Prover
+from capkit.capacity.plan.options import Options
+from capkit.capacity.plan.proof.prover import Prover
+from capkit.capacity.plan.proof.tree import CANNOT_FIT, UNKNOWN
 from capkit.capacity.plan.station import Station, together
+from capkit.core import workers
 from capkit.core.budget import Budget
 from capkit.scheduling.problem import Solution
+from capkit.scheduling.search.general.search import GeneralSearch
+from capkit.scheduling.search.general.settings import FOR_BUFFERS, Settings
+from capkit.scheduling.search.workers import STEP
+from capkit.scheduling.service_rules import running
 from capkit.station.case import Case, Cell, Lock, Route, Stop, Traffic, TrainType
 
 WORK = 1e9  # for each worker by default, for some twenty trains
 _FIRST_ROUND, _LONGEST_ROUND = 1e6, 2e9
-_PATIENCE = 60_000  # for each pair of trains: work without gain after which the annealing starts afresh
+_PATIENCE = 60_000  # for each pair of trains: work without gain after which the search starts afresh
 _MOST_TRAINS_TO_PROVE = 80
-_MOST_TRAINS_TO_PROVE_ALONE = 30  # with more, the second worker spends half its time annealing
+_MOST_TRAINS_TO_PROVE_ALONE = 30  # with more, the second worker spends half its time searching
 _MOST_PARTS = 4
 _THROAT_WORK = 1.5  # in the load bound's units, for each of ours
 _THROATS_FROM = 1e8
@@ -35,26 +37,27 @@ def default_work(case: Case, budget: Budget) -> float:
 
 
 class _Climber:
-    """An annealer that raises its own buffer step by step, and starts afresh when it is stuck."""
+    """A search that raises its own buffer step by step, and starts afresh when it is stuck."""
 
-    def __init__(self, annealer: Annealer, trains: int) -> None:
-        self.annealer, self._patience = annealer, _PATIENCE * trains**2.0
+    def __init__(self, search: GeneralSearch, trains: int) -> None:
+        self._search, self._patience = search, _PATIENCE * trains**2.0
         self._reached, self._idle = -1, 0.0
 
     def take(self, start: Solution) -> None:
-        self.annealer.take(start)
+        self._search.take(start)
         self._reached, self._idle = max(-1, start.value), 0
 
     def climb(self, floor: int, most: int, work: float, budget: Budget) -> Solution | None:
-        best = None
-        while work > 0 and self._reached < most and not budget.expired():
-            piece = min(work, self._patience / 4)
-            found = self.annealer.widen(max(floor, self._reached + 1), most, piece, budget)
-            work, self._idle = work - piece, 0 if found else self._idle + piece
-            if found:
-                self._reached, best = found.value, better(best, found)
-            elif self._idle >= self._patience:
-                self.annealer.scatter()
+        search, best, until = self._search, None, self._search.work + work
+        while search.work < until and self._reached < most and not budget.expired():
+            before = search.work
+            search.aim(most, max(floor, self._reached + 1))
+            if found := search.search(min(STEP, until - before, self._patience / 4)):
+                self._reached, self._idle, best = found.value, 0, better(best, found)
+            elif self._idle < self._patience:
+                self._idle += search.work - before
+            else:
+                search.scatter()
                 self._reached, self._idle, self._patience = -1, 0, self._patience * 1.1
         return best
 
@@ -77,17 +80,14 @@ class Planner:
         seed: int,
         least: int = 0,
         most: int | None = None,
-        ties: Sequence[Tie] = (),
     ) -> None:
         self._station, self._case, self._options, self._seed, self._least = station, case, options, seed, least
-        self.pattern = pattern_of(station, case, options, ties)
-        self._provable = not ties  # the exact search takes the trains of a type to be alike
+        self.mapped = station.mapped(case, options)
         self.best: Solution | None = None
         self.bound = self._most = options.period_s or 0 if most is None else most
         self.binding: tuple[str, ...] = ()
         self.cells: tuple[str, ...] = ()
-        self.load = Load(station, running(case), options.period_s or options.horizon_s)
-        self._climbers = [_Climber(Annealer(station.shapes, self.pattern, seed, n), case.trains) for n in range(2)]
+        self.load = Load(station, running(case), options.period_s or 0)
         self._provers: list[tuple[tuple[str, ...], Prover]] = []
         self._whole: Prover | None = None
         self._stride = 0
@@ -101,20 +101,29 @@ class Planner:
     def closed(self) -> bool:
         return self.wanted > self.bound
 
-    def somewhere(self) -> Solution:
-        """Some routes and times for every train, which may well clash."""
-        return self._climbers[1].annealer.now()
+    def new_search(self, number: int, settings: Settings | None = None) -> GeneralSearch:
+        network = self._station.network(self._options.step_s)
+        own = settings or FOR_BUFFERS[number % len(FOR_BUFFERS)]
+        return GeneralSearch(self.mapped.problem, network, (self._seed, number), own)
+
+    @cached_property
+    def _climbers(self) -> list[_Climber]:
+        return [_Climber(self.new_search(number), self._case.trains) for number in range(2)]
+
+    def widest(self, sketch: Solution, least: int) -> Solution | None:
+        """The same routes in the same order, with the greatest buffer from `least` on."""
+        search = self.new_search(0)
+        search.aim(self.bound, least)
+        return search.retimed(sketch) if least <= self.bound else None
 
     def start_from(self, sketch: Solution) -> None:
         """Its order may allow more than it kept. If it does not fit, the search begins by mending it."""
-        climber = self._climbers[0]
-        climber.take(replace(sketch, value=-1))
-        if found := climber.annealer.retimed(self.wanted, self.bound):
-            self.best = found
-            climber.take(found)
+        found = self.widest(sketch, self.wanted)
+        self.best = found or self.best
+        self._climbers[0].take(found or replace(sketch, value=-1))
 
     def bound_by_load(self, budget: Budget) -> None:
-        if not self.closed and self._options.period_s:
+        if not self.closed:
             self._by_load(self.load.of_cells(self.wanted, self.bound, budget))
 
     def _by_load(self, bound: int) -> None:
@@ -125,41 +134,28 @@ class Planner:
         self, budget: Budget, work: float, prove: bool = True, watch: Callable[[float], None] = lambda done: None
     ) -> None:
         """Until the bracket is closed, or the work is done. A budget with a time limit takes the place of the work."""
-        throats_tried = not prove or not self._options.period_s
-        with ThreadPoolExecutor(2) as pool:
-            for number in count():
-                left = float("inf") if budget.timed else work - self.spent
-                if self.closed or budget.expired() or left <= 0:
-                    return
-                piece = min(_FIRST_ROUND * 2.0**number, _LONGEST_ROUND)
-                piece = left if left < 2 * piece else piece
-                shared = budget.share(1)
-                second: Callable[[], Solution | None]
-                second = partial(self._prove if prove else self._find, self.wanted, piece, shared)
-                if not throats_tried and piece >= _THROATS_FROM:
-                    second, throats_tried = partial(self._bound_by_throats, self.wanted, piece, shared), True
-                jobs = [
-                    pool.submit(self._climbers[0].climb, self._least, self.bound, piece, shared),
-                    pool.submit(second),
-                ]
-                try:
-                    while not all(job.done() for job in jobs):
-                        with budget.catching_interrupt():
-                            wait(jobs, timeout=0.1)
-                        watch(budget.elapsed_s() / (budget.time_limit or 1) if budget.timed else self.spent / work)
-                finally:
-                    shared.end()
-                self.spent += piece
-                self.best = better(better(self.best, jobs[0].result()), jobs[1].result())
-                if self.best and self.best.value > self._most:
-                    self.best = replace(self.best, value=self._most)
+        throats_tried = not prove
+        for number in count():
+            left = float("inf") if budget.timed else work - self.spent
+            if self.closed or budget.expired() or left <= 0:
+                return
+            piece = min(_FIRST_ROUND * 2.0**number, _LONGEST_ROUND)
+            piece = left if left < 2 * piece else piece
+            first = partial(self._climbers[0].climb, self._least, self.bound, piece, budget)
+            second: Callable[[], Solution | None]
+            second = partial(self._prove if prove else self._find, self.wanted, piece, budget)
+            if not throats_tried and piece >= _THROATS_FROM:
+                second, throats_tried = partial(self._bound_by_throats, self.wanted, piece, budget), True
+            for found in workers.together([first, second], budget, lambda: watch(budget.used(self.spent / work))):
+                self.best = better(self.best, found)
+            self.spent += piece
 
     def _bound_by_throats(self, wanted: int, work: float, budget: Budget) -> None:
         self._by_load(self.load.of_throats(wanted, self.bound, budget, _THROAT_WORK * 8 * work))
 
     def _find(self, wanted: int, work: float, budget: Budget) -> Solution | None:
-        """With little work, the exact search still finds what the annealing misses in a small service."""
-        if self._case.trains <= _MOST_TRAINS_TO_PROVE_ALONE and self._provable:
+        """With little work, the exact search still finds what the general one misses in a small service."""
+        if self._case.trains <= _MOST_TRAINS_TO_PROVE_ALONE:
             return self._prove(wanted, work, budget, parts=False)
         return self._climbers[1].climb(self._least, self.bound, work, budget)
 
@@ -180,18 +176,13 @@ class Planner:
                 elif outcome == UNKNOWN or whole.found is None:
                     break
                 else:
-                    found, wanted = better(found, self._strict(whole.found)), whole.fits + 1
+                    found = better(found, self.widest(whole.found, self._least))
+                    wanted = 1 + max(whole.fits, found.value if found else 0)
         self._lower_the_bound(wanted, share, budget)
-        found = better(found, self._strict(whole.found) if whole and whole.found else None)
-        if self._case.trains > _MOST_TRAINS_TO_PROVE_ALONE and wanted <= self.bound:
+        found = better(found, self.widest(whole.found, self._least) if whole and whole.found else None)
+        if (not whole or self._case.trains > _MOST_TRAINS_TO_PROVE_ALONE) and wanted <= self.bound:
             found = better(found, self._climbers[1].climb(self._least, self.bound, work / 2, budget))
         return found
-
-    def _strict(self, loose: Solution) -> Solution | None:
-        """The exact search keeps some rules of portions only loosely."""
-        if not self._case.couplings:
-            return loose
-        return widest(self._station.shapes, self.pattern, loose.choices, loose.times, self._least, loose.value)
 
     def _lower_the_bound(self, wanted: int, work: float, budget: Budget) -> None:
         """A proof takes far longer for each second less. So go down in strides, and shorten them as it gets dear."""
@@ -204,7 +195,7 @@ class Planner:
                 outcome = prover.decide(trial, allowed, budget)
                 work -= prover.work
                 if outcome == CANNOT_FIT:
-                    self.bound, self.binding, self.cells = trial - 1, types * (prover is not self._whole), ()
+                    self.bound, self.binding, self.cells = trial - 1, () if prover is self._whole else types, ()
                     self._provers.sort(key=lambda entry, proved=prover: entry[1] is not proved)  # type: ignore[misc]
                     self._stride = self._stride * 2 if prover.work < allowed / 16 else self._stride
                     break
@@ -215,42 +206,22 @@ class Planner:
 
     def _new_provers(self, parts: bool) -> list[tuple[tuple[str, ...], Prover]]:
         """Leaving trains out only relaxes. The parts to try are the types that cannot avoid some cell."""
-        mix, station = running(self._case), self._station
+        mix, paths = running(self._case), self._station.paths
+        if paths is None:
+            return []
         cells: dict[str, set[int]] = {traffic.type: set() for traffic in mix}
-        for unit in station.units(self._case):
-            for name in together(self._case, unit.types[0]):
-                cells.get(name, set()).update(station.certain_cells[unit.kind])
+        for kind in {train.kind for train in self.mapped.problem.trains}:
+            for name in together(self._case, self.mapped.types[kind]):
+                cells.get(name, set()).update(paths.certain_cells[kind])
         sharing = {tuple(name for name in cells if cell in cells[name]) for cell in set().union(*cells.values())}
         largest = [part for part in sharing if not any(set(part) < set(other) for other in sharing)]
         largest.sort(key=lambda part: (-sum(t.count for t in mix if t.type in part), part))
         provers = []
-        for types in dict.fromkeys([*largest[: _MOST_PARTS * parts], tuple(cells)]):
+        for types in dict.fromkeys([*largest[: _MOST_PARTS if parts else 0], tuple(cells)]):
             part = replace(self._case, traffic=tuple(t for t in mix if t.type in types))
-            if part.trains <= _MOST_TRAINS_TO_PROVE and self._provable:
-                pattern = pattern_of(station, part, self._options, loose=True)
-                provers.append((types, Prover(station.shapes, pattern, self._seed)))
+            if part.trains <= _MOST_TRAINS_TO_PROVE:
+                provers.append((types, Prover(paths, self._station.mapped(part, self._options).problem, self._seed)))
         return provers
-
-
-def try_to_fit(
-    station: Station,
-    case: Case,
-    options: Options,
-    budget: Budget,
-    work: float,
-    buffer_s: int = 0,
-    start: Solution | None = None,
-    prove: bool = True,
-    ties: Sequence[Tie] = (),
-) -> Planner:
-    """Whether the trains fit with this buffer: they do if it has a `best`, and cannot if it is `closed` without one."""
-    planner = Planner(station, case, options, budget.seed, buffer_s, buffer_s, ties)
-    if start is not None:
-        planner.start_from(start)
-    if prove:
-        planner.bound_by_load(budget)
-    planner.solve(budget, work, prove)
-    return planner
 
 
 @cache
@@ -259,7 +230,5 @@ def compile_kernels() -> None:
     routes = (Route("in", "A", "1", 1, (Lock("1", 1, 1),)), Route("out", "1", "A", 1, (Lock("1", 1, 1),)))
     types = (TrainType("T", "A", "A", (Stop(1, 2),)),)
     toy = Case("toy", 1, (Cell("1", "track"),), routes, types, (Traffic("T", 2),))
-    station = Station(toy)
-    pattern = pattern_of(station, toy, Options(60))
-    Annealer(station.shapes, pattern, 0).widen(0, 1, 1, Budget())
-    Prover(station.shapes, pattern, 0).decide(0, 1000, Budget())
+    planner = Planner(Station(toy), toy, Options(60), 0)
+    planner.solve(Budget(), _FIRST_ROUND)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from capkit.capacity.plan.bounds import Load
-from capkit.capacity.plan.problem import MOST_TRAINS, running
+from capkit.capacity.plan.options import MOST_TRAINS
 from capkit.capacity.plan.solve import compile_kernels, default_work
 from capkit.capacity.plan.station import Station, together
 from capkit.capacity.plan.trials import Outcome, require_kept, trial
@@ -20,6 +20,7 @@ from capkit.core.budget import Budget, Progress
 from capkit.core.errors import InputError, did_you_mean, require_whole
 from capkit.core.limits import MOST_SECONDS
 from capkit.core.wording import counted
+from capkit.scheduling.service_rules import running
 from capkit.station.case import Case, Traffic, subject, time_of
 from capkit.station.holds import holds
 from capkit.station.validation import validate_for_solving

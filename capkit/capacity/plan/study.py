@@ -11,12 +11,11 @@ from capkit.capacity.plan.answer import Plan
 from capkit.capacity.plan.dwells import could_vary, steadied
 from capkit.capacity.plan.misfit.changes import Change, least_changes
 from capkit.capacity.plan.misfit.clash import Clash, find_clash, require_no_contradiction
-from capkit.capacity.plan.pattern import pattern_of
-from capkit.capacity.plan.problem import Options, in_force, running
+from capkit.capacity.plan.options import Options
 from capkit.capacity.plan.solve import Planner, better, compile_kernels, default_work
 from capkit.capacity.plan.spare import More, spare_paths_within
 from capkit.capacity.plan.station import Station
-from capkit.capacity.plan.trials import require_kept, sketch_of, timetable_of
+from capkit.capacity.plan.trials import require_kept
 from capkit.capacity.plan.validation import require_plannable
 from capkit.capacity.plan.wording import row
 from capkit.core.budget import Budget, Progress
@@ -24,6 +23,7 @@ from capkit.core.errors import RejectedTimetable, require_whole
 from capkit.core.files.cases import load_station
 from capkit.core.limits import MOST_SECONDS
 from capkit.scheduling.problem import Solution
+from capkit.scheduling.service_rules import in_force, running
 from capkit.station.case import HOUR_S, Case
 from capkit.station.formations.couplings import fixed_orders, formations
 from capkit.station.timetable_files import read_timetable
@@ -141,9 +141,8 @@ def plan_within(
                 require_no_contradiction(station, case, options, budget)
             for each in filter(None, (planner, even)):
                 if earlier is not None:
-                    each.start_from(
-                        sketch_of(station, case, each, earlier, int(start.value or 0) if isinstance(start, Plan) else 0)
-                    )
+                    kept_s = int(start.value or 0) if isinstance(start, Plan) else 0
+                    each.start_from(each.mapped.sketch(earlier, options.period_s, kept_s))
             if proven is None or proven.bound is None:
                 planner.bound_by_load(budget.share(0.3))
             else:
@@ -161,10 +160,9 @@ def plan_within(
                 kept = replace(options, same_dwell=True) if even else options
                 if even and best is not even_best:
                     kept, best = steadied(station, case, options, best, budget.share(0.4), _STEADYING * work)
-                pattern = pattern_of(station, case, kept)
                 left = min(_SPREADING * work + max(0, work - planner.spent), spreading.enough_work(case.trains, budget))
-                best = spreading.spread(station.shapes, pattern, best, planner.bound, left, budget.share(1))
-        found = _answer(station, case, options, planner, best, budget)
+                best = spreading.spread(station, case, kept, best, planner.bound, left, budget.share(1))
+        found = _answer(case, options, planner, best, budget)
         if best is None and explain:
             bar.update(0.5, "looking for what clashes")
             found = _explained(station, found, budget, work)
@@ -173,21 +171,19 @@ def plan_within(
     return replace(found, same_dwell_buffer_s=even_s, notes=tuple(notes), elapsed_s=budget.elapsed_s())
 
 
-def _answer(
-    station: Station, case: Case, options: Options, planner: Planner, best: Solution | None, budget: Budget
-) -> Plan:
+def _answer(case: Case, options: Options, planner: Planner, best: Solution | None, budget: Budget) -> Plan:
     if best is not None and best.value > planner.bound:
         raise RejectedTimetable(f"A timetable keeps {best.value} s, against a bound of {planner.bound} s.")
     infeasible = planner.closed and best is None
     return Plan(
         value=int(best.value) if best else None,
         bound=None if infeasible else int(planner.bound),
-        timetable=require_kept(case, options, timetable_of(station, case, options, best), best.value) if best else None,
+        timetable=require_kept(case, options, planner.mapped.timetable(best), best.value) if best else None,
         infeasible=infeasible,
         budget=budget,
         case=case,
         options=options,
-        binding=planner.binding * (len(planner.binding) < len(running(case))),
+        binding=planner.binding if len(planner.binding) < len(running(case)) else (),
     )
 
 

@@ -1,12 +1,10 @@
-"""Between the search's solutions and timetables, and one trial of whether some trains fit."""
+"""One trial of whether some trains fit with a given buffer."""
 
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from capkit.capacity.plan.pattern import pattern_of
-from capkit.capacity.plan.problem import Options
+from capkit.capacity.plan.options import Options
 from capkit.capacity.plan.solve import Planner
 from capkit.capacity.plan.station import Station
 from capkit.core.budget import Budget
@@ -35,21 +33,19 @@ def trial(
     budget: Budget,
     work: float,
     buffer_s: int = 0,
-    start: pd.DataFrame | None = None,
+    start: pd.DataFrame | Solution | None = None,
     prove: bool = True,
 ) -> Outcome:
     planner = Planner(station, case, options, budget.seed, buffer_s, buffer_s)
+    if isinstance(start, pd.DataFrame):
+        start = planner.mapped.sketch(start, options.period_s, buffer_s)
     if start is not None:
-        planner.start_from(sketch_of(station, case, planner, start, buffer_s))
+        planner.start_from(start)
     planner.bound_by_load(budget)
     planner.solve(budget, work, prove)
-    timetable = timetable_of(station, case, options, planner.best) if planner.best else None
+    timetable = planner.mapped.timetable(planner.best) if planner.best else None
     spent = planner.spent + _SETTING_UP * case.trains**2
     return Outcome(timetable, planner.closed and not planner.best, spent, planner)
-
-
-def timetable_of(station: Station, case: Case, options: Options, found: Solution) -> pd.DataFrame:
-    return station.mapped(case).timetable(station.local(pattern_of(station, case, options), found))
 
 
 def require_kept(case: Case, options: Options, timetable: pd.DataFrame, buffer_s: int) -> pd.DataFrame:
@@ -58,13 +54,3 @@ def require_kept(case: Case, options: Options, timetable: pd.DataFrame, buffer_s
     for cause in broken_plan_options(case, timetable, options.step_s, options.one_platform, options.same_dwell):
         raise RejectedTimetable(f"The checker rejected a timetable that capkit made: {cause}")
     return timetable
-
-
-def sketch_of(station: Station, case: Case, planner: Planner, timetable: pd.DataFrame, buffer_s: int = 0) -> Solution:
-    """A timetable of other trains, routes or times, made into some start for these."""
-    pattern, mapped = planner.pattern, station.mapped(case)
-    sketch = mapped.sketch(timetable, pattern.period, buffer_s)
-    found = station.slotted(pattern, sketch, planner.somewhere())
-    found.times[:-1] -= found.times[:-1, :1] // pattern.period * pattern.period
-    order = np.lexsort((found.times[:-1, 0], pattern.service))
-    return Solution(found.choices[order], found.times[[*order, -1]], found.value)

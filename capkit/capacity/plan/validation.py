@@ -1,7 +1,8 @@
 """What a case must be like to be planned."""
 
-from capkit.capacity.plan.problem import MOST_TRAINS, Options, running
+from capkit.capacity.plan.options import MOST_TRAINS, Options
 from capkit.core.errors import InputError, Problems
+from capkit.scheduling.service_rules import running
 from capkit.station.case import Case, subject
 
 
@@ -14,8 +15,6 @@ def require_plannable(case: Case, options: Options) -> None:
         problems.add("", f"the step of {step_s:,} s does not divide the period of {period_s:,} s.")
     if case.trains > MOST_TRAINS:
         problems.add("", f"a plan takes at most {MOST_TRAINS:,} trains a period, not {case.trains:,}.")
-    for window in case.windows:
-        problems.add(window.place, f'"{window.train}" has a time window, which cannot repeat. Give its type an at_s.')
     for traffic in running(case):
         name, place, train_type = traffic.type, traffic.place, case.type_by_name[traffic.type]
         if case.is_standing(train_type):

@@ -103,10 +103,12 @@ def _name_the_variables(model: pyo.ConcreteModel, case: Case, mapped: StationPro
         model.trains, rule=lambda _, train: model.time[index[train], len(alternatives[train][0].waits)]
     )
     model.on_track = pyo.Expression(
-        model.trains, case.tracks, rule=lambda _, train, track: takes_a_path(train, lambda path: track in path.tracks)
+        model.trains,
+        case.tracks,
+        rule=lambda _, train, track: takes_a_path(train, lambda path: any(s.track == track for s in path.stays)),
     )
     model.on_route = pyo.Expression(
         model.trains,
         list(case.route_by_name),
-        rule=lambda _, train, route: takes_a_path(train, lambda path: any(r and r.name == route for r in path.routes)),
+        rule=lambda _, train, route: takes_a_path(train, lambda path: any(move.route == route for move in path.moves)),
     )

@@ -1,4 +1,4 @@
-"""Clock minutes, relations and portions' intervals as constraints: the rules that the station problem leaves out."""
+"""Clock minutes, relations and portions' intervals as constraints: exactly, whatever the order of the trains."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -8,9 +8,8 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
-from capkit.capacity.plan.problem import in_force, running
-from capkit.scheduling.service_rules import timed_event
-from capkit.scheduling.shapes import stoppings
+from capkit.scheduling.builder import rows_of
+from capkit.scheduling.service_rules import in_force, running, timed_event
 from capkit.scheduling.station_problem import StationProblem, loose_services
 from capkit.station.case import EVENTS, HOUR_S, Case, Traffic
 
@@ -51,8 +50,8 @@ class Services:
         model, problem = self._model, self._mapped.problem
         takers = defaultdict(list)
         for choice, alternative in enumerate(problem.kinds[problem.trains[train].kind]):
-            stops = [stop[4:] for stop in stoppings(alternative.label) if stop[0] == portion]
-            takers[stops[-side][side]].append(model.takes[train, choice])
+            rows = [row for row in rows_of(alternative.label) if row.portion == portion]
+            takers[(rows[-1].goes, 0) if side else (rows[0].came, rows[0].lag)].append(model.takes[train, choice])
         moments = [model.time[train, event] + offset for event, offset in takers]
         moment, widest = model.moment.add(), self._latest + max(abs(offset) for _, offset in takers)
         moment.bounds = -widest, widest

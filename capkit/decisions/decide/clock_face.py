@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from capkit.capacity.plan.answer import Plan
-from capkit.capacity.plan.problem import Options
+from capkit.capacity.plan.options import Options
 from capkit.capacity.plan.solve import default_work
 from capkit.capacity.plan.station import Station
 from capkit.capacity.plan.trials import require_kept, trial

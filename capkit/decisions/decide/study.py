@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from capkit.capacity.plan.problem import Options
+from capkit.capacity.plan.options import Options
 from capkit.capacity.plan.validation import require_plannable
 from capkit.core.budget import Budget, Progress
 from capkit.core.errors import InputError, did_you_mean, require_number, require_whole

@@ -11,7 +11,6 @@ from capkit.capacity.compress.answer import Compression
 from capkit.capacity.compress.study import compress_within
 from capkit.capacity.plan.answer import Plan
 from capkit.capacity.plan.bounds import Load
-from capkit.capacity.plan.problem import running
 from capkit.capacity.plan.solve import compile_kernels
 from capkit.capacity.plan.station import Station
 from capkit.capacity.plan.study import plan_within
@@ -19,7 +18,9 @@ from capkit.core.budget import Budget
 from capkit.decisions.side_by_side import Gain, gain
 from capkit.decisions.upgrade.pressure import pressure_s
 from capkit.scheduling.bounds.load import LoadBound
+from capkit.scheduling.bounds.pieces import listable
 from capkit.scheduling.bounds.reoccupation import with_reoccupation
+from capkit.scheduling.service_rules import running
 from capkit.scheduling.solve import prepare
 from capkit.scheduling.station_problem import station_problem
 from capkit.station.case import Case
@@ -129,4 +130,4 @@ def _lead_of_none(base: float | None, value: float | None) -> float:
 def _load_and_pressure(station: Case, cyclic: bool, buffer_s: int) -> tuple[float, float]:
     problem = station_problem(station, cyclic=cyclic, buffer_s=buffer_s).problem
     load_s = LoadBound(with_reoccupation(problem)).value
-    return load_s, pressure_s(problem) or load_s
+    return load_s, pressure_s(listable(problem)) or load_s

@@ -19,6 +19,7 @@ from capkit.decisions.upgrade.candidates.works import Change
 from capkit.decisions.upgrade.measures import Found
 from capkit.layout.routing.network import Move
 from capkit.scheduling.bounds.load import LoadBound
+from capkit.scheduling.bounds.pieces import listable
 from capkit.scheduling.station_problem import station_problem
 from capkit.station.diagram.case import JUNCTIONS
 from capkit.station.variations import without_fixed_times
@@ -48,7 +49,9 @@ class _Prices:
             (True, max(0, int(base.value or 0))) if isinstance(base, Plan) else (base.cyclic, base.buffer_s)
         )
         problem = station_problem(without_fixed_times(case), cyclic=cyclic, buffer_s=buffer_s).problem
-        duals = pd.Series(LoadBound(problem).prices).groupby(list(problem.cells)).sum()  # a shared track has several
+        duals = (
+            pd.Series(LoadBound(listable(problem)).prices).groupby(list(problem.cells)).sum()
+        )  # a shared track has several
         held = (base.holds["end_s"] - base.holds["start_s"]).astype(float).groupby(base.holds["cell"])
         heat = (held.sum() / max(held.sum().to_numpy().max(initial=0), 1)) ** _POWER
         self._of_cell = {

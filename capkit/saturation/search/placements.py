@@ -170,11 +170,11 @@ def _timings(
 def _blocks(rules: Rules, name: str, ways: Sequence[Alternative], timings: NDArray[np.int64]) -> Iterator[Block]:
     candidate, arrival, departure, longer = timings.T
     # A path's range of dwells may be split among several alternatives.
-    spreads: dict[int, list[int]] = defaultdict(list)
+    spreads: dict[object, list[int]] = defaultdict(list)
     for way in ways:
-        spreads[id(way.label)] += way.spread(0, len(way.waits))
+        spreads[way.label] += way.spread(0, len(way.waits))
     for way in ways:
-        shortest = rules.shortest_stay_s(name, min(spreads[id(way.label)]), max(spreads[id(way.label)]))
+        shortest = rules.shortest_stay_s(name, min(spreads[way.label]), max(spreads[way.label]))
         stay = np.where((arrival == _OPEN) | (departure == _OPEN), shortest + longer, departure - arrival)
         events = [np.where(arrival == _OPEN, departure - stay, arrival)]
         spare = stay - way.spread(0, len(way.waits))[0]

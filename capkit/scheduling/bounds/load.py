@@ -152,7 +152,7 @@ class LoadBound:
         weights, self._flows = weights / weights.sum(), outcome.x[:-1]
         prices = weights @ matrix[: len(rows), :-1]
         cheapest = np.minimum.reduceat(prices, np.flatnonzero(np.diff(self._rows.kind_of, prepend=-1)))
-        bound = cheapest @ self._problem.counts + weights @ [row.margin for row in rows]
+        bound = float(cheapest @ self._problem.counts + weights @ [row.margin for row in rows])
         self._raise_to(bound)
         if bound > self._exact + 1e-3:
             self._exact, self.alternative_prices, self.kind_prices = bound, prices, cheapest
@@ -168,7 +168,9 @@ class LoadBound:
         cells = dict.fromkeys(cell for row in weighty for cell in rows[row].cells)
         shares = self.kind_prices * self._problem.counts
         kinds = [kind for kind in np.argsort(-shares, kind="stable").tolist() if shares[kind] > 1e-5 * shares.sum()]
-        return Part(tuple(kinds), tuple(cells), round_up(self._exact - shares.sum() + shares[kinds].sum(), self._unit))
+        bound = round_up(self._exact - shares.sum() + shares[kinds].sum(), self._unit)
+        origins = self._problem.origins or range(len(shares))
+        return Part(tuple(dict.fromkeys(origins[kind] for kind in kinds)), tuple(cells), bound)
 
     def _raise_to(self, bound: float) -> None:
         value = max(self.value, round_up(bound, self._unit))

@@ -10,11 +10,13 @@ from dataclasses import replace
 import numpy as np
 
 from capkit.scheduling.bounds.moves import MOST_MOVES, Holds, least_headways
+from capkit.scheduling.bounds.pieces import listable
 from capkit.scheduling.problem import FOREVER, Alternative, Hold, Problem
 
 
 def with_reoccupation(problem: Problem) -> Problem:
-    """The same timetables, with each hold of a track as long as it can be made."""
+    """The same timetables, with each hold of a track as long as it can be made. The problem is made `listable`."""
+    problem = listable(problem)
     alternatives = problem.alternatives
     tracks = {hold.cell for alternative in alternatives for hold in alternative.holds if hold.first != hold.last}
     ways_in: dict[int, dict[Holds, int]] = defaultdict(dict)  # by track: the seconds to add

@@ -21,11 +21,16 @@ class _Use:
     """One train's hold of a cell, over all the alternatives that have it."""
 
     train: int
+    portion: int
     taken: Any
     start: Any
     end: Any
     events: tuple[int, int]
     offsets: dict[int, tuple[int, int]]  # by alternative
+
+    def is_with(self, other: _Use) -> bool:
+        """Whether they are one portion's, which does not conflict with itself."""
+        return (self.train, self.portion) == (other.train, other.portion)
 
 
 class Disjunctive:
@@ -42,9 +47,10 @@ class Disjunctive:
         self._reach = problem.reach
         self._stay = max(sum(min(most, least + high) for least, most in a.waits) for a in alternatives)
         lead = max(max(alternative.leads) for alternative in alternatives)
-        self._latest = (
-            high + self._reach + lead + (self._stay + (high if fixed or problem.chains else 0) if problem.cyclic else 0)
-        )
+        self._latest = high + self._reach + lead
+        if problem.cyclic:
+            due = max(max(train.first_window[0], train.last_window[0]) for train in problem.trains)
+            self._latest += due + self._stay + (high if fixed or problem.chains else 0)
         self.model = self._variables()
         self._each_train_takes_one_path()
         self._dwells_and_windows_are_kept()
@@ -106,9 +112,12 @@ class Disjunctive:
     def _chains_are_kept(self) -> None:
         for chain in self._problem.chains:
             at = [
-                self.model.time[t, 0] + int(chain.at_entry) * self._chosen(t, lambda a: a.entry) for t in chain.trains
+                self.model.time[t, 0] + (self._chosen(t, lambda a: a.entry) if chain.at_entry else 0)
+                for t in chain.trains
             ]
-            for ahead, behind in pairwise([*at, at[0] + self.model.span] if self._problem.cyclic else at):
+            if self._problem.cyclic and not chain.at_entry:
+                at.append(at[0] + self.model.span)
+            for ahead, behind in pairwise(at):
                 self.model.intervals.add(behind - ahead >= chain.least)
                 if chain.most < NEVER:
                     self.model.intervals.add(behind - ahead <= chain.most)
@@ -140,22 +149,26 @@ class Disjunctive:
         by_cell: dict[int, list[_Use]] = defaultdict(list)
         beyond = self._latest + self._reach
         for index, train in enumerate(self._problem.trains):
-            offsets: dict[tuple[int, int, int, int], dict[int, tuple[int, int]]] = defaultdict(dict)
+            offsets: dict[tuple[int, ...], dict[int, tuple[int, int]]] = defaultdict(dict)
             for choice in self._choices(index):
-                for cell, first, start, last, end in self._problem.kinds[train.kind][choice].holds:
-                    repeat = next(n for n in range(NEVER) if choice not in offsets[cell, first, last, n])
-                    offsets[cell, first, last, repeat][choice] = (
+                path = self._problem.kinds[train.kind][choice]
+                for number, (cell, first, start, last, end) in enumerate(path.holds):
+                    key = cell, first, last, path.portion_of(number)
+                    repeat = next(n for n in range(NEVER) if choice not in offsets[*key, n])
+                    offsets[*key, repeat][choice] = (
                         -beyond if start == -FOREVER else start,
                         beyond if end == FOREVER else end,
                     )
-            for (cell, first, last, _), spans in offsets.items():
+            for (cell, first, last, portion, _), spans in offsets.items():
                 takes = [self.model.takes[index, choice] for choice in spans]
                 start, end = (
                     self.model.time[index, event] + _weighted(takes, [span[side] for span in spans.values()])
                     for side, event in enumerate((first, last))
                 )
                 always = len(spans) == len(self._choices(index))
-                by_cell[cell].append(_Use(index, 1 if always else sum(takes), start, end, (first, last), spans))
+                by_cell[cell].append(
+                    _Use(index, portion, 1 if always else sum(takes), start, end, (first, last), spans)
+                )
         return iter(by_cell.values())
 
     def _one_train_holds_a_cell_at_a_time(self, budget: Budget) -> None:
@@ -167,7 +180,7 @@ class Disjunctive:
             for one, other in combinations(uses, 2):
                 if budget.expired():
                     return
-                if other.train >= self._settled and (one.train != other.train or self._problem.cyclic):
+                if other.train >= self._settled and (not one.is_with(other) or self._problem.cyclic):
                     self._keep_apart(one, other)
 
     def _keep_apart(self, one: _Use, other: _Use) -> None:
@@ -177,7 +190,8 @@ class Disjunctive:
         if self._problem.cyclic:
             laps = widest // self._low + 1
             options: list[tuple[int | None, int | None]] = [(lap, lap + 1) for lap in range(-laps, laps)]
-            options += [(-1, 1)] * (one.train == other.train)
+            if one.is_with(other):
+                options.append((-1, 1))
             widest += laps * self._high
             picks = [model.order.add() for _ in options]
             model.conflicts.add(sum(picks) >= one.taken + other.taken - 1)

@@ -1,6 +1,7 @@
 """HiGHS on the tighter of the two models that applies, with its answers held against exact arithmetic."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 from capkit.core import highs
@@ -9,13 +10,15 @@ from capkit.scheduling.bounds.load import round_up
 from capkit.scheduling.bracket import Bracket
 from capkit.scheduling.models import time_indexed
 from capkit.scheduling.models.disjunctive import Disjunctive
-from capkit.scheduling.precedence import retime
 from capkit.scheduling.problem import NEVER, Problem, Solution
+from capkit.scheduling.search.workers import Search
 
 _MOST_SLOT_VARIABLES = 150_000
 _MOST_SLOTS_A_HOLD = 15  # a finer grid makes the time-indexed model the larger one by far
 _QUICK_SLOT_VARIABLES = 8_000
 _CLOSING_NODES, _MOST_TRAINS = 300, 12
+
+type Retime = Callable[[Solution], Solution | None]
 
 
 def _last_time(problem: Problem, known: Solution | None) -> int:
@@ -38,7 +41,10 @@ def worth_trying(problem: Problem, known: Solution | None, budget: Budget) -> bo
     patience = max(1.0, budget.remaining_s() / 10) if budget.timed else 1.0
     if slot_variables(problem, known) <= _QUICK_SLOT_VARIABLES * patience:
         return problem.objective == "sum" or _can_branch(problem, budget)
-    return len(problem.trains) <= (6 if problem.cyclic else 10) + budget.timed * (4 if known else 20)
+    most = 6 if problem.cyclic else 10
+    if budget.timed:
+        most += 4 if known else 20
+    return len(problem.trains) <= most
 
 
 def _can_branch(problem: Problem, budget: Budget) -> bool:
@@ -46,11 +52,13 @@ def _can_branch(problem: Problem, budget: Budget) -> bool:
     return budget.timed or len(problem.trains) <= _MOST_TRAINS
 
 
-def close(problem: Problem, budget: Budget, start: Bracket) -> Bracket:
+def close(problem: Problem, retime: Retime, budget: Budget, start: Bracket) -> Bracket:
     """What HiGHS can add to a search. For a sum the linear program comes first, as it gives most of the bound."""
     if problem.objective == "sum" and slot_variables(problem, start.solution) < math.inf:
-        start = solve_exactly(problem, budget, start, relax=True)
-    return solve_exactly(problem, budget, start, _CLOSING_NODES) if _can_branch(problem, budget) else start
+        start = solve_exactly(problem, budget, start, retime=retime, relax=True)
+    return (
+        solve_exactly(problem, budget, start, _CLOSING_NODES, retime=retime) if _can_branch(problem, budget) else start
+    )
 
 
 def solve_exactly(
@@ -59,10 +67,14 @@ def solve_exactly(
     start: Bracket,
     most_nodes: int | None = None,
     *,
+    retime: Retime | None = None,
     formulation: str | None = None,
     relax: bool = False,
 ) -> Bracket:
-    """Narrow a bracket. `formulation` is `time-indexed` or `disjunctive`; by default the tighter that applies."""
+    """Narrow a bracket. `formulation` is `time-indexed` or `disjunctive`; by default the tighter that applies.
+
+    `retime` gives exact times to the model's routes and order, if `problem` relaxes the one to solve.
+    """
     known, is_sum = start.solution, problem.objective == "sum"
     unit = 1 if problem.cyclic else problem.unit
     if start.closed or budget.expired():
@@ -70,7 +82,7 @@ def solve_exactly(
     if formulation is None:
         formulation = "time-indexed" if slot_variables(problem, known) < math.inf else "disjunctive"
     # Asking for a makespan below the known one is quicker than proving the known one optimal.
-    high = _last_time(problem, known) - unit * (known is not None and not is_sum)
+    high = _last_time(problem, known) - (0 if known is None or is_sum else unit)
     low = 0 if is_sum else min(max(1, start.bound), high)
     built: Disjunctive | time_indexed.TimeIndexed
     if formulation == "time-indexed":
@@ -91,8 +103,7 @@ def solve_exactly(
 
     best = known
     if outcome.x is not None and not relax:
-        sketch = built.sketch()
-        found = retime(problem, sketch, sketch.value if problem.cyclic else None)
+        found = (retime or Search(problem, budget).retimed)(built.sketch())
         best = min(filter(None, (known, found)), key=lambda solution: solution.value, default=None)
     if outcome.status == "infeasible":
         bound = NEVER if known is None or is_sum else known.value

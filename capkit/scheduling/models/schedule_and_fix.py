@@ -9,16 +9,22 @@ import numpy as np
 from capkit.core import highs
 from capkit.core.budget import Budget
 from capkit.scheduling.models.disjunctive import Disjunctive
-from capkit.scheduling.packed import pack
-from capkit.scheduling.precedence import retime
 from capkit.scheduling.problem import NEVER, Problem, Solution
-from capkit.scheduling.search.order.search import OrderSearch
+from capkit.scheduling.search.general.network import Network
+from capkit.scheduling.search.general.search import GeneralSearch
+from capkit.scheduling.search.workers import Search
 
 _MOST_NODES = 200  # for one train; the best place is found long before it is proven
+_GREEDY_WORK = 1_000_000  # for each event, at most
 
 
-def schedule_and_fix(problem: Problem, budget: Budget, watch: Callable[[float], None]) -> Solution | None:
-    """Once the budget is used up, the trains that are left are added greedily. None at a dead end."""
+def schedule_and_fix(
+    problem: Problem, network: Network, budget: Budget, watch: Callable[[float], None]
+) -> Solution | None:
+    """Once the budget is used up, the trains that are left are added greedily. None at a dead end.
+
+    It knows no `rules`, so the result is only a start for them.
+    """
     batches = _batches(problem, np.random.default_rng(budget.seed))
     sequence = [train for batch in batches for train in batch]
     place = {train: index for index, train in enumerate(sequence)}
@@ -28,8 +34,9 @@ def schedule_and_fix(problem: Problem, budget: Budget, watch: Callable[[float], 
         watch(number / len(batches))
         count = len(sequence) if budget.expired() else count + len(batch)
         trains = tuple(problem.trains[train] for train in sequence[:count])
-        part = replace(problem, trains=trains, chains=tuple(chain for chain in chains if max(chain.trains) < count))
-        fixed = _add(part, fixed, budget.share(min(1.0, 4 / (len(batches) - number))))
+        own_chains = tuple(chain for chain in chains if max(chain.trains) < count)
+        part = replace(problem, trains=trains, chains=own_chains, rules=(), services=())
+        fixed = _add(part, network, fixed, budget.share(min(1.0, 4 / (len(batches) - number))))
         if fixed is None or count == len(sequence):
             break
     back = np.argsort(sequence)
@@ -50,8 +57,8 @@ def _batches(problem: Problem, random: np.random.Generator) -> list[list[int]]:
     return sorted(map(sorted, nx.connected_components(ties)), key=can_wait)
 
 
-def _add(part: Problem, fixed: Solution | None, budget: Budget) -> Solution | None:
-    greedy = _add_greedily(part, fixed, budget.seed)
+def _add(part: Problem, network: Network, fixed: Solution | None, budget: Budget) -> Solution | None:
+    greedy = _add_greedily(part, network, fixed, budget.seed)
     if budget.expired():
         return greedy
     low, high = 1, part.longest_needed
@@ -69,17 +76,15 @@ def _add(part: Problem, fixed: Solution | None, budget: Budget) -> Solution | No
         built.offer(greedy)
     outcome = highs.solve(built.model, budget, warm_start=bool(greedy) and not part.cyclic, most_nodes=_MOST_NODES)
     sketch = None if outcome.x is None else built.sketch()
-    found = sketch and retime(part, sketch, sketch.value if part.cyclic else None)
+    found = sketch and Search(part, budget, network).retimed(sketch)
     return min(filter(None, (found, greedy)), key=lambda solution: solution.value, default=None)
 
 
-def _add_greedily(part: Problem, fixed: Solution | None, seed: int) -> Solution | None:
+def _add_greedily(part: Problem, network: Network, fixed: Solution | None, seed: int) -> Solution | None:
     """A start for HiGHS, and what stands in for it when time runs out."""
-    sketch = None
+    search = GeneralSearch(part, network, seed)
     if fixed is not None:
         new = len(part.trains) - len(fixed.choices)
-        times = np.pad(fixed.times, ((0, new), (0, 0)), constant_values=fixed.times[:, 0].max())
-        sketch = Solution(np.pad(fixed.choices, (0, new), constant_values=-1), times, NEVER)
-    once = replace(part, objective="makespan") if part.cyclic else part
-    found = OrderSearch(pack(once), part.objective == "sum", seed, sketch).best()
-    return retime(part, found, 2 * (found.value + part.reach)) if found and part.cyclic else found
+        choices = np.pad(fixed.choices, (0, new), constant_values=-1)
+        search.take(Solution(choices, np.pad(fixed.times, ((0, new), (0, 0))), fixed.value), len(fixed.choices))
+    return search.first(None, _GREEDY_WORK * search.events)

@@ -97,7 +97,7 @@ def tables(
 
 def _first_moment(problem: Problem, train: int, times: Any) -> int:
     """A train that is there from the start counts when it leaves."""
-    return int(times[0] if problem.kinds[problem.trains[train].kind][0].label.routes[0] else times[1])
+    return int(times[0] if problem.kinds[problem.trains[train].kind][0].label.moves[0].route else times[1])
 
 
 def empty_tables() -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from capkit.core.arrays import Ints
 from capkit.scheduling.cycles import closed_order, kept_order
-from capkit.scheduling.precedence import Graph, Ints, least_cycle, order_graph
+from capkit.scheduling.precedence import Graph, least_cycle, order_graph
 from capkit.scheduling.problem import NEVER, Alternative, Problem, Solution, Train
 
 

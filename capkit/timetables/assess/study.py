@@ -83,7 +83,7 @@ def assess(
     mix, standing = with_mix(station, mix_of(rows)), _standing(station, rows)
     cycle_s, compressed, chain = None, None, pd.DataFrame(columns=_CHAIN_COLUMNS)
     areas, hours = consumption.empty_tables()
-    mapped, sketch = as_sketch(station, rows, buffer_s, True, period_s) if len(rows) else (None, None)
+    mapped, sketch = as_sketch(station, rows, buffer_s, period_s) if len(rows) else (None, None)
     if mapped is None or sketch is None:
         obstacle = "The routes cannot be kept, because no train can run as it is booked."
     elif astray := [mapped.names[train] for train in np.flatnonzero(sketch.choices < 0)]:

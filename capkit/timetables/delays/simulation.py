@@ -14,7 +14,6 @@ from capkit.core.knock_on import Delays, EventGraph, Floats
 from capkit.core.wording import counted, some
 from capkit.scheduling.cycles import kept_order
 from capkit.scheduling.precedence import order_graph
-from capkit.scheduling.shapes import departs
 from capkit.station.case import Case
 from capkit.timetables.delays.answer import BUFFER_COLUMNS, MEASURES, DelayStudy
 from capkit.timetables.delays.trial import Law, Trial, draw
@@ -56,20 +55,20 @@ class _Days:
         self._fixed_s = np.zeros(len(planned))
         self.trains: list[_Train] = []
         for train, (kind, *_) in enumerate(mapped.problem.trains):
-            path = mapped.problem.kinds[kind][sketch.choices[train]].label
+            outline = mapped.problem.kinds[kind][sketch.choices[train]].label.moves[0].outline
             names, types = (
                 mapped.portion_names.get(mapped.names[train], [mapped.names[train]]),
                 mapped.portion_types(kind),
             )
-            for portion, group in groupby(enumerate(path.portions or [0] * len(path.routes)), key=lambda pair: pair[1]):
+            for portion, group in groupby(enumerate(outline.legs), key=lambda pair: pair[1].portion):
                 events = [event for event, _ in group]
                 first = train * order.events + events[0]
                 self.trains.append(_Train(names[portion], types[portion], first, first + len(events) - 1))
                 self._fixed_s[first] = trial.incidents.get(names[portion], 0)
                 for node, event in enumerate(events, first):
-                    if not departs(path, event):
+                    if not outline.legs[event].departs:
                         self._entry[node] = trial.entry[types[portion]]
-                    elif path.dwells[event - 1][1]:
+                    elif outline.waits[event - 1].most_s:
                         self._dwell[node] = trial.dwell[types[portion]]
 
     def primary_delays(self, random: np.random.Generator, days: int) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ keep their planned trains in their planned order. Every other track is sure to e
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import groupby, pairwise
+from itertools import pairwise
 from typing import NamedTuple
 
 import networkx as nx
@@ -114,14 +114,17 @@ def _labels(things: Iterator[object]) -> Ints:
 
 def _grow(root: _Move, kind: Sequence[Alternative]) -> Iterator[tuple[int, list[_Move]]]:
     """Add each path to the tree. Alternatives that differ only in their dwells are one path."""
-    for _, group in groupby(enumerate(kind), key=lambda numbered: id(numbered[1].label)):
+    by_course = defaultdict(list)
+    for choice, alternative in enumerate(kind):
+        by_course[alternative.label].append((choice, alternative))
+    for group in by_course.values():
         choices, siblings = zip(*group, strict=True)
         holds = list(dict.fromkeys(hold for alternative in siblings for hold in alternative.holds))
         way = [root]
         for event in range(len(siblings[0].leads)):
             # Of a formation's, the longest waits are sure to keep its portions clear of each other.
-            pick = max if siblings[0].label.portions else min
-            least = pick(alternative.waits[event - 1][0] for alternative in siblings) if event else 0
+            pick = max if siblings[0].portions else min
+            least = pick(alternative.safe_waits[event - 1] for alternative in siblings) if event else 0
             rows = tuple(row for hold in holds for row in _rows(hold, event))
             entry = 0 if event else siblings[0].entry
             # Where a stay will end is not settled until the next move.

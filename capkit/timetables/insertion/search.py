@@ -43,7 +43,7 @@ def insertion(problem: Problem, day_s: int, repeats: bool = False) -> Insertion:
     arrivals = np.arange(0, day_s + 1, step_s)
     events, holds, open_slots = [], [], []
     for number, alternative in enumerate(problem.alternatives):
-        times = list(accumulate((least for least, _ in alternative.waits), initial=0))
+        times = list(accumulate(alternative.safe_waits, initial=0))
         own = [(number, h.cell, times[h.first] + h.start, times[h.last] + h.end) for h in alternative.holds]
         holds += own
         earliest = max(lead - time for lead, time in zip(alternative.leads, times, strict=True))
@@ -51,6 +51,8 @@ def insertion(problem: Problem, day_s: int, repeats: bool = False) -> Insertion:
         if repeats:
             meets_itself = any(a[1] == b[1] and a[3] - b[2] > day_s for a in own for b in own)
             earliest, latest = 0, -1 if meets_itself else day_s - 1
+        if any(wait > most for wait, (_, most) in zip(alternative.safe_waits, alternative.waits, strict=True)):
+            latest = -1  # its portions may be in each other's way
         open_slots.append((arrivals >= earliest) & (arrivals <= latest))
         events.append(times)
     first = np.cumsum([0, *map(len, problem.kinds)])

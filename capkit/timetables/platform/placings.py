@@ -59,14 +59,16 @@ class Placings:
 
     def routes(self) -> Iterator[tuple[int, Route]]:
         placing, lane, _ = self._events
+        by_name = self.repairing.case.route_by_name
         routes = (self.repairing.lanes[number].route for number in lane.tolist())
-        return ((number, route) for number, route in zip(placing.tolist(), routes, strict=True) if route)
+        return ((n, by_name[route]) for n, route in zip(placing.tolist(), routes, strict=True) if route)
 
     def stands(self) -> Iterator[Stand]:
         placings, lanes, at = (column.tolist() for column in self._events)
         for event, (placing, number) in enumerate(zip(placings, lanes, strict=True)):
-            if node := (lane := self.repairing.lanes[number]).after:
-                yield Stand(placing, lane.leg.type.name, node.track, at[event] + lane.lag, at[event + 1])
+            if (lane := self.repairing.lanes[number]).track:
+                kind = lane.move.label.outline.portions[lane.leg.portion]
+                yield Stand(placing, kind.name, lane.track, at[event] + lane.lag, at[event + 1])
 
     @cached_property
     def throat_holds(self) -> Ints:
@@ -81,13 +83,13 @@ class Placings:
     @cached_property
     def exclusions(self) -> sparse.csr_array:
         """Row by placing: at most one placing of each row can be chosen."""
-        day, case, (placing, lane, at) = self.repairing.day, self.repairing.case, self._events
+        day, (placing, lane, at) = self.repairing.day, self._events
         event, mark = np.nonzero(day.marks["opens"][lane] != NONE)
         last, opening = event + (mark < day.stands), day.marks[lane[event], mark]
         ends = at[last] + day.marks["end"][lane[last], mark]
         on_tracks = (
             placing[event],
-            len(case.cells) + len(case.borders) + opening["opens"],
+            len(self.repairing.cells) + opening["opens"],
             at[event] + opening["start"],
         )
         holds = np.concatenate([self.throat_holds, np.stack([*on_tracks, ends], axis=1)])
@@ -120,7 +122,7 @@ class Placings:
 
 def placings(repairing: Repairing, plan: Plan) -> tuple[Placings, Ints]:
     """Those of the trains that run, and the plan's own choice among them."""
-    day, case = repairing.day, repairing.case
+    day = repairing.day
     at, alone, room = times(day, plan), Plan(empty_plan(day).way, plan.column), make_room(day, 0)
 
     def is_sound(train: int, ways: tuple[int, ...]) -> bool:
@@ -140,8 +142,7 @@ def placings(repairing: Repairing, plan: Plan) -> tuple[Placings, Ints]:
         is_complete &= len(found) < _MOST_A_TRAIN
         choice.append(len(items))
         items += [Placing(train, ways) for ways in dict.fromkeys([taken, *found]) if is_sound(train, ways)]
-    number = {cell.name: place for place, cell in enumerate((*case.cells, *case.borders))}  # type: ignore[attr-defined]
-    holds = [(number[cell], start, end) for lane in repairing.lanes for cell, start, end in lane.holds]
+    holds = [hold[:3] for lane in repairing.lanes for hold in lane.holds]
     first = np.cumsum([0, *(len(lane.holds) for lane in repairing.lanes)])
     lane_holds = first, np.array(holds, np.int64).reshape(-1, 3)
     return Placings(repairing, at, items, lane_holds, is_complete), np.array(choice, np.int64)

@@ -6,15 +6,19 @@ from itertools import accumulate
 import numpy as np
 import pandas as pd
 
+from capkit.core.arrays import spread
 from capkit.core.errors import InputError
 from capkit.core.files.values import join_list
+from capkit.core.limits import MOST_SECONDS
+from capkit.scheduling.barred import barred
+from capkit.scheduling.builder import Builder
 from capkit.station.case import TIMETABLE_COLUMNS, Case
 from capkit.station.formations.given import with_waiting_times
 from capkit.station.holds import Row, rows_by_train
-from capkit.timetables.repair.lanes import Lane, Lanes, barred_differences
+from capkit.timetables.repair.lanes import Lane, lanes_by_event, marks
 from capkit.timetables.repair.offers import Offer, Rules
 from capkit.timetables.repair.outlines import Chain, chains
-from capkit.timetables.repair.packed import ALWAYS, EVENT, NONE, TIE, Day, Plan, spread
+from capkit.timetables.repair.packed import ALWAYS, EVENT, NONE, TIE, Day, Plan
 from capkit.timetables.repair.search.placing import Flags
 from capkit.timetables.repair.ties import with_ties
 
@@ -24,7 +28,7 @@ _MOST_WAYS = 8_000_000
 
 @dataclass(frozen=True)
 class Repairing:
-    """`chains` are the day's trains. `track_of` names the tracks of its marks, and `tie_rules` its ties."""
+    """`chains` are the day's trains. `cells` names the cells of its holds and marks, and `tie_rules` its ties."""
 
     case: Case
     rules: Rules
@@ -32,7 +36,7 @@ class Repairing:
     names: list[str]  # in the order of the timetable
     chains: list[Chain]
     lanes: list[Lane]
-    track_of: list[str]
+    cells: list[str]
     tie_rules: list[str] = field(default_factory=list)
     all_tied: bool = True  # whether the ties keep every service rule and time window
 
@@ -45,14 +49,13 @@ class Repairing:
         rows, at = list(chain.rows), (day.events["base"][events] + day.step * plan.column[events]).tolist()
         for event, number in enumerate(day.ways["lane"][plan.way[events]].tolist()):
             lane, left, reached = self.lanes[number], chain.leaves[event], chain.reaches[event]
-            route = lane.route.name if lane.route else ""
             if left is not None:
-                rows[left] = rows[left]._replace(route_out=route, departure_s=at[event])
+                rows[left] = rows[left]._replace(route_out=lane.route, departure_s=at[event])
             if reached is not None:
                 arrival_s = rows[reached].arrival_s if self.rules.as_timed else at[event] + lane.lag
-                rows[reached] = rows[reached]._replace(route_in=route, arrival_s=arrival_s)
-            for row in chain.stops[event] if lane.after else ():
-                rows[row] = rows[row]._replace(track=lane.after.track if lane.after else "")
+                rows[reached] = rows[reached]._replace(route_in=lane.route, arrival_s=arrival_s)
+            for row in chain.stops[event] if lane.track else ():
+                rows[row] = rows[row]._replace(track=lane.track)
         return rows
 
     def timetable(self, plan: Plan) -> pd.DataFrame:
@@ -78,8 +81,8 @@ def build(case: Case, timetable: pd.DataFrame, rules: Rules) -> Repairing:
     given = rows_by_train(timetable)
     trains = sorted(chains(case, given), key=lambda chain: chain.time_s(0) % (rules.period_s or ALWAYS))
     outlines = dict.fromkeys(chain.outline for chain in trains)
-    maker = Lanes(case, outlines, rules.buffer_s)
-    layers = [maker.by_event(outline) for outline in outlines]
+    builder = Builder(case, list(outlines), rules.buffer_s)
+    layers = [list(lanes_by_event(builder, outline)) for outline in outlines]
     lanes = [lane for by_event in layers for layer in by_event for lane in layer]
     edges = iter(accumulate((len(layer) for by_event in layers for layer in by_event), initial=0))
     numbers = {
@@ -92,9 +95,12 @@ def build(case: Case, timetable: pd.DataFrame, rules: Rules) -> Repairing:
             f"The trains have more than {_MOST_WAYS:,} routes to choose from. Take fewer trains at a time, "
             "or narrow the train types with allow and deny tags."
         )
-    shapes, shape_count, first_bar, bars = barred_differences(lanes)
-    stands, marks = maker.marks(layers, rules.safety_s)
-    offer = Offer(case, lanes, shapes, marks, rules)
+    shapes: dict[tuple[tuple[int, int, int], ...], int] = {(): 0}
+    own_shapes = [shapes.setdefault(tuple(hold[:3] for hold in lane.holds), len(shapes)) for lane in lanes]
+    table = barred(list(shapes))
+    bars = np.stack([table.low + 1, table.high - 1], axis=1)
+    stands, on_tracks = marks(lanes, builder.cells, set(case.tracks), rules.safety_s)
+    offer = Offer(case, lanes, own_shapes, on_tracks, rules, builder.borders)
     events, ways = [], []
     for train, (chain, own) in enumerate(zip(trains, offered, strict=True)):
         for event, (base, found) in enumerate(offer.to(chain, own)):
@@ -112,9 +118,9 @@ def build(case: Case, timetable: pd.DataFrame, rules: Rules) -> Repairing:
         first_way=np.cumsum([0, *map(len, ways)]),
         ways=np.concatenate(ways),
         stands=stands,
-        marks=marks,
-        shapes=shape_count,
-        first_bar=first_bar,
+        marks=on_tracks,
+        shapes=len(shapes),
+        first_bar=table.first,
         bars=bars,
         reach=int(np.abs(bars).max(initial=0)),
         first_neighbour=np.zeros(0, np.int64),
@@ -123,8 +129,7 @@ def build(case: Case, timetable: pd.DataFrame, rules: Rules) -> Repairing:
         ties=np.zeros(0, TIE),
     )
     day, tie_rules, all_tied = with_ties(_with_neighbours(day, offer, rules), case, timetable, trains, rules.period_s)
-    track_of = maker.track_of * 2
-    return Repairing(case, rules, day, list(given), trains, lanes, track_of, tie_rules, all_tied)
+    return Repairing(case, rules, day, list(given), trains, lanes, builder.cells * 2, tie_rules, all_tied)
 
 
 def _with_neighbours(day: Day, offer: Offer, rules: Rules) -> Day:
@@ -139,7 +144,11 @@ def _with_neighbours(day: Day, offer: Offer, rules: Rules) -> Day:
     if (period_s := rules.period_s) and len(own):
         # Each train in the first period meets the runs that begin before it ends.
         laps_s = -(begins[own] // period_s) * period_s
-        turns = np.arange(min(3, int((ends[own] + laps_s).max()) // period_s) + 1) * period_s
+        last_s = np.minimum(ends[own] + laps_s, MOST_SECONDS)
+        laps = int(last_s[last_s < MOST_SECONDS].max(initial=2 * period_s)) // period_s
+        if laps * len(own) > _MOST_NEIGHBOURS:
+            raise InputError(f"The trains stay for thousands of periods of {period_s:,} s. Is that period right?")
+        turns = np.arange(laps + 1) * period_s
         other, laps_s = np.tile(own, len(turns)), (turns[:, None] + laps_s).ravel()
     order = np.argsort(begins[other] + laps_s, kind="stable")
     other, laps_s = other[order], laps_s[order]

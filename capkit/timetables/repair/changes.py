@@ -61,8 +61,8 @@ class _Trials:
         self.day = repairing.day._replace(ways=repairing.day.ways.copy())
         self.trial, self.room = plan.copy(), make_room(self.day, 0)
         self.at = times(self.day, plan)
-        self.track = np.array([lane.after.track if lane.after else "" for lane in repairing.lanes], object)
-        self.route = np.array([lane.route.name if lane.route else "" for lane in repairing.lanes], object)
+        self.track = np.array([lane.track for lane in repairing.lanes], object)
+        self.route = np.array([lane.route for lane in repairing.lanes], object)
 
     def changes(self, train: int) -> Iterator[Change]:
         chain, new = self.repairing.chains[train], self.repairing.rows(self.plan, train)
@@ -110,7 +110,7 @@ class _Trials:
 
     def _own_fault(self, chain: Chain, rivals: Sequence[str] = ()) -> Why:
         """`rivals` are its other portions that arrive, or leave, as the one that was moved does."""
-        for event, stay in enumerate(chain.outline.stays):
+        for event, stay in enumerate(chain.outline.waits):
             reached = chain.reaches[event]
             came_s = chain.time_s(event) if reached is None else chain.rows[reached].arrival_s
             if not stay.least_s <= (dwell_s := chain.time_s(event + 1) - came_s) <= stay.most_s:
@@ -121,10 +121,8 @@ class _Trials:
         for rows in _portions(chain):
             if found := self.layout.why_not(rows):
                 return "", found[1]
-        case, legs = self.repairing.case, chain.outline.legs
-        if self.repairing.rules.period_s and any(
-            map(case.is_platform_end, (legs[0].type.origin, legs[-1].type.destination))
-        ):
+        case, kinds = self.repairing.case, [chain.outline.portions[leg.portion] for leg in chain.outline.legs]
+        if self.repairing.rules.period_s and any(map(case.is_platform_end, (kinds[0].origin, kinds[-1].destination))):
             return "", "It starts or ends on a track, and so cannot repeat."
         if len(chain.names) > 1:
             return "", f"As booked, {some(chain.names, 4)} do not fit on one track, or are in each other's way."
@@ -163,7 +161,7 @@ class _Trials:
         if kind == TRACK:
             return (
                 name,
-                f"{who} holds {repairing.track_of[day.marks[day.ways['lane'][trial.way[event]], mark]['opens']]}.",
+                f"{who} holds {repairing.cells[day.marks[day.ways['lane'][trial.way[event]], mark]['opens']]}.",
             )
         if kind != THROAT:
             return name, f"It must keep {repairing.tie_rules[day.ties['rule'][mark]]}."
@@ -172,4 +170,4 @@ class _Trials:
         gap = at[1] + laps - at[0]
         cells = (a[0] for a in own.holds for b in theirs.holds if a[0] == b[0] and a[1] - b[2] < gap < a[2] - b[1])
         verb = "arrives" if not theirs.leg.departs else "shunts" if theirs.leg.arrives else "leaves"
-        return name, f"{who} {verb} over {next(cells)}."
+        return name, f"{who} {verb} over {repairing.cells[next(cells)]}."

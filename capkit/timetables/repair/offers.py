@@ -49,35 +49,38 @@ def checked_steps(max_shift_s: int, step_s: int, step_name: str) -> tuple[int, i
 class Offer:
     """The lanes as ways, to be fitted to each train."""
 
-    def __init__(self, case: Case, lanes: list[Lane], shapes: list[int], marks: Records, rules: Rules) -> None:
+    def __init__(
+        self, case: Case, lanes: list[Lane], shapes: list[int], marks: Records, rules: Rules, borders: Collection[int]
+    ) -> None:
         self.rules = rules
         self.columns = 2 * rules.max_shift_s // rules.step_s + 1
         self.ways = np.zeros(len(lanes), WAY)
-        self.route = np.array([lane.route.name if lane.route else "" for lane in lanes], object)
-        self.track = np.array([lane.after.track if lane.after else "" for lane in lanes], object)
+        self.route = np.array([lane.route for lane in lanes], object)
+        self.track = np.array([lane.track for lane in lanes], object)
         self.lag = np.array([lane.lag for lane in lanes], np.int64)
         for name, values in {
             "lane": range(len(lanes)),
             "shape": shapes,
-            "source": [lane.source for lane in lanes],
-            "target": [lane.target for lane in lanes],
-            "least": [lane.before.least if lane.before else 0 for lane in lanes],
-            "most": [lane.before.most if lane.before else 0 for lane in lanes],
-            "shunt": [lane.leg.departs and lane.leg.arrives for lane in lanes],
-            "entry": [-lane.route.run_s if lane.route and not lane.leg.departs else 0 for lane in lanes],
+            "source": [lane.move.source for lane in lanes],
+            "target": [lane.move.target for lane in lanes],
+            "least": [lane.before.least for lane in lanes],
+            "most": [lane.before.most for lane in lanes],
+            "shunt": [lane.leg.shunts for lane in lanes],
+            "entry": [lane.move.entry for lane in lanes],
             "detour": [
-                min(_REROUTE - 1, len(lane.holds) + (lane.after.place[0] if lane.after else 0)) for lane in lanes
+                min(_REROUTE - 1, len(lane.holds) + (lane.after.label.segments[0] if lane.track else 0))
+                for lane in lanes
             ],
         }.items():
             self.ways[name] = list(values)
         self.ways["detour"] += _REROUTE * np.array([route in case.calling_on for route in self.route], bool)
         # How long before and after its event each lane holds anything.
-        self.lead = np.array([max([0, *(-start for _, start, _ in lane.holds)]) for lane in lanes], np.int64)
+        self.lead = np.array([max([0, *(-hold.start for hold in lane.holds)]) for lane in lanes], np.int64)
         self.lead = np.maximum(self.lead, -marks["start"].min(axis=1, initial=0))
-        self.tail = np.array([max([0, *(end for *_, end in lane.holds)]) for lane in lanes], np.int64)
+        self.tail = np.array([max([0, *(hold.end for hold in lane.holds)]) for lane in lanes], np.int64)
         self.tail = np.maximum(self.tail, marks["end"].max(axis=1, initial=0))
         # The rule that no hold starts before 0 is not for borders, nor for a train that is there from the start.
-        starts = ([start for cell, start, _ in lane.holds if cell in case.cell_by_name] for lane in lanes)
+        starts = ([hold.start for hold in lane.holds if hold.cell not in borders] for lane in lanes)
         self.earliest = np.array([-min([0, *own]) for own in starts], np.int64)
         on_tracks = -marks["start"].min(axis=1, initial=0)
         self.earliest = np.maximum(self.earliest, np.where(on_tracks < ALWAYS, on_tracks, 0))

@@ -5,37 +5,30 @@ one *node* to the next, and one *column*, which is a time. A node is a track, wi
 combined there. So the choices of a train's events add up, where whole paths would multiply.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-Ints = NDArray[np.int64]
-Records = Any  # a structured array
+from capkit.core.arrays import Ints, Records, record, spread
 
 NONE = -1
 ALWAYS = 10**9  # an offset beyond any timetable
 USUAL_MOVE_S = 30
 
 
-def _record(*fields: str) -> np.dtype[Any]:
-    return np.dtype([(field, np.int64) for field in fields])
-
-
 # Column k is the time `base + k * step`. Moving costs nothing unless the event is `counted`.
 # Trains that split and join are one train here, and events of different `portion`s may clash in the throat.
-EVENT = _record("train", "base", "given", "counted", "portion")
+EVENT = record("train base given counted portion")
 # `least` and `most` limit the time since the event before, and `low` and `high` the column. A shunt that begins at
 # `due` arrives on time. `change` counts the stops that the way takes off their booked track. `detour` breaks ties.
-WAY = _record(
-    "lane", "shape", "source", "target", "least", "most", "low", "high", "shunt", "due", "entry", "change", "detour"
-)
+WAY = record("lane shape source target least most low high shunt due entry change detour")
 # Where a lane begins and ends a hold of a track, from its event. The first `stands` marks of a lane are for trains
 # that stand: one event opens the hold and the next closes it. Any further mark is opened and closed by one event.
-MARK = _record("opens", "start", "closes", "end")
+MARK = record("opens start closes end")
 # The event comes `least` to `most` after the `other`, or after 0 if that is NONE. With `entry`, at the border.
 # Only a `sure` tie holds in every timetable that keeps the rules. `rule` numbers its description.
-TIE = _record("other", "least", "most", "entry", "sure", "rule")
+TIE = record("other least most entry sure rule")
 
 
 class Day(NamedTuple):
@@ -78,12 +71,6 @@ def empty_plan(day: Day) -> Plan:
 
 def events_of(day: Day, trains: Ints) -> Ints:
     return spread(day.first_event[trains], day.first_event[trains + 1])
-
-
-def spread(starts: Ints, stops: Ints) -> Ints:
-    """The ranges from each start to its stop, one after another."""
-    lengths = stops - starts
-    return np.asarray(np.arange(lengths.sum()) + np.repeat(starts - np.cumsum(lengths) + lengths, lengths))
 
 
 def running(day: Day, plan: Plan) -> NDArray[np.bool_]:

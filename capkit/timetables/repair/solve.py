@@ -6,7 +6,6 @@ All work is counted by the train, so ten days cost ten times one.
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
 from itertools import count
 from typing import NamedTuple
@@ -15,6 +14,7 @@ import numpy as np
 
 from capkit.core.budget import Budget, Progress
 from capkit.core.errors import RejectedTimetable
+from capkit.core.workers import together
 from capkit.timetables.repair import packed
 from capkit.timetables.repair.packed import NONE, USUAL_MOVE_S, Day, Ints, Plan, changes, rank, running, seconds
 from capkit.timetables.repair.proof.polishing import Polisher
@@ -50,7 +50,7 @@ def compile_kernels(day: Day) -> None:
 def solve(day: Day, period_s: int | None, budget: Budget, progress: Progress, tidy: bool = True) -> Solved:
     """Only with `tidy` is time spent on keeping trains on their tracks."""
     run = _Run(day, period_s, budget, progress)
-    with run.pool, budget.catching_interrupt():
+    with budget.catching_interrupt():
         run.search_and_prove()
         if tidy and running(day, run.plan).any():
             run.tidy()
@@ -70,7 +70,7 @@ class _Run:
         self.rooms = [make_room(day, budget.seed, worker) for worker in range(2)]
         self.plan = self._first_plan()
         self.windows = Windows(day, self.plan, period_s, budget)
-        self.pool, self.random = ThreadPoolExecutor(2), np.random.default_rng(budget.seed)
+        self.random = np.random.default_rng(budget.seed)
         self.size = max(_FEWEST_TRAINS, len(day.fixed)) * min(1.0, budget.effort)
         self.rounds_done, self._may_run_more = 0, True
         self.work_left: dict[Iterator[int], float] = defaultdict(float)
@@ -170,11 +170,4 @@ class _Run:
         self._may_run_more = dropped > self.windows.drops.bound
         text = f"{dropped:,} dropped, " * bool(dropped) + f"{value:,} s, bound {self.windows.bounds(self.plan)[1]:,} s"
         rounds = (_FIRST_ROUNDS + _PROVING_ROUNDS + _TIDYING_ROUNDS) * max(1.0, self.budget.effort)
-        futures = [self.pool.submit(job) for job in jobs]
-        while not all(future.done() for future in futures):
-            with self.budget.catching_interrupt():
-                limit_s = self.budget.time_limit
-                self.progress.update(self.budget.elapsed_s() / limit_s if limit_s else self.rounds_done / rounds, text)
-                wait(futures, timeout=0.2)
-        for future in futures:
-            future.result()
+        together(jobs, self.budget, lambda: self.progress.update(self.budget.used(self.rounds_done / rounds), text))

@@ -2,14 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import combinations, pairwise
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from capkit.scheduling.service_rules import CLOCK, Demand, demands, has_service_rules
-from capkit.station.case import Case, Traffic
+from capkit.scheduling.problem import NEVER, Event, Rule
+from capkit.scheduling.service_rules import service_rules
+from capkit.station.case import HOUR_S, Case, Traffic
 from capkit.timetables.repair.outlines import Chain
 from capkit.timetables.repair.packed import ALWAYS, NONE, TIE, Day
 
@@ -44,12 +45,11 @@ def with_ties(
             first.setdefault(chain.rows[row].train, start + came)
             goes = chain.leaves.index(row) if row in chain.leaves else min(e for e in departures if e > stop)
             last[chain.rows[row].train] = start + goes
-    event = {"arrival": first | {CLOCK: NONE}, "departure": last}
-    span = (day.columns - 1) * day.step
-    asked = demands(case, rows, period_s, span) if has_service_rules(case) else []
-    links = [*_windows(case, event), *_entries(case, day, first), *_services(asked, rows, event, period_s, span)]
+    event = {"arrival": first, "departure": last}
+    services = list(_services(case, day, rows, event, period_s))
+    links = [*_windows(case, event), *_entries(case, day, first), *filter(None, services)]
     if not links:
-        return day, [], not asked
+        return day, [], not services
     kept, waived = _attainable(day, links)
     both = [(link.event, (link.other, link.least, link.most, link.entry, link.sure, n)) for n, link in enumerate(kept)]
     both += [
@@ -63,7 +63,7 @@ def with_ties(
     return (
         tied,
         [link.rule for link in kept],
-        not waived and not (day.size > 1).any() and all(demand.ties for demand in asked),
+        not waived and not (day.size > 1).any() and all(services),
     )
 
 
@@ -90,23 +90,54 @@ def _entries(case: Case, day: Day, first: dict[str, int]) -> Iterator[Link]:
 
 
 def _services(
-    asked: list[Demand], rows: pd.DataFrame, event: dict[str, dict[str, int]], period_s: int | None, span: int
-) -> Iterator[Link]:
-    may_swap = set()
-    for name, arrivals in rows.drop_duplicates("train").groupby("type")["arrival_s"]:
-        in_order = sorted(arrivals % period_s if period_s else arrivals)
-        in_order += [in_order[0] + period_s] if period_s and len(in_order) > 2 else []
-        may_swap |= {name for ahead, behind in pairwise(in_order) if behind - ahead < span}
-    for demand in (demand for demand in asked if demand.ties):
-        tie, source = demand.ties[0], demand.source
+    case: Case, day: Day, rows: pd.DataFrame, event: dict[str, dict[str, int]], period_s: int | None
+) -> Iterator[Link | None]:
+    """Each rule is tied to the train that comes nearest to keeping it, or is None if there is no such train.
+
+    A regular service keeps its present order.
+    """
+    given, reach_s = [*day.events["given"].tolist(), 0], (day.columns - 1) * day.step
+    laps = [-(time_s // period_s) if period_s else 0 for time_s in given]  # that bring each event into the first period
+    on_clock = [time_s % period_s if period_s else time_s for time_s in given]
+    events = defaultdict(list)
+    for number, (train, name) in enumerate(rows.drop_duplicates("train")[["train", "type"]].itertuples(index=False)):
+        for what, by_train in event.items():
+            events[name, what].append(Event(by_train[train], number))
+    in_order = {key: tuple(sorted(own, key=lambda one: on_clock[one.train])) for key, own in events.items()}
+    rules = list(service_rules(case, in_order, bool(period_s)))
+
+    def options(rule: Rule) -> Iterator[tuple[int, int, int]]:
+        """By how much each other misses the rule, its event, and the seconds of the laps that are added to its time."""
+        for other in rule.others:
+            gap_s, lap_s = given[other.train] - given[rule.event.train], period_s or HOUR_S
+            turns = [rule.laps + laps[other.train] - laps[rule.event.train]]
+            if rule.wraps:
+                before = ((rule.least + rule.most) // 2 - gap_s) // lap_s
+                turns = [before, before + 1] if period_s else list({min(before, 0), min(before + 1, 0)})
+            for turn in turns:
+                if turn or other != rule.event:
+                    missed_s = max(0, rule.least - gap_s - turn * lap_s, gap_s + turn * lap_s - rule.most)
+                    yield missed_s, other.train, turn * lap_s
+
+    intervals = [rule for rule in rules if isinstance(rule.source, Traffic) and not rule.wraps]
+    may_swap = {
+        rule.source
+        for rule in intervals
+        if on_clock[rule.others[0].train] - on_clock[rule.event.train] + rule.laps * (period_s or 0) < reach_s
+    }
+    for rule in rules:
+        source, found = rule.source, sorted(options(rule))
         if not isinstance(source, Traffic):
-            rule = f"the relation from {source.type} to {source.other_type}"
+            words = f"the relation from {source.type} to {source.other_type}"
         else:
-            rule = f"the {'regular interval' if demand.rule == 'interval' else 'clock minute'} of {source.type}"
-        sure = len(demand.ties) == 1 and not (demand.rule == "interval" and source.type in may_swap)
-        laps_s = tie.laps * (period_s or 0)
-        ends = event[tie.other_event][tie.other_train], event[tie.event][tie.train]
-        yield Link(*ends, tie.least_s - laps_s, tie.most_s - laps_s, rule, sure)
+            words = f"the {'clock minute' if rule.wraps else 'regular interval'} of {source.type}"
+        has_rival = len(found) > 1 and found[1][0] <= reach_s
+        is_sure = not has_rival and rule.most < NEVER and (rule.wraps or source not in may_swap)
+        if found:
+            _, other, laps_s = found[0]
+            yield Link(other, rule.event.train, rule.least - laps_s, min(rule.most, ALWAYS) - laps_s, words, is_sure)
+        else:
+            yield None
 
 
 def _attainable(day: Day, links: list[Link]) -> tuple[list[Link], list[Link]]:

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import pandas as pd
 
 from capkit.capacity.plan.misfit.clash import Demand, demands_of
-from capkit.capacity.plan.problem import Options, running
+from capkit.capacity.plan.options import Options
 from capkit.capacity.plan.station import Station, together
 from capkit.capacity.plan.trials import require_kept, trial
 from capkit.capacity.plan.wording import OPTIONS, length, minute, relation_words, row
 from capkit.core.budget import Budget
 from capkit.core.wording import counted
-from capkit.scheduling.service_rules import timed_event
+from capkit.scheduling.service_rules import running, timed_event
 from capkit.station.case import TIMETABLE_COLUMNS, Case, Relation, Stop, Traffic
 
 _MOST_NAMED = 3

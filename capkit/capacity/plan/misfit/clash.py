@@ -4,19 +4,16 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
-from capkit.capacity.plan.pattern import pattern_of
-from capkit.capacity.plan.problem import Options, in_force, running
-from capkit.capacity.plan.search.tree import CANNOT_FIT
-from capkit.capacity.plan.search.workers import Prover
+from capkit.capacity.plan.options import Options
+from capkit.capacity.plan.proof.prover import Prover
+from capkit.capacity.plan.proof.tree import CANNOT_FIT
 from capkit.capacity.plan.station import Station, together
 from capkit.capacity.plan.trials import trial
 from capkit.capacity.plan.wording import OPTIONS, length, minute, relation_words, row, stay_words
 from capkit.core.budget import Budget
 from capkit.core.errors import InputError
 from capkit.core.wording import counted, some
-from capkit.scheduling.service_rules import timed_event
+from capkit.scheduling.service_rules import in_force, running, timed_event
 from capkit.station.case import Case, Relation, Traffic
 from capkit.station.formations.couplings import coupled_types
 
@@ -86,12 +83,11 @@ def require_no_contradiction(station: Station, case: Case, options: Options, bud
     """Relations that rule each other out at any station are bad input."""
     related = _with_partners(case, (name for r in in_force(case) for name in (r.type, r.other_type)))
     demands = [d for d in demands_of(case, options) if d.sort not in ("option", "minute") and _types_of(d) <= related]
-    if len(in_force(case)) < 2:
+    if len(in_force(case)) < 2 or (paths := station.paths) is None:
         return
-    roomy = station.shapes._replace(starts=np.zeros_like(station.shapes.starts))
 
     def clashes(kept: list[Demand]) -> bool:
-        prover = Prover(roomy, pattern_of(station, *_only(case, options, kept), loose=True), 0)
+        prover = Prover(paths, station.mapped(*_only(case, options, kept)).problem, 0, any_station=True)
         return prover.decide(0, _WORK_ON_RULES, budget) == CANNOT_FIT
 
     if clashes(demands):

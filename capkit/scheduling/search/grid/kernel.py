@@ -7,8 +7,8 @@ elsewhere. So idle slots there grow cheaper, which draws trains toward them.
 """
 
 from capkit.core.compiled import below, called, inlined, lean_kernel, uniform
-from capkit.scheduling.packed import AHEAD, BEHIND, CELL, LEAST, MOST, Packed
 from capkit.scheduling.problem import FOREVER
+from capkit.scheduling.search.grid.packed import CELL, LEAST, MOST, Packed
 from capkit.scheduling.search.grid.places import place_train
 from capkit.scheduling.search.grid.slots import (
     BYSTANDERS,
@@ -28,12 +28,9 @@ from capkit.scheduling.search.grid.slots import (
     Grid,
     add_to_prefix,
     fill_ranges,
-    link_error,
-    linked_at,
     occupy,
     rebuild_row,
     span_of,
-    suspect_links,
 )
 
 ROUNDS_BETWEEN_DECAYS = 32  # a decay rebuilds every prefix sum
@@ -60,15 +57,6 @@ def _blame(packed: Packed, grid: Grid, train: int) -> bool:
             guilty = True
             add_to_prefix(grid, cell, start, end)
         grid.scalars[WORK] += 10 + max(0, end - start)
-    for chain in range(2):
-        for side in (AHEAD, BEHIND):
-            other = packed.links[train, chain, side]
-            if other >= 0:
-                ahead, behind = (other, train) if side == AHEAD else (train, other)
-                gap = linked_at(packed, grid, behind, chain) - linked_at(packed, grid, ahead, chain)
-                if other != train and link_error(packed, grid, behind, chain, gap):
-                    guilty = True
-                    grid.link_weight[behind, chain] += growth
     return guilty
 
 
@@ -96,13 +84,10 @@ def _decay(grid: Grid) -> None:
         if grid.lure_growth[cell] > 0:
             _lure_to_idle_slots(grid, cell)
         rebuild_row(grid, cell)
-    for train in range(len(grid.chosen)):
-        for chain in range(2):
-            grid.link_weight[train, chain] = UNIT + ((grid.link_weight[train, chain] - UNIT) * kept >> 12)
 
 
 @lean_kernel
-def settle(packed: Packed, grid: Grid, place_the_rest: bool) -> bool:
+def settle(packed: Packed, grid: Grid) -> bool:
     """Lay the trains on an empty grid, each as near to its `slots` as it may be. False if one cannot fit at all."""
     grid.users[:] = 0
     grid.owners[:] = 0
@@ -110,7 +95,7 @@ def settle(packed: Packed, grid: Grid, place_the_rest: bool) -> bool:
         rebuild_row(grid, cell)
     for train in range(len(grid.chosen)):
         alternative = grid.chosen[train]
-        if alternative < 0 or not fill_ranges(packed, grid, train, alternative):
+        if alternative < 0 or not fill_ranges(packed, grid, alternative):
             grid.chosen[train] = -1
             continue
         for event in range(packed.event_counts[alternative]):
@@ -120,9 +105,8 @@ def settle(packed: Packed, grid: Grid, place_the_rest: bool) -> bool:
                 high = min(high, grid.slots[train, event - 1] + packed.events[alternative, event, MOST])
             grid.slots[train, event] = max(low, min(high, grid.slots[train, event]))
         occupy(packed, grid, train, 1)
-        suspect_links(packed, grid, train)
     fits = True
-    for train in range(len(grid.chosen) * place_the_rest):
+    for train in range(len(grid.chosen)):
         fits = fits and (grid.chosen[train] >= 0 or place_train(packed, grid, train))
     return fits
 

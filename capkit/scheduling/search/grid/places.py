@@ -1,44 +1,34 @@
 """A train's cheapest place on the grid, over all its alternatives, arrivals and dwells, in a few vector passes."""
 
 from capkit.core.compiled import below, called, inlined
-from capkit.scheduling.packed import AHEAD, BEHIND, CELL, END, FIRST, LAST, LEAST, MOST, START, WEIGHT, Packed
 from capkit.scheduling.problem import FOREVER
+from capkit.scheduling.search.grid.packed import (
+    CELL,
+    END,
+    FIRST,
+    LAST,
+    LEAST,
+    MOST,
+    START,
+    WEIGHT,
+    Packed,
+)
 from capkit.scheduling.search.grid.slots import (
     HORIZON,
     LATENESS,
     LENGTH,
     PAD,
-    STIFFNESS,
     TOO_DEAR,
     WORK,
     Grid,
     Small,
     fill_ranges,
-    link_error,
-    linked_at,
     occupy,
-    suspect_links,
     whole_vectors,
 )
 
 WIDEST_LOOK = 640  # slots searched in one placement, so that a long day costs no more than a short one
 MOST_ALTERNATIVES = 12  # tried in one placement; a sample of them does as well as all
-
-
-@inlined
-def _add_link_costs(packed: Packed, grid: Grid, train: int, alternative: int, costs: Small) -> None:
-    for chain in range(2):
-        for side in (AHEAD, BEHIND):
-            other = packed.links[train, chain, side]
-            if other >= 0 and other != train and grid.chosen[other] >= 0:
-                offset = grid.ranges[0, 0] + chain * packed.entries[alternative] - linked_at(packed, grid, other, chain)
-                sign, weight = (
-                    (1, grid.link_weight[train, chain]) if side == AHEAD else (-1, grid.link_weight[other, chain])
-                )
-                for step in range(len(costs)):
-                    error = link_error(packed, grid, train if side == AHEAD else other, chain, sign * (offset + step))
-                    costs[step] += min(error * weight * int(grid.tuning[STIFFNESS]), TOO_DEAR // 8)
-                grid.scalars[WORK] += 2 * len(costs)
 
 
 @inlined
@@ -79,7 +69,7 @@ def _least(costs: Small, count: int) -> int:
 
 
 @inlined
-def _price(packed: Packed, grid: Grid, train: int, alternative: int) -> int:
+def _price(packed: Packed, grid: Grid, alternative: int) -> int:
     """Fill `costs` for the slots in `ranges`, and return the cheapest way to take this alternative."""
     holds, ranges, constant = packed.holds, grid.ranges, grid.hidden[alternative]
     for event in range(packed.event_counts[alternative]):
@@ -94,7 +84,6 @@ def _price(packed: Packed, grid: Grid, train: int, alternative: int) -> int:
             noise = grid.noise[below(grid.random, len(grid.noise) - padded) :]
             for step in range(padded):
                 costs[step] = noise[step]
-            _add_link_costs(packed, grid, train, alternative, costs[:size])
         if grid.tuning[LATENESS] > 0:
             slope = int(256 * grid.tuning[LATENESS] * packed.events[alternative, event, WEIGHT])
             for step in range(padded):
@@ -117,7 +106,8 @@ def _price(packed: Packed, grid: Grid, train: int, alternative: int) -> int:
                     costs[step] += through[step]
             if event == 0 and holds[hold, END] >= FOREVER:
                 constant += row[grid.scalars[LENGTH]]
-            grid.scalars[WORK] += (8 + size // 20) * (starts_here or ends_here)
+            if starts_here or ends_here:
+                grid.scalars[WORK] += 8 + size // 20
     return _least(costs, size) + constant
 
 
@@ -151,15 +141,15 @@ def place_train(packed: Packed, grid: Grid, train: int) -> bool:
     for attempt in range(choices):
         alternative = first_alternative + (turn + attempt) % choices
         sampled = alternative == was or best < 0 or below(grid.random, choices) < MOST_ALTERNATIVES
-        for look in range(2 * sampled):
-            if not fill_ranges(packed, grid, train, alternative):
+        for look in range(2 if sampled else 0):
+            if not fill_ranges(packed, grid, alternative):
                 break
             low, high = grid.ranges[0, 0], grid.ranges[0, 1]
             narrowed = high - low >= WIDEST_LOOK
             if narrowed:
                 grid.ranges[0, 0] = max(low, min(far if look or was < 0 else near, high - WIDEST_LOOK + 1))
                 grid.ranges[0, 1] = grid.ranges[0, 0] + WIDEST_LOOK - 1
-            cost = _price(packed, grid, train, alternative)
+            cost = _price(packed, grid, alternative)
             if cost < best_cost:
                 best, best_cost = alternative, cost
                 _trace_back(packed, grid, alternative)
@@ -171,5 +161,4 @@ def place_train(packed: Packed, grid: Grid, train: int) -> bool:
     for event in range(packed.event_counts[best]):
         grid.slots[train, event] = grid.best_slots[event]
     occupy(packed, grid, train, 1)
-    suspect_links(packed, grid, train)
     return True

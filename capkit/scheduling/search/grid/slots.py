@@ -9,24 +9,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from capkit.core.compiled import called, inlined
-from capkit.scheduling.packed import (
-    AHEAD,
-    BEHIND,
+from capkit.scheduling.problem import FOREVER
+from capkit.scheduling.search.grid.packed import (
     CELL,
     END,
     FIRST,
     LAST,
     LEAD,
     LEAST,
-    LINK_LEAST,
-    LINK_MOST,
     MOST,
     START,
     TAIL,
     Ints,
     Packed,
 )
-from capkit.scheduling.problem import FOREVER
 
 Small = NDArray[np.int32]
 
@@ -36,7 +32,7 @@ VECTOR = 64  # numbers that the widest processors take in one unrolled step
 
 # Places in Grid.scalars, and in Grid.tuning.
 HORIZON, PAD, LENGTH, CYCLIC, SUSPECTS, ROUNDS, WORK = range(7)
-GROWTH, DECAY, BYSTANDERS, LATENESS, STIFFNESS, LURE_KEPT, MOST_IDLE = range(7)
+GROWTH, DECAY, BYSTANDERS, LATENESS, LURE_KEPT, MOST_IDLE = range(6)
 
 
 class Grid(NamedTuple):
@@ -53,7 +49,6 @@ class Grid(NamedTuple):
     lure: Small  # taken off the rent, where a cell that binds has been idle
     lure_growth: NDArray[np.float64]  # by cell
     prefix: Small  # [cell, slot]: the cost of all slots before it
-    link_weight: Ints  # [train, chain]: of the link to the train ahead
     suspects: Ints  # trains that may overlap another
     suspected: NDArray[np.bool_]
     movers: Ints
@@ -71,7 +66,7 @@ def whole_vectors(count: int) -> int:
 
 
 @inlined
-def fill_ranges(packed: Packed, grid: Grid, train: int, alternative: int) -> bool:
+def fill_ranges(packed: Packed, grid: Grid, alternative: int) -> bool:
     """Fill `ranges` with the slots that each event may take. False if there are none."""
     ranges, events, last = grid.ranges, packed.events[alternative], packed.event_counts[alternative] - 1
     horizon, pad = grid.scalars[HORIZON], grid.scalars[PAD]
@@ -83,10 +78,6 @@ def fill_ranges(packed: Packed, grid: Grid, train: int, alternative: int) -> boo
         return True
     for event in range(last + 1):
         ranges[event, 0], ranges[event, 1] = pad + events[event, LEAD], pad + horizon - max(0, events[event, TAIL])
-    for side in range(2):
-        event = side * last
-        ranges[event, 0] = max(ranges[event, 0], pad + packed.windows[train, side, 0])
-        ranges[event, 1] = min(ranges[event, 1], pad + packed.windows[train, side, 1])
     for event in range(1, last + 1):
         ranges[event, 0] = max(ranges[event, 0], ranges[event - 1, 0] + events[event, LEAST])
         ranges[event, 1] = min(ranges[event, 1], ranges[event - 1, 1] + events[event, MOST])
@@ -112,15 +103,6 @@ def _suspect(grid: Grid, train: int) -> None:
         grid.suspected[train] = True
         grid.suspects[grid.scalars[SUSPECTS]] = train
         grid.scalars[SUSPECTS] += 1
-
-
-@inlined
-def suspect_links(packed: Packed, grid: Grid, train: int) -> None:
-    for chain in range(2):
-        for side in (AHEAD, BEHIND):
-            if packed.links[train, chain, side] >= 0:
-                _suspect(grid, train)
-                _suspect(grid, packed.links[train, chain, side])
 
 
 @inlined
@@ -183,18 +165,3 @@ def rebuild_row(grid: Grid, cell: int) -> None:
         grid.prefix[cell, place + 1] = total
         slot = slot + 1 if slot + 1 < lap else 0
     grid.scalars[WORK] += grid.scalars[LENGTH]
-
-
-@inlined
-def link_error(packed: Packed, grid: Grid, train: int, chain: int, gap: int) -> int:
-    """By how many slots the gap is wrong by which a train follows the one ahead in a chain."""
-    least, most = packed.links[train, chain, LINK_LEAST], packed.links[train, chain, LINK_MOST]
-    if grid.scalars[CYCLIC]:
-        beyond_least = (gap - least) % grid.scalars[HORIZON]
-        return max(0, min(beyond_least - (most - least), grid.scalars[HORIZON] - beyond_least))
-    return max(0, least - gap, gap - most)
-
-
-@inlined
-def linked_at(packed: Packed, grid: Grid, train: int, chain: int) -> int:
-    return grid.slots[train, 0] + chain * packed.entries[grid.chosen[train]]

@@ -1,21 +1,17 @@
-"""A problem as flat arrays, for the compiled searches."""
+"""A problem as flat arrays, path by path, for the grid search."""
 
-import math
 from collections import defaultdict
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from capkit.core.arrays import Ints
 from capkit.scheduling.problem import FOREVER, NEVER, Hold, Problem
 
-Ints = NDArray[np.int64]
-
-# Columns of Packed.holds, of Packed.events, and of Packed.links.
+# Columns of Packed.holds and of Packed.events.
 CELL, FIRST, START, LAST, END = range(5)
 LEAST, MOST, LEAD, TAIL, WEIGHT = range(5)
-LINK_LEAST, LINK_MOST, AHEAD, BEHIND, PLACE = range(5)
 
 
 class Packed(NamedTuple):
@@ -26,11 +22,7 @@ class Packed(NamedTuple):
     holds: Ints
     event_counts: Ints
     events: Ints  # [alternative, event, column]; LEAST and MOST limit the wait before the event
-    constants: Ints
-    entries: Ints
     kinds: Ints  # by train
-    windows: Ints  # [train, first or last event, low or high]
-    links: Ints  # [train, chain at the first event or at the entry, column]; -1 where there is no neighbour
     cells: Ints  # the problem's number for each cell that was kept
 
 
@@ -45,51 +37,29 @@ def pack(problem: Problem) -> Packed:
             ((0, 0), *alternative.waits), alternative.leads, alternative.tails, alternative.weights, strict=True
         )
         events[index, : len(alternative.leads)] = [(*wait, lead, tail, weight) for wait, lead, tail, weight in columns]
-    links = np.full((len(problem.trains), 2, 5), -1, np.int64)
-    for chain in problem.chains:
-        ring = (chain.trains[-1], *chain.trains, chain.trains[0]) if problem.cyclic else (-1, *chain.trains, -1)
-        for number, (ahead, train, behind) in enumerate(zip(ring, ring[1:], ring[2:], strict=False)):
-            links[train, int(chain.at_entry)] = chain.least, chain.most, ahead, behind, number
     return Packed(
         kind_starts=_ints([0, *accumulate(map(len, problem.kinds))]),
         hold_starts=_ints([0, *accumulate(map(len, held))]),
         holds=_ints([hold for holds in held for hold in holds]).reshape(-1, 5),
         event_counts=_ints([len(a.leads) for a in alternatives]),
         events=events,
-        constants=_ints([a.constant for a in alternatives]),
-        entries=_ints([a.entry for a in alternatives]),
         kinds=_ints([train.kind for train in problem.trains]),
-        windows=_ints([(train.first_window, train.last_window) for train in problem.trains]),
-        links=links,
         cells=_ints(cells),
     )
 
 
-def on_grid(packed: Packed, slot_s: float, caution: float = 0.0) -> Packed:
-    """Times in slots. `caution` 0 rounds to the nearest slot, and 0.5 always to the longer hold."""
+def on_grid(packed: Packed, slot_s: float) -> Packed:
+    """Times in slots, rounded to the nearest."""
 
-    def slots(seconds: Ints, bias: float) -> Ints:
-        rounded = np.floor(seconds / slot_s + 0.5 + bias * (1 - 1e-9)).astype(np.int64)
-        return np.where(np.abs(seconds) >= NEVER, seconds, rounded)
+    def slots(seconds: Ints) -> Ints:
+        return np.where(np.abs(seconds) >= NEVER, seconds, np.floor(seconds / slot_s + 0.5).astype(np.int64))
 
-    holds, events, windows, links = (a.copy() for a in (packed.holds, packed.events, packed.windows, packed.links))
-    holds[:, START], holds[:, END] = slots(holds[:, START], -caution), slots(holds[:, END], caution)
+    holds, events = packed.holds.copy(), packed.events.copy()
+    holds[:, [START, END]] = slots(holds[:, [START, END]])
     vanished = (holds[:, FIRST] == holds[:, LAST]) & (holds[:, END] <= holds[:, START])
     holds[vanished, END] = holds[vanished, START] + 1
-    for column, bias in ((LEAST, caution), (MOST, -caution), (LEAD, caution), (TAIL, caution)):
-        events[:, :, column] = slots(events[:, :, column], bias)
-    events[:, :, MOST] = np.maximum(events[:, :, MOST], events[:, :, LEAST])
-    windows[:, :, 0] = slots(windows[:, :, 0], caution)
-    windows[:, :, 1] = np.maximum(slots(windows[:, :, 1], -caution), windows[:, :, 0])
-    # Rounding each train's due time in a service, and not each gap, keeps the service from drifting.
-    least, most, place = (packed.links[:, :, column] for column in (LINK_LEAST, LINK_MOST, PLACE))
-    every, give = (least + most) / 2, np.floor((most - least) / 2 / slot_s)
-    gaps = np.floor((place + 1) * every / slot_s + 0.5) - np.floor(place * every / slot_s + 0.5)
-    links[:, :, LINK_LEAST] = np.where(most < NEVER, gaps - give, slots(least, 0))
-    links[:, :, LINK_MOST] = np.where(most < NEVER, gaps + give, NEVER)
-    if slot_s == math.gcd(*least[least > 0], *most[(most > 0) & (most < NEVER)], int(slot_s)):
-        links[:, :, :AHEAD] = slots(packed.links[:, :, :AHEAD], 0)
-    return packed._replace(holds=holds, events=events, windows=windows, links=links, entries=slots(packed.entries, 0))
+    events[:, :, :WEIGHT] = slots(events[:, :, :WEIGHT])
+    return packed._replace(holds=holds, events=events)
 
 
 def typical_hold_s(packed: Packed) -> float:

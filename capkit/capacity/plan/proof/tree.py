@@ -12,37 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from capkit.capacity.plan.problem import (
-    AFTER,
-    BEGIN,
-    BUFFERED,
-    CORE,
-    END,
-    EVENT,
-    EVENTS,
-    FIRST,
-    HIGH,
-    LAST,
-    LATEST,
-    LEAD,
-    LEAST,
-    LOW,
-    MOST,
-    ONE_PLATFORM,
-    OTHER,
-    OTHER_EVENT,
-    OWNER,
-    RIGID,
-    SAME_DWELL,
-    SOONEST,
-    SPAN,
-    TAIL,
-    TRAIN,
-    WRAPS,
-    Ints,
-    Pattern,
-    Shapes,
-)
+from capkit.capacity.plan.proof.pattern import Pattern
+from capkit.capacity.plan.proof.shapes import Shapes
+from capkit.core.arrays import Ints, Records
 from capkit.core.compiled import called, inlined, lean_kernel, uniform
 
 FITS, CANNOT_FIT, UNKNOWN = range(3)
@@ -117,16 +89,16 @@ def _keep_apart(shapes: Shapes, pattern: Pattern, tree: Tree, i: int, way: int, 
         a = shapes.parts[way, own]
         for other in range(shapes.parts.shape[1] if a else 0):
             b = shapes.parts[other_way, other]
-            for row in range(shapes.starts[a * len(pieces) + b], shapes.starts[a * len(pieces) + b + 1]):
+            for row in range(shapes.bars.first[a * len(pieces) + b], shapes.bars.first[a * len(pieces) + b + 1]):
                 tree.state[WORK] += 3
-                buffer_s = tree.state[BUFFER] * pieces[a, BUFFERED]
-                p, q = shapes.apart[row, 0] + buffer_s, shapes.apart[row, 1] + buffer_s
-                a_first, a_last, b_first, b_last = pieces[a, FIRST], pieces[a, LAST], pieces[b, FIRST], pieces[b, LAST]
+                buffer_s = tree.state[BUFFER] if shapes.bars.buffered[row] else 0
+                p, q = shapes.bars.high[row] + buffer_s, buffer_s - shapes.bars.low[row]
+                a_first, a_last, b_first, b_last = pieces[a].first, pieces[a].last, pieces[b].first, pieces[b].last
                 # The laps at which neither order is certain yet.
                 first = _floor(-_most(pattern, tree, i, a_first, j, b_last) - q, period) + 1
                 last = _floor(_most(pattern, tree, j, b_first, i, a_last) + p - 1, period)
                 for lap in range(first, last + 1):
-                    if i == j and lap == 0 and pieces[a, OWNER] == pieces[b, OWNER]:
+                    if i == j and lap == 0 and pieces[a].portion == pieces[b].portion:
                         continue
                     after = _most(pattern, tree, i, a_last, j, b_first) - p + lap * period
                     before = _most(pattern, tree, j, b_last, i, a_first) - q - lap * period
@@ -149,13 +121,10 @@ def _keep_apart(shapes: Shapes, pattern: Pattern, tree: Tree, i: int, way: int, 
 
 @called
 def _keep_limits(shapes: Shapes, pattern: Pattern, tree: Tree, train: int, way: int) -> None:
-    limits, clock = shapes.limits[way], len(pattern.service)
-    for event in range(pattern.services[pattern.service[train], EVENTS]):
-        _impose(pattern, tree, train, limits[event, AFTER], train, event, limits[event, LEAST])
-        _impose(pattern, tree, train, event, train, limits[event, AFTER], -limits[event, MOST])
-        if pattern.horizon:
-            _impose(pattern, tree, clock, 0, train, event, limits[event, LEAD])
-            _impose(pattern, tree, train, event, clock, 0, limits[event, TAIL] - pattern.horizon)
+    waits = shapes.waits[way]
+    for event in range(pattern.groups[pattern.group[train]].events):
+        _impose(pattern, tree, train, waits[event].after, train, event, waits[event].least)
+        _impose(pattern, tree, train, event, train, waits[event].after, -waits[event].most)
 
 
 @called
@@ -163,21 +132,21 @@ def _keep_demand(pattern: Pattern, tree: Tree, demand: int) -> None:
     period, ways, last_tie, last_shift = pattern.period, 0, 0, 0
     for number in range(pattern.demands[demand], pattern.demands[demand + 1]):
         tie = pattern.ties[number]
-        most = _most(pattern, tree, tie[TRAIN], tie[EVENT], tie[OTHER], tie[OTHER_EVENT])
-        least = -_most(pattern, tree, tie[OTHER], tie[OTHER_EVENT], tie[TRAIN], tie[EVENT])
-        first, last = -_floor(most - tie[SOONEST], period), _floor(tie[LATEST] - least, period)
+        most = _most(pattern, tree, tie.train, tie.event, tie.other, tie.other_event)
+        least = -_most(pattern, tree, tie.other, tie.other_event, tie.train, tie.event)
+        first, last = -_floor(most - tie.soonest, period), _floor(tie.latest - least, period)
         tree.state[WORK] += 3
-        for lap in range(first if tie[WRAPS] else 0, last + 1 if tie[WRAPS] else 1):
-            if tie[SOONEST] <= least + lap * period and most + lap * period <= tie[LATEST]:
+        for lap in range(first if tie.wraps else 0, last + 1 if tie.wraps else 1):
+            if tie.soonest <= least + lap * period and most + lap * period <= tie.latest:
                 return
-            if tie[SOONEST] <= most + lap * period and least + lap * period <= tie[LATEST]:
+            if tie.soonest <= most + lap * period and least + lap * period <= tie.latest:
                 ways, last_tie, last_shift = ways + 1, number, lap * period
     if ways == 0:
         tree.state[FAILED] = 1
         return
     tie = pattern.ties[last_tie]
-    i, event, j, other_event = tie[TRAIN], tie[EVENT], tie[OTHER], tie[OTHER_EVENT]
-    soonest, latest = tie[SOONEST] - last_shift, tie[LATEST] - last_shift
+    i, event, j, other_event = tie.train, tie.event, tie.other, tie.other_event
+    soonest, latest = tie.soonest - last_shift, tie.latest - last_shift
     score = ways * (1.0 + latest - soonest) / (4 * tree.failures[j])
     if ways == 1:
         _impose(pattern, tree, i, event, j, other_event, soonest)
@@ -189,38 +158,38 @@ def _keep_demand(pattern: Pattern, tree: Tree, demand: int) -> None:
 
 
 @called
-def _keep_one_dwell(pattern: Pattern, tree: Tree, service: Ints) -> None:
+def _keep_one_dwell(pattern: Pattern, tree: Tree, group: Records) -> None:
     """Where the trains have their own variables, they share the range of each dwell, which is halved last of all."""
-    for event in range(1, service[EVENTS]):
+    for event in range(1, group.events):
         least, most = -FAR, FAR
-        for train in range(service[BEGIN], service[END]):
+        for train in range(group.begin, group.end):
             least = max(least, -_most(pattern, tree, train, event, train, event - 1))
             most = min(most, _most(pattern, tree, train, event - 1, train, event))
-        for train in range(service[BEGIN], service[END]):
+        for train in range(group.begin, group.end):
             _impose(pattern, tree, train, event - 1, train, event, least)
             _impose(pattern, tree, train, event, train, event - 1, -most)
         if least < most:
-            _offer(pattern, tree, FAR, service[BEGIN], event, service[BEGIN], event - 1, -((least + most) // 2))
+            _offer(pattern, tree, FAR, group.begin, event, group.begin, event - 1, -((least + most) // 2))
 
 
 @called
 def _narrow_ways(shapes: Shapes, pattern: Pattern, tree: Tree, train: int) -> None:
     """Strike out the alternatives that no longer fit."""
-    service, depth = pattern.services[pattern.service[train]], tree.state[DEPTH]
+    group, depth = pattern.groups[pattern.group[train]], tree.state[DEPTH]
     chosen, platform, ways, pick = tree.chosen[depth], -1, 0, 0
-    for other in range(service[BEGIN], service[END] if service[ONE_PLATFORM] else 0):
-        platform = platform if chosen[other] == service[CORE] else shapes.platforms[chosen[other]]
-    for way in range(service[LOW], service[HIGH]):
-        alive = tree.alive[depth, train, way - service[LOW]] and (platform < 0 or platform == shapes.platforms[way])
+    for other in range(group.begin, group.end if group.one_platform else 0):
+        platform = platform if chosen[other] == group.core else shapes.platforms[chosen[other]]
+    for way in range(group.low, group.high):
+        alive = tree.alive[depth, train, way - group.low] and (platform < 0 or platform == shapes.platforms[way])
         for other in range(len(chosen) if alive else 0):
             if not _keep_apart(shapes, pattern, tree, train, way, other, False):
                 alive = False
                 break
-        tree.alive[depth, train, way - service[LOW]] = alive
+        tree.alive[depth, train, way - group.low] = alive
         ways += alive
         if alive and uniform(tree.random) * ways < 1:
             pick = way
-    score = ways * (pattern.horizon or pattern.period) / (16 * tree.failures[train])
+    score = ways * pattern.period / (16 * tree.failures[train])
     if ways == 0:
         tree.state[FAILED] = 1
         tree.failures[train] += 1
@@ -241,9 +210,9 @@ def _propagate(shapes: Shapes, pattern: Pattern, tree: Tree) -> None:
         state[CHANGED], tree.score[0] = 0, np.inf
         for demand in range(len(pattern.demands) - 1):
             _keep_demand(pattern, tree, demand)
-        for service in pattern.services:
-            if service[SAME_DWELL] and not service[RIGID]:
-                _keep_one_dwell(pattern, tree, service)
+        for group in pattern.groups:
+            if group.same_dwell and not group.is_rigid:
+                _keep_one_dwell(pattern, tree, group)
         for i in range(len(chosen)):
             for j in range(i + 1):
                 if state[FAILED]:
@@ -253,32 +222,28 @@ def _propagate(shapes: Shapes, pattern: Pattern, tree: Tree) -> None:
                     tree.failures[i] += 1
                     tree.failures[j] += 1
         for train in range(len(chosen)):
-            if (
-                not state[CHANGED]
-                and not state[FAILED]
-                and chosen[train] == pattern.services[pattern.service[train], CORE]
-            ):
+            if not state[CHANGED] and not state[FAILED] and chosen[train] == pattern.groups[pattern.group[train]].core:
                 _narrow_ways(shapes, pattern, tree, train)
 
 
 @called
 def _plant(shapes: Shapes, pattern: Pattern, tree: Tree) -> None:
     """A type's trains are alike, so they arrive in the order of their numbers, within the first period."""
-    clock, turns, most = len(pattern.service), pattern.horizon == 0, tree.most[0]
+    clock, turns, most = len(pattern.group), True, tree.most[0]
     for u in range(len(most)):
         for v in range(len(most)):
-            most[u, v] = FAR * (u != v)
+            most[u, v] = 0 if u == v else FAR
     for train in range(clock):
-        service = pattern.services[pattern.service[train]]
-        tree.chosen[0, train] = service[CORE]
+        group = pattern.groups[pattern.group[train]]
+        tree.chosen[0, train] = group.core
         for way in range(tree.alive.shape[2]):
             tree.alive[0, train, way] = True
-        _keep_limits(shapes, pattern, tree, train, service[CORE])
-        is_first = train == service[BEGIN]
+        _keep_limits(shapes, pattern, tree, train, group.core)
+        is_first = train == group.begin
         _impose(pattern, tree, clock if is_first else train - 1, 0, train, 0, 0)
-        _impose(pattern, tree, train, 0, clock, 0, 1 - (service[SPAN] if is_first else pattern.period))
+        _impose(pattern, tree, train, 0, clock, 0, 1 - (group.span if is_first else pattern.period))
     for tie in pattern.ties:
-        turns = turns and tie[TRAIN] != clock
+        turns = turns and tie.train != clock
     if turns:  # with no clock minute, the whole can be turned until the first train arrives at 0
         _impose(pattern, tree, 0, 0, clock, 0, 0)
 
@@ -297,7 +262,7 @@ def _descend(pattern: Pattern, tree: Tree, depth: int, other_side: bool) -> None
     tree.state[WORK] += 20 + tree.most.shape[1] ** 2 // 8
     if head < 0:
         for way in range(tree.alive.shape[2]):
-            if (way + pattern.services[pattern.service[tail], LOW] == length) == other_side:
+            if (way + pattern.groups[pattern.group[tail]].low == length) == other_side:
                 tree.alive[depth + 1, tail, way] = False
     elif other_side:
         _add_arc(tree, pattern.step, head, tail, 1 - length)

@@ -1,1 +1,0 @@
-"""Annealing that takes trains out of the order on each cell, and puts them back."""

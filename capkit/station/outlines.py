@@ -1,0 +1,175 @@
+"""A train as a chain of events with a stay between every two. Portions that split and join make one chain."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+from capkit.station.case import Case, TrainType
+from capkit.station.formations.couplings import Findings, Formation, Turn, formations, peak_length_m
+from capkit.station.paths import Step, name_of, steps
+
+
+class Leg(NamedTuple):
+    """One event: the route at `place` in a path of its portion. A shunt both `departs` and `arrives`."""
+
+    portion: int
+    place: int
+    departs: bool
+    arrives: bool
+
+    @property
+    def shunts(self) -> bool:
+        return self.departs and self.arrives
+
+
+class Wait(NamedTuple):
+    """Between two events. `units` are the portions that stand there with no event of their own."""
+
+    least_s: int
+    most_s: int
+    length_m: float | None  # of all that stands there
+    coupled: bool = False  # whether portions meet there
+    units: tuple[int, ...] = ()
+
+
+class Stopping(NamedTuple):
+    """A row of the timetable: its stay, and the events whose times it has. A coupled end has no route."""
+
+    portion: int
+    stay: int
+    came: int
+    goes: int
+    has_route_in: bool = True
+    has_route_out: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """What trains share that have the same choices."""
+
+    portions: tuple[TrainType, ...]
+    legs: tuple[Leg, ...]
+    waits: tuple[Wait, ...]
+    feeding: frozenset[int] = frozenset()  # the portions that turn into others
+
+    @cached_property
+    def stoppings(self) -> list[Stopping]:
+        """A portion stands from the last arrival before it leaves, or until the first departure after it has come."""
+        rows, legs = [], self.legs
+        for stay, wait in enumerate(self.waits):
+            came = max(event for event in range(stay + 1) if legs[event].arrives)
+            goes = min(event for event in range(stay + 1, len(legs)) if legs[event].departs)
+            if came == stay:
+                rows.append(Stopping(legs[came].portion, stay, came, goes, has_route_out=not wait.coupled))
+            rows += [Stopping(unit, stay, came, goes, False, False) for unit in wait.units]
+            if wait.coupled and goes == stay + 1:
+                rows.append(Stopping(legs[goes].portion, stay, came, goes, has_route_in=False))
+        return rows
+
+    def gathering(self, stay: int) -> range:
+        """The stays that are spent on one track together with this one."""
+        first = max(event for event in range(stay + 1) if event == 0 or self.legs[event].shunts)
+        ends = (event for event in range(stay + 1, len(self.legs)) if self.legs[event].shunts)
+        return range(first, next(ends, len(self.waits)))
+
+
+def outlines(train: TrainType | Formation) -> list[Outline]:
+    """One for each order in which the portions may move."""
+    if isinstance(train, TrainType):
+        train = Formation((train,), (), ((Turn(0, (0, 0)),),))
+    return [_outline(train, order) for order in train.orders]
+
+
+def _outline(formation: Formation, order: tuple[Turn, ...]) -> Outline:
+    legs: list[Leg] = []
+    waits: list[Wait] = []
+    units: list[Turn] = []
+    for turn in order:
+        kind = formation.portions[turn.portion]
+        first = 1 if turn.portion in formation.formed else 0
+        last = len(kind.stops) - 1 if turn.portion in formation.feeding else len(kind.stops)
+        if first > last:
+            units.append(turn)
+        for place in range(first, last + 1):
+            if place > first:
+                stop = kind.stops[place - 1]
+                waits.append(Wait(stop.min_dwell_s, stop.max_dwell_s, kind.length_m))
+            elif legs:
+                limits = units[-1].wait if units else turn.wait
+                waits.append(Wait(*limits, None, coupled=True, units=tuple(unit.portion for unit in units)))
+                units = []
+            legs.append(Leg(turn.portion, place, place > 0, place < len(kind.stops)))
+    outline = Outline(formation.portions, tuple(legs), tuple(waits), formation.feeding)
+    for stay, wait in enumerate(waits):
+        if wait.coupled:
+            together = outline.gathering(stay)
+            moving = legs[together.start : together.stop + 1]
+            lengths = (formation.portions[leg.portion].length_m for leg in moving)
+            arriving = (True, *(not leg.departs for leg in moving[1:]))
+            waits[stay] = wait._replace(length_m=peak_length_m(zip(lengths, arriving, strict=True)))
+    return replace(outline, waits=tuple(waits))
+
+
+def steps_of(case: Case, outline: Outline) -> list[list[Step]]:
+    """By stay, the ways to make it. While portions come and go, the others stay on their track."""
+    own = cache(lambda portion: steps(case, outline.portions[portion], joins=portion in outline.feeding))
+    found = []
+    for stay, (wait, (before, after)) in enumerate(zip(outline.waits, pairwise(outline.legs), strict=True)):
+        if not wait.coupled:
+            found.append(own(before.portion)[before.place])
+            continue
+        coming = {(name_of(s.way_in), s.track): s.way_in for s in own(before.portion)[-1]}
+        if not before.arrives:
+            coming = {(name_of(s.way_out), s.track): s.way_out for s in own(before.portion)[0]}
+        going = {(name_of(s.way_out), s.track): s.way_out for s in own(after.portion)[0]}
+        if not after.departs:
+            going = {(name_of(s.way_in), s.track): s.way_in for s in own(after.portion)[-1]}
+            going = {key: route for key, route in going.items() if key[0] not in case.into_empty_tracks}
+        usable = {track for track in case.tracks if (wait.length_m or 0) <= (case.cell_by_name[track].length_m or 1e9)}
+        for unit in wait.units:
+            usable &= {step.track for step in own(unit)[0]}
+        # The first to come has none to call on behind.
+        slow = case.calling_on if stay == outline.gathering(stay).start else ()
+        found.append(
+            [
+                Step(way_in, track, way_out)
+                for (name, track), way_in in coming.items()
+                if track in usable and (name not in slow or track in case.shared_tracks)
+                for (_, other_track), way_out in going.items()
+                if other_track == track
+            ]
+        )
+    for stay, wait in enumerate(outline.waits):
+        if wait.coupled:
+            common = set.intersection(*({step.track for step in found[other]} for other in outline.gathering(stay)))
+            found[stay] = [step for step in found[stay] if step.track in common]
+    return found
+
+
+def without_a_way(case: Case) -> Findings:
+    for formation, _ in formations(case):
+        orders = outlines(formation)
+        if any(all(steps_of(case, outline)) for outline in orders):
+            continue
+        rows = ", ".join(dict.fromkeys(f'"{t.name}" ({t.place or "train_types"})' for t in formation.portions))
+        if not orders:
+            cause = "of the portions that come, and of those that go, only one may shunt or stay on a track for good"
+        elif short := [pair for outline in orders for pair in _too_short(case, outline)]:
+            length_m, track = max(short, key=lambda pair: case.cell_by_name[pair[1]].length_m or 0)
+            cell = case.cell_by_name[track]
+            cause = f"together they are {length_m:g} m long, but the longest track that they may all use, "
+            cause += f"{track} ({cell.place or 'cells'}), has {cell.length_m:g} m"
+        else:
+            cause = "there is no track that they may all use"
+        yield formation.place, f"{rows} cannot be coupled: {cause}."
+
+
+def _too_short(case: Case, outline: Outline) -> Iterator[tuple[float, str]]:
+    """The tracks that would do but for their length, each with the length that is needed."""
+    any_length = replace(outline, waits=tuple(wait._replace(length_m=None) for wait in outline.waits))
+    for wait, own in zip(outline.waits, steps_of(case, any_length), strict=True):
+        for step in own:
+            if wait.length_m and wait.length_m > (case.cell_by_name[step.track].length_m or wait.length_m):
+                yield wait.length_m, step.track
