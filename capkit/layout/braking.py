@@ -38,12 +38,10 @@ def braking_distances(
     """The three curves at one speed or many. Automatic driving drops the driver's and the service brake's delays."""
     manual = require_choice("driving", driving, DRIVINGS) == "manual"
     speed = np.asarray(speed_kmh, dtype=float) * KMH
-    slope = GRAVITY_MS2 * np.asarray(gradient_permille, dtype=float) / 1000 / stock.rotating_mass
-    deceleration = stock.emergency_ms2 + slope
+    gradient = np.asarray(gradient_permille, dtype=float)
+    deceleration = stock.emergency_ms2 + GRAVITY_MS2 * gradient / 1000 / stock.rotating_mass
     if np.any(deceleration <= 0):
-        raise InputError(
-            f'stock "{stock.name}" cannot stop on a gradient of {np.min(gradient_permille):.3g} per mille.'
-        )
+        raise InputError(f'stock "{stock.name}" cannot stop on a gradient of {gradient.min():.3g} per mille.')
 
     measured = speed + speed_error_kmh * KMH
     pulling_s = stock.traction_cutoff_s
@@ -53,7 +51,8 @@ def braking_distances(
     unbraked_m = (measured + gained_pulling / 2) * pulling_s
     unbraked_m = unbraked_m + (measured + gained_pulling + gained_coasting / 2) * coasting_s
     ebi = unbraked_m + (measured + gained_pulling + gained_coasting) ** 2 / (2 * deceleration)
-    return BrakingDistances(speed**2 / (2 * deceleration), ebi, ebi + speed * (DRIVER_S + service_brake_s) * manual)
+    reaction_s = DRIVER_S + service_brake_s if manual else 0.0
+    return BrakingDistances(speed**2 / (2 * deceleration), ebi, ebi + speed * reaction_s)
 
 
 def time_needed(run: Run, position_m: ArrayLike, **curve: float | str) -> Floats:

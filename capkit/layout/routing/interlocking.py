@@ -24,7 +24,7 @@ from capkit.layout.routing.corrections import Correction, as_derived, identity, 
 from capkit.layout.routing.fleet import PASS_IN, PASS_OUT, Fleet, is_passing, passing_stock
 from capkit.layout.routing.network import Network
 from capkit.layout.routing.search import Search, Way, way_tags
-from capkit.layout.routing.signalling import Signalling, read_signalling
+from capkit.layout.routing.signalling import Signalling, read_signalling, with_signalling
 from capkit.station.case import CALLING_ON, Case, Cell, Route, TrainType
 from capkit.station.diagram.case import Diagram, Stock
 from capkit.station.diagram.derivation import joining_origins, record, with_tables_back
@@ -64,10 +64,9 @@ def derive(case: Case, fresh: bool = False, /, **settings: Any) -> Interlocking:
 
     `fresh` drops the corrections. `settings` override its [signalling] table.
     """
-    diagram, case = require_diagram(case), with_tables_back(case)
+    diagram, case = require_diagram(case), with_signalling(with_tables_back(case), **settings)
     check_diagram(diagram, case.schemes)
-    given = {**case.settings.get("signalling", {}), **settings}
-    signalling = read_signalling(given)
+    signalling = read_signalling(case.settings.get("signalling", {}))
     fleet = Fleet(diagram, case.train_types)
 
     searches = {scheme: Search(Network(diagram.with_scheme(scheme))) for scheme in case.schemes or ("",)}
@@ -98,7 +97,6 @@ def derive(case: Case, fresh: bool = False, /, **settings: Any) -> Interlocking:
         cells=tuple(replace(cell, shared=True) if cell.name in by_hand and cell.length_m else cell for cell in cells),
         routes=tuple(routes),
         train_types=fleet.train_types({route.stock for route in routes}),
-        settings={**case.settings, "signalling": given} if given else case.settings,
     )
     derived = replace(derived, derivation=record(derived, cells))
     derived, corrections = keep_corrections(case, () if fresh else earlier, derived)

@@ -46,6 +46,8 @@ class Node:
     lat: float | None = None  # where it is on the globe, in degrees
     lon: float | None = None
     place: str = field(default="", compare=False, repr=False)
+    distant_m: float | None = None  # back from a signal to its distant signal; None means the station's
+    stop_before_m: float | None = None  # of a signal, a buffer or a track's end; None means the station's
 
     @property
     def divides_cells(self) -> bool:
@@ -117,6 +119,7 @@ class Stock:
     traction_cutoff_s: float = 0.0
     effort: tuple[tuple[float, float], ...] = ()
     place: str = field(default="", compare=False, repr=False)
+    supplement_percent: float | None = None  # on its running times; None means the station's
 
 
 class Leg(NamedTuple):

@@ -84,7 +84,7 @@ def read(source: Source, case: Case) -> Case:
         cause, remedy = " and ".join(_changes(case, found)), f"delete {source.label(AS_DERIVED)}"
     else:
         cause, remedy = _saved_later(source), "save locking.csv again"
-    keeps = ", which keeps your corrections" * bool(found.values("route"))
+    keeps = ", which keeps your corrections" if found.values("route") else ""
     outdated = (
         f"The routes and blocking times of {case.name} are older than {cause}, and the answer rests on them. "
         f"Derive them again with `capkit routes`{keeps}. If they are right as they are, {remedy}."
@@ -165,7 +165,8 @@ def _diagram_digests(case: Case) -> Iterator[str]:
 
 
 def _signalling(case: Case) -> str:
-    return _encoded(dict(sorted(case.settings.get("signalling", {}).items())))
+    settings = sorted(case.settings.get("signalling", {}).items())
+    return _encoded({key: value for key, value in settings if key != "assumed"})
 
 
 def _timed_as(case: Case, train_type: TrainType) -> str:

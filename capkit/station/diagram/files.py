@@ -50,6 +50,8 @@ NODES = Table(
         _ASSUMED,
         _degrees("lat", "latitude", 90),
         _degrees("lon", "longitude", 180),
+        Column("distant_m", "number", "How far before a signal its distant signal stands.", "m", default=None),
+        Column("stop_before_m", "number", "How far short of this signal or track end trains stop.", "m", default=None),
     ),
     "The borders, signals, switches, crossings, joints and buffer stops of the track diagram.",
     most_rows=2 * MOST_LINKS,
@@ -96,6 +98,7 @@ STOCK = Table(
         _stock_number("brake_delay_s", "The time that the emergency brake takes to apply.", "s"),
         _stock_number("traction_cutoff_s", "The time that traction takes to stop.", "s"),
         Column("effort", "list", "Tractive effort as km/h:kN, such as 0:300 80:250 160:130.", default=()),
+        _stock_number("supplement_percent", "What is added to its running times, if not the station's.", "%"),
     ),
     "Rolling stock, for running and blocking times. The defaults are assumed.",
 )
@@ -151,11 +154,13 @@ def tables(diagram: Diagram) -> dict[str, pd.DataFrame]:
 def _named(rows: list[Row]) -> list[Row]:
     taken = {row["link"] for row in rows}
     for row in rows:
-        number = 1
-        while not row["link"]:
-            name = f"{row['from']}-{row['to']}" + f"-{number}" * (number > 1)
-            row["link"], number = "" if name in taken else name, number + 1
-        taken.add(row["link"])
+        if not row["link"]:
+            stem = f"{row['from']}-{row['to']}"
+            row["link"], number = stem, 1
+            while row["link"] in taken:
+                number += 1
+                row["link"] = f"{stem}-{number}"
+            taken.add(row["link"])
     return rows
 
 

@@ -22,10 +22,12 @@ from capkit.station.diagram.case import (
 )
 
 MOST_LINKS = 20_000
+MOST_SUPPLEMENT_PERCENT = 100
 
 # Legs on the two sides, the fewer first.
 _SHAPES = {"buffer": (0, 1), "signal": (1, 1), "joint": (1, 1), "plain": (1, 1), "switch": (1, 2), "three_way": (1, 3)}
 _CROSSING = (2, 2)
+NODE_RANGES = {"overlap_m": (0, 2_000), "distant_m": (0, 10_000), "stop_before_m": (0, 3_600)}
 LINK_RANGES = {"length_m": (0, 100_000), "speed_kmh": (1, 600), "gradient_permille": (-150, 150)}
 _STOCK_RANGES = {
     "length_m": (1, 10_000),
@@ -42,6 +44,7 @@ _STOCK_RANGES = {
     "emergency_ms2": (0.01, 10),
     "brake_delay_s": (0, 120),
     "traction_cutoff_s": (0, 120),
+    "supplement_percent": (0, MOST_SUPPLEMENT_PERCENT),
 }
 
 
@@ -94,7 +97,8 @@ def _in_ranges(
 ) -> None:
     for key, (least, most) in ranges.items():
         value = getattr(item, key)
-        if not _within(value, least, most):
+        is_left_out = value is None and getattr(type(item), key, 0) is None
+        if not (is_left_out or _within(value, least, most)):
             problems.add(
                 item.place, f'{key} of {what} "{item.name}" is {value!r}, but must be from {least} to {most:,}.'
             )
@@ -137,8 +141,7 @@ def _node_values(node: Node, schemes: Sequence[str], problems: Problems) -> None
         _one_of(
             node.kind, node, "direction", SIGNAL_DIRECTIONS if node.kind == "signal" else BORDER_DIRECTIONS, problems
         )
-    if node.overlap_m is not None:
-        _in_ranges(node.kind, node, {"overlap_m": (0, 2_000)}, problems)
+    _in_ranges(node.kind, node, NODE_RANGES, problems)
     if (node.x, node.y) != (None, None) and not (_within(node.x, -1e9, 1e9) and _within(node.y, -1e9, 1e9)):
         problems.add(node.place, f'{node.kind} "{node.name}" needs a number for both x and y, or for neither.')
     _known_schemes(node.kind, node, schemes, problems)
