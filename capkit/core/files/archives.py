@@ -66,7 +66,10 @@ class Archive:
 
         Rows whose first such field is not `wanted` are passed over quickly.
         A table that has been through pandas has 1.0 for 1, in ids too, so that ending is taken off.
+        A file with no `required` column may be absent.
         """
+        if not required and not self.has(name):
+            return
         with self._open(name) as stream, _as_text(stream) as text:
             lines = _lines(text, name)
             head = list(islice(lines, _MOST_TITLE_LINES))
@@ -96,9 +99,8 @@ class Archive:
             raise InputError(f"{self.path.name} has more than one {name}: {some(sorted(members))}. Give one's folder.")
         if not members:
             inner = some(found[0] for key, found in self._members.items() if key.endswith(".zip"))
-            raise InputError(
-                f"{self.path.name} has no {name}." + f" Give one of the zips in it: {inner}." * bool(inner)
-            )
+            advice = f" Give one of the zips in it: {inner}." if inner else ""
+            raise InputError(f"{self.path.name} has no {name}.{advice}")
         with self._faults(name):
             if self.path.is_dir():
                 with (self.path / members[0]).open("rb") as file:

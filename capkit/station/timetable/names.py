@@ -16,6 +16,7 @@ from capkit.station.paths import each_path, tracks_named
 _PLATFORM_NUMBER = re.compile(
     r"(?:(?:platform|plat|pl|p|track|t|gleis|gl)\.? ?)?0*(\d{1,9}[a-f]?)(?:[.,]0+|g|道)?", re.I
 )
+_SECTOR = re.compile(r"(\d+)\s*(?:[a-h]{0,8}|[a-h]\s*[-–/]\s*[a-h]|nord|süd|ost|north|south|east|west)", re.I)
 _MOST_NAMED = 3
 
 
@@ -41,7 +42,7 @@ def spell_as_known(rows: list[Row], case: Case | None) -> None:
 
 def _border(text: str, borders: set[str]) -> str:
     """ "ML" is ML_UP, if no other border that trains use that way begins so."""
-    found = [border for border in borders if _words(text) and _begins(border, text)]
+    found = [border for border in borders if words_of(text) and _begins(border, text)]
     return found[0] if len(found) == 1 else text
 
 
@@ -55,6 +56,11 @@ def track_named(case: Case, text: str) -> str:
     if not found and (wanted := number(text)):
         found = tracks_named(case, wanted) or [track for track in case.tracks if number(track) == wanted]
     return found[0] if len(found) == 1 else text
+
+
+def number_of(code: str) -> str:
+    """The number of a platform or of one of its sectors: 1 for 01, 1a, 1AB and 1 A-C. Otherwise ""."""
+    return str(int(match[1])) if len(code) < 20 and (match := _SECTOR.fullmatch(code)) else ""
 
 
 def find_types(trains: dict[str, list[Row]], case: Case) -> Iterator[tuple[str, str]]:
@@ -126,7 +132,7 @@ class _Finder:
         narrow(
             lambda t: all(not used or used in usable for used, usable in zip(booked, self.ways(t.name), strict=True))
         )
-        narrow(lambda t: _words(name)[:1] == _words(t.name)[:1])
+        narrow(lambda t: words_of(name)[:1] == words_of(t.name)[:1])
         if len({(t.origin, t.destination) for t in types}) == 1:  # a dwell is no sign of where a train goes
             narrow(lambda t: all(s.min_dwell_s <= d <= s.max_dwell_s for s, d in zip(t.stops, dwells, strict=True)))
         return types
@@ -141,10 +147,10 @@ def _why_untyped(name: str, label: str, fitting: list[TrainType], borders: tuple
 
 
 def _begins(type_name: str, label: str) -> bool:
-    return _words(type_name)[: len(_words(label))] == _words(label)
+    return words_of(type_name)[: len(words_of(label))] == words_of(label)
 
 
-def _words(name: str) -> list[str]:
+def words_of(name: str) -> list[str]:
     return [fold(word) for word in re.findall(r"\d+|[^\W\d_]+", name)]
 
 

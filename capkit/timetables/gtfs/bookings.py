@@ -58,7 +58,7 @@ def booked(case: Case, trains: list[list[Booking]]) -> tuple[Case, pd.DataFrame]
     names, seen = {}, Counter[str]()
     for booking in bookings:
         seen[booking.name] += 1
-        names[booking] = booking.name + f" ({seen[booking.name]})" * (seen[booking.name] > 1)
+        names[booking] = f"{booking.name} ({seen[booking.name]})" if seen[booking.name] > 1 else booking.name
     joints = [joint for train in trains for joint in _joints(train)]
     onward = {booking: join_list(names[other] for other in going) for coming, going in joints for booking in coming}
     rows = [
@@ -122,6 +122,5 @@ def _couplings(joints: list[Joint], type_of: dict[Booking, str]) -> Iterator[Cou
 
 
 def _stop(stop: Stop, dwells_s: tuple[int, ...], passes: bool) -> Stop:
-    return replace(
-        stop, min_dwell_s=min(dwells_s), max_dwell_s=max(*dwells_s, min(dwells_s) + _DWELL_ROOM_S * (not passes))
-    )
+    room_s = 0 if passes else _DWELL_ROOM_S
+    return replace(stop, min_dwell_s=min(dwells_s), max_dwell_s=max(*dwells_s, min(dwells_s) + room_s))

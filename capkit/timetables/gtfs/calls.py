@@ -1,6 +1,7 @@
 """The calls at one station, on the days around a date and on one clock."""
 
 import datetime as dt
+import math
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -13,7 +14,7 @@ from capkit.core.files.values import DAY_S
 from capkit.core.limits import MOST_TRAINS
 from capkit.core.wording import clock, some
 from capkit.timetables.gtfs import files
-from capkit.timetables.gtfs.days import DAYS, day_starts_s, running_days
+from capkit.timetables.gtfs.days import DAYS, day_starts_s, running_days, time_zones
 from capkit.timetables.gtfs.files import MODES, StopTimes, Trip, Visit
 from capkit.timetables.gtfs.stops import SAME_STATION_M, Stations
 
@@ -22,6 +23,7 @@ Link = tuple[Run, Run]
 
 _MOST_PORTIONS = 3  # a block with more trips under way at once is not one train
 _NEXT_DOOR_M = 200
+_INSTANT_TURN_S = 60  # no driver changes ends so fast
 _MOST_DETOUR = 1.5  # a station so far off the straight way between two others is likely to be bypassed
 
 
@@ -80,9 +82,10 @@ class Station:
     instant_turns_elsewhere: list[str]
     unknown: set[str]
     skipping: int  # trips that seem to pass with no call
+    listed_twice: list[str]
 
     def code(self, stop: str) -> str:
-        return self.stations.stops[stop].platform_code if stop in self.stations.stops else ""
+        return self.stations.code(stop)
 
 
 def read_station(feed: Archive, wanted: str | Sequence[str], date: dt.date, modes: Collection[str]) -> Station:
@@ -101,9 +104,10 @@ def read_station(feed: Archive, wanted: str | Sequence[str], date: dt.date, mode
     if not calling:
         others = f" Its modes are: {', '.join(present)}." if present else " Buses and ferries are left out."
         others = f" {unknown_trips(times.unknown)}" if times.unknown else others
-        raise InputError(f"No train{' of that mode' * bool(present)} calls at {name} on {date}.{others}")
+        raise InputError(f"No train{' of that mode' if present else ''} calls at {name} on {date}.{others}")
 
-    starts_s, frequencies = day_starts_s(feed, date), files.read_frequencies(feed, calling)
+    agency_zone, zone = time_zones(feed, max(map(stations.zone, here)))
+    starts_s, frequencies = day_starts_s(date, agency_zone, zone), files.read_frequencies(feed, calling)
     calls: list[Call] = []
     for trip, visits in calling.items():
         for call in _calls(trip, trips[trip], visits, here, stations):
@@ -116,21 +120,24 @@ def read_station(feed: Archive, wanted: str | Sequence[str], date: dt.date, mode
             raise InputError(f"More than {2 * MOST_TRAINS:,} trips call at {name} on {date}.")
     calls.sort(key=lambda call: (call.arrival_s, call.departure_s, call.trip))
     block_links, in_blocks = _blocks(trips, times, calling)
+    platforms = _platforms(stations, calls, in_blocks)
+    listed_twice = _move_copies(calls, platforms)
     return Station(
         name=name,
         stations=stations,
         calls=calls,
-        platforms=_platforms(stations, calls),
-        linked_trips=files.read_linked_trips(feed, calling),
+        platforms=platforms,
+        linked_trips=files.read_linked_trips(feed, calling, here | set(map(stations.of, here))),
         block_links=block_links,
         in_blocks=in_blocks,
-        starts_s=starts_s,
+        starts_s=day_starts_s(date, zone, zone),
         modes=chosen,
         other_modes={mode: count for mode, count in present.items() if mode not in chosen},
         next_door=_next_door(stations, here, served, calls),
         instant_turns_elsewhere=_instant_turns(trips, times, stations, {stations.of(stop) for stop in here}),
         unknown=times.unknown,
         skipping=_skipping(stations, times, calls, chosen),
+        listed_twice=listed_twice,
     )
 
 
@@ -192,7 +199,7 @@ def _moved(call: Call, by_s: int, day: int = 0) -> Call:
     return replace(call, stays=stays, before=before, after=after, day=day)
 
 
-def _platforms(stations: Stations, calls: list[Call]) -> dict[str, str]:
+def _platforms(stations: Stations, calls: list[Call], in_blocks: set[str]) -> dict[str, str]:
     neighbours: dict[str, set[str]] = defaultdict(set)
     for call in calls:
         for stay in call.stays:
@@ -202,7 +209,34 @@ def _platforms(stations: Stations, calls: list[Call]) -> dict[str, str]:
     leaving = {call.stays[-1].stop for call in calls if call.after}
     if len(arriving) == len(leaving) == 1 and stations.are_directions(arriving | leaving):
         return dict.fromkeys(neighbours, "")
-    return stations.platforms(neighbours)
+    platforms = stations.platforms(neighbours)
+    # Where one trip starts as another ends, a stop with no code is not one track with one train, but several tracks.
+    ended_s: dict[str, float] = defaultdict(lambda: -math.inf)
+    loose = (call for call in calls if call.trip not in in_blocks and not (call.before and call.after))
+    for time_s, starts, stop in sorted(
+        (call.departure_s if call.after else call.arrival_s, bool(call.after), call.stays[0].stop) for call in loose
+    ):
+        if not starts:
+            ended_s[stop] = time_s
+        elif time_s - ended_s[stop] <= _INSTANT_TURN_S and not stations.code(stop):
+            platforms[stop] = ""
+    return platforms
+
+
+def _move_copies(calls: list[Call], platforms: dict[str, str]) -> list[str]:
+    """Trips with one number and the same times are one train, so all get one platform. Names each pair of the day."""
+    originals: dict[object, Call] = {}
+    pairs = []
+    for place, call in sorted(enumerate(calls), key=lambda item: not platforms[item[1].stays[0].stop]):
+        if call.about.number and (leg := call.before or call.after):
+            time_s = call.arrival_s if call.before else call.departure_s
+            original = originals.setdefault((call.about.number, time_s, leg.stations[0], leg.time_s), call)
+            stop = original.stays[0].stop
+            if platforms[stop] != platforms[call.stays[0].stop]:
+                calls[place] = replace(call, stays=(Stay(stop, call.arrival_s, call.departure_s),))
+                if not call.day:
+                    pairs.append(f"{original.name} and {call.name}")
+    return pairs
 
 
 def _blocks(trips: dict[str, Trip], times: StopTimes, calling: Collection[str]) -> tuple[set[Link], set[str]]:

@@ -10,11 +10,11 @@ from capkit.layout.generators import stub_terminal, through_station
 from capkit.layout.routing.interlocking import derive, require_diagram
 from capkit.station.case import Case, Lock, Route, Stop, TrainType
 from capkit.station.diagram.case import Diagram
+from capkit.station.timetable.names import number_of
 from capkit.timetables.gtfs.bookings import Booking, booked, booked_portion, label_of
 from capkit.timetables.gtfs.calls import Station
 from capkit.timetables.gtfs.portions import portions_of, wholes
 from capkit.timetables.gtfs.sides import Sides
-from capkit.timetables.gtfs.stops import number_of
 from capkit.timetables.gtfs.trains import Train
 
 _CLEARING_S = 20  # a train that changes platform holds the old one this long after leaving, and the new one before
@@ -30,14 +30,14 @@ def made_up_case(station: Station, trains: list[Train], sides: Sides, least_dwel
     for railway in sorted({sides.railway(train) for train in trains}):
         own = [train for train in trains if sides.railway(train) == railway]
         platforms, side_of = _arranged(station, wholes(own), sides)
-        stub, mark = "E" not in side_of.values(), f"_{railway + 1}" * bool(railway)
+        stub, mark = "E" not in side_of.values(), f"_{railway + 1}" if railway else ""
         base = (stub_terminal if stub else through_station)(len(platforms) or _tracks_needed(own))
         taken = {node.name for node in require_diagram(base).nodes} | set(base.cell_by_name) - set(base.tracks)
-        tracks = {stop: "platform " * (not taken.isdisjoint(platforms)) + stop for stop in platforms}
+        tracks = {stop: stop if taken.isdisjoint(platforms) else f"platform {stop}" for stop in platforms}
         diagram = _with_railway(diagram, require_diagram(base), list(tracks.values()), mark)
         track_of = {stop: tracks.get(platform, "") for stop, platform in station.platforms.items()}
         for train in (train for train in own if train.has_portions):
-            track = max(track_of[stay.stop] for whole in wholes([train]) for stay in (whole.stay_in, whole.stay_out))
+            track = max(track_of[stop] for whole in wholes([train]) for stop in whole.stops)
             bookings[train] = []
             for portion in portions_of(train):
                 ends = f"{side_of[portion.whole.origin]}A{mark}", f"{side_of[portion.whole.destination]}D{mark}"
@@ -46,10 +46,10 @@ def made_up_case(station: Station, trains: list[Train], sides: Sides, least_dwel
             side_in, side_out = side_of.get(train.origin), side_of.get(train.destination)
             # A train that starts or ends here comes from, or goes to, a depot beyond the station.
             side_in, side_out = side_in or _beyond(side_out, stub), side_out or _beyond(side_in, stub)
-            stays = train.stays(track_of.__getitem__, least_dwell_s)
+            stays = train.stays([track_of[stop] for stop in train.stops], least_dwell_s)
             moves = [_shunt(stays[0][0], stays[1][0], stays[1][1] - stays[0][2])] if len(stays) > 1 else []
             shunts |= {route.name: route for route in moves}
-            name = f"{label_of(train, sides.kind(train))} {side_in}-{side_out}" + " with shunt" * len(moves)
+            name = f"{label_of(train, sides.kind(train))} {side_in}-{side_out}{' with shunt' if moves else ''}"
             stops = (Stop(0, 0, turnback=sides.kind(train) == "turnback"),) * len(stays)
             draft = TrainType(name, f"{side_in}A{mark}", f"{side_out}D{mark}", stops)
             bookings[train] = [Booking(train.name, draft, stays, tuple(route.name for route in moves), train.passes)]

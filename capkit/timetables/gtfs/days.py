@@ -3,6 +3,7 @@
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable
+from contextlib import suppress
 from zoneinfo import ZoneInfo
 
 from capkit.core.errors import InputError
@@ -46,16 +47,27 @@ def dates_covered(feed: Archive) -> str:
     return f" The feed's dates run from {min(dates)} to {max(dates)}." if dates else ""
 
 
-def day_starts_s(feed: Archive, date: dt.date) -> dict[int, int]:
-    """Each day's times count from twelve hours before its noon, so days are not 24 hours apart when clocks change."""
-    zones = (
-        [zone for _, (zone,) in feed.stream("agency.txt", [], ["agency_timezone"])] if feed.has("agency.txt") else []
-    )
+def day_starts_s(date: dt.date, zone: dt.tzinfo, clock: dt.tzinfo) -> dict[int, int]:
+    """When each service day begins in `zone`, in seconds from the start of `date` by the `clock` of another.
+
+    A day's times count from twelve hours before its noon, so days are not 24 hours apart when clocks change.
+    """
+    noon = dt.datetime.combine(date, dt.time(12), zone)
+    origin_s = noon.replace(tzinfo=clock).timestamp()
     try:
-        noon = dt.datetime.combine(date, dt.time(12), ZoneInfo(zones[0]))
-        return {day: round((noon + dt.timedelta(day)).timestamp() - noon.timestamp()) for day in DAYS}
-    except LookupError, ValueError, OSError, OverflowError:
+        return {day: round((noon + dt.timedelta(day)).timestamp() - origin_s) for day in DAYS}
+    except OverflowError:  # at the ends of the calendar
         return {day: day * DAY_S for day in DAYS}
+
+
+def time_zones(feed: Archive, of_station: str) -> tuple[dt.tzinfo, dt.tzinfo]:
+    """The agency's, in which all the feed's times are given, and the station's, which is that unless it has its own."""
+    agency = next((zone for _, (zone,) in feed.stream("agency.txt", [], ["agency_timezone"])), "")
+    zones: list[dt.tzinfo] = []
+    for name in (agency, of_station):
+        with suppress(LookupError, ValueError, OSError):
+            zones.append(ZoneInfo(name))
+    return (zones[0], zones[-1]) if zones else (dt.UTC, dt.UTC)
 
 
 def span_of_day_s(arrivals: Iterable[tuple[int, int]], starts_s: dict[int, int]) -> range:

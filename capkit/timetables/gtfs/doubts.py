@@ -28,6 +28,11 @@ def of_station(station: Station) -> Iterator[str]:
         )
     if station.unknown:
         yield unknown_trips(station.unknown)
+    if station.listed_twice:
+        yield (
+            "Trips with one number and the same times are one train, though the feed has them on two platforms. The "
+            f"first's is taken: {some(station.listed_twice, _MOST_NAMED)}."
+        )
     if station.skipping:
         yield (
             f"The day has {counted(station.skipping, 'trip')} between stations on either side with no call here. "
@@ -49,9 +54,9 @@ def of_trains(station: Station, trains: list[Train], sides: Sides) -> Iterator[s
         yield (
             f"{counted(len(inferred), 'turn')} inferred, since the feed does not say which arrival leaves as which "
             f"departure: {_names(inferred)}. They take {' to '.join(minutes)} min."
-            + " Where it names no platform either, they are as short as can be, so the platforms may be busier."
-            * any(not station.platforms[train.stay_in.stop] for train in inferred)
         )
+        if not all(station.platforms[train.stay_in.stop] for train in inferred):
+            yield "Where the feed names no platform, those turns are as short as can be, so the tracks may be busier."
     if coupled := [t for t in trains if any(len(movement) > 1 for movement in (*t.arrivals, *t.departures))]:
         yield (
             "Trips with the same platform and times, here and at the next station, are taken to run coupled, in "
@@ -90,13 +95,12 @@ def of_dwells(trains: list[Train], sides: Sides) -> Iterator[str]:
 def of_day(trains: list[Train], sides: Sides, on_other_days: int) -> Iterator[str]:
     """Facts that need no warning."""
     first_s, last_s = trains[0].stay_in.arrival_s, trains[-1].stay_in.arrival_s
-    borrowed = sum(train.first.day != 0 for train in trains)
-    yield (
-        f"Trains arrive from {brief_clock(first_s)} to {brief_clock(last_s)}."
-        + f" That includes {borrowed:,} of other service days." * bool(borrowed)
-        + f" Left out, as part of the night before or of a later day: {on_other_days:,} of this service day."
-        * bool(on_other_days)
-    )
+    line = f"Trains arrive from {brief_clock(first_s)} to {brief_clock(last_s)}."
+    if borrowed := sum(train.first.day != 0 for train in trains):
+        line += f" That includes {borrowed:,} of other service days."
+    if on_other_days:
+        line += f" Left out, as part of the night before or of a later day: {on_other_days:,} of this service day."
+    yield line
     railways: dict[int, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     for neighbour in sides.neighbours.values():
         railways[neighbour.railway][neighbour.side].append(neighbour.name)
@@ -118,7 +122,7 @@ def overlaps(station: Station, trains: list[Train]) -> Iterator[str]:
     """Two trains on one platform at once are a conflict on any layout."""
     standing: dict[str, tuple[int, Train]] = {}
     pairs = []
-    stays = [(stay, train) for train in trains for stay in train.stays(station.platforms.__getitem__, 0)]
+    stays = [(stay, train) for train in trains for stay in train.stays([station.platforms[s] for s in train.stops], 0)]
     for (platform, arrival_s, departure_s), train in sorted(stays, key=lambda item: item[0][1:]):
         until_s, other = standing.get(platform, (-1, train))
         if platform and arrival_s < until_s:

@@ -66,14 +66,17 @@ class StopTimes:
 def read_trips(feed: Archive, running: dict[str, set[int]]) -> tuple[dict[str, Trip], set[str]]:
     """Those on rails that run on one of the days, and the ids of all the others whose route is known."""
     routes = feed.stream("routes.txt", ["route_id", "route_type"], ["route_short_name"])
-    lines = {route: (short or route, _MODE_OF.get(kind, "")) for _, (route, kind, short) in routes if kind.isdecimal()}
-    optional = ["block_id", "direction_id", "shape_id", "trip_short_name"]
+    lines = {route: (short or route, kind) for _, (route, kind, short) in routes if kind.isdecimal()}
+    # trip_route_type is an extension, which marks a replacement bus on a railway's route.
+    optional = ["trip_route_type", "block_id", "direction_id", "shape_id", "trip_short_name"]
+    rows = feed.stream("trips.txt", ["trip_id", "route_id", "service_id"], optional)
     trips, others = {}, {""}
-    for _, (trip, route, service, *more) in feed.stream("trips.txt", ["trip_id", "route_id", "service_id"], optional):
-        if service not in running or (route in lines and not lines[route][1]):
+    for _, (trip, route, service, own_kind, *more) in rows:
+        line, kind = lines.get(route, ("", ""))
+        if service in running and line and (mode := _MODE_OF.get(own_kind or kind)):
+            trips[trip] = Trip(line, mode, running[service], *more)
+        elif line or service not in running:
             others.add(trip)
-        elif route in lines:
-            trips[trip] = Trip(*lines[route], running[service], *more)
     return trips, others
 
 
@@ -124,7 +127,7 @@ def times_s(visits: list[Visit]) -> list[tuple[int, int]]:
             both = []
             for text in (visit.arrival or visit.departure, visit.departure or visit.arrival):
                 time_s = _seconds(text, "stop_times.txt", visit.row)
-                latest_s = time_s + DAY_S * (latest_s - time_s > DAY_S // 2)
+                latest_s = time_s + DAY_S if latest_s - time_s > DAY_S // 2 else time_s
                 both.append(latest_s)
             timed[place] = both[0], both[1]
     places = list(timed)
@@ -145,22 +148,26 @@ def read_frequencies(feed: Archive, trips: Collection[str]) -> dict[str, list[in
             if not (every_s := _whole(every, file, row, "headway_secs")):
                 raise InputError(f"{file} row {row}: headway_secs is 0, but must be above 0.")
             start_s, end_s = _seconds(start, file, row), _seconds(end, file, row)
-            starts = range(start_s, end_s + DAY_S * (end_s < start_s), every_s)
+            starts = range(start_s, end_s + DAY_S if end_s < start_s else end_s, every_s)
             if len(runs[trip]) + len(starts) > MOST_TRAINS:
                 raise InputError(f'{file} row {row}: trip "{trip}" runs more than {MOST_TRAINS:,} times.')
             runs[trip] += starts
     return runs
 
 
-def read_linked_trips(feed: Archive, trips: Collection[str]) -> set[tuple[str, str]]:
-    columns = ["transfer_type", "from_trip_id", "to_trip_id"]
-    rows = feed.stream("transfers.txt", [], columns) if feed.has("transfers.txt") else ()
-    return {(a, b) for _, (kind, a, b) in rows if kind in _STAYS_ABOARD_OR_NOT and a in trips and b in trips}
+def read_linked_trips(feed: Archive, trips: Collection[str], stops: set[str]) -> set[tuple[str, str]]:
+    """A link holds at the stops that it names, so it counts only if those are among `stops`."""
+    columns = ["transfer_type", "from_trip_id", "to_trip_id", "from_stop_id", "to_stop_id"]
+    return {
+        (first, second)
+        for _, (kind, first, second, *where) in feed.stream("transfers.txt", [], columns)
+        if kind in _STAYS_ABOARD_OR_NOT and first in trips and second in trips and stops.issuperset(filter(None, where))
+    }
 
 
 def read_shapes(feed: Archive, wanted: Collection[str]) -> dict[str, list[Position]]:
     points: dict[str, list[tuple[int, Position]]] = defaultdict(list)
-    if wanted and feed.has("shapes.txt"):
+    if wanted:
         columns = ["shape_id", "shape_pt_sequence", "shape_pt_lat", "shape_pt_lon"]
         for _, (shape, place, lat, lon) in feed.stream("shapes.txt", [], columns, wanted.__contains__):
             if place.isdecimal() and (position := position_of(lat, lon)):

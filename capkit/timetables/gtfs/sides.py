@@ -63,7 +63,7 @@ def angle(first: float, second: float) -> float:
 
 
 def find_sides(feed: Archive, station: Station, trains: list[Train]) -> Sides:
-    centre = station.stations.centre({stay.stop for train in trains for stay in (train.stay_in, train.stay_out)})
+    centre = station.stations.centre({stop for train in trains for stop in train.stops})
     legs = Counter(leg.stations for t in trains for call in t.calls for leg in (call.before, call.after) if leg)
     names = list(dict.fromkeys(leg[0] for leg, _ in legs.most_common()))
     # Round a ring each of two stations lies beyond the other, which says nothing.

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from capkit.core.errors import InputError, did_you_mean
 from capkit.core.files.archives import Archive
 from capkit.core.files.columns import fold
+from capkit.station.timetable.names import number_of
 
 Position = tuple[float, float]  # latitude and longitude
 Point = tuple[float, float]  # metres east and north
@@ -19,7 +20,6 @@ _METRES_A_DEGREE = 111_195
 _PLATFORM = r"(?:platform|plat|pl|track|trk|gleis|gl|bahnsteig|spoor|voie|quai|binario|v[ií]a|and[eé]n|sp[oå]r|raide)"
 _DIRECTION = r"(?:(?:north|south|east|west|in|out)\s?bound|[nsew]b)"
 _SUFFIX = re.compile(rf"[\s,(\-–]+(?:{_PLATFORM}\b\.?\s*(\d+\s?[a-h]*|[a-z])|({_DIRECTION})(?: platform)?)\)?$", re.I)
-_SECTOR = re.compile(r"(\d+)\s*(?:[a-h]{0,8}|[a-h]\s*[-–/]\s*[a-h]|nord|süd|ost|north|south|east|west)", re.I)
 _NOT_PLATFORMS = ("2", "3", "4")  # the location types of entrances, nodes and boarding areas
 
 
@@ -30,6 +30,7 @@ class Stop(NamedTuple):
     position: Position | None
     code: str
     level: str
+    zone: str
 
 
 class Stations:
@@ -38,13 +39,12 @@ class Stations:
     def __init__(self, feed: Archive) -> None:
         self.stops: dict[str, Stop] = {}
         more = ["stop_name", "parent_station", "platform_code", "stop_lat", "stop_lon", "stop_code", "level_id"]
-        for _, (key, kind, name, parent, platform, lat, lon, code, level) in feed.stream(
-            "stops.txt", ["stop_id"], ["location_type", *more]
-        ):
+        rows = feed.stream("stops.txt", ["stop_id"], ["location_type", *more, "stop_timezone"])
+        for _, (key, kind, name, parent, platform, lat, lon, *rest) in rows:
             if kind not in _NOT_PLATFORMS:
                 suffix = _SUFFIX.search(name)
                 platform = re.sub(rf"(?i)^{_PLATFORM}\b\.?\s*", "", platform) or (suffix and suffix[1]) or ""
-                self.stops[key] = Stop(name, parent, platform, position_of(lat, lon), code, level)
+                self.stops[key] = Stop(name, parent, platform, position_of(lat, lon), *rest)
         self._station = {key: stop.parent for key, stop in self.stops.items() if stop.parent}
         parents = set(self._station.values())
         namesakes: dict[str, list[str]] = defaultdict(list)
@@ -64,6 +64,14 @@ class Stations:
 
     def position(self, stop: str) -> Position | None:
         return self.stops[stop].position if stop in self.stops else None
+
+    def code(self, stop: str) -> str:
+        return self.stops[stop].platform_code if stop in self.stops else ""
+
+    def zone(self, stop: str) -> str:
+        """A platform keeps its station's time, whatever it says itself."""
+        station = self.stops.get(self.of(stop))
+        return station.zone if station else ""
 
     def apart_m(self, stop: str, other: str) -> float:
         """0 where the feed does not say."""
@@ -114,13 +122,13 @@ class Stations:
 
         `neighbours` has the lines and the next stations of each. Two railways that cross may each have a platform 1.
         """
-        codes = {stop: self.stops[stop].platform_code if stop in self.stops else "" for stop in neighbours}
+        codes = {stop: self.code(stop) for stop in neighbours}
         parents = {stop.parent for stop in self.stops.values()}
         numbered = any(map(number_of, codes.values()))
         platforms: dict[str, str] = {}
         for stop in sorted(codes, key=lambda stop: (len(codes[stop]), stop)):
             code = codes[stop]
-            either = re.fullmatch(r"\d+\s*[/-]\s*\d+", code) and any(map(number_of, codes.values()))
+            either = re.fullmatch(r"\d+\s*[/-]\s*\d+", code) and numbered
             if either or (not code and (numbered or stop in parents or len(codes) == 1)):
                 platforms[stop] = ""
                 continue
@@ -137,13 +145,7 @@ class Stations:
 
     def are_directions(self, stops: Collection[str]) -> bool:
         """Whether these may stand for the two directions of travel, and not for two platforms."""
-        codes = [self.stops[stop].platform_code for stop in stops if stop in self.stops]
-        return len(stops) == 2 and all(re.fullmatch(rf"(?i)|[nsew]|{_DIRECTION}", code) for code in codes)
-
-
-def number_of(code: str) -> str:
-    """The number of a platform or of one of its sectors: 1 for 01, 1a, 1AB and 1 A-C. Otherwise ""."""
-    return str(int(match[1])) if len(code) < 20 and (match := _SECTOR.fullmatch(code)) else ""
+        return len(stops) == 2 and all(re.fullmatch(rf"(?i)|[nsew]|{_DIRECTION}", self.code(stop)) for stop in stops)
 
 
 def offset_m(origin: Position, position: Position) -> Point:

@@ -40,12 +40,18 @@ def read_gtfs(
     scheme: str | None = None,
     matching: TableInput | None = None,
 ) -> ImportedTimetable:
-    """Read the trains of one station, given by one or more ids or names, on one day of a zipped or unpacked feed.
+    """Read the trains of one station on one day of a GTFS feed.
 
-    An arrival and the departure that it goes on as are one train if they are at most `longest_turn_s` apart. Shorter
-    stops are lengthened to `least_dwell_s`. `mode` is rail, metro, tram, monorail, funicular, several of them or
-    "all"; by default the first of these that calls.
-    With `onto`, a case, the trains are put on its tracks and borders. `matching` corrects the answer's table of those.
+    Args:
+        feed: A zip file or a folder.
+        station: A name, an id or a stop code, or several that make up one station.
+        date: The day, such as "2026-01-05". Times are by the station's clock.
+        longest_turn_s: An arrival and the departure that it goes on as are one train if at most this far apart.
+        least_dwell_s: Shorter stops are lengthened to this.
+        mode: rail, metro, tram, monorail, funicular, several of them or "all". By default, the first that calls.
+        onto: A case, on whose tracks and borders the trains are put. With none, a layout is made up.
+        scheme: The scheme of that case. By default, its first.
+        matching: A corrected copy of the answer's `matching`, as a file or a DataFrame.
     """
     if not isinstance(feed, str | PathLike):
         raise InputError(f"A feed is the path of a zip file or a folder, not {type(feed).__name__}.")
@@ -56,14 +62,19 @@ def read_gtfs(
     day, modes, layout = _as_date(date), _as_modes(mode), None if onto is None else load_station(onto)
     archive = Archive(Path(feed).expanduser())
     found = read_station(archive, station if isinstance(station, list | tuple) else str(station).strip(), day, modes)
-    trains, on_other_days = trains_of_day(found, longest_turn_s)
-    if not 0 < len(trains) <= MOST_TRAINS:
-        later = " Its trips of that service day call on a later date." * (not trains and bool(on_other_days))
-        raise InputError(
-            f"{found.name} has {len(trains):,} trains that day, but must have 1 to {MOST_TRAINS:,}.{later}"
-        )
-    sides = find_sides(archive, found, trains)
-    placed = None if layout is None else placed_on(layout, scheme, found, trains, sides, matching, least_dwell_s)
+    shunts_s: dict[str, int] = {}
+    # The layout may show that a turn includes a shunt. Turns are then inferred once more, with time for that.
+    for _ in range(2):
+        trains, on_other_days = trains_of_day(found, longest_turn_s, shunts_s)
+        if not 0 < len(trains) <= MOST_TRAINS:
+            later = " Its trips of that service day call on a later date." if on_other_days and not trains else ""
+            raise InputError(
+                f"{found.name} has {len(trains):,} trains that day, but must have 1 to {MOST_TRAINS:,}.{later}"
+            )
+        sides = find_sides(archive, found, trains)
+        placed = None if layout is None else placed_on(layout, scheme, found, trains, sides, matching, least_dwell_s)
+        if not (placed and (shunts_s := placed.shunts_s)):
+            break
     as_timed = [] if least_dwell_s else [train for train in trains if not placed or train not in placed.lengthened]
     doubted = [*doubts.of_station(found), *doubts.of_trains(found, trains, sides), *doubts.of_dwells(as_timed, sides)]
     doubted += doubts.overlaps(found, trains)

@@ -1,7 +1,7 @@
 """From calls to trains: portions that run coupled, and arrivals that go on as departures."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -67,6 +67,10 @@ class Train:
         return self.last.stays[-1]
 
     @property
+    def stops(self) -> tuple[str, str]:
+        return self.stay_in.stop, self.stay_out.stop
+
+    @property
     def dwell_s(self) -> int:
         return self.stay_out.departure_s - self.stay_in.arrival_s
 
@@ -78,10 +82,13 @@ class Train:
     def passes(self) -> bool:
         return self.first is self.last and bool(self.origin and self.destination) and not (self.public or self.dwell_s)
 
-    def stays(self, place_of: Callable[[str], str], least_dwell_s: int) -> list[tuple[str, int, int]]:
-        """The place, arrival and departure: two if the train changes place. A departure keeps its published time."""
-        (stop_in, arrival_s, leaves_s), (stop_out, arrives_s, departure_s) = self.stay_in, self.stay_out
-        place_in, place_out = place_of(stop_in), place_of(stop_out)
+    def stays(self, places: Sequence[str], least_dwell_s: int) -> list[tuple[str, int, int]]:
+        """The place, arrival and departure: two if the train changes place. A departure keeps its published time.
+
+        `places` are where it arrives and where it leaves, or "" where that is open.
+        """
+        (_, arrival_s, leaves_s), (_, arrives_s, departure_s) = self.stay_in, self.stay_out
+        place_in, place_out = places
         if place_in and place_out and place_in != place_out:
             leaves_s = min(max(leaves_s, arrival_s + least_dwell_s), departure_s)
             arrives_s = max(min(arrives_s, departure_s - least_dwell_s), leaves_s)
@@ -91,8 +98,11 @@ class Train:
         return [(place_in or place_out, arrival_s - earlier_s, departure_s + short_s - earlier_s)]
 
 
-def trains_of_day(station: Station, longest_turn_s: int) -> tuple[list[Train], int]:
-    """The day's trains in order of arrival, and how many of its service day call on the day before or after."""
+def trains_of_day(station: Station, longest_turn_s: int, shunts_s: dict[str, int]) -> tuple[list[Train], int]:
+    """The day's trains in order of arrival, and how many of its service day call on the day before or after.
+
+    `shunts_s` has, by line, the time that a turn needs for its change of platform.
+    """
     together = UnionFind(station.calls)
     for movement in (*_movements(station, station.calls, True), *_movements(station, station.calls, False)):
         together.union(*movement)
@@ -116,7 +126,7 @@ def trains_of_day(station: Station, longest_turn_s: int) -> tuple[list[Train], i
         )
         for calls in groups.values()
     ]
-    trains = _with_inferred_turns(station, trains, longest_turn_s)
+    trains = _with_inferred_turns(station, trains, longest_turn_s, shunts_s)
     trains = [part for train in trains for part in _by_platform(station, train)]
     span = span_of_day_s(((train.first.day, train.stay_in.arrival_s) for train in trains), station.starts_s)
     inside = sorted((t for t in trains if t.stay_in.arrival_s in span), key=lambda t: t.stay_in.arrival_s)
@@ -126,13 +136,16 @@ def trains_of_day(station: Station, longest_turn_s: int) -> tuple[list[Train], i
 def _movements(station: Station, calls: Iterable[Call], arriving: bool) -> tuple[Movement, ...]:
     """Trips are coupled if they have one platform and time here, and one time at the same next station.
 
-    A metro's stop with no platform code may be two tracks, on which trains run side by side.
+    A metro's stop with no platform code may be two tracks, on which trains run side by side. Trips that are given by
+    their frequencies meet only by chance.
     """
     coupled: dict[tuple[int, str, str, int, str], list[Call]] = defaultdict(list)
     for call in calls:
         if leg := call.before if arriving else call.after:
             stop, time_s = (call.stays[0].stop, call.arrival_s) if arriving else (call.stays[-1].stop, call.departure_s)
-            alone = "" if call.about.mode == "rail" or station.code(stop) else call.name
+            alone = "" if call.about.mode == "rail" or station.code(stop) else call.about.number or call.name
+            if call.by_frequency:
+                alone = call.name
             coupled[time_s, station.platforms[stop], leg.stations[0], leg.time_s, alone].append(call)
     # A trip that runs on through leads its movement.
     return tuple(tuple(sorted(coupled[key], key=lambda c: not (c.before and c.after))) for key in sorted(coupled))
@@ -165,7 +178,9 @@ def _stated_links(station: Station, longest_turn_s: int) -> Iterator[tuple[Call,
                 yield arrival, departure, "block"
 
 
-def _with_inferred_turns(station: Station, trains: list[Train], longest_turn_s: int) -> list[Train]:
+def _with_inferred_turns(
+    station: Station, trains: list[Train], longest_turn_s: int, shunts_s: dict[str, int]
+) -> list[Train]:
     """A feed that links most of its arrivals is believed where a block ends: that train goes to the depot."""
     believed = 2 * sum(bool(t.link) or t.waits for t in trains if t.arrivals) >= sum(
         bool(t.link) or not t.departures for t in trains
@@ -200,7 +215,7 @@ def _with_inferred_turns(station: Station, trains: list[Train], longest_turn_s: 
         link(_one_after_the_other(on_one, unlinked))
     for key in (lambda t: t.first.about.line, lambda t: t.origin or t.destination):
         for pool in _grouped((train for train in loose if not turns_trains(platform(train))), key):
-            link(_first_in_first_out(pool, longest_turn_s))
+            link(_first_in_first_out(pool, longest_turn_s, shunts_s))
     return [train for train in trains if train in loose or train not in unlinked] + turns
 
 
@@ -251,12 +266,15 @@ def _one_after_the_other(trains: list[Train], loose: set[Train]) -> Iterator[tup
             yield arrival, departure
 
 
-def _first_in_first_out(trains: list[Train], longest_turn_s: int) -> Iterator[tuple[Train, Train]]:
+def _first_in_first_out(
+    trains: list[Train], longest_turn_s: int, shunts_s: dict[str, int]
+) -> Iterator[tuple[Train, Train]]:
     """Trains leave in the order they came. One that would make the others wait long goes to the depot instead."""
-    least_s = _LEAST_TURN_S.get(trains[0].first.about.mode, _LEAST_OTHER_TURN_S)
+    about = trains[0].first.about
+    least_s = _LEAST_TURN_S.get(about.mode, _LEAST_OTHER_TURN_S) + shunts_s.get(about.line, 0)
     ready: list[Train] = []
     arrivals, departures = [], []
-    for train in sorted(trains, key=lambda t: (_time_s(t) + least_s * bool(t.arrivals), not t.arrivals)):
+    for train in sorted(trains, key=lambda t: (_time_s(t) + (least_s if t.arrivals else 0), not t.arrivals)):
         if train.arrivals:
             ready.append(train)
         elif ready and _time_s(train) - _time_s(ready[-1]) <= 2 * longest_turn_s:

@@ -9,14 +9,13 @@ from typing import NamedTuple
 import pandas as pd
 
 from capkit.core.errors import Problems, did_you_mean
-from capkit.core.files.columns import fold
 from capkit.core.files.tables import Column, Table, TableInput, read_table
 from capkit.core.files.values import join_list
 from capkit.station.case import Case
 from capkit.station.paths import tracks_named
+from capkit.station.timetable.names import number_of, words_of
 from capkit.timetables.gtfs.calls import Station
 from capkit.timetables.gtfs.sides import Sides
-from capkit.timetables.gtfs.stops import number_of
 from capkit.timetables.gtfs.trains import Train
 
 DEPOT = "(depot)"
@@ -61,7 +60,7 @@ class Names:
     """What the table calls the feed's stops and neighbours: by code or name, and by id where two would be alike."""
 
     def __init__(self, station: Station, trains: list[Train], sides: Sides) -> None:
-        stops = sorted({stay.stop for train in trains for stay in (train.stay_in, train.stay_out)})
+        stops = sorted({stop for train in trains for stop in train.stops})
         platforms = defaultdict(set)
         for stop in stops:
             platforms[station.code(stop)].add(station.platforms[stop])
@@ -99,12 +98,13 @@ class Matching:
         return replace(self, rows=kept | given.rows)
 
     def as_used(self, used: dict[Key, set[str]]) -> Matching:
-        """Without the borders that were found but that no train took."""
+        """Without the borders that were found but that no train took, and with those that trains had to take."""
         rows = dict(self.rows)
         for key, taken in used.items():
             if rows[key].basis != GIVEN:
-                names = rows[key].names
-                rows[key] = rows[key]._replace(names=tuple(n for n in names if n in taken) or names)
+                names, basis = rows[key]
+                others = sorted(taken.difference(names))
+                rows[key] = Match((*(n for n in names if n in taken), *others), GUESSED if others else basis)
         return Matching(rows)
 
     def table(self, trains: list[Train], names: Names) -> pd.DataFrame:
@@ -122,8 +122,8 @@ class Matching:
 def platforms_and_lines(case: Case, station: Station, trains: list[Train], names: Names) -> Matching:
     rows = {Key("platform", name): _track(case, station.code(stop), stop) for stop, name in names.platform.items()}
     for line in {call.about.line for train in trains for call in (train.first, train.last)}:
-        words = _words(line)
-        alike = [t.name for t in case.train_types if words and _words(t.name)[: len(words)] == words] or [
+        words = words_of(line)
+        alike = [t.name for t in case.train_types if words and words_of(t.name)[: len(words)] == words] or [
             t.name for t in case.train_types if words and words[0].isalpha() and _is_class(t.name, words[0])
         ]
         rows[Key("line", line)] = Match(tuple(alike), "name" if alike else "")
@@ -136,18 +136,11 @@ def read_matching(given: TableInput, case: Case, trains: list[Train], names: Nam
     ends = {end for train in trains for end in names.ends(train)}
     platforms, lines = _by_fold(names.platform.values(), names.platform), _by_fold(end.line for end in ends)
     neighbours = _by_fold(names.neighbour.values(), names.neighbour)
+    borders = set(case.border_names)
     choices = {
         "platform": (platforms, "a track", case.tracks),
-        "from": (
-            neighbours,
-            "a border that trains enter by",
-            [r.origin for r in case.routes if _is_border(case, r.origin)],
-        ),
-        "to": (
-            neighbours,
-            "a border that trains leave by",
-            [r.destination for r in case.routes if _is_border(case, r.destination)],
-        ),
+        "from": (neighbours, "a border that trains enter by", sorted(borders & {r.origin for r in case.routes})),
+        "to": (neighbours, "a border that trains leave by", sorted(borders & {r.destination for r in case.routes})),
         "line": (lines, "a train type", list(case.type_by_name)),
     }
     every_name = _by_fold([*case.tracks, *case.border_names, *case.type_by_name])
@@ -192,18 +185,10 @@ def _only(tracks: list[str]) -> str | None:
     return tracks[0] if len(tracks) == 1 else None
 
 
-def _is_border(case: Case, name: str) -> bool:
-    return name not in case.cell_by_name
-
-
 def _is_class(type_name: str, letters: str) -> bool:
     """Line RE 7 runs as the type "RE east", but not as "RE 1"."""
-    words = _words(type_name)
+    words = words_of(type_name)
     return words[:1] == [letters] and not "".join(words[1:2]).isdecimal()
-
-
-def _words(name: str) -> list[str]:
-    return [fold(word) for word in re.findall(r"\d+|[^\W\d_]+", name)]
 
 
 def _by_fold(names: Iterable[str], other_names: dict[str, str] | None = None) -> dict[str, str]:
@@ -212,4 +197,4 @@ def _by_fold(names: Iterable[str], other_names: dict[str, str] | None = None) ->
 
 
 def _natural(text: str) -> list[tuple[int, str]]:
-    return [(len(part) * part.isdecimal(), part) for part in re.split(r"(\d+)", text)]
+    return [(len(part) if part.isdecimal() else 0, part) for part in re.split(r"(\d+)", text)]

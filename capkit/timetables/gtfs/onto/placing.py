@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import product
+from itertools import chain, product
 
 import pandas as pd
 
@@ -17,7 +17,16 @@ from capkit.station.paths import each_path
 from capkit.timetables.gtfs.bookings import Booking, booked, booked_portion, label_of
 from capkit.timetables.gtfs.calls import Station
 from capkit.timetables.gtfs.onto.borders import matched_borders
-from capkit.timetables.gtfs.onto.matching import GUESSED, Key, Matching, Names, platforms_and_lines, read_matching
+from capkit.timetables.gtfs.onto.matching import (
+    DEPOT,
+    GIVEN,
+    GUESSED,
+    Key,
+    Matching,
+    Names,
+    platforms_and_lines,
+    read_matching,
+)
 from capkit.timetables.gtfs.onto.reach import NO_WAY, Reach
 from capkit.timetables.gtfs.portions import portions_of, wholes
 from capkit.timetables.gtfs.sides import Sides
@@ -36,6 +45,7 @@ class Placed:
     left_out: tuple[str, ...]
     doubts: tuple[str, ...]
     lengthened: set[Train]
+    shunts_s: dict[str, int]  # by line: the longest shunt in a turn that was inferred
 
 
 def placed_on(
@@ -52,7 +62,7 @@ def placed_on(
     every = wholes(trains)
     reach, names = Reach(case), Names(station, every, sides)
     if not all(reach.borders.values()):
-        remedy = " Derive its routes with `capkit routes`." * bool(case.diagram and not case.routes)
+        remedy = " Derive its routes with `capkit routes`." if case.diagram and not case.routes else ""
         raise InputError(f"No train can both enter and leave {subject(case)}.{remedy}")
     corrections, unused = (Matching({}), []) if given is None else read_matching(given, case, every, names)
     matching = platforms_and_lines(case, station, every, names).under(corrections)
@@ -68,7 +78,7 @@ def placed_on(
     for column, end in (("from", "origin"), ("to", "destination")):
         timetable[column] = [getattr(day.type_by_name[name], end) for name in timetable["type"]]
     doubts = (*unused, *_of_matching(table), *placer.doubts())
-    return Placed(day, timetable, table, tuple(placer.left_out), doubts, placer.lengthened)
+    return Placed(day, timetable, table, tuple(placer.left_out), doubts, placer.lengthened, placer.shunts_s)
 
 
 class _Placer:
@@ -77,13 +87,15 @@ class _Placer:
         self.left_out: list[str] = []
         self.astray: list[str] = []
         self.via_depot: list[str] = []
+        self.stretched: list[str] = []
+        self.shunts_s: dict[str, int] = defaultdict(int)
         self.assumed: set[str] = set()
         self.lengthened: set[Train] = set()
         self.crossed_s: dict[tuple[str, str], list[int]] = defaultdict(list)
         self.used: dict[Key, set[str]] = defaultdict(set)
         self.left_s: dict[str, int] = {}
         self.tracks_of = cache(lambda kind: {path.tracks[0] for path in each_path(self.case, kind)})
-        self.shunts = [r for r in self.case.routes if {r.origin, r.destination} <= set(self.case.tracks)]
+        self.shunts = cache(reach.shunts)
         stopping = [t for t in self.case.train_types if PASS_IN not in t.stops[0].allow]
         stock = next((route.stock for route in self.case.routes if PASS_IN not in route.tags), "")
         usual = min(stopping, key=lambda t: t.length_m or 0, default=TrainType("", "", "", (), stock=stock))
@@ -98,23 +110,24 @@ class _Placer:
         if not (least_dwell_s or train.dwell_s or train.passes) and kind != "turnback":
             types = (self.case.type_by_name[name] for name in self.matching[Key("line", comes.line)])
             least_dwell_s = min(filter(None, (stop.min_dwell_s for t in types for stop in t.stops)), default=0)
-            self.lengthened.update([train] * bool(least_dwell_s))
-        stays = train.stays(self._tracks(train, comes, goes).__getitem__, least_dwell_s)
-        self.left_s |= {track: max(leaves_s, self.left_s.get(track, 0)) for track, _, leaves_s in stays}
+            if least_dwell_s:
+                self.lengthened.add(train)
+        stock, tracks = self._models(train)[0].stock, self._tracks(train, comes, goes)
+        if kind != "through" and len(set(tracks) - {""}) < 2:
+            tracks = self._to_turn_on(max(tracks), comes, goes, stock)
+        stays = train.stays(tracks, least_dwell_s)
         if len(stays) == 1:
             yield from self._booking(train, train.name, kind, comes, goes, stays)
-        elif shunted := self._shunted(stays, self._models(train)[0].stock):
-            yield from self._booking(train, train.name, kind, comes, goes, *shunted)
+        elif ways := self.shunts(*tracks, stock):
+            yield from self._booking(train, train.name, kind, comes, goes, *self._shunted(train, stays, ways))
         else:
             self.via_depot.append(train.name)
-            away, back = (
-                Key(kind, self.names.neighbour[""], *end[2:]) for kind, end in (("to", comes), ("from", goes))
-            )
+            away, back = Key("to", DEPOT, *comes[2:]), Key("from", DEPOT, *goes[2:])
             yield from self._booking(train, f"{train.name} in", "ends", comes, away, stays[:1])
             yield from self._booking(train, f"{train.name} out", "starts", back, goes, stays[1:])
 
     def _portions(self, train: Train) -> Iterator[list[Booking]]:
-        track = max(self._tracks(train, *self.names.ends(train)).values())
+        track = max(self._tracks(train, *self.names.ends(train)))
         self.left_s[track] = max(train.stay_out.departure_s, self.left_s.get(track, 0))
         bookings = []
         for portion in portions_of(train):
@@ -130,25 +143,37 @@ class _Placer:
         if not common:
             self.left_out.append(train.name)
             return
-        self.astray += [train.name] * bool(track and track not in common)
+        if track and track not in common:
+            self.astray.append(train.name)
         yield bookings
 
-    def _tracks(self, train: Train, comes: Key, goes: Key) -> dict[str, str]:
-        """By stop. Of a platform's tracks a train takes the first that it can reach and is free, and stays on it."""
+    def _tracks(self, train: Train, comes: Key, goes: Key) -> tuple[str, str]:
+        """Where it arrives and where it leaves: of a platform's tracks, the first that it can reach and is free."""
 
         def first_free(tracks: Sequence[str], *ends: Key) -> str:
             def rank(track: str) -> tuple[bool, int]:
-                cells = (min(self.reach.cells(end.kind, b, [track]) for b in self._borders(end)) for end in ends)
-                return NO_WAY in cells, max(self.left_s.get(track, -_IN_USE_S) + _IN_USE_S, train.stay_in.arrival_s)
+                return not all(self._serves(end, track) for end in ends), self._free_s(track, train)
 
             return min(tracks, key=rank, default="")
 
         arriving, leaving = self.matching[comes.of_platform], self.matching[goes.of_platform]
         both = first_free([track for track in arriving if track in leaving], comes, goes)
-        return {
-            train.stay_out.stop: both or first_free(leaving, goes),
-            train.stay_in.stop: both or first_free(arriving, comes),
-        }
+        first = both or first_free(arriving, comes)
+        return first, first if both or len(set(train.stops)) == 1 else first_free(leaving, goes)
+
+    def _free_s(self, track: str, train: Train) -> int:
+        return max(self.left_s.get(track, -_IN_USE_S) + _IN_USE_S, train.stay_in.arrival_s)
+
+    def _serves(self, end: Key, track: str) -> bool:
+        return any(self.reach.cells(end.kind, border, [track]) < NO_WAY for border in self._borders(end))
+
+    def _to_turn_on(self, track: str, comes: Key, goes: Key, stock: str) -> tuple[str, str]:
+        """A train that cannot leave the track that it comes to shunts to another, as by a siding behind them."""
+        entered, left = ([t for t in self.reach.platform_tracks if self._serves(end, t)] for end in (comes, goes))
+        if any(track in ("", other) for other in entered if other in left):
+            return track, track
+        pairs = (pair for pair in product(entered, left) if track in ("", *pair) and self.shunts(*pair, stock))
+        return next(pairs, (track, track))
 
     def _models(self, train: Train) -> list[TrainType]:
         """The types that say what stock the line runs, and which tracks it may use."""
@@ -158,16 +183,18 @@ class _Placer:
             self.assumed.add(train.first.about.line)
         return own or [self.usual]
 
-    def _shunted(self, stays: Stays, stock: str) -> tuple[Stays, tuple[str, ...]] | None:
-        """The quickest way to the other platform that fits the time: direct, or by a track to reverse on."""
+    def _shunted(self, train: Train, stays: Stays, ways: list[tuple[Route, ...]]) -> tuple[Stays, tuple[str, ...]]:
+        """By the quickest of the `ways` that is free. With too little time for it, a departure keeps its own."""
         (first, arrival_s, leaves_s), (last, arrives_s, departure_s) = stays
-        usable = [route for route in self.shunts if route.stock in ("", stock)]
-        outward, back = [r for r in usable if r.origin == first], [r for r in usable if r.destination == last]
-        ways: list[tuple[Route, ...]] = [(route,) for route in outward if route.destination == last]
-        ways += [(a, b) for a, b in product(outward, back) if a.destination == b.origin]
-        way = min(ways, key=lambda routes: (len(routes), sum(route.run_s for route in routes)), default=())
-        if not way or leaves_s + sum(route.run_s for route in way) > departure_s:
-            return None
+        way = min(ways, key=lambda routes: (len(routes), self._free_s(routes[0].destination, train)))
+        run_s, line = sum(route.run_s for route in way), train.first.about.line
+        if train.link == "inferred":
+            self.shunts_s[line] = max(run_s, self.shunts_s[line])
+        if (short_s := leaves_s + run_s - departure_s) > 0:
+            self.stretched.append(train.name)
+            earlier_s = min(short_s, arrival_s) if train.departures else 0
+            arrival_s, leaves_s = arrival_s - earlier_s, leaves_s - earlier_s
+            departure_s += short_s - earlier_s
         between = []
         reaches_s = leaves_s + way[0].run_s
         if len(way) == 2:
@@ -179,8 +206,11 @@ class _Placer:
         self, train: Train, name: str, kind: str, comes: Key, goes: Key, stays: Stays, shunts: tuple[str, ...] = ()
     ) -> Iterator[list[Booking]]:
         models, track = self._models(train), stays[0][0]
+        self.left_s |= {place: max(leaves_s, self.left_s.get(place, 0)) for place, _, leaves_s in stays}
+        ways_in, ways_out = self._ranked(comes, track, stays[0][1]), self._ranked(goes, stays[-1][0], stays[-1][2])
+        spare = product(ways_in + self._spare(comes, ways_out), ways_out + self._spare(goes, ways_in))
         fallback = None
-        for ends in product(self._ranked(comes, track, stays[0][1]), self._ranked(goes, stays[-1][0], stays[-1][2])):
+        for ends in chain(product(ways_in, ways_out), spare):
             alike = [model for model in models if _ends(model) == ends and model is not self.usual]
             own = (
                 model for model in alike if len(model.stops) == len(stays) == 1 and _allows(model.stops[0], stays[0])
@@ -201,6 +231,15 @@ class _Placer:
         else:
             self.left_out.append(name)
 
+    def _spare(self, key: Key, at_other_end: list[str]) -> list[str]:
+        """For a train whose borders no track joins: a line's other direction, or any way to a depot."""
+        row = self.matching.rows.get(self.matching.key_for(key))
+        if row and row.basis == GIVEN:
+            return []
+        if key.feed == DEPOT:
+            return at_other_end + self.reach.borders[key.kind]
+        return list(self.matching[key._replace(kind="to" if key.kind == "from" else "from")])
+
     def _cross(self, key: Key, border: str, time_s: int) -> None:
         self.crossed_s[key.kind, border].append(time_s)
         if (row := self.matching.key_for(key)) in self.matching.rows:
@@ -214,7 +253,7 @@ class _Placer:
 
         def rank(border: str) -> tuple[bool, bool]:
             in_use = any(abs(time_s - other_s) < _IN_USE_S for other_s in self.crossed_s[key.kind, border][-50:])
-            return self.reach.cells(key.kind, border, [track] * bool(track)) == NO_WAY, in_use
+            return self.reach.cells(key.kind, border, [track] if track else []) == NO_WAY, in_use
 
         return sorted(self._borders(key), key=rank)
 
@@ -226,16 +265,20 @@ class _Placer:
         self, train: Train, kind: str, ends: tuple[str, str], stays: Stays, model: TrainType, same_way: bool
     ) -> TrainType:
         cells = [self.case.cell_by_name[track] for track, *_ in stays if track]
-        likely = cells or [self.case.cell_by_name[track] for track in self.reach.platform_tracks]
+        likely = cells[:1] + cells[-1:] or [self.case.cell_by_name[track] for track in self.reach.platform_tracks]
         tagged = all("platform" in cell.tags for cell in likely)
-        stop = Stop(0, 0, allow=("platform",) * (tagged and train.public), turnback=kind == "turnback")
+        stop = Stop(0, 0, allow=("platform",) if tagged and train.public else (), turnback=kind == "turnback")
         if same_way or PASS_IN in model.stops[0].allow:
             stop = replace(model.stops[0], min_dwell_s=0, max_dwell_s=0, turnback=stop.turnback, place="")
         length_m = model.length_m
         if length_m and model is self.usual:  # an assumed length must not bar the track that the feed names
             length_m = min([length_m, *(cell.length_m or length_m for cell in cells)])
-        name = f"{label_of(train, kind)} {ends[0]}-{ends[1]}" + " with shunt" * (len(stays) > 1)
-        return TrainType(name, *ends, (stop,) * len(stays), length_m, model.stock)
+        name = f"{label_of(train, kind)} {ends[0]}-{ends[1]}{' with shunt' if len(stays) > 1 else ''}"
+        stops = [stop] * len(stays)
+        if len(stays) == 3:  # it reverses between its platforms, on any track
+            stops[::2] = [replace(stop, turnback=False)] * 2
+            stops[1] = Stop(0, 0, turnback=stop.turnback)
+        return TrainType(name, *ends, tuple(stops), length_m, model.stock)
 
     def doubts(self) -> Iterator[str]:
         if self.left_out:
@@ -250,8 +293,13 @@ class _Placer:
             )
         if self.via_depot:
             yield (
-                f"No shunt of the case leads to the other platform in time for {counted(len(self.via_depot), 'turn')}: "
+                f"No shunt of the case leads to the other platform for {counted(len(self.via_depot), 'turn')}: "
                 f"{some(self.via_depot, _MOST_NAMED)}. Each is two trains, to and from a depot."
+            )
+        if self.stretched:
+            yield (
+                f"The feed leaves too little time for the shunt of {counted(len(self.stretched), 'train')}: "
+                f"{some(self.stretched, _MOST_NAMED)}. Each arrives earlier, or if it ends here leaves later."
             )
         if self.lengthened:
             yield f"The feed gives no dwell for {counted(len(self.lengthened), 'train')}: their types' least is taken."

@@ -1,10 +1,11 @@
 """How directly a case's borders and tracks reach each other."""
 
 from collections.abc import Iterable
+from itertools import product
 
 from networkx.utils import UnionFind
 
-from capkit.station.case import Case
+from capkit.station.case import Case, Route
 
 NO_WAY = 10_000  # more cells than any route has
 
@@ -29,6 +30,15 @@ class Reach:
         """On the most direct route from or to the border. No tracks means any with a platform."""
         pairs = ((border, track) if kind == "from" else (track, border) for track in tracks or self.platform_tracks)
         return min((self._cells.get(pair, NO_WAY) for pair in pairs), default=NO_WAY)
+
+    def shunts(self, first: str, last: str, stock: str) -> list[tuple[Route, ...]]:
+        """The ways from one track to another, the quickest first: direct, or by a track to reverse on."""
+        usable = [route for route in self.case.routes if route.stock in ("", stock)]
+        outward = [route for route in usable if route.origin == first and route.destination in self.case.tracks]
+        back = [route for route in usable if route.destination == last]
+        ways: list[tuple[Route, ...]] = [(route,) for route in outward if route.destination == last]
+        ways += [(a, b) for a, b in product(outward, back) if a.destination == b.origin]
+        return sorted(ways, key=lambda routes: sum(route.run_s for route in routes))
 
     def tracks_served_by(self, border: str) -> list[str]:
         """The platform tracks that no other border reaches more directly."""
