@@ -15,7 +15,7 @@ from capkit.layout.importing import profiles, schematic, stations
 from capkit.layout.importing.borders import describe_borders
 from capkit.layout.importing.checks import doubt_survey
 from capkit.layout.importing.cutting import cut_station
-from capkit.layout.importing.equipment import complete, keep_main_signals, unique
+from capkit.layout.importing.equipment import complete, keep_main_signals, measure_distants, stop_before_m, unique
 from capkit.layout.importing.formats.documents import clean, read_document
 from capkit.layout.importing.formats.reading import read_survey
 from capkit.layout.importing.survey import Edge, End, Junction, ListedRoute, Mark, Span, Survey
@@ -53,6 +53,7 @@ def read_diagram(path: Path, listed_routes: bool = True, station: str | None = N
             raise InputError("its lines have no end and no junction.")
         stations.choose(survey, station)
         profiles.spread(survey)
+        measure_distants(survey)  # before the cut, since they may stand beyond the borders
         if survey.station:
             cut_station(survey)
         stations.require_one_station(len(junctions(survey.edges)), stations.sizes(survey.edges))
@@ -152,7 +153,7 @@ class _Assembly:
         )
         positions = [corners[0], *list(zip(xs, ys, strict=True))[1:-1], corners[-1]]
         for point, position, at in zip(points, positions, (0.0, *(end for _, end in stretches)), strict=True):
-            self.nodes.setdefault(point, self._node(point, position, edge.place(at)))
+            self.nodes.setdefault(point, self._node(point, position, edge, at))
         for index, ((begin, end), track) in enumerate(zip(stretches, tracks, strict=True)):
             first, last = index == 0, index == len(marks)
             start, stop = self.names[points[index]], self.names[points[index + 1]]
@@ -172,14 +173,16 @@ class _Assembly:
                 bends=tuple(dict.fromkeys(bend for bend in bends if bend not in positions[index : index + 2])),
             )
 
-    def _node(self, point: Point, position: tuple[float, float], place: complex | None) -> Node:
-        node = Node(self.names[point], point.kind, *position, assumed=point.assumed)
-        if place is not None:
+    def _node(self, point: Point, position: tuple[float, float], edge: Edge, at: float) -> Node:
+        short_m = stop_before_m(edge, at, point.facing if isinstance(point, Mark) else 0)
+        node = Node(self.names[point], point.kind, *position, assumed=point.assumed, stop_before_m=short_m)
+        if (place := edge.place(at)) is not None:
             node = replace(node, lat=round(place.imag, 6), lon=round(place.real, 6))
         if isinstance(point, Junction):
             return replace(node, direction=point.direction)
         if point.kind == "signal":
-            return replace(node, direction=("both", "right", "left")[point.facing], insulated=point.divides)
+            direction = ("both", "right", "left")[point.facing]
+            return replace(node, direction=direction, insulated=point.divides, distant_m=point.value)
         return node
 
     def _cell_names(self) -> dict[str, str]:

@@ -1,14 +1,18 @@
 """The names of a map's borders, and the direction in which trains usually cross each."""
 
-import cmath
-import math
 from collections import Counter
 
-from capkit.layout.importing.survey import End, Plane, Survey
+import numpy as np
+
+from capkit.layout.importing.equipment import unique
+from capkit.layout.importing.survey import Edge, End, Plane, Survey
 from capkit.layout.importing.topology import list_ends
 
 YARD = "yard"
 _LONGEST_BAY_M = 500.0
+_POINTS = {"north": 1j, "east": 1, "south": -1j, "west": -1}
+# The two points that the tracks run toward count this much more, so that parallel lines share a name.
+_ALONG_THE_TRACKS = 1.5
 
 
 def describe_borders(survey: Survey) -> None:
@@ -16,7 +20,7 @@ def describe_borders(survey: Survey) -> None:
         _open_ends(survey)
     ends = [junction.ends[0] for junction in list_ends(survey.edges) if junction.kind == "border"]
     if survey.plane:
-        _name_by_compass(survey.plane, ends)
+        _name_by_compass(survey.plane, ends, survey.edges)
     for side in (0, 1):
         usual = {end: _usual(end) for end in ends if end.side == side}
         # Alone, a line must serve both directions, whatever it prefers.
@@ -33,7 +37,7 @@ def _open_ends(survey: Survey) -> None:
     ends = [junction.ends[0] for junction in list_ends(survey.edges) if len(junction.ends) == 1]
     if any(end.junction.kind == "border" for end in ends):
         return
-    for end in ends:
+    for end in (end for end in ends if not end.junction.is_midway):
         if all(abs(span.begin - end.at) > _LONGEST_BAY_M for span in end.edge.spanned("station")):
             end.junction.kind, end.junction.assumed = "border", True
             text = "Every line of the file ends in a buffer stop. This one lies outside the station: a border."
@@ -47,18 +51,25 @@ def _usual(end: End) -> str:
     return "out" if min(marks, key=lambda mark: abs(mark.at - end.at)).facing == 2 * end.side - 1 else "in"
 
 
-def _name_by_compass(plane: Plane, ends: list[End]) -> None:
-    """By the end of the station and the track number, or else by their order across the line."""
-    places = {end: plane.of(end.edge.place(end.at) or plane.centre) for end in ends}
+def _name_by_compass(plane: Plane, ends: list[End], edges: list[Edge]) -> None:
+    """By where each lies from the platforms, and the track number or else their order across the line."""
+
+    def place(edge: Edge, at: float) -> complex:
+        return plane.of(edge.place(at) or plane.centre)
+
+    places = {end: place(end.edge, end.at) for end in ends}
+    stops = [place(e, (s.begin + s.end) / 2) for e in edges for s in e.spanned("platform", "station")]
+    middle = np.mean(stops or [*places.values()] or 0)
+    turned = {name: point * plane.east for name, point in _POINTS.items()}
+    points = {name: p * _ALONG_THE_TRACKS if abs(p.real) > abs(p.imag) else p for name, p in turned.items()}
     unnumbered: Counter[str] = Counter()
+    taken: set[str] = set()
     for end in sorted(ends, key=lambda end: -places[end].imag):
-        bearing = math.degrees(cmath.phase(1j * plane.east * (2 * end.side - 1)))
-        stem = ("north", "east", "south", "west")[round(bearing / 90) % 4]
-        stem += f"-{YARD}" * (end.edge.is_siding and not end.edge.spanned("platform"))
+        stem = max(points, key=lambda name: ((places[end] - middle) * points[name].conjugate()).real)
+        if end.edge.is_siding and not end.edge.spanned("platform"):
+            stem += f"-{YARD}"
         labels = sorted(end.edge.spanned("label"), key=lambda span: abs(span.begin + span.end - 2 * end.at))
         unnumbered[stem] += not labels
         end.junction.name = f"{stem}-{labels[0].value if labels else unnumbered[stem]}"
-    taken: Counter[str] = Counter()
-    for junction in (end.junction for end in ends):
-        taken[name := junction.name] += 1
-        junction.name += f".{taken[name]}" * (taken[name] > 1)
+    for end in ends:
+        end.junction.name = unique(end.junction.name, taken)

@@ -53,8 +53,8 @@ def doubt_case(case: Case, unreached: list[str], length_m: float | None) -> Iter
     """`unreached` are the platform tracks that were left out, and `length_m` is that of the example trains."""
     platforms = [cell for cell in case.cells if cell.kind == "track" and "platform" in cell.tags]
     borders, (least_m, most_m) = set(case.border_names), _PLAUSIBLE_PLATFORM_TRACK_M
-    left = {route.origin for route in case.routes if route.destination in borders}
-    used = {end for route in case.routes for end in (route.origin, route.destination)}
+    used = nx.DiGraph((route.origin, route.destination) for route in case.routes)
+    left = {place for border in borders.intersection(used) for place in nx.ancestors(used, border)}
     lengths = {f"{cell.name} ({cell.length_m:,.0f} m)": cell.length_m for cell in platforms if cell.length_m}
     numbers = {tag.removeprefix("platform:"): cell.name for cell in platforms for tag in cell.tags if ":" in tag}
     found = {

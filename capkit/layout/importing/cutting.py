@@ -18,7 +18,8 @@ _FIRST_JUNCTION_M, _LAST_JUNCTION_M, _PLAIN_LINE_M = 1_000.0, 2_500.0, 600.0
 _FARTHEST_HOME_SIGNAL_M, _BEFORE_HOME_SIGNAL_M = 1_500.0, 300.0
 _LONGEST_DEAD_END_M = 1_000.0
 _YARD_LEAD_M = 150.0
-# More junctions among sidings than this are a yard. Fewer may be where trains turn.
+_SWITCHES = set(JUNCTIONS) - {"diamond"}
+# More switches among sidings than this are a yard. Fewer may be where trains turn.
 _MOST_SIDING_JUNCTIONS = 4
 _NEXT_STATION_M = 100_000.0
 
@@ -36,8 +37,8 @@ def cut_station(survey: Survey) -> None:
     counts, numbers = Counter(cut.beyond.values()), Counter[str]()
     for border, station in cut.beyond.items():
         numbers[station] += 1
-        border.name = station + f"-{numbers[station]}" * (counts[station] > 1) if station else ""
-        toward = f", toward {station}" * bool(station)
+        border.name = f"{station}-{numbers[station]}" if station and counts[station] > 1 else station
+        toward = f", toward {station}" if station else ""
         survey.assume("end", border, f"The station is cut out of the file here{toward}: a border.")
 
 
@@ -114,7 +115,7 @@ class _Cut:
         aside = throat - needed
         groups = nx.Graph((j, end.far.junction) for j in aside for end in j.ends if end.far.junction in aside)
         yards = (
-            g for g in nx.connected_components(groups) if sum(j.kind in JUNCTIONS for j in g) > _MOST_SIDING_JUNCTIONS
+            g for g in nx.connected_components(groups) if sum(j.kind in _SWITCHES for j in g) > _MOST_SIDING_JUNCTIONS
         )
         return {junction for yard in yards for junction in yard}
 

@@ -1,6 +1,7 @@
 """The joints and signals that routes need: the file's own where it has them, and assumed ones elsewhere."""
 
 from capkit.layout.importing.survey import Edge, End, Mark, Span, Survey
+from capkit.layout.importing.topology import onward
 from capkit.station.diagram.case import JUNCTIONS
 
 # A detector this near a signal is that signal's.
@@ -8,6 +9,39 @@ _SAME_PLACE_M = 20.0
 # How far from a switch an assumed signal or joint stands, room allowing.
 CLEAR_OF_SWITCH_M = 50.0
 _ENTRY_SIGNAL_M = 200.0
+# A main signal that lies further beyond a distant signal is not its own, which the file lacks.
+_FARTHEST_DISTANT_M = 3_000.0
+
+
+def measure_distants(survey: Survey) -> None:
+    """Give each main signal the distance to the furthest distant signal that announces it."""
+    for edge in survey.edges:
+        for distant in (mark for mark in edge.marked("distant") if mark.facing):
+            # Each end that a train runs toward, with its distance from the distant signal.
+            first = End(edge, int(distant.facing > 0))
+            reached, waiting = {first: abs(first.at - distant.at)}, [first]
+            for toward in waiting:  # the list grows
+                signals = (s for s in toward.edge.marked("signal") if s.main and s.facing != 1 - 2 * toward.side)
+                ahead = {s: gap for s in signals if (gap := round(reached[toward] - abs(toward.at - s.at), 1)) > 0}
+                if not ahead and reached[toward] < _FARTHEST_DISTANT_M:
+                    for end in (end for end in onward(toward) if end.far not in reached):
+                        reached[end.far] = reached[toward] + end.edge.length_m
+                        waiting.append(end.far)
+                elif ahead and ahead[signal := min(ahead, key=ahead.__getitem__)] <= _FARTHEST_DISTANT_M:
+                    signal.value = max(ahead[signal], signal.value or 0)
+
+
+def stop_before_m(edge: Edge, at: float, facing: int) -> float | None:
+    """How far short of a track's end the longest trains stop, if the track ends here and has a stopping place."""
+    gaps = (
+        round(abs(at - stop.at), 1)
+        for track in edge.spanned("track")
+        for stop in edge.marked("stop")
+        if track.begin <= stop.at <= track.end
+        and (stop.facing, at) in ((-1, track.begin), (1, track.end))
+        and facing != -stop.facing
+    )
+    return min(gaps, default=None)
 
 
 def keep_main_signals(survey: Survey) -> bool:
@@ -136,8 +170,10 @@ def _separate_junctions(survey: Survey, edge: Edge) -> None:
     if first and last and len(bounds) == 2 and edge.length_m <= 4 * CLEAR_OF_SWITCH_M:
         positions = [edge.length_m / 2]
     else:
-        positions += [CLEAR_OF_SWITCH_M] * (first and bounds[1] > 4 * CLEAR_OF_SWITCH_M)
-        positions += [edge.length_m - CLEAR_OF_SWITCH_M] * (last and edge.length_m - bounds[-2] > 4 * CLEAR_OF_SWITCH_M)
+        if first and bounds[1] > 4 * CLEAR_OF_SWITCH_M:
+            positions.append(CLEAR_OF_SWITCH_M)
+        if last and edge.length_m - bounds[-2] > 4 * CLEAR_OF_SWITCH_M:
+            positions.append(edge.length_m - CLEAR_OF_SWITCH_M)
     for at in positions:
         joint = Mark(at, "joint", assumed=True)
         edge.marks.append(joint)

@@ -11,11 +11,14 @@ import networkx as nx
 
 from capkit.core.errors import InputError, did_you_mean
 from capkit.core.wording import some
-from capkit.layout.importing.survey import Edge, Survey
+from capkit.layout.importing.survey import Edge, Span, Survey
 from capkit.layout.importing.topology import MOST_JUNCTIONS
 
 # A platform that names no station belongs to the nearest along the rails, within this distance.
 _SAME_STATION_M = 1_500.0
+# A mere point this near a station, such as its sidings' or its signal box's, is no other station.
+_WITHIN_STATION_M = 1_000.0
+_OF_STATIONS = ("platform", "station")
 
 
 def folded(name: str) -> str:
@@ -50,7 +53,7 @@ def require_one_station(count: int, stations: Collection[str] = ()) -> None:
 
 def sizes(edges: list[Edge]) -> Counter[str]:
     """How many lines each named station has."""
-    return Counter(name for edge in edges for name in {s.value for s in edge.spanned("platform", "station")} if name)
+    return Counter(name for edge in edges for name in {s.value for s in edge.spanned(*_OF_STATIONS)} if name)
 
 
 def choose(survey: Survey, station: str | None) -> None:
@@ -62,9 +65,7 @@ def choose(survey: Survey, station: str | None) -> None:
             raise InputError(f'it has no track at the station "{survey.station}".')
     elif station is not None:
         fitting = matching(station, {name: survey.other_names.get(name, ()) for name in found})
-        if len(fitting) > 1:
-            raise InputError(several(station, fitting))
-        survey.station = fitting[0]
+        survey.station = fitting[0] if len(fitting) == 1 else _join_namesakes(survey.edges, station, fitting)
     elif len(found) > 1 and (survey.is_mapped or survey.is_network):
         (largest, most), (_, second) = found.most_common(2)
         holds = f"{len(found):,} stations: {some(sorted(found), 20)}."
@@ -74,21 +75,42 @@ def choose(survey: Survey, station: str | None) -> None:
         survey.doubts.append(f"The file holds {holds} The largest, {largest}, was taken. Choose with --station.")
     elif len(found) == 1 and survey.is_network:
         [survey.station] = found
+    if survey.station and not survey.is_mapped:
+        for edge, span in _nearest_stations(survey.edges, [survey.station], _WITHIN_STATION_M):
+            if span.kind == "station" and span.value != survey.station:
+                edge.spans = [other for other in edge.spans if other != span]
     if survey.station or (len(found) == 1 and survey.is_mapped):
         survey.name = (survey.station or next(iter(found))).replace("/", "-").replace("\\", "-")
 
 
-def _adopt_platforms(edges: list[Edge]) -> None:
-    if all(span.value for edge in edges for span in edge.spanned("platform")):
-        return
-    graph = nx.Graph()
-    named: dict[Hashable, str] = {}
+def _join_namesakes(edges: list[Edge], station: str, titles: list[str]) -> str:
+    """Points of one name are one station if they lie together."""
+    near = {span.value for _, span in _nearest_stations(edges, titles[:1], _SAME_STATION_M)}
+    name, *others = {title.rsplit(" (", 1)[0] for title in titles}
+    if others or not near.issuperset(titles):
+        raise InputError(several(station, titles))
     for edge in edges:
-        spans = sorted(edge.spanned("platform", "station"), key=lambda span: span.begin + span.end)
-        named |= {(edge, span): span.value for span in spans if span.value}
+        edge.spans = [replace(s, value=name) if s.kind in _OF_STATIONS and s.value in titles else s for s in edge.spans]
+    return name
+
+
+def _adopt_platforms(edges: list[Edge]) -> None:
+    if not all(span.value for edge in edges for span in edge.spanned("platform")):
+        owners = _nearest_stations(edges, sizes(edges), _SAME_STATION_M)
+        for edge in edges:
+            edge.spans = [replace(s, value=owners[edge, s]) if (edge, s) in owners else s for s in edge.spans]
+
+
+def _nearest_stations(edges: list[Edge], among: Collection[str], most_m: float) -> dict[tuple[Edge, Span], str]:
+    """For each platform or station's point within `most_m` along the rails, the nearest of those stations."""
+    graph = nx.Graph()
+    places = []
+    for edge in edges:
+        spans = sorted(edge.spanned(*_OF_STATIONS), key=lambda span: span.begin + span.end)
+        places += [(edge, span) for span in spans]
         points: list[tuple[Hashable, float]] = [((edge, span), (span.begin + span.end) / 2) for span in spans]
         points = [(edge.junctions[0], 0.0), *points, (edge.junctions[1], edge.length_m)]
         graph.add_weighted_edges_from((a, b, max(0.0, high - low)) for (a, low), (b, high) in pairwise(points))
-    paths = nx.multi_source_dijkstra_path(graph, list(named), _SAME_STATION_M) if named else {}
-    for edge in edges:
-        edge.spans = [replace(s, value=named[paths[edge, s][0]]) if (edge, s) in paths else s for s in edge.spans]
+    sources = [place for place in places if place[1].value in among]
+    paths = nx.multi_source_dijkstra_path(graph, sources, most_m) if sources else {}
+    return {place: paths[place][0][1].value for place in places if place in paths}

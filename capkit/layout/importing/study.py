@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import groupby, product
+from itertools import groupby, islice, product
 from os import PathLike
 from pathlib import Path
 from statistics import median_low
@@ -20,14 +20,17 @@ from capkit.layout.importing.assembly import read_diagram
 from capkit.layout.importing.borders import YARD
 from capkit.layout.importing.checks import doubt_case
 from capkit.layout.routing.interlocking import derive, require_diagram, unreached_tracks
-from capkit.layout.routing.signalling import read_signalling
+from capkit.layout.routing.signalling import read_signalling, with_signalling, with_usual_supplement
 from capkit.station.case import Case, Stop, TrainType
 from capkit.station.diagram.case import JUNCTIONS, Diagram, Stock
 from capkit.station.diagram.validation import check_diagram
+from capkit.station.paths import each_path
 
 _ASSUMED_OPERATING_HOURS = 18
 _THROUGH_DWELL_S = (60, 600)
 _TURNBACK_DWELL_S = (300, 1800)
+_AT_PLATFORM = Stop(*_THROUGH_DWELL_S, allow=("platform",))
+_REVERSING_STOPS = (_AT_PLATFORM, Stop(*_TURNBACK_DWELL_S, turnback=True), _AT_PLATFORM)
 _MOST_NAMED = 20
 
 
@@ -51,8 +54,11 @@ class ImportedLayout(Imported):
 
     @cached_property
     def connections(self) -> pd.DataFrame:
-        """The tracks where a train can stop between each two borders: what a train type's from and to may be."""
-        rows = [(*pair, join_list(tracks)) for pair, tracks in _connections(self.case).items()]
+        """The tracks where a train can stop between each two borders: what a train type's from and to may be.
+
+        Where trains must reverse on another track to leave, these are the three that they stop on in turn.
+        """
+        rows = [(*pair, join_list(own)) for pair, own in (_connections(self.case) | _reversals(self.case)).items()]
         return pd.DataFrame(rows, columns=["from", "to", "tracks"])
 
     def sentences(self) -> list[str]:
@@ -75,8 +81,8 @@ class ImportedLayout(Imported):
         if self.obstacle:
             lines.append(f"No routes could be derived. Mend nodes and links, then run `capkit routes`. {self.obstacle}")
         elif self.connections.empty:
-            listed = " To look beyond the listed routes, import with --derive-routes." * bool(diagram.signal_routes)
-            lines.append(f"No train can both enter and leave by a border.{listed}")
+            listed = " To look beyond the listed routes, import with --derive-routes."
+            lines.append(f"No train can both enter and leave by a border.{listed if diagram.signal_routes else ''}")
         else:
             lines.append("Next, edit train_types (connections shows what is possible) and fill in traffic.")
             lines.append("Routes are timed for the example trains. `capkit routes` times them for your own.")
@@ -88,7 +94,7 @@ class ImportedLayout(Imported):
         yield "The capacity depends on these assumptions:"
         for text, rows in self.assumptions.groupby("assumption", sort=False):
             elements = some([element for element in rows["element"] if element], 4)
-            yield f"- {text}" + f" ({elements})" * bool(elements)
+            yield f"- {text} ({elements})" if elements else f"- {text}"
 
     def summary(self) -> dict[str, Any]:
         diagram = self.diagram
@@ -117,9 +123,11 @@ def read_layout(
 ) -> ImportedLayout:
     """Import railML, OpenStreetMap data or RailJSON. Pass the result to `build_case` to add traffic.
 
-    `station` is the name or code of the one station to cut out of the file, with its throats.
-    With `derive_routes`, the routes that the file lists are ignored, and every way over the switches is allowed.
-    Further keywords set the [signalling] table, as in `capkit.routes`.
+    Args:
+        file: The path of the layout, which may be packed.
+        station: The name, code or id of the one station to cut out of the file, with its throats.
+        derive_routes: Ignore the routes that the file lists, and allow every way over the switches.
+        **signalling: Keys of the [signalling] table, as in `capkit.routes`.
     """
     if not isinstance(file, str | PathLike):
         raise InputError(f"A layout is the path of a file, not {type(file).__name__}.")
@@ -129,6 +137,7 @@ def read_layout(
     check_diagram(found.diagram, source=path.name)
     assumptions = list(found.assumptions)
     case, obstacle = Case(found.name, _ASSUMED_OPERATING_HOURS, diagram=found.diagram), ""
+    case = with_signalling(with_usual_supplement(case), **signalling)
     doubts = list(found.doubts)
     try:
         unreached = unreached_tracks(found.diagram)
@@ -139,7 +148,7 @@ def read_layout(
             case = replace(case, diagram=_without_tracks(found.diagram, unreached))
         length_m = _example_length_m(require_diagram(case))
         sample = TrainType("sample", "*", "*", (Stop(*_THROUGH_DWELL_S),), length_m)
-        interlocking = derive(replace(case, train_types=(sample,)), **signalling)
+        interlocking = derive(replace(case, train_types=(sample,)))
     except InputError as error:
         obstacle = error.problems[0] if found.diagram.borders else "The layout has no border for trains to enter by."
     else:
@@ -147,6 +156,9 @@ def read_layout(
         platforms = {link.track for link in found.diagram.links if "platform" in link.tags}
         doubts += doubt_case(case, [track for track in unreached if track in platforms], length_m)
         assumptions.append(("timing", "", "Blocking times are for the default train and signalling, unless set."))
+        if interlocking.signalling.assumed:
+            percent = interlocking.signalling.supplement_percent
+            assumptions.append(("timing", "", f"Running times have a supplement of {percent:g}%, as is usual."))
         if interlocking.capped:
             kept = interlocking.signalling.alternatives
             assumptions.append(("route", "", f"Between two ends, only the {kept} quickest routes are kept."))
@@ -193,6 +205,18 @@ def _connections(case: Case) -> dict[tuple[str, str], list[str]]:
     return dict(sorted(tracks.items()))
 
 
+def _reversals(case: Case) -> dict[tuple[str, str], tuple[str, ...]]:
+    """For each border whose trains cannot leave the platform that they come to: a way out by two further tracks."""
+    platforms = {cell.name for cell in case.cells if "platform" in cell.tags}
+    served = {origin for (origin, _), tracks in _connections(case).items() if platforms.intersection(tracks)}
+    found = {}
+    for origin, destination in product(case.border_names, repeat=2):
+        if origin not in served:
+            for path in islice(each_path(case, TrainType("", origin, destination, _REVERSING_STOPS)), 1):
+                found[origin, destination] = path.tracks
+    return found
+
+
 def starter_types(case: Case, length_m: float | None = None) -> tuple[TrainType, ...]:
     """One type from each border: through the station if it can be, and otherwise back the way it came."""
     diagram = require_diagram(case)
@@ -201,7 +225,7 @@ def starter_types(case: Case, length_m: float | None = None) -> tuple[TrainType,
     at_platform = {track for track in fitting if "platform" in case.cell_by_name[track].tags}
     every = {pair: own for pair, tracks in _connections(case).items() if (own := fitting.intersection(tracks))}
     every = {pair: own for pair, own in every.items() if not any(f"-{YARD}-" in end for end in pair)} or every
-    types = []
+    types = {}
     for origin, group in groupby(every.items(), key=lambda item: item[0][0]):
         ways = {destination: tracks for (_, destination), tracks in group}
         ways = {end: tracks & at_platform for end, tracks in ways.items() if tracks & at_platform} or ways
@@ -209,6 +233,9 @@ def starter_types(case: Case, length_m: float | None = None) -> tuple[TrainType,
         turns = side[destination] == side[origin]
         platforms = ways[destination] <= at_platform
         least_s, most_s = _TURNBACK_DWELL_S if turns else _THROUGH_DWELL_S
-        stop = Stop(least_s, most_s, allow=("platform",) * platforms, turnback=turns)
-        types.append(TrainType(f"from {origin}", origin, destination, (stop,), length_m))
-    return tuple(types)
+        stop = Stop(least_s, most_s, allow=("platform",) if platforms else (), turnback=turns)
+        types[origin] = TrainType(f"from {origin}", origin, destination, (stop,), length_m)
+    for (origin, destination), in_turn in _reversals(case).items():
+        room_m = length_m and min(length_m, *((case.cell_by_name[track].length_m or 0) // 1 for track in in_turn))
+        types[origin] = TrainType(f"from {origin}", origin, destination, _REVERSING_STOPS, room_m)
+    return tuple(types.values())

@@ -1,11 +1,14 @@
 """What a layout file says, in a form that no longer depends on its format."""
 
 import math
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+
+from capkit.layout.importing.formats.documents import clean
 
 METRES_A_DEGREE = 111_200
 RESTRICTION_ENDS = math.inf
@@ -19,10 +22,14 @@ class Mark:
     branch of the switch `name` this is. A `speed` or `gradient` holds from here on, through junctions, until the next;
     None only stops the one before, and `RESTRICTION_ENDS` brings back the speed before that. A `place` has longitude
     and latitude as a complex number. `usual` faces as trains usually run. A `note` has an assumption's topic and text.
+    A `distant` announces the next main `signal`, whose value is the distance to it. A train's head halts at a `stop`.
     """
 
     at: float
-    kind: Literal["signal", "joint", "plain", "turnout", "via", "speed", "gradient", "place", "usual", "note"]
+    kind: Literal[
+        "signal", "distant", "stop", "joint", "buffer", "plain",
+        "turnout", "via", "speed", "gradient", "place", "usual", "note",
+    ]  # fmt: skip
     facing: int = 0
     name: str = ""
     ids: tuple[str, ...] = ()
@@ -37,7 +44,8 @@ class Span:
     """A stretch of an edge, or a point on it.
 
     A `platform` has its station's name, and its number as `name`. A `station` names the station of a line that may
-    have no platform. A `label` has the track's name, a `service` what kind of side track it is, and a `track` its tags.
+    have no platform, and `name` is what it calls the line.
+    A `label` has the track's name, a `service` what kind of side track it is, and a `track` its tags.
     """
 
     begin: float
@@ -64,6 +72,7 @@ class Junction:
     assumed: bool = False
     turn_is_guessed: bool = False  # of a single slip
     is_cut: bool = False  # of a border where the file goes on
+    is_midway: bool = False  # of a buffer stop with line on both sides
     direction: str = "both"  # of a border
     ends: list[End] = field(default_factory=list, repr=False)
 
@@ -228,6 +237,27 @@ class Survey:
 
     def assume(self, topic: str, element: str | Mark | Junction, text: str) -> None:
         self.assumptions.append(Assumption(topic, element, text))
+
+    def add_stations(self, names: dict[str, str]) -> dict[str, str]:
+        """From each station's id and name to a title that no other has."""
+        counts = Counter(names.values())
+        titles = {key: name if counts[name] == 1 else f"{name} ({clean(key)})" for key, name in names.items()}
+        self.other_names |= {title: {key, names[key]} for key, title in titles.items()}
+        return titles
+
+    def split(self, cuts: Mapping[Edge, Sequence[float]]) -> dict[Edge, list[Edge]]:
+        """Replace edges by their pieces between these positions. The pieces are not joined to each other."""
+        found = {edge: edge.cut(positions) for edge, positions in cuts.items()}
+        outer: dict[End, End] = {}
+        for edge, pieces in found.items():
+            for side, piece in enumerate((pieces[0], pieces[-1])):
+                piece.leftness[side], piece.diverges[side] = edge.leftness[side], edge.diverges[side]
+                outer[End(edge, side)] = End(piece, side)
+        self.edges = [piece for edge in self.edges for piece in found.get(edge, [edge])]
+        for pairs in (self.joins, self.touches):
+            pairs[:] = [(outer.get(a, a), outer.get(b, b)) for a, b in pairs]
+        self.labels = {outer.get(end, end): label for end, label in self.labels.items()}
+        return found
 
     def add_cut(self, edge: Edge, positions: Sequence[float]) -> list[Edge]:
         """Add an edge as pieces that run through into each other."""

@@ -3,7 +3,7 @@
 from collections import defaultdict, deque
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import product
+from itertools import pairwise, product
 
 import networkx as nx
 
@@ -18,6 +18,7 @@ MOST_JUNCTIONS = MOST_LINKS // 10
 
 def connect(survey: Survey) -> None:
     """Give every edge its junctions and legs, and merge those that only continue each other."""
+    _cut_at_buffer_stops(survey)
     _drop_closed(survey)
     if not survey.edges:
         raise InputError("it has no tracks.")
@@ -34,6 +35,23 @@ def connect(survey: Survey) -> None:
         _make_junction(survey, group, passable)
     survey.edges = list(_merged(survey.edges))
     orient(survey.edges)
+
+
+def _cut_at_buffer_stops(survey: Survey) -> None:
+    """No train passes a buffer stop, wherever it stands. What lies between it and a free end is no line."""
+    joined = {end for pair in survey.joins for end in pair}
+    stops = {edge: own for edge in survey.edges if (own := edge.marked("buffer"))}
+    beyond: set[Edge] = set()
+    for edge, pieces in survey.split({edge: [stop.at for stop in own] for edge, own in stops.items()}).items():
+        free = [piece for side, piece in enumerate((pieces[0], pieces[-1])) if End(edge, side) not in joined]
+        if len(free) == len(pieces):
+            free.remove(max(free, key=lambda piece: piece.length_m))
+        beyond.update(free)
+        for stop, (low, high) in zip(stops[edge], pairwise(pieces), strict=True):
+            is_midway = low not in free and high not in free
+            for end in (End(low, 1), End(high, 0)):
+                survey.labels[end] = Junction(stop.name, stop.ids[0], "buffer", is_midway=is_midway)
+    survey.edges = [edge for edge in survey.edges if edge not in beyond]
 
 
 def _drop_closed(survey: Survey) -> None:
@@ -223,7 +241,8 @@ def orient(edges: list[Edge]) -> None:
     """Spread the longest edge's direction through its network. Only a loop or a triangle leaves edges against it."""
     list_ends(edges)
     settled: set[Junction] = set()
-    for seed in sorted(edges, key=lambda edge: -edge.length_m):
+    # On a map the platforms come first, since a line far off may have bent back.
+    for seed in sorted(edges, key=lambda e: (not (e.spanned("platform") and e.marked("place")), -e.length_m)):
         waiting = deque([(End(seed, 0), "right")])
         while waiting:
             end, side = waiting.popleft()

@@ -15,6 +15,7 @@ from capkit.layout.importing.topology import ways_on
 # Signalled line that is shorter holds no train, and longer line is a block section.
 _SHORTEST_TRACK_M, _LONGEST_TRACK_M = 100.0, 1_500.0
 _SHORTEST_PLATFORM_TRACK_M = 30.0
+_SHORTEST_REVERSAL_M = 70.0  # a shorter dead end only catches trains that overrun
 # Parts of one station's platform on one line may be this far apart, as are the stops for the two directions.
 _ONE_PLATFORM_M = 450.0
 # A platform may run on a little past its exit signal, and ends no nearer than this to a switch.
@@ -31,6 +32,7 @@ def find_tracks(survey: Survey) -> None:
         if edge not in approaches and edge.service not in ("crossover", "yard", "spur"):
             for track in _signalled_tracks(edge, at_borders=False):
                 _add_track(edge, track)
+    _add_reversing_sidings(survey)
     if none_yet() or not any(edge.spanned("platform") for edge in survey.edges):
         for edge in survey.edges:
             for point in _merged(edge.spanned("station")) if not edge.spanned("track") else ():
@@ -85,6 +87,25 @@ def _add_platform_tracks(survey: Survey) -> None:
         elif is_stop or platform.length_m >= _SHORTEST_PLATFORM_TRACK_M:
             text = "This line is beside a platform, but is too short for a train, or a crossover or yard: no track."
             survey.assume("track", next((span.value for span in edge.spanned("label")), edge.id), text)
+
+
+def _add_reversing_sidings(survey: Survey) -> None:
+    """A dead end that joins two platform tracks is where trains change from one to the other, signalled or not.
+
+    One in a yard, or in a model that has all its signals, counts only behind a terminus, where no line goes on.
+    """
+    ways = ways_on(survey.edges)
+    for stop in (end for end in ways if end.junction.kind == "buffer"):
+        edge, (low, high) = stop.edge, standing_room(stop.edge)
+        platforms = [end for end in nx.descendants(ways, stop.far) if end.edge.spanned("platform")]
+        joins_two = len({end.edge for end in platforms if end.edge.spanned("track")}) > 1
+        if not joins_two or edge.spanned("platform") or high - low < _SHORTEST_REVERSAL_M:
+            continue
+        beyond = (end.junction.kind for platform in platforms for end in nx.descendants(ways, platform.far))
+        if (survey.is_mapped and edge.service not in ("yard", "spur")) or "border" not in beyond:
+            edge.one_way = 0
+            if not edge.spanned("track"):
+                _add_track(edge, Span(low, high, "track", ()))
 
 
 def _approaches(survey: Survey) -> set[Edge]:
@@ -152,6 +173,9 @@ def _beside(edge: Edge, track: Span) -> list[Span]:
 
 
 def _label(edge: Edge, track: Span) -> str:
+    """What the nearest station calls it, or else the label on most of it."""
+    if points := [point for point in edge.spanned("station") if point.name]:
+        return min(points, key=lambda point: abs(2 * point.begin - track.begin - track.end)).name
     overlaps: dict[str, float] = defaultdict(float)
     for span in edge.spanned("label"):
         overlaps[span.value] += max(0, min(span.end, track.end) - max(span.begin, track.begin))
@@ -182,7 +206,8 @@ def _name_tracks(survey: Survey) -> None:
     for edge, track, label, station, numbers in sorted(found, key=lambda row: (not row[1].value, -row[1].length_m)):
         name = unique(f"{station} {label}" if station and len(stations[label]) > 1 else label, taken)
         # The pieces of one line keep its number, so that a timetable may mean any of them.
-        numbers = numbers or [label] * (name != label and label.isdecimal())
+        if not numbers and name != label and label.isdecimal():
+            numbers = [label]
         tags = (*track.value, *(f"platform:{number}" for number in numbers if number != name and track.value))
         edge.spans[edge.spans.index(track)] = replace(track, name=name, value=tags)
         if track.value and name != label and name.startswith(f"{label}."):

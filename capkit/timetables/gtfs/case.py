@@ -8,6 +8,7 @@ import pandas as pd
 
 from capkit.layout.generators import stub_terminal, through_station
 from capkit.layout.routing.interlocking import derive, require_diagram
+from capkit.layout.routing.signalling import with_usual_supplement
 from capkit.station.case import Case, Lock, Route, Stop, TrainType
 from capkit.station.diagram.case import Diagram
 from capkit.station.timetable.names import number_of
@@ -57,7 +58,7 @@ def made_up_case(station: Station, trains: list[Train], sides: Sides, least_dwel
     case, timetable = booked(
         Case(f"{station.name} (made-up layout)", 1, diagram=diagram), [bookings[train] for train in trains]
     )
-    case = derive(case).case
+    case = derive(with_usual_supplement(case)).case
     # The diagram has no way for the shunts.
     return replace(case, routes=(*case.routes, *shunts.values()), diagram=None if shunts else diagram), timetable
 

@@ -46,7 +46,7 @@ def read_document(path: Path) -> Element | dict[str, Any] | Stream:
             if b"OSMHeader" in head:
                 return Stream(path, "pbf")
             packing = {b"\x1f\x8b": ".gz", b"BZ": ".bz2", b"PK": ".zip"}.get(head[:2], "")
-            content = _unpacked(file, packing, path.name)
+            content = unpacked(file, packing, path.name)
             data = content.read(_HEAD_BYTES)
             is_map = packing != ".zip" and b"<osm " in data
             is_large = not packing and path.stat().st_size > MOST_DOCUMENT_BYTES
@@ -66,10 +66,10 @@ def read_document(path: Path) -> Element | dict[str, Any] | Stream:
     if b"OSMHeader" in data[:16]:
         raise InputError(f"{path.name}: this is a packed .pbf file. Unpack it first.")
     text = _text(data, path.name).lstrip()
-    return _json(text, path.name) if text.startswith("{") else _xml(text, path.name)
+    return _json(text, path.name) if text.startswith("{") else parse_xml(text, path.name)
 
 
-def _unpacked(file: IO[bytes], packing: str, label: str) -> Any:
+def unpacked(file: IO[bytes], packing: str, label: str) -> Any:
     if packing != ".zip":
         return gzip.open(file) if packing == ".gz" else bz2.open(file) if packing else file
     archive = zipfile.ZipFile(file)
@@ -86,7 +86,7 @@ def _json(text: str, label: str) -> dict[str, Any]:
         raise InputError(f"{label}: this is not valid JSON: {error}.") from error
 
 
-def _xml(text: str, label: str) -> Element:
+def parse_xml(text: str, label: str) -> Element:
     try:
         root = fromstring(text)
     except DefusedXmlException as error:

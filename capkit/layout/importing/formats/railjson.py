@@ -2,7 +2,7 @@
 
 import math
 from itertools import accumulate, pairwise
-from typing import Any
+from typing import Any, cast
 
 from capkit.core.errors import InputError
 from capkit.layout.importing.formats.documents import clean
@@ -20,6 +20,11 @@ _WAYS_BY_TYPE = {
 }
 _NO_NAMES = ("", "placeholder_track", "??")
 _FACING = {"START_TO_STOP": 1, "STOP_TO_START": -1}
+_CODES = ("trigram", "uic", "main_code")
+_UNREAD = {
+    "sight_distance": "The signals' sighting distances are left out: sighting_s of [signalling] stands for them.",
+    "group_change_delay": "The switches' change times are left out: route_setting_s of [signalling] includes them.",
+}
 
 
 def read(document: Thing, name: str) -> Survey:
@@ -58,29 +63,33 @@ class _Reader:
         for section in self._each("track_sections"):
             self._add_section(section)
         self._add_nodes()
-        self._add_buffer_stops()
-        for detector in self._each("detectors"):
-            edge, at = self._spot(detector)
-            edge.marks.append(Mark(at, "joint", 0, clean(_id(detector)), (_id(detector),)))
+        for kind, key in (("buffer", "buffer_stops"), ("joint", "detectors")):
+            for thing in self._each(key):
+                edge, at = self._spot(thing)
+                edge.marks.append(Mark(at, cast(Any, kind), 0, clean(_id(thing)), (_id(thing),)))
         for signal in self._each("signals"):
             settings = [logical.get("settings") or {} for logical in signal.get("logical_signals") or ()]
-            main = not settings or any(own.get("distant") != "true" for own in settings)
+            distant = [own.get("distant") == "true" for own in settings]
             (edge, at), name = self._spot(signal), _field(signal, "label") or clean(_id(signal))
-            edge.marks.append(Mark(at, "signal", _FACING.get(signal["direction"], 0), name, (_id(signal),), main=main))
-        for point in self._each("operational_points"):
-            name = _field(point, "name") or clean(_id(point))
-            others = {_id(point), *(_field(point, key) for key in ("trigram", "uic", "main_code"))}
-            survey.other_names.setdefault(name, set()).update(others - {""})
+            facing = _FACING.get(signal["direction"], 0)
+            edge.marks.append(Mark(at, "signal", facing, name, (_id(signal),), main=not (distant and all(distant))))
+            if any(distant):
+                edge.marks.append(Mark(at, "distant", facing))
+        points = self._each("operational_points")
+        titles = survey.add_stations({_id(point): _field(point, "name") or clean(_id(point)) for point in points})
+        for point in points:
+            title = titles[_id(point)]
+            survey.other_names[title].update(filter(None, (_field(point, key) for key in _CODES)))
             for part in point["parts"]:
                 edge, at = self._spot(part)
-                edge.spans.append(Span(at, at, "station", name))
-                if label := _field(part, "local_track_name"):
-                    edge.spans = [span for span in edge.spans if span.kind != "label"]
-                    edge.spans.append(Span(0, edge.length_m, "label", label))
+                edge.spans.append(Span(at, at, "station", title, _field(part, "local_track_name")))
         for section in self._each("speed_sections"):
             self._add_speed(section)
         if self._each("routes"):
             survey.assume("route", "", "The file's routes are not read: every way over the switches is allowed.")
+        for key, text in _UNREAD.items():
+            if any(thing.get(key) for thing in self._each("signals", "switches", "track_nodes")):
+                survey.assume("unread", "", text)
         return survey
 
     def _edge(self, thing: Thing) -> Edge:
@@ -129,14 +138,6 @@ class _Reader:
             survey.touches += pairwise(ports.values())
             for end in list(ports.values())[:1]:
                 survey.labels[end] = Junction(_field(node, "label") or clean(_id(node)), clean(_id(node)))
-
-    def _add_buffer_stops(self) -> None:
-        joined = {end for pair in self.survey.joins for end in pair}
-        for stop in self._each("buffer_stops"):
-            edge, at = self._spot(stop)
-            if free := [End(edge, side) for side in (0, 1) if End(edge, side) not in joined]:
-                end = min(free, key=lambda end: abs(end.at - at))
-                self.survey.labels[end] = Junction(clean(_id(stop)), clean(_id(stop)), "buffer")
 
     def _add_speed(self, section: Thing) -> None:
         key = "speed_limit" if "speed_limit" in section else "speed"

@@ -8,7 +8,15 @@ from xml.etree.ElementTree import Element
 
 from capkit.core.errors import InputError, Problems
 from capkit.layout.importing.formats.documents import clean, describe, number, required_number
-from capkit.layout.importing.formats.railml import NO_SPEED_KMH, OUT_OF_USE, SLIP_SPEED, platform_number, say_unread
+from capkit.layout.importing.formats.railml import (
+    ANNOUNCING,
+    NO_SPEED_KMH,
+    OUT_OF_USE,
+    SLIP_SPEED,
+    is_for_the_head,
+    platform_number,
+    say_unread,
+)
 from capkit.layout.importing.survey import RESTRICTION_ENDS, Edge, End, Junction, ListedRoute, Mark, Span, Survey
 
 _MAIN_FUNCTIONS = ("home", "exit", "blocking", "intermediate")
@@ -74,7 +82,7 @@ class _Reader:
     def __init__(self, root: Element, survey: Survey) -> None:
         self.survey = survey
         self.ports: list[_Port] = []
-        self.stations = {ocp.get("id"): _name(ocp) for ocp in root.iter("ocp")}
+        self.stations = survey.add_stations({ocp.get("id", ""): _name(ocp) for ocp in root.iter("ocp")})
         self.owners = {
             connection.get("id"): owner
             for tag in ("trackBegin", "trackEnd", "switch", "crossing")
@@ -97,11 +105,12 @@ class _Reader:
         named = {e.get("ocpRef") for tag in ("platformEdge", "crossSection") for e in root.iter(tag)}
         self.station_of_track: dict[str | None, str] = {}
         for ocp in root.iter("ocp"):
-            codes = (ocp.get(key) for key in ("id", "code", "abbrevation", "number"))
+            title = self.stations[ocp.get("id", "")]
+            codes = (ocp.get(key) for key in ("code", "abbrevation", "number"))
             others_ = (e.get("entry") or e.get("name") for e in ocp if e.tag in ("designator", "additionalName"))
-            survey.other_names.setdefault(_name(ocp), set()).update(filter(None, (*codes, *others_)))
+            survey.other_names[title].update(filter(None, (*codes, *others_)))
             if ocp.get("id") not in named:
-                self.station_of_track |= {track.get("ref"): _name(ocp) for track in ocp.iter("trackRef")}
+                self.station_of_track |= {track.get("ref"): title for track in ocp.iter("trackRef")}
 
     def add_track(self, track: Element) -> None:
         begin, end = track.find("trackTopology/trackBegin"), track.find("trackTopology/trackEnd")
@@ -139,7 +148,7 @@ class _Reader:
                     )
                 )
             elif element.tag == "crossSection" and element.get("ocpRef") in self.stations and element.get("pos"):
-                edge.spans.append(Span(at(element), at(element), "station", self.stations[element.get("ocpRef")]))
+                edge.spans.append(Span(at(element), at(element), "station", self.stations[element.get("ocpRef", "")]))
             elif element.tag == "signal" and _is_out_of_use(element):
                 edge.note("signal", _name(element), "This signal is out of use: left out.", at(element))
             elif element.tag == "gradientChange" and element.get("dir") == "down" and has_gradients_up:
@@ -147,6 +156,8 @@ class _Reader:
             elif mark := self._mark(element):
                 mark.at = at(element)
                 edge.marks.append(mark)
+                if mark.kind == "signal" and element.get("type") in ANNOUNCING:
+                    edge.marks.append(Mark(mark.at, "distant", mark.facing))
         self._add_attributes(track, edge)
         junctions = sorted(
             (e for e in track.iterfind("trackTopology/connections/*") if e.tag in ("switch", "crossing")), key=at
@@ -179,6 +190,8 @@ class _Reader:
             kind, function = element.get("type"), element.get("function")
             main = kind in ("main", "combined") if kind else function in _MAIN_FUNCTIONS or not self.signals_are_typed
             return Mark(0, "signal", facing, _name(element), ids, main=main)
+        if element.tag == "stopPost" and is_for_the_head(element):
+            return Mark(0, "stop", facing)
         if element.tag == "gradientChange":
             return Mark(0, "gradient", 1, value=number(element, "slope"))
         if element.tag == "speedChange" and self.basic_profile in (None, element.get("profileRef", self.basic_profile)):

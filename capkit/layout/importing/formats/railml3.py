@@ -2,12 +2,21 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from itertools import islice, pairwise
 from xml.etree.ElementTree import Element
 
 from capkit.core.errors import InputError
 from capkit.layout.importing.formats.documents import clean, describe, number
 from capkit.layout.importing.formats.mileage import Mileage
-from capkit.layout.importing.formats.railml import NO_SPEED_KMH, OUT_OF_USE, SLIP_SPEED, platform_number, say_unread
+from capkit.layout.importing.formats.railml import (
+    ANNOUNCING,
+    NO_SPEED_KMH,
+    OUT_OF_USE,
+    SLIP_SPEED,
+    is_for_the_head,
+    platform_number,
+    say_unread,
+)
 from capkit.layout.importing.survey import Edge, End, Junction, ListedRoute, Mark, Span, Survey
 
 _NOT_MAIN = ("distant", "repeater", "shunting", "barrage")
@@ -59,6 +68,9 @@ class _Reader:
             if detector.get("type") not in ("clearancePoint", "virtualClearancePoint"):
                 for edge, at, _ in self._spots(detector):
                     edge.marks.append(Mark(at, "joint", 0, _name(detector), (detector.get("id", ""),)))
+        for stop in filter(is_for_the_head, self.root.iter("stoppingPlace")):
+            for edge, at, facing in self._spots(stop):
+                edge.marks.append(Mark(at, "stop", facing))
         self._add_spans()
         self._add_stations()
         self._add_labels()
@@ -72,8 +84,8 @@ class _Reader:
         micro = {resource.get("ref") for level in levels for resource in level}
         elements = [e for e in self.root.iter("netElement") if e.find(".//elementPart") is None]
         counts = Counter(element.get("id") for element in elements)
-        if twice := next((element for element in elements if counts[element.get("id")] > 1), None):
-            raise InputError(f"{describe(twice)}: this id is used twice.")
+        if twice := [element for element in elements if counts[element.get("id")] > 1]:
+            raise InputError(f"{describe(twice[0])}: this id is used twice.")
         return [element for element in elements if element.get("id") in micro] or elements
 
     def _edge(self, element: Element) -> Edge:
@@ -160,12 +172,15 @@ class _Reader:
                     edge.note("signal", _name(signal), "This signal is out of use: left out.", at)
                 else:
                     edge.marks.append(Mark(at, "signal", facing, _name(signal), (signal.get("id", ""),), main=main))
+                    if function in ANNOUNCING:
+                        edge.marks.append(Mark(at, "distant", facing))
 
     def _add_stations(self) -> None:
         owners: dict[str | None, str] = {}
-        for point in self.root.iter("operationalPoint"):
-            name, names = _name(point), (child.get("entry") or child.get("name") for child in point)
-            self.survey.other_names.setdefault(name, set()).update(filter(None, (point.get("id"), *names)))
+        points = {point.get("id", ""): point for point in self.root.iter("operationalPoint")}
+        for key, name in self.survey.add_stations({key: _name(point) for key, point in points.items()}).items():
+            point = points[key]
+            self.survey.other_names[name].update(filter(None, (c.get("entry") or c.get("name") for c in point)))
             owners |= {owned.get("ref"): name for owned in point.iter("ownsPlatform")}
             spots = [(edge, at) for edge, at, _ in self._spots(point)]
             areas = (part.get("netElementRef", "") for part in point.iter("associatedNetElement"))
@@ -208,14 +223,15 @@ class _Reader:
                         low,
                     )
 
-    def _nearest_end(self, element: Element) -> End | None:
-        return next((End(edge, int(2 * at > edge.length_m)) for edge, at, _ in self._spots(element)), None)
-
     def _add_labels(self) -> None:
         joined = {end for pair in self.survey.joins for end in pair}
         for tag, kind in (("border", "border"), ("bufferStop", "buffer"), ("switchIS", "")):
             for element in self.root.iter(tag):
-                end = self._nearest_end(element)
+                end = None
+                for edge, at, _ in islice(self._spots(element), 1):
+                    end = End(edge, int(2 * at > edge.length_m))
+                    if kind == "buffer" and abs(at - end.at) > _SLACK_M and (end not in joined or end.far in joined):
+                        edge.marks.append(Mark(at, "buffer", 0, _name(element), (element.get("id", ""),)))
                 if end and kind and end in joined and end.far not in joined and element.get("isOpenEnd") != "false":
                     end = end.far if tag == "bufferStop" or element.get("isOpenEnd") == "true" else end
                 if end and bool(kind) != (end in joined):
@@ -287,23 +303,16 @@ class _Reader:
         for _, spots in crossings:
             for edge, at in spots:
                 cuts[edge] |= {at} - {0, edge.length_m}
+        survey.edges = list(cuts)
         ends: dict[tuple[Edge, float], End] = {}
-        outer: dict[End, End] = {}
-        known = len(survey.joins)
-        for edge, positions in cuts.items():
-            pieces = survey.add_cut(edge, sorted(positions))
-            ends |= {(edge, at): End(piece, 0) for at, piece in zip([0, *sorted(positions)], pieces, strict=True)}
+        for edge, pieces in survey.split({edge: sorted(positions) for edge, positions in cuts.items()}).items():
+            ends |= {(edge, at): End(piece, 0) for at, piece in zip([0, *sorted(cuts[edge])], pieces, strict=True)}
             ends[edge, edge.length_m] = End(pieces[-1], 1)
-            for side, piece in enumerate((pieces[0], pieces[-1])):
-                piece.leftness[side], piece.diverges[side] = edge.leftness[side], edge.diverges[side]
-                outer[End(edge, side)] = End(piece, side)
-        survey.joins[:known] = [(outer[a], outer[b]) for a, b in survey.joins[:known]]
-        survey.touches = [(outer[a], outer[b]) for a, b in survey.touches]
-        survey.labels = {outer[end]: label for end, label in survey.labels.items()}
+            survey.joins += [(End(low, 1), End(high, 0)) for low, high in pairwise(pieces)]
         touching = {end for pair in survey.touches for end in pair}
         for crossing, spots in crossings:
             named = (self.relations.get(child.get("netRelationRef", ""), ()) for child in crossing)
-            met = [*(ends[spot] for spot in spots), *(outer[end] for pair in named for end in pair)]
+            met = [*(ends[spot] for spot in spots), *(ends[end.edge, end.at] for pair in named for end in pair)]
             if len(met) < 2 and not touching.intersection(met):
                 survey.assume("junction", _name(crossing), "The file does not say which lines cross here: left out.")
             elif met:

@@ -196,6 +196,11 @@ class _Judge:
             # From right to left, as a departing train sees them.
             lines = sorted(group & two_way, key=lambda b: ((first - self.places.get(b, (0, 0))[0] + 180) % 360, b))
             own = {key: match for key, match in rows.items() if group.issuperset(match.names)}
+            if any(map(self.reach.is_alone, lines)):  # single lines, each to the neighbours that it points at
+                for key, match in own.items():
+                    off = {border: self.off_course(key.feed, border) or 0 for border in match.names}
+                    rows[key] = match._replace(names=tuple(b for b in off if off[b] == min(off.values())))
+                continue
             starts = [{b: ("to", "from")[(place + shift) % 2] for place, b in enumerate(lines)} for shift in (0, 1)]
             best = min((self._improved(own, roles) for roles in starts), key=lambda roles: self._cost(own, roles))
             for key, match in own.items():

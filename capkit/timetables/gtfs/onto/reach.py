@@ -40,6 +40,11 @@ class Reach:
         ways += [(a, b) for a, b in product(outward, back) if a.destination == b.origin]
         return sorted(ways, key=lambda routes: sum(route.run_s for route in routes))
 
+    def is_alone(self, border: str) -> bool:
+        """Whether a train that enters by this border can leave by no other."""
+        tracks = [track for track in self.case.tracks if (border, track) in self._cells]
+        return not any((track, other) in self._cells for track in tracks for other in {*self.borders["to"]} - {border})
+
     def tracks_served_by(self, border: str) -> list[str]:
         """The platform tracks that no other border reaches more directly."""
         least = {t: min(self.cells("from", other, [t]) for other in self.borders["from"]) for t in self.platform_tracks}

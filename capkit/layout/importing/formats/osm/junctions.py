@@ -86,16 +86,16 @@ class Legs:
             lines = list(zip(self.few, self.many, strict=True))
             return list(min(lines, key=lambda line: sum(end.edge.level for end in line)))
         if len(self.few) != 1 or len(self.many) < 2 or mapped == "wye":
-            return self.many * (mapped == "wye")
+            return self.many if mapped == "wye" else []
         side = {"left": -1, "right": 0}.get(tags.get("railway:turnout_side", ""))
         if side is not None and len(self.many) == 2 and self.headings.keys() >= set(self.many):
             return [self.many[side]]
-        straight = min(self.many, key=lambda end: self._bend(self.few[0], end) + 0.1 * bool(end.edge.service))
+        straight = min(self.many, key=lambda end: self._bend(self.few[0], end) + (0.1 if end.edge.service else 0))
         return [end for end in self.many if end != straight]
 
     def _limit_speeds(self, tags: Tags, mapped: str) -> None:
         diverging = self._diverging(tags, mapped)
-        for end in self.many + self.few * (len(self.few) > 1):
+        for end in self.many + self.few if len(self.few) > 1 else self.many:
             speed = speed_kmh(tags.get(f"railway:maxspeed:{'diverging' if end in diverging else 'straight'}", ""))
             end.edge.diverges[end.side] = end in diverging
             if speed or (end in diverging and not end.edge.spanned("speed")):

@@ -41,7 +41,7 @@ def platforms(
         beside = (local.real >= 0) & (local.real <= 2 * halves[near]) & (np.abs(local.imag) < reach)
         beside &= np.abs((headings[:, None] * turns).real) > _PARALLEL
         gaps = np.array([_storeys_apart(thing.tags, way_tags[edges[index]]) for index in near])
-        if not beside.any() or (least := gaps[beside.any(axis=0)].min()) > (1 if _height(thing.tags) else 9):
+        if not beside.any() or (least := gaps[beside.any(axis=0)].min()) > (1 if _has_height(thing.tags) else 9):
             continue
         beside &= gaps == least
         # Each point serves the nearest line alone, or the nearest on each side if the platform is drawn as a line.
@@ -76,6 +76,19 @@ def _samples(outline: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
 def _storey(tags: Tags, key: str) -> float | None:
     match = re.match(r"-?\d{1,2}(\.\d+)?", tags.get(key, ""))
     return float(match[0]) if match else None
+
+
+def _has_height(tags: Tags) -> bool:
+    return bool(_height(tags)) or "level" in tags
+
+
+def at_own_height(platform: Tags, rails: Tags, known: list[Tags]) -> bool:
+    """A platform with no height is on the ground, or at the height of one of the station's `known` lines.
+
+    So it serves no tunnel or bridge that merely passes by.
+    """
+    on_ground = abs(_height(rails)) <= 1 and rails.get("tunnel") != "yes"
+    return on_ground or _has_height(platform) or any(not _storeys_apart(other, rails) for other in known)
 
 
 def _height(tags: Tags) -> float:

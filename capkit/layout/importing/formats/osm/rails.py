@@ -13,7 +13,7 @@ from capkit.core.wording import some
 from capkit.layout.importing.formats.documents import clean
 from capkit.layout.importing.formats.osm.files import RAILWAYS, Map, Tags, Way
 from capkit.layout.importing.formats.osm.junctions import BEYOND_THE_EDGE_M, Legs, speed_kmh
-from capkit.layout.importing.formats.osm.platforms import platforms
+from capkit.layout.importing.formats.osm.platforms import at_own_height, platforms
 from capkit.layout.importing.formats.osm.sites import (
     Site,
     choose_site,
@@ -35,6 +35,7 @@ _NEIGHBOURS = 24
 # A piece of line that is this far off its neighbours' direction, in radians, is a crossover and not a running line.
 _ASLANT = 0.04
 _JUNCTIONS = ("switch", "railway_crossing")
+_MAIN_SIGNALS = {"main", "combined", "train_protection"}
 _NOT_IN_USE = ("disused", "abandoned", "razed", "construction", "proposed")
 
 
@@ -42,7 +43,7 @@ def read(found: Map, name: str, station: str | None = None) -> Survey:
     return _Reader(found, name, station).read()
 
 
-def _is_main_signal(tags: Tags, kind: str) -> bool:
+def _has_signal(tags: Tags, kind: str) -> bool:
     value = tags.get(f"railway:signal:{kind}", "no")
     if kind == "train_protection":  # Lines with cab signalling have marker boards instead.
         return tags.get(f"railway:signal:{kind}:type") == "block_marker" or "stop_marker" in value
@@ -65,11 +66,12 @@ class _Reader:
         sites = find_sites(found)
         self.site = None if station is None else choose_site(station, sites)
         self.degrees = self._around(lines)
-        every = np.array([*found.places.values()] or [0j])
+        # Of the lines alone, since nothing else is kept of a large file.
+        every = np.array([found.places[n] for way in lines.values() for n in way.nodes if n in found.places] or [0j])
         self.extent = complex(every.real.min(), every.imag.min()), complex(every.real.max(), every.imag.max())
         lines = {n: way for n, way in lines.items() if not self.degrees.keys().isdisjoint(way.nodes)}
         if not lines:
-            where = f' near "{station}"' * bool(self.site)
+            where = f' near "{station}"' if self.site else ""
             raise InputError(f"its railway ways have no nodes{where}. Export the ways together with their nodes.")
         present = {way.tags["railway"] for way in lines.values()}
         self.railway = self._railway(lines, present)
@@ -203,23 +205,28 @@ class _Reader:
     def _add_signal(self, node: str, end: End) -> None:
         tags, identity = self.tags[node], f"n{clean(node)}"
         name = tags.get("ref", "").split(";")[0].strip() or identity
-        kinds = [kind for kind in ("main", "combined", "train_protection") if _is_main_signal(tags, kind)]
-        if any(tags.get(f"railway:signal:{kind}:deactivated") != "yes" for kind in kinds):
-            direction = tags.get("railway:signal:direction", tags.get("direction", ""))
-            facing = {"forward": 1, "backward": -1}.get(direction, 0)
+        direction = tags.get("railway:signal:direction", tags.get("direction", ""))
+        facing = {"forward": 1, "backward": -1}.get(direction, 0)
+        kinds = {kind for kind in (*_MAIN_SIGNALS, "distant", "stop") if _has_signal(tags, kind)}
+        in_use = {kind for kind in kinds if tags.get(f"railway:signal:{kind}:deactivated") != "yes"}
+        if in_use & {"distant", "combined"} and tags.get("railway:signal:distant:repeated") != "yes":
+            end.edge.marks.append(Mark(end.at, "distant", facing))
+        if "stop" in in_use:
+            end.edge.marks.append(Mark(end.at, "stop", facing))
+        if in_use & _MAIN_SIGNALS:
             end.edge.marks.append(Mark(end.at, "signal", facing, name, (identity,)))
-            text = "The map gives this signal no direction: taken to face both ways." * (
-                not facing and direction != "both"
-            )
-        elif kinds:
+            if facing or direction == "both":
+                return
+            text = "The map gives this signal no direction: taken to face both ways."
+        elif kinds - in_use:
             text = "This signal is deactivated: left out."
         else:
             placing = ("railway:signal:direction", "railway:signal:position")
             has_kind = any(key.startswith("railway:signal:") and key not in placing for key in tags)
+            if has_kind or tags.get("railway") != "signal":
+                return
             text = "The map does not say what kind of signal this is: left out."
-            text *= tags.get("railway") == "signal" and not has_kind
-        if text:
-            end.edge.note("signal", name, text, end.at)
+        end.edge.note("signal", name, text, end.at)
 
     def _weigh_levels(self) -> None:
         starts, stops = np.array(list(self.lines.values())).T
@@ -241,10 +248,18 @@ class _Reader:
             for node in (node for node in site.stops if node in self.placed):
                 end = self.placed[node]
                 served.append((site, end.edge, end.at, end.at, ";".join(numbers_of(self.tags[node]))))
+        beside = []
         for tags, corners, stretches in platforms(self.map, self.railway, self.plane, self.lines, self.way_tags):
             site = site_of(tags, corners, self.sites, self.railway)
-            served += [(site, e, float(low), float(high), ";".join(numbers_of(tags))) for e, low, high in stretches]
-            self.has_outlines = True
+            beside += [(site, tags, *stretch) for stretch in stretches]
+        self.has_outlines = bool(beside)
+        known: dict[Site, list[Tags]] = defaultdict(list)
+        sure = [(site, edge) for site, tags, edge, *_ in beside if at_own_height(tags, self.way_tags[edge], [])]
+        for site, edge, *_ in (*served, *sure):
+            known[site].append(self.way_tags[edge])
+        for site, tags, edge, low, high in beside:
+            if not known[site] or at_own_height(tags, self.way_tags[edge], known[site]):
+                served.append((site, edge, float(low), float(high), ";".join(numbers_of(tags))))
         named, counts = titles(self.sites), Counter(site for site, *_ in served)
         self.titles = named
         if len(self.sites) == 1 and not self.sites[0].name:
