@@ -15,7 +15,7 @@ import capkit
 from capkit import InputError
 from capkit.layout.importing.formats import documents
 from capkit.layout.importing.formats.osm import stream
-from capkit.station.paths import tracks_named
+from capkit.station.paths import paths, tracks_named
 
 SWITCH = {"railway": "switch"}
 
@@ -223,3 +223,104 @@ def test_nodes_that_are_repeated_without_their_tags_keep_them(public, tmp_path):
     text = (public / "osm" / "helsinki_rail.osm").read_text()
     bare = "".join(tag.rstrip("/>") + "/>" for tag in re.findall(r"<node [^>]*>", text))
     assert len(read_text(tmp_path, text.replace("</osm>", f"{bare}</osm>")).case.routes) == 512
+
+
+def edited(tmp_path, name, old, new, **options):
+    text = (FILES / "osm" / name).read_text()
+    assert old in text
+    return read_text(tmp_path, text.replace(old, new), **options)
+
+
+@pytest.mark.parametrize("station", ["Birch", None])
+def test_a_borders_name_agrees_with_its_position_where_the_line_bends_back(station):
+    borders = [node for node in read("compass-flipped.osm", station=station).diagram.nodes if node.kind == "border"]
+    assert borders and all(node.name.startswith("west" if node.lon < 8 else "east") for node in borders)
+
+
+@pytest.mark.parametrize("tag", ["", '<tag k="service" v="yard"/>', '<tag k="oneway" v="yes"/>'])
+def test_a_train_reverses_in_the_siding_behind_the_platforms(tmp_path, tag):
+    layout = edited(tmp_path, "reversing-siding.osm", '<nd ref="8"/>', f'<nd ref="8"/>{tag}', station="Birch")
+    assert (platform_tracks(layout), layout.doubts) == (["1", "2"], ())
+    assert layout.connections.to_numpy().tolist() == [["east-1", "east-2", "1 103 2"]]
+    [kind] = layout.case.train_types
+    assert {path.tracks for path in paths(layout.case, kind)} == {("1", "103", "2")}
+
+
+def test_two_tail_tracks_with_a_scissors_crossover_are_no_yard(tmp_path):
+    nodes, ways = {"x": (-250, 0, {"railway": "railway_crossing"})}, []
+    for n, north in ((1, 4), (2, -4)):
+        nodes |= {f"e{n}": (2000, north), f"s{n}": (0, north, stop("T", n)), f"a{n}": (-200, north, SWITCH)}
+        nodes |= {f"b{n}": (-300, north, SWITCH), f"z{n}": (-550, north, {"railway": "buffer_stop"})}
+        ways += [(f"e{n} s{n} a{n}", {}), (f"a{n} b{n} z{n}", {"service": "siding", "railway:track_ref": f"1{n}"})]
+        ways.append((f"a{n} x b{3 - n}", {"service": "crossover"}))
+    layout = read_text(tmp_path, osm(nodes, ways), station="T")
+    assert (sorted(layout.case.tracks), len(layout.diagram.borders)) == (["1", "11", "12", "2"], 2)
+
+
+TUNNEL = '<tag k="tunnel" v="yes"/><tag k="layer" v="-4"/>'
+
+
+@pytest.mark.parametrize("height", [TUNNEL, '<tag k="tunnel" v="yes"/>', '<tag k="layer" v="3"/>'])
+def test_a_platform_on_the_ground_serves_no_line_far_above_or_below(tmp_path, height):
+    layout = edited(tmp_path, "tunnel-under-platform.osm", TUNNEL, height, station="Birch")
+    assert platform_tracks(layout) == ["1", "2"]
+
+
+def test_a_platform_with_no_height_lies_at_that_of_its_station(tmp_path):
+    layout = edited(tmp_path, "tunnel-under-platform.osm", '<tag k="railway:t', TUNNEL + '<tag k="railway:t')
+    assert platform_tracks(layout) == ["1", "2", "7"]
+
+
+def test_positions_may_be_stored_on_the_ways():
+    layout, control = (read(f"locations-on-ways{end}", station="Birch") for end in (".osm.pbf", "-control.osm"))
+    assert layout.diagram == control.diagram and len(control.case.tracks) == 2
+
+
+def as_large_file(monkeypatch):
+    monkeypatch.setattr(documents, "_MOST_WHOLE_MAP_BYTES", 10)
+    monkeypatch.setattr(documents, "_HEAD_BYTES", 70)
+    monkeypatch.setattr(stream, "_CHUNK_BYTES", 50)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ('<way id="103"', '<way id="103" action="delete"'),
+        ('<way id="105"', "<way action='delete' uid='102' id='105'"),
+        ('<way id="103"', '<way id="103" visible="false"'),
+        ('<node id="3"', '<node id="3" action="delete"'),
+        ('<node id="8"', '<node id="8" action="delete"'),
+    ],
+)
+def test_what_is_deleted_is_dropped_from_a_small_file_and_a_large_one(tmp_path, monkeypatch, old, new):
+    name = "locations-on-ways-control.osm"
+    whole, small = read(name), edited(tmp_path, name, old, new)
+    as_large_file(monkeypatch)
+    assert whole.diagram != small.diagram == edited(tmp_path, name, old, new).diagram
+
+
+def test_a_large_file_has_all_its_bounds_and_its_remark_read(tmp_path, monkeypatch):
+    as_large_file(monkeypatch)
+    boxes = "".join(f'<bounds minlat="49" maxlat="51" minlon="{n}" maxlon="{n + 1}"/>' for n in (7, 8))
+    file = tmp_path / "map.osm"
+    file.write_text(line_of_stations().replace("\n", boxes, 1))
+    assert stream.from_stream(documents.read_document(file), None).bounds == (7 + 49j, 9 + 51j)
+    with pytest.raises(InputError, match="Overpass stopped early"):
+        read_text(tmp_path, line_of_stations().replace("</osm>", "<remark>runtime error: timed out</remark></osm>"))
+
+
+def signal(*kinds, direction="forward"):
+    return {"railway:signal:direction": direction} | {f"railway:signal:{kind}": "yes" for kind in kinds}
+
+
+def test_distant_signals_and_stop_boards_are_read(tmp_path):
+    """The first distant signal lies beyond the border, and the second is on the home signal's post."""
+    nodes = {"w": (-3000, 0), "v": (-1600, 0, signal("distant")), "r": (-900, 0, signal("distant", "distant:repeated"))}
+    nodes |= {"back": (-700, 0, signal("distant", direction="backward")), "A": (-600, 0, signal("main", "distant"))}
+    nodes |= {"s": (0, 0, stop("T", "1")), "short": (50, 0, signal("stop")), "long": (130, 0, signal("stop"))}
+    nodes |= {"N": (150, 0, signal("main")), "e": (3000, 0)}
+    found = read_text(tmp_path, osm(nodes, [(" ".join(nodes), {})]), station="T").diagram.nodes
+    read_in = {
+        node.name: (node.distant_m, node.stop_before_m) for node in found if node.distant_m or node.stop_before_m
+    }
+    assert read_in == {"nA": (1000, None), "nN": (750, 20)}

@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from layout_files import limits, read_text
+from layout_files import FILES, limits, read_text, ways_through
 
 import capkit
 
@@ -73,3 +73,54 @@ def test_a_model_of_one_station_is_open_at_its_far_buffer_stops(tmp_path):
 def test_a_fault_is_named(tmp_path, old, new, message):
     with pytest.raises(capkit.InputError, match=message):
         read_text(tmp_path, json.dumps(network("Ash")).replace(old, new))
+
+
+def read(name, station="Birch"):
+    return capkit.read_layout(FILES / "railjson" / f"{name}.json", station=station)
+
+
+def test_another_point_within_the_station_changes_nothing():
+    assert read("other-points-names").diagram == read("control").diagram
+    assert sorted(read("other-points-names", "Birch Sidings").case.tracks) == ["V1", "V2"]
+
+
+def test_a_point_in_the_throat_does_not_end_it(tmp_path):
+    found = network("Ash")
+    whole = read_text(tmp_path, json.dumps(found), station="Ash")
+    found["operational_points"].append({"id": "box", "parts": [{"track": "line1", "position": 50}]})
+    assert read_text(tmp_path, json.dumps(found), station="Ash").diagram == whole.diagram
+
+
+def test_points_of_one_name_are_one_station_only_if_they_lie_together(tmp_path):
+    with pytest.raises(capkit.InputError, match=r"fits 2 stations: Birch \(birch\), Birch \(birch-yard\)"):
+        read("same-name")
+    assert sorted(read("same-name", "Birch (birch)").case.tracks) == ["1", "2"]
+    assert sorted(read("same-name", "87001").case.tracks) == ["11", "12"]
+    found = network("Ash")
+    [point] = found["operational_points"]
+    found["operational_points"] = [point | {"id": part["track"], "parts": [part]} for part in point["parts"]]
+    layout = read_text(tmp_path, json.dumps(found), station="Ash")
+    assert (layout.case.name, sorted(layout.case.tracks)) == ("Ash", ["V1", "V2"])
+
+
+def test_no_train_runs_through_a_buffer_stop_inside_a_section():
+    layout = read("buffer-stop-midway")
+    assert set(layout.connections.query("`from` != to")["tracks"]) == {"1"}
+    assert layout.case.cell_by_name["2"].length_m == 400 - 50
+
+
+def test_a_buffer_stop_with_line_on_both_sides_is_no_border(tmp_path):
+    found = json.loads(json.dumps(network("Ash")).replace("3000", "450").replace("2800", "250"))
+    found["buffer_stops"].append({"id": "X", "track": "Ash2", "position": 750})
+    assert ways_through(read_text(tmp_path, json.dumps(found)).diagram) == {("W", "E"), ("E", "W")}
+
+
+def test_a_distant_signal_is_read_and_what_is_left_out_is_told(tmp_path):
+    found = network("Ash")
+    assert "left out" not in str(read_text(tmp_path, json.dumps(found)))
+    distant = {"logical_signals": [{"settings": {"distant": "true"}}], "sight_distance": 400}
+    found["signals"].append({"id": "v", "track": "line0", "position": 1600, "direction": "START_TO_STOP"} | distant)
+    found["switches"][0]["group_change_delay"] = 6
+    layout = read_text(tmp_path, json.dumps(found))
+    assert {node.name: node.distant_m for node in layout.diagram.nodes if node.distant_m} == {"sline02800": 1200}
+    assert "sighting distances are left out" in str(layout) and "change times are left out" in str(layout)

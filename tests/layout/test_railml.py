@@ -1,7 +1,7 @@
 """What railML says of lengths, speeds, gradients and tracks reaches the diagram as it was meant."""
 
 import pytest
-from layout_files import FILES, RAILML_2, limits, read_text, ways_through
+from layout_files import FILES, RAILML_2, RAILML_3, limits, read_text, ways_through
 
 import capkit
 
@@ -103,3 +103,43 @@ def test_one_station_is_cut_out_of_a_public_line(public, version):
     assert sorted(layout.case.tracks) == ["1", "2"]
     assert layout.connections.to_numpy().tolist() == [["Cstadt", "Cstadt", "1 2"]]
     assert not layout.doubts
+
+
+def read_in(layout):
+    nodes = layout.diagram.nodes
+    return {node.name: (node.distant_m, node.stop_before_m) for node in nodes if node.distant_m or node.stop_before_m}
+
+
+def test_version_2_gives_distant_signals_and_stopping_places(tmp_path):
+    """B is a combined signal, and so announces the exit signals of both tracks."""
+    posts = '<stopPost pos="1100" dir="up"/><stopPost pos="1290" dir="up"/><stopPost pos="730" dir="down"/>'
+    posts += '<stopPost pos="710" dir="down" trainRelation="midOfTrain"/>'
+    layout = read_text(tmp_path, RAILML_2.replace("</signals>", f"</signals>{posts}", 1))
+    assert read_in(layout) == {"A": (390, None), "N1": (None, 10), "P1": (900, 30), "P2": (900, None)}
+    assert "stopping places for a train's middle or end" in str(layout)
+
+
+def with_spot(tag, element, pos, direction, inner=""):
+    spot = f'<spotLocation netElementRef="{element}" pos="{pos}" applicationDirection="{direction}"/>'
+    return f'<{tag} id="{tag}">{spot}{inner}</{tag}></infrastructure>'
+
+
+def test_version_3_gives_distant_signals_and_stopping_places(tmp_path):
+    text = RAILML_3.replace("</infrastructure>", with_spot("stoppingPlace", "loop", 125, "reverse"))
+    distant = with_spot("signalIS", "w", 20, "normal", '<isTrainMovementSignal type="distant"/>')
+    assert read_in(read_text(tmp_path, text.replace("</infrastructure>", distant))) == {
+        "A": (380, None),
+        "N2": (None, 25),
+    }
+
+
+def test_a_buffer_stop_may_stand_inside_a_net_element(tmp_path):
+    layout = read_text(tmp_path, RAILML_3.replace("</infrastructure>", with_spot("bufferStop", "loop", 400, "both")))
+    assert [node.kind for node in layout.diagram.nodes].count("buffer") == 2
+
+
+def test_an_import_starts_with_a_supplement_that_is_assumed_until_it_is_given(tmp_path):
+    layout, given = read_text(tmp_path, RAILML_2), read_text(tmp_path, RAILML_2, supplement_percent=3)
+    assert layout.case.settings["signalling"] == {"supplement_percent": 5, "assumed": ["supplement_percent"]}
+    assert given.case.settings["signalling"] == {"supplement_percent": 3}
+    assert "a supplement of 5%" in str(layout) and "a supplement of" not in str(given)

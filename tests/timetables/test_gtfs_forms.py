@@ -199,3 +199,63 @@ def test_trains_that_really_clash_are_not_taken_for_portions(tmp_path):
     assert len(day.trains) == 2 and "two trains on one platform" in str(day)
     side_by_side = {"a M": "A@7:50 T@8:00-8:01 Z@8:10", "b M": "A@7:50 T@8:00-8:01 Z@8:10"}
     assert len(read(write_feed(tmp_path, side_by_side)).trains) == 2
+
+
+def copy_of(name, tmp_path, file, old, new):
+    feed = shutil.copytree(FEEDS / name, tmp_path / name)
+    text = (feed / file).read_text()
+    assert old in text
+    (feed / file).write_text(text.replace(old, new))
+    return feed
+
+
+def test_a_link_holds_only_at_the_stops_that_it_names(tmp_path):
+    assert kinds(read(FEEDS / "link-elsewhere", "Birch")) == {"front in": "ends", "rear": "through"}
+    assert len(read(FEEDS / "link-elsewhere", "Cedar").trains) == 1
+    at_birch = copy_of("link-elsewhere", tmp_path, "transfers.txt", "C,C", "B,B1")
+    assert list(read(at_birch, "Birch").trains["link"]) == ["transfer"]
+
+
+def test_trips_that_are_given_by_frequency_are_never_coupled():
+    day = read(FEEDS / "headways-coupled", "Birch")
+    assert len(day.trains) == 10 and "coupled" not in str(day)
+
+
+@pytest.mark.parametrize(("first_out", "dwell_s"), [("06:10:00", 600), ("06:10:30", 630)])
+def test_no_instant_turn_is_inferred_at_a_stop_with_no_platform_code(tmp_path, first_out, dwell_s):
+    day = read(copy_of("instant-turns", tmp_path, "frequencies.txt", "out,06:10:00", f"out,{first_out}"), "Birch")
+    turns = day.turnbacks.query("line == 'L1'")
+    assert list(turns["departure_s"] - turns["arrival_s"]) == [dwell_s] * 6
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "hours"),
+    [
+        ("", "", [8, 22]),
+        ("B,1,America/Los_Angeles", "B,1,Europe/Paris", [8, 22]),  # a platform keeps its station's time
+        ("America/Los_Angeles", "America/Halifax", [12, 26]),
+        ("America/Los_Angeles", "", [11, 25]),
+        ("America/Los_Angeles", "Nowhere", [11, 25]),
+    ],
+)
+def test_times_are_by_the_stations_clock(tmp_path, old, new, hours):
+    day = read(copy_of("station-time-zone", tmp_path, "stops.txt", old, new), "Birch")
+    assert list(day.trains["arrival_s"] / 3600) == hours
+
+
+def test_a_trips_own_type_comes_before_its_routes(tmp_path):
+    assert list(read(FEEDS / "replacement-bus", "Birch").trains["train"]) == ["train"]
+    feed = copy_of("replacement-bus", tmp_path, "trips.txt", "bus,3", "bus,109")
+    (feed / "routes.txt").write_text("route_id,route_type\nR,3\n")
+    assert list(read(feed, "Birch").trains["train"]) == ["bus"]
+
+
+def test_a_train_that_is_listed_twice_is_one(tmp_path):
+    day = read(FEEDS / "listed-twice", "Birch")
+    assert list(day.timetable["track"]) == ["B1"] and "first's is taken: t1 and t1copy" in str(day)
+    assert len(read(copy_of("listed-twice", tmp_path, "trips.txt", "t1copy,4711", "t1copy,4713"), "Birch").trains) == 2
+
+
+def test_a_made_up_layout_starts_with_an_assumed_supplement():
+    signalling = read(FEEDS / "replacement-bus", "Birch").case.settings["signalling"]
+    assert signalling == {"supplement_percent": 5, "assumed": ["supplement_percent"]}

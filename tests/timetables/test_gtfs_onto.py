@@ -1,6 +1,7 @@
 """A feed's day on the planner's own layout."""
 
 import math
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -166,3 +167,51 @@ def test_a_map_and_a_feed_give_an_assessment_in_three_commands(tmp_path, capsys,
     )
     assert f"Next: capkit assess {day} {day / 'timetable.csv'}" in capsys.readouterr().out
     assert main(["assess", str(day), str(day / "timetable.csv"), "--no-free-choice"]) == 0
+
+
+FILES = Path(__file__).parents[1] / "files"
+
+
+def test_a_train_whose_line_does_not_reach_the_depot_comes_and_goes_by_that_line():
+    folder = FILES / "onto" / "depot-out-of-reach"
+    layout = capkit.read_layout(folder / "map.osm", station="Birch")
+    day = read(folder / "feed", "Birch", onto=layout)
+    assert {name: (origin, goal) for name, (_, origin, _, goal) in booked(day).items()} == {
+        "r1 out": ("east-yard-1", "east-1"),
+        "s1 out": ("east-2", "east-2"),
+        "r9 in": ("east-1", "east-yard-1"),
+        "s9 in": ("east-2", "east-2"),
+    }
+    again = read(folder / "feed", "Birch", onto=layout, matching=day.matching)
+    assert again.timetable.equals(day.timetable)
+
+
+@pytest.fixture(scope="module", params=["one-way", "no directions"])
+def terminus(request, tmp_path_factory):
+    """Platforms 1 and 2 meet only in the siding behind them, which is track 103."""
+    text = (FILES / "layouts" / "osm" / "reversing-siding.osm").read_text()
+    file = tmp_path_factory.mktemp("terminus") / "map.osm"
+    file.write_text(text if request.param == "one-way" else text.replace("oneway", "note"))
+    return capkit.read_layout(file, station="Birch")
+
+
+@pytest.mark.parametrize(("comes", "goes"), [("T1", "T2"), ("T", "T")])
+def test_trains_reverse_behind_the_platforms(terminus, tmp_path, comes, goes):
+    """The train that leaves at 8:11 cannot be the one of 8:10, since the shunt takes longer than a minute."""
+    trips = {"first M": f"{goes}@8:01 A@8:05", "last M": f"A@8:26 {comes}@8:30"}
+    for n, (arrives, leaves) in enumerate([("8:10", "8:11"), ("8:20", "8:21")]):
+        trips |= {f"in{n} M": f"A@8:00 {comes}@{arrives}", f"out{n} M": f"{goes}@{leaves} A@8:40"}
+    day = read(write_feed(tmp_path, trips), onto=terminus)
+    assert not day.left_out and list(day.turnbacks["train"]) == ["in0/out1"]
+    turn = day.timetable.query("train == 'in0/out1'")
+    assert list(turn["track"]) == ["1", "103", "2"]
+    assert (turn["arrival_s"].iloc[0], turn["departure_s"].iloc[-1]) == (8 * 3600 + 600, 8 * 3600 + 1260)
+    assessed = capkit.assess(day.case, day.timetable, free_choice=False)
+    assert assessed.left_out.empty and set(assessed.violations["rule"]) <= {"conflict"}
+
+
+def test_a_turn_that_is_too_short_for_its_shunt_arrives_earlier(terminus, tmp_path):
+    day = read(write_feed(tmp_path, {"in M b": "A@7:50 T1@8:00", "out M b": "T2@8:00 A@8:10"}), onto=terminus)
+    shunts_s = sum(day.case.route_by_name[name].run_s for name in day.timetable["route_in"][1:])
+    assert (day.timetable["arrival_s"].min(), day.timetable["departure_s"].max()) == (28_800 - shunts_s, 28_800)
+    assert shunts_s and "too little time for the shunt of 1 train" in str(day)

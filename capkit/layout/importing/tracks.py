@@ -32,7 +32,8 @@ def find_tracks(survey: Survey) -> None:
         if edge not in approaches and edge.service not in ("crossover", "yard", "spur"):
             for track in _signalled_tracks(edge, at_borders=False):
                 _add_track(edge, track)
-    _add_reversing_sidings(survey)
+    if not survey.routes:  # A file that lists its routes has said where trains go.
+        _add_reversing_sidings(survey)
     if none_yet() or not any(edge.spanned("platform") for edge in survey.edges):
         for edge in survey.edges:
             for point in _merged(edge.spanned("station")) if not edge.spanned("track") else ():
@@ -92,7 +93,7 @@ def _add_platform_tracks(survey: Survey) -> None:
 def _add_reversing_sidings(survey: Survey) -> None:
     """A dead end that joins two platform tracks is where trains change from one to the other, signalled or not.
 
-    One in a yard, or in a model that has all its signals, counts only behind a terminus, where no line goes on.
+    One in a yard, or in a model, whose signals are known, counts only behind a terminus, where no line goes on.
     """
     ways = ways_on(survey.edges)
     for stop in (end for end in ways if end.junction.kind == "buffer"):
