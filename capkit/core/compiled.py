@@ -1,8 +1,10 @@
 """Decorators for compiled kernels, and the random numbers that they share."""
 
 import hashlib
+import pickle
 import re
 import sys
+import zlib
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -44,7 +46,24 @@ def _compiled[Function: Callable[..., Any]](function: Function, **options: Any) 
     # numba would notice a change in the kernel's own file only, and run stale code from the files that it calls.
     if index := getattr(getattr(compiled, "_cache", None), "_cache_file", None):
         index._source_stamp = _stamp(function.__module__)
+        _distrust(compiled._cache)
     return cast(Function, compiled)
+
+
+def _distrust(kept: Any) -> None:
+    """A damaged file in numba's cache is compiled again. zlib's checksum shows damage within the machine code too."""
+    files, load = kept._cache_file, kept.load_overload
+    read, write = files._load_data, files._save_data
+
+    def load_or_forget(*arguments: Any) -> Any:
+        try:
+            return load(*arguments)
+        except Exception:  # Unpickling may raise anything.
+            return kept.flush()
+
+    files._save_data = lambda name, data: write(name, zlib.compress(files._dump(data), 1))
+    files._load_data = lambda name: pickle.loads(zlib.decompress(read(name)))
+    kept.load_overload = load_or_forget
 
 
 @cache
