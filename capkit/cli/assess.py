@@ -6,17 +6,7 @@ import capkit
 from capkit.cli import options
 
 _SHARED = ("release", "buffer_s", "time_limit", "effort", "seed")
-_TABLES = (
-    "timetable",
-    "assessed",
-    "left_out",
-    "conflicts",
-    "violations",
-    "critical_chain",
-    "areas",
-    "hours",
-    "methods",
-)
+_TABLES = "timetable assessed left_out conflicts violations critical_chain areas hours methods"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -31,7 +21,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="skip the search for a better order and routes, which takes most of the time",
     )
     options.add(parser, *_SHARED)
-    options.add_out(parser, writes=["summary.json", *(f"{name}.csv" for name in _TABLES)])
+    options.add_out(parser, writes=_TABLES)
 
 
 def run(arguments: Namespace) -> int:

@@ -14,7 +14,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--scheme", metavar="S", help="the scheme (default: the first with all the timetable's routes)")
     options.add(parser, "release", "buffer_s")
     terminal.add_rules(parser)
-    options.add_out(parser, writes=["summary.json", "violations.csv"])
+    options.add_out(parser, writes="violations")
 
 
 def run(arguments: Namespace) -> int:

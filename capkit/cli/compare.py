@@ -1,10 +1,11 @@
 """capkit compare"""
 
+import warnings
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 
 import capkit
 from capkit.cli import options
-from capkit.core.files.output import require_writable, safe_names
+from capkit.core.files.output import safe_names
 
 _SHARED = ("release", "buffer_s", "fixed_times", "time_limit", "effort", "seed")
 
@@ -25,15 +26,18 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--dispatch", action="store_true", help="with a period, simulate delays with a dispatcher")
     options.add(parser, *_SHARED)
-    options.add_out(parser, writes=("summary.json", "schemes.csv", "gains.csv", "by_cell.csv", "conflicts.csv"))
+    options.add_out(parser, writes="schemes gains by_cell conflicts service plans")
 
 
 def run(arguments: Namespace) -> int:
-    if arguments.schemes and arguments.out is not None and arguments.out.suffix.lower() != ".xlsx":
-        folders = safe_names(arguments.schemes).values()
-        files = [f"{folder}/{file}" for folder in folders for file in ("summary.json", "timetable.csv")]
-        require_writable(arguments.out, files, arguments.overwrite)
+    from capkit.decisions.compare.study import layouts
+
     case = [arguments.case, *arguments.others] if arguments.others else arguments.case
+    if arguments.out is not None:
+        with warnings.catch_warnings(action="ignore"):  # The study will show them.
+            folders = safe_names(layouts(case, arguments.schemes, arguments.release), arguments.writes).values()
+        files = [f"{folder}/{file}" for folder in folders for file in ("summary.json", "timetable.csv")]
+        options.require_usable_out(arguments, files)
     return options.deliver(
         capkit.compare(case, **options.given(arguments, "schemes", "cyclic", "path_type", "dispatch", *_SHARED)),
         arguments,

@@ -35,7 +35,7 @@ COMMANDS = {
 
 def command_parser(command: str) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog=f"capkit {command}", description=COMMANDS[command], allow_abbrev=False)
-    module = import_module(f"capkit.cli.{command}{'_' * keyword.iskeyword(command)}")
+    module = import_module(f"capkit.cli.{command}_" if keyword.iskeyword(command) else f"capkit.cli.{command}")
     module.add_arguments(parser)
     parser.set_defaults(run=module.run)
     return parser

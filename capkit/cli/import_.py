@@ -11,6 +11,7 @@ from capkit.core.errors import CapkitWarning, InputError
 from capkit.core.files.archives import Archive
 
 _OF_FEED = ("date", "onto", "scheme", "matching", "mode", "longest_turn_s", "least_dwell_s")
+_NEVER_IMPORTED = ("borders.csv", "windows.csv", "relations.csv", "stock.csv")  # so a user's own may stay
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -53,15 +54,18 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="SECONDS",
         help="in a GTFS feed: lengthen shorter stops to this (default: 0)",
     )
-    options.add_out(parser, help="write a station case to this folder, or to a workbook if it ends in .xlsx", writes=())
+    options.add_out(parser, help="write a station case to this folder, or to a workbook if it ends in .xlsx", writes="")
 
 
 def run(arguments: Namespace) -> int:
+    files = options.case_files(arguments, arguments.onto)
+    options.require_usable_out(arguments, [file for file in files if arguments.onto or file not in _NEVER_IMPORTED])
     if options.given(arguments, *_OF_FEED) or _is_feed(arguments.file):
         status = _import_feed(arguments)
     else:
         if len(arguments.station or ()) > 1:
             raise InputError("A layout is cut to one --station.")
+        options.require_usable_out(arguments, ["assumptions.csv", "connections.csv"])
         arguments.station = arguments.station and arguments.station[0]
         given = options.given(arguments, "station", "derive_routes", "alternatives")
         status = options.deliver(capkit.read_layout(arguments.file, **given), arguments)
@@ -77,6 +81,10 @@ def _import_feed(arguments: Namespace) -> int:
         from capkit.timetables.gtfs.study import contents
 
         raise InputError(f"A GTFS feed needs --station and --date. {contents(arguments.file)}")
+    files = ["timetable.csv", "gtfs_trains.csv", "gtfs_portions.csv"]
+    options.require_usable_out(
+        arguments, [*files, "matching.csv"] if arguments.onto and not arguments.matching else files
+    )
     station = arguments.station if len(arguments.station) > 1 else arguments.station[0]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", CapkitWarning)

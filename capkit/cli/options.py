@@ -59,12 +59,15 @@ def add(parser: ArgumentParser, *names: str) -> None:
 def add_out(
     parser: ArgumentParser,
     help: str = "write the results to this folder, or to a workbook if it ends in .xlsx",
-    writes: Sequence[str] = ("summary.json", "timetable.csv"),
+    writes: str = "timetable",
 ) -> None:
-    """Add `--out` and `--overwrite`. If one of `writes` cannot be written, the command stops before it starts."""
+    """Add `--out` and `--overwrite`. `writes` names every table that the command may write, between spaces.
+
+    If one of them cannot be written, the command stops before it starts.
+    """
     parser.add_argument("--out", type=Path, metavar="DIR", help=help)
     add_overwrite(parser)
-    parser.set_defaults(writes=writes)
+    parser.set_defaults(writes=["summary.json", *(f"{table}.csv" for table in writes.split())])
 
 
 def add_overwrite(parser: ArgumentParser) -> None:
@@ -98,12 +101,21 @@ def _is_ascii(file: Path) -> bool:
         return True
 
 
-def require_usable_out(arguments: Namespace) -> None:
-    """Refuse now an `--out` that would be refused after a long search."""
+def case_files(arguments: Namespace, read_from: str | None, folder: str = "") -> list[str]:
+    """Those of a station case that goes to this folder of `--out`. One that was read from there may stay the same."""
+    from capkit.station.files import TABLES
+
+    if arguments.out and read_from and Path(read_from).resolve() == (arguments.out / folder).resolve():
+        return []
+    return [folder + ("case.toml" if table.name == "case" else f"{table.name}.csv") for table in TABLES]
+
+
+def require_usable_out(arguments: Namespace, more: Sequence[str] = ()) -> None:
+    """Refuse now an `--out` that would be refused after a long search. `more` are files that depend on the input."""
     out: Path | None = getattr(arguments, "out", None)
     if out is None:
         return
-    folder, names = (out.parent, [out.name]) if out.suffix.lower() == ".xlsx" else (out, arguments.writes)
+    folder, names = (out.parent, [out.name]) if out.suffix.lower() == ".xlsx" else (out, [*arguments.writes, *more])
     require_writable(folder, names, arguments.overwrite)
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not nearest.is_dir():

@@ -25,7 +25,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="SECONDS",
         help="the buffer that they must leave (default: 0)",
     )
-    options.add(parser, *_SHARED, "out")
+    options.add(parser, *_SHARED)
+    options.add_out(parser, writes="timetable services gaps connections changed_timetable")
 
 
 def run(arguments: Namespace) -> int:

@@ -16,7 +16,6 @@ _LISTS = {
     "closed": ("TRACK", "tracks that no train may use"),
     "fixed": ("TRAIN", "trains, or whole types, that keep their times and tracks"),
 }
-_TABLES = ("timetable", "changes", "left_out", "violations")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -27,7 +26,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         parser.add_argument(f"--{name}", nargs="+", action="extend", metavar=item, help=meaning)
     parser.add_argument("--scheme", metavar="S", help="the scheme (default: the first with all the timetable's routes)")
     options.add(parser, *_SHARED)
-    options.add_out(parser, writes=["summary.json", *(f"{name}.csv" for name in _TABLES)])
+    options.add_out(parser, writes="timetable changes left_out violations")
 
 
 def run(arguments: Namespace) -> int:

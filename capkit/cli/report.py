@@ -31,7 +31,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add(parser, "release")
     parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="each notebook's time_limit")
     options.add(parser, "seed")
-    options.add_out(parser, "write the reports to this folder (default: reports)", writes=["index.html"])
+    options.add_out(parser, "write the reports to this folder (default: reports)")
+    parser.set_defaults(writes=["index.html"])
 
 
 def run(arguments: Namespace) -> int:

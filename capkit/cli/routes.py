@@ -17,10 +17,11 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_out(
         parser,
         help="write a station case to this folder, or to a workbook if it ends in .xlsx",
-        writes=("case.toml", "cells.csv", "routes.csv", "locking.csv"),
+        writes="headways corrections",
     )
 
 
 def run(arguments: Namespace) -> int:
+    options.require_usable_out(arguments, options.case_files(arguments, arguments.case))
     chosen = options.given(arguments, "scheme", "release", "mode", "driving", "alternatives", "fresh")
     return options.deliver(capkit.routes(arguments.case, **chosen), arguments)

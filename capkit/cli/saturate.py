@@ -29,7 +29,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--existing", metavar="TIMETABLE", help="the trains that stay as they are")
     add("--add", metavar="TYPE", help="the type of the trains to fit in")
     options.add(parser, *_SHARED)
-    options.add_out(parser, writes=("summary.json", "timetable.csv", "operations.csv", "limits.csv"))
+    options.add_out(parser, writes="timetable operations limits")
 
 
 def run(arguments: Namespace) -> int:

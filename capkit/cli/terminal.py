@@ -28,7 +28,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add(parser, "case")
     add_rules(parser, "even", "fixed")
     parser.add_argument("--method", choices=("auto", "milp"), help="a tree search, or the Pyomo model (default: auto)")
-    options.add(parser, *_SHARED, "out")
+    options.add(parser, *_SHARED)
+    options.add_out(parser, writes="timetable turns computed_intervals")
 
 
 def run(arguments: Namespace) -> int:

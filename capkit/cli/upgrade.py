@@ -7,7 +7,6 @@ from capkit.cli import options
 
 _SHARED = ("scheme", "release", "buffer_s", "fixed_times", "time_limit", "effort", "seed")
 _OWN = ("top", "kinds", "candidates", "barred", "rank", "costs", "pairs", "cyclic")
-_CASE_FILES = ("case.toml", "nodes.csv", "links.csv", "cells.csv", "routes.csv", "locking.csv", "traffic.csv")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -37,9 +36,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="measure the shortest period in which the mix repeats (default: if the case has a period)",
     )
     options.add(parser, *_SHARED)
-    tables = ("summary.json", "proposals.csv", "candidates.csv", "unit_costs.csv")
-    options.add_out(parser, writes=(*tables, *(f"case/{name}" for name in _CASE_FILES)))
+    options.add_out(parser, writes="proposals candidates unit_costs timetables/*")
 
 
 def run(arguments: Namespace) -> int:
+    options.require_usable_out(arguments, options.case_files(arguments, None, "case/"))
     return options.deliver(capkit.upgrade(arguments.case, **options.given(arguments, *_OWN, *_SHARED)), arguments)

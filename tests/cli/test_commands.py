@@ -3,6 +3,8 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -80,3 +82,42 @@ def test_the_version_needs_no_heavy_import():
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert done.stdout.splitlines() == [f"capkit {capkit.__version__}", "set()"]
+
+
+FILES = Path(__file__).parents[1] / "files"
+SMALL = "FILES/timetables/case FILES/timetables/platform-column.csv"
+QUICK = "--effort 0.001"
+
+
+@pytest.mark.parametrize(
+    ("function", "words"),
+    [
+        ("compress", f"pair {QUICK}"),
+        ("plan", f"pair {QUICK}"),
+        ("compare", f"pair --cyclic {QUICK}"),
+        ("upgrade", f"pair --kinds --candidates S2 {QUICK}"),
+        ("assess", f"{SMALL} --no-free-choice"),
+        ("repair", SMALL),
+        ("check", SMALL),
+        ("saturate", f"pair --period 1200 {QUICK}"),
+        ("terminal", f"terminal {QUICK}"),
+        ("line", f"short --front {QUICK}"),
+        ("routes", "neustadt"),
+        ("read_layout", "FILES/layouts/railjson/control.json"),
+        ("read_gtfs", "FILES/gtfs/replacement-bus --station Birch --date 2026-01-05 --onto neustadt"),
+    ],
+)
+def test_any_file_that_a_command_writes_is_refused_before_it_starts(
+    pair, tmp_path, monkeypatch, capsys, function, words
+):
+    line = capkit.load("line")
+    capkit.save_case(replace(line, trains=line.trains[:3]), "short")
+    arguments = (word.replace("FILES", str(FILES)) for word in words.split())
+    command = ["import" if function.startswith("read") else function, *arguments, "--out", "out"]
+    assert main(command) < 2
+    monkeypatch.setattr(capkit, function, lambda *_, **__: pytest.fail("it started"))
+    for file in (tmp_path / "out").rglob("[!.]*.*"):
+        written = file.read_bytes()
+        file.write_text("edited")
+        assert main(command) == 2 and f"{file.name} exists" in capsys.readouterr().err
+        file.write_bytes(written)

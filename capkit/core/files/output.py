@@ -1,22 +1,26 @@
 """Writing files: whole or not at all, and never over the user's own work unasked.
 
 A hidden manifest in each output folder has the hash of every file that capkit wrote there. A file that still has that
-hash is ours to replace.
+hash is ours to replace. A write is made ready in a hidden folder, whose journal lets the next run finish it.
 """
 
+import filecmp
 import hashlib
 import json
 import os
 import re
 import secrets
 import shutil
-from collections.abc import Iterable, Mapping
+import time
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
 from capkit.core.errors import InputError
 
 MANIFEST = ".capkit-files.json"
+_JOURNAL = "journal.json"
+_ABANDONED_S = 3600  # a younger folder with no journal may be that of a run that is still writing
 _LONGEST_NAME = 60
 _RESERVED_ON_WINDOWS = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
@@ -44,10 +48,13 @@ def safe_names(names: Iterable[str], taken: Iterable[str] = ()) -> dict[str, str
     return safe
 
 
-def require_writable(directory: str | os.PathLike[str], names: Iterable[str], overwrite: bool = False) -> None:
-    """Refuse now, before a long solve, what `write_files` would refuse after it."""
+def require_writable(directory: str | os.PathLike[str], names: Collection[str], overwrite: bool = False) -> None:
+    """Refuse now, before a long solve, what `write_files` would refuse after it. A name may be a pattern with *."""
     root = Path(directory).expanduser()
     try:
+        finish_writing(root)
+        found = (path.relative_to(root).as_posix() for name in names if "*" in name for path in root.glob(name))
+        names = [*names, *found]
         _refuse_clashes(root, dict.fromkeys(names, b"\0"), overwrite)
     except OSError as error:
         raise _unwritable(root, error) from error
@@ -58,6 +65,7 @@ def write_files(directory: str | os.PathLike[str], files: Mapping[str, Content],
     root = Path(directory).expanduser()
     contents = {name: data.encode() if isinstance(data, str) else data for name, data in files.items()}
     try:
+        finish_writing(root)
         _refuse_clashes(root, contents, overwrite)
         manifest = _manifest(root)
         changes = {name: data for name, data in contents.items() if data is not None or _is_ours(root, name)}
@@ -69,6 +77,20 @@ def write_files(directory: str | os.PathLike[str], files: Mapping[str, Content],
     except OSError as error:
         raise _unwritable(root, error) from error
     return [root / name for name, data in contents.items() if data is not None]
+
+
+def finish_writing(folder: Path) -> None:
+    """Finish the write of a run that was killed between two files, but for any that has been edited since."""
+    for stage in folder.glob(".capkit-*/"):
+        with suppress(OSError):
+            journal = _manifest(stage, _JOURNAL)
+            for number, (name, action) in enumerate(journal.items()):
+                path, old = folder / name, stage / f"old{number}"
+                is_unchanged = not path.exists() or (old.exists() and filecmp.cmp(path, old, shallow=False))
+                if is_unchanged and path.resolve().is_relative_to(folder.resolve()):
+                    _swap_in(stage / f"new{number}", path, action)
+            if journal or time.time() - stage.stat().st_mtime > _ABANDONED_S:
+                shutil.rmtree(stage)
 
 
 def is_users(directory: Path, name: str) -> bool:
@@ -84,9 +106,9 @@ def _unwritable(root: Path, error: OSError) -> InputError:
     return InputError(f"Cannot write to {root}: {error.strerror or error}. Nothing was changed.")
 
 
-def _manifest(folder: Path) -> dict[str, str]:
+def _manifest(folder: Path, name: str = MANIFEST) -> dict[str, str]:
     try:
-        manifest = json.loads((folder / MANIFEST).read_bytes())
+        manifest = json.loads((folder / name).read_bytes())
     except OSError, ValueError:
         return {}
     return manifest if isinstance(manifest, dict) else {}
@@ -125,40 +147,38 @@ def _refuse_clashes(root: Path, contents: Mapping[str, bytes | None], overwrite:
 def _commit(root: Path, changes: Mapping[str, bytes | None]) -> None:
     """Write everything beside its place first, then swap it in. On any failure, swap it all back."""
     made: list[Path] = []
-    swapped: list[tuple[Path, Path]] = []
-    stage = None
+    # On Windows, a file from a temporary folder would keep that folder's owner-only access list.
+    stage = root / f".capkit-{secrets.token_hex(8)}"
+    journal = {name: "remove" if data is None else "write" for name, data in changes.items()}
     try:
-        _make_folders(root, made)
-        # On Windows, a file from a temporary folder would keep that folder's owner-only access list.
-        fresh = root / f".capkit-{secrets.token_hex(8)}"
-        fresh.mkdir()
-        stage = fresh
-        for number, data in enumerate(changes.values()):
+        _make_folders(stage, made)
+        for number, (name, data) in enumerate(changes.items()):
+            _make_folders((root / name).parent, made)
+            if os.path.lexists(root / name):
+                shutil.copy2(root / name, stage / f"old{number}", follow_symlinks=False)
             if data is not None:
                 (stage / f"new{number}").write_bytes(data)
-        for number, (name, data) in enumerate(changes.items()):
-            path, old = root / name, stage / f"old{number}"
-            _make_folders(path.parent, made)
-            if os.path.lexists(path):
-                shutil.copy2(path, old, follow_symlinks=False)
-            swapped.append((path, old))
-            if data is None:
-                path.unlink()
-            else:
-                (stage / f"new{number}").replace(path)
-    except BaseException:
-        for path, old in reversed(swapped):
-            with suppress(OSError):
-                old.replace(path) if os.path.lexists(old) else path.unlink()
-        raise
-    else:
+        (stage / _JOURNAL).write_text(json.dumps(journal), encoding="ascii")
+        for number, (name, action) in enumerate(journal.items()):
+            _swap_in(stage / f"new{number}", root / name, action)
         made.clear()
+    except BaseException:
+        for number, name in enumerate(_manifest(stage, _JOURNAL)):
+            old = stage / f"old{number}"
+            with suppress(OSError):
+                if not (stage / f"new{number}").exists():
+                    old.replace(root / name) if os.path.lexists(old) else (root / name).unlink()
+        raise
     finally:
-        if stage:
-            shutil.rmtree(stage, ignore_errors=True)
+        shutil.rmtree(stage, ignore_errors=True)
         for folder in reversed(made):
             with suppress(OSError):
                 folder.rmdir()
+
+
+def _swap_in(new: Path, path: Path, action: str) -> None:
+    with suppress(FileNotFoundError):  # Another run has done it.
+        path.unlink() if action == "remove" else new.replace(path)
 
 
 def _make_folders(folder: Path, made: list[Path]) -> None:

@@ -23,6 +23,7 @@ from capkit.core.errors import InputError, Problems
 from capkit.core.files import workbooks
 from capkit.core.files.columns import REQUIRED, Column, Row, Table, fold
 from capkit.core.files.grids import Grid, csv_grids, frame_grid, read_bytes
+from capkit.core.files.output import finish_writing
 from capkit.core.files.rows import find_header, typed_rows
 from capkit.core.files.settings import Setting, from_grid, from_toml, settings_frame, typed_settings
 
@@ -74,6 +75,7 @@ class Source:
     @classmethod
     def _of_folder(cls, folder: Path) -> Source:
         try:
+            finish_writing(folder)
             files = sorted(folder.iterdir())
         except OSError as error:
             raise InputError(f"{folder}: cannot be read: {error.strerror}.") from error
