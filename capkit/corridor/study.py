@@ -34,15 +34,35 @@ def line(
 ) -> LineResult:
     """The timetable of least occupancy whose deviation from ideal times is at most `max_deviation` minutes.
 
-    With `front`, also the timetables that trade occupancy against deviation. `method` is "auto" (a search, with
-    the exact model on small cases), "milp" (a short search, then the exact model) or "nsga2" (that of Mu et al.).
     Traffic that is proven not to fit the operating window is an InputError.
+
+    Args:
+        case: A line case: a folder, a workbook, an example's name or a loaded case.
+        max_deviation: The most minutes by which cross-line trains miss their ideal arrivals, in all. None is no limit.
+        front: Also find the timetables that trade occupancy against deviation.
+        method: "auto" (a search, with the exact model on small cases), "milp" (a short search, then the exact model)
+            or "nsga2" (that of Mu et al.).
+        time_limit: Seconds to solve for. With none, a fixed amount of work is done, which reproduces.
+        effort: A factor on that fixed work.
+        seed: The seed of the search.
+        progress: Whether to show a progress bar. By default, only in a terminal or a live notebook.
     """
+    return line_within(load_line(case), Budget(time_limit, seed, effort), max_deviation, front, method, progress)
+
+
+def line_within(
+    case: LineCase,
+    budget: Budget,
+    max_deviation: float | None = None,
+    front: bool = False,
+    method: str = "auto",
+    progress: bool | None = None,
+) -> LineResult:
+    """As `line`, with a budget that the caller can cancel."""
     from capkit.corridor.problem import build_problem
     from capkit.corridor.search import workers as search
     from capkit.corridor.solve import LineSolver
 
-    case, budget = load_line(case), Budget(time_limit, seed, effort)
     if max_deviation is not None:
         max_deviation = require_number("max_deviation", max_deviation)
     if require_choice("method", method, METHODS) == "milp":

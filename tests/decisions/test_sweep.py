@@ -1,6 +1,11 @@
+import _thread
 import os
+import sqlite3
 import subprocess
 import sys
+import threading
+import zlib
+from contextlib import closing
 from dataclasses import replace
 
 import pandas as pd
@@ -153,3 +158,50 @@ def test_a_sweep_of_one_point_is_a_compression():
     case = variations.with_trains(capkit.load("bdd"), 40)
     result = capkit.compress(case, effort=0.01, seed=3)
     assert sweep(case, seed=[3])[["value", "bound"]].to_numpy().tolist() == [[result.value, result.bound]]
+
+
+@pytest.mark.parametrize("content", [b"", b"\x78\x9c damaged", "text", 7, zlib.compress(b"[{}]")])
+def test_a_damaged_row_of_the_cache_is_made_again(crossing, tmp_path, content):
+    sweep(crossing, trains=[2], cache=tmp_path)
+    with closing(sqlite3.connect(tmp_path / "capkit-sweeps.sqlite")) as database, database:
+        database.execute("UPDATE points SET content = ?", [content])
+    tables = [sweep(crossing, trains=[2], cache=tmp_path) for _ in range(2)]
+    assert [(table["value"][0], table.attrs["cached"]) for table in tables] == [(120, 0), (120, 1)]
+
+
+@pytest.mark.parametrize("case", ["bdd", "line"])
+def test_ctrl_c_ends_the_point_that_runs_on_a_cluster(monkeypatch, case):
+    distributed = pytest.importorskip("distributed")
+    solve, ended = sweep_jobs.solve, threading.Event()
+
+    def interrupted_at_once(job, budget):
+        _thread.interrupt_main()
+        try:
+            return solve(job, budget)
+        finally:
+            ended.set()
+
+    monkeypatch.setattr(sweep_jobs, "solve", interrupted_at_once)
+    cluster = distributed.LocalCluster(n_workers=1, processes=False, dashboard_address=None, protocol="inproc")
+    with cluster, distributed.Client(cluster) as client:
+        with pytest.warns(capkit.CapkitWarning, match="1 of 1 points left"):
+            sweep(case, seed=[0], time_limit=900, client=client, cache=False)
+        assert ended.wait(300), "it would have run to its limit"
+        assert client.submit(abs, -1).result() == 1, "the worker lives"
+
+
+@pytest.mark.skipif(os.name != "posix", reason="SIGTERM is POSIX's")
+def test_the_workers_of_a_sweep_that_is_killed_end_too():
+    """The worker shares the script's output, which closes only when both have ended."""
+    code = (
+        "import capkit, dataclasses\n"
+        "class Busy:\n"
+        "    def __reduce__(self):\n"
+        "        return exec, ('import time; print(flush=True); time.sleep(120)',)\n"
+        "busy = lambda case: dataclasses.replace(case, settings={'': Busy()})\n"
+        "capkit.sweep('bdd', change=[busy], workers=1, cache=False)\n"
+    )
+    with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE) as script:
+        assert script.stdout.readline() == b"\n"
+        script.terminate()
+        script.communicate(timeout=60)

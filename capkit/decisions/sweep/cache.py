@@ -38,15 +38,19 @@ class Cache:
         self._path = None if where is False else Path(where).expanduser() / _FILE
 
     def get(self, key: str) -> Any:
-        found = self._run(("SELECT content FROM points WHERE key = ?", key))
-        return json.loads(zlib.decompress(found[0][0])) if found else None
+        """None where there is no row, or a damaged one, which `put` then replaces."""
+        try:
+            [(stored,)] = self._run(("SELECT CAST(content AS BLOB) FROM points WHERE key = ?", key))
+            return json.loads(zlib.decompress(stored))[key]
+        except LookupError, TypeError, ValueError, zlib.error:
+            return None
 
     def put(self, key: str, content: object) -> None:
         self._run(
             (
                 "INSERT OR REPLACE INTO points VALUES (?, ?)",
                 key,
-                zlib.compress(json.dumps(content, default=_plain).encode()),
+                zlib.compress(json.dumps({key: content}, default=_plain).encode()),
             ),
             ("DELETE FROM points WHERE rowid <= (SELECT MAX(rowid) FROM points) - ?", _MOST_ENTRIES),
         )

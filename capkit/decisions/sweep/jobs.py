@@ -1,9 +1,12 @@
 """A sweep's units of work, and the three places where they can run."""
 
+import os
 import signal
 import threading
+import time
 from collections.abc import Generator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -21,6 +24,7 @@ Rows = list[dict[str, Any]]
 Finished = Generator[tuple[int, Rows | BaseException]]  # each job's place, with its rows or its fault
 
 _IDLE_S = 60  # a worker waits this long for the next sweep, which then need not load the kernels again
+_WATCH_S = 0.2
 # A Dask worker has several threads, but Pyomo redirects the output of the whole process.
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -39,18 +43,19 @@ class Job:
         return Budget(self.time_limit and self.time_limit * len(self.cases), self.options["seed"], self.effort)
 
 
-def solve(job: Job) -> Rows:
+def solve(job: Job, budget: Budget | None = None) -> Rows:
     """Plain values for each of the job's cases: a line's figures, or all that makes up a station's result."""
+    budget = budget or job.budget()
+    options = {name: value for name, value in job.options.items() if name != "seed"}
     if isinstance(job.cases[0], Case):
-        options = {name: value for name, value in job.options.items() if name != "seed"}
-        results: list[Any] = compress_together(job.cases, job.budget(), starts=job.starts, remember=False, **options)
+        results: list[Any] = compress_together(job.cases, budget, starts=job.starts, remember=False, **options)
         rows = list(map(record_of, results))
     else:
-        from capkit.corridor.study import line
+        from capkit.corridor.study import line_within
 
-        results = [line(job.cases[0], time_limit=job.time_limit, effort=job.effort, progress=False, **job.options)]
+        results = [line_within(job.cases[0], budget, progress=False, **options)]
         rows = [{name: results[0].summary()[name] for name in RESULT_COLUMNS["line"]}]
-    if any(result.budget.interrupted for result in results):  # A search that was cut short is no finished point.
+    if budget.interrupted:  # A search that was cut short is no finished point.
         raise KeyboardInterrupt
     return rows
 
@@ -88,11 +93,11 @@ def in_processes(jobs: Sequence[Job], workers: int | None) -> Finished:
     try:
         while waiting or running:
             while waiting and len(running) < workers and not (running and suspects & {waiting[-1], *running.values()}):
-                pool = get_reusable_executor(workers, timeout=_IDLE_S, initializer=_leave_interrupts_to_the_caller)
+                pool = get_reusable_executor(workers, timeout=_IDLE_S, initializer=_serve, initargs=(os.getpid(),))
                 running[pool.submit(solve, jobs[waiting[-1]])] = waiting[-1]
                 waiting.pop()
             # With a timeout, since Windows delivers no Ctrl-C during an endless wait.
-            for future in wait(running, timeout=0.2, return_when=FIRST_COMPLETED).done:
+            for future in wait(running, timeout=_WATCH_S, return_when=FIRST_COMPLETED).done:
                 place, fault = running.pop(future), future.exception()
                 if isinstance(fault, BrokenExecutor) and place not in suspects:
                     # A worker that dies takes the others' jobs with it. Each gets another try, alone.
@@ -105,8 +110,17 @@ def in_processes(jobs: Sequence[Job], workers: int | None) -> Finished:
             pool.shutdown(kill_workers=True)
 
 
-def _leave_interrupts_to_the_caller() -> None:
+def _serve(caller: int) -> None:
+    """A worker leaves Ctrl-C to its caller, and ends if that is killed."""
+
+    def watch() -> None:
+        while os.getppid() == caller:
+            time.sleep(_WATCH_S)
+        os._exit(1)
+
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":  # Elsewhere a process keeps its parent's id, and that may be a launcher's.
+        threading.Thread(target=watch, daemon=True).start()
 
 
 def on_cluster(jobs: Sequence[Job], client: Any) -> Finished:
@@ -131,8 +145,22 @@ class _Sealed:
 
 
 def _solve_alone(sealed: _Sealed) -> Rows:
-    with _ONE_AT_A_TIME:
-        return solve(sealed.job)
+    """Dask only marks a running task as cancelled, so the task watches for that itself."""
+    from distributed import get_worker
+
+    worker, budget = get_worker(), sealed.job.budget()
+    task = worker.state.tasks[worker.get_current_task()]
+
+    def watch() -> None:
+        while task.state == "executing":
+            time.sleep(_WATCH_S)
+        budget.cancel()
+
+    threading.Thread(target=watch, daemon=True).start()
+    with _ONE_AT_A_TIME, suppress(KeyboardInterrupt):  # That would end the worker.
+        budget.restart()
+        return solve(sealed.job, budget)
+    raise CancelledError
 
 
 def require_client(client: Any) -> None:

@@ -129,7 +129,7 @@ def points(case: Any, factors: Mapping[str, Factor]) -> Iterator[Point]:
 
 
 def _known(kind: str) -> list[str]:
-    return [*_CHANGES[kind], *["scheme"] * (kind == "station"), *_OPTIONS[kind], "change"]
+    return [*_CHANGES[kind], *(["scheme"] if kind == "station" else []), *_OPTIONS[kind], "change"]
 
 
 def _varied(case: Any, values: Mapping[str, Any], own: Mapping[str, Any]) -> Any:

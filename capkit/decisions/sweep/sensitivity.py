@@ -40,9 +40,21 @@ def sensitivity(
 ) -> Sensitivity:
     """Sweep each of the `factors` by itself, in each scheme, and rank them by their proven effect on the capacity.
 
-    The case as it stands is compressed in full. Every point starts from that, and gets `point_effort` of its work.
-    All share their timetables and bounds. `time_limit` is for each factor, and for the case as it stands.
-    Fixed times that would set the occupation are set aside. The factors and other options are those of `sweep`.
+    The case as it stands is compressed in full. Every point starts from that, and all share timetables and bounds.
+    Fixed times that would set the occupation are set aside.
+
+    Args:
+        case: A station case: a folder, a workbook, an example's name or a loaded case.
+        schemes: The schemes to try. By default, all.
+        point_effort: Each point's work, as a share of that of the full compression.
+        time_limit: Seconds for each factor, and for the case as it stands. With none, the work is fixed.
+        effort: A factor on that fixed work.
+        seed: The seed of the searches.
+        progress: Whether to show a progress bar. By default, only in a terminal or a live notebook.
+        cache: Where finished points are kept: a folder, True for the user's cache folder, or False.
+        workers: How many local processes to run points on, or 0 for this one. By default, one for two cores.
+        client: A Dask client, on whose cluster the points then run.
+        **factors: Factors of `sweep`, each with a list of values.
     """
     budget, store, run = Budget(time_limit, seed, effort), Cache(cache), runner(workers, client)
     work = require_number("point_effort", point_effort, most=1, above=True) * budget.effort
@@ -117,9 +129,10 @@ class Sensitivity(Answer):
             )
         for name, result in self.results.items():
             if result.capacity is not None:
-                most = f", and at most {result.capacity_bound:,}" if result.capacity_bound else ""
+                has_room = result.capacity_bound and result.status != "optimal"
+                most = f", and at most {result.capacity_bound:,}" if has_room else ""
                 found = trains_in(result.case, result.capacity)
-                lines.append(f"As it stands, {name} has a capacity of {found}{most * (result.status != 'optimal')}.")
+                lines.append(f"As it stands, {name} has a capacity of {found}{most}.")
         if len(proven) and (idle := self.reach["factor"][len(proven) :].str.lower().tolist()):
             lines.append(f"No effect is proven for: {', '.join(idle)}.")
         return [*lines, *self.notes]

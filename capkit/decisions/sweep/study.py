@@ -55,9 +55,19 @@ def sweep(
     to a case, and gets any other keyword: `sweep(case, change=lambda c, n: c.with_traffic({"IC": n}), n=[10, 20])`.
     Points with one seed and method share what they find: a stricter point's timetable, and a looser point's bound.
 
-    `time_limit` is for each point. A point that fails has the status `failed` and an `error`. Ctrl-C returns what is
-    finished, and the same call then resumes from the `cache`, which is a folder, True or False.
-    Points run on `workers` local processes (0 for this process), or on the cluster of a Dask `client`.
+    A point that fails has the status `failed` and an `error`. Ctrl-C returns what is finished, and the same call then
+    resumes from the cache.
+
+    Args:
+        case: A station or line case: a folder, a workbook, an example's name or a loaded case.
+        time_limit: Seconds for each point. With none, a fixed amount of work is done, which reproduces.
+        effort: A factor on that fixed work.
+        seed: The seed of the searches, or a list of seeds to sweep over.
+        progress: Whether to show a progress bar. By default, only in a terminal or a live notebook.
+        cache: Where finished points are kept: a folder, True for the user's cache folder, or False.
+        workers: How many local processes to run points on, or 0 for this one. By default, one for two cores.
+        client: A Dask client, on whose cluster the points then run.
+        **factors: Those named above, each with a value or a list of values.
     """
     case, budget, store, run = load(case), Budget(time_limit, 0, effort), Cache(cache), runner(workers, client)
     grid = list(points(case, read_factors(case, factors | {"seed": 0 if seed is None else seed})))
@@ -241,7 +251,8 @@ def _table(grid: list[Point], kind: str) -> pd.DataFrame:
         rows.append(({"scheme": scheme} if scheme else {}) | outcome | {"error": error} | point.labels)
     table, factors = pd.DataFrame(rows), list(grid[0].labels)
     areas = [name for name in table if name.startswith(AREA_PREFIX)]
-    figures = [*RESULT_COLUMNS[kind], *Gain._fields * ("scheme" in factors), *areas, "error"]
-    table = table.reindex(columns=list(dict.fromkeys([*factors, *["scheme"] * ("scheme" in table), *figures])))
+    figures = [*RESULT_COLUMNS[kind], *(Gain._fields if "scheme" in factors else ()), *areas, "error"]
+    schemes = ["scheme"] if "scheme" in table else []
+    table = table.reindex(columns=list(dict.fromkeys([*factors, *schemes, *figures])))
     numbers = [name for name in figures if name not in (*_TEXT_COLUMNS, *factors)]
     return table.assign(**{name: pd.to_numeric(table[name]) for name in numbers})
