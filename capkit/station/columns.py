@@ -109,9 +109,21 @@ TRAFFIC = Table(
     (
         Column("type", note="A train type."),
         Column("count", "whole", "How many trains of it run.", "trains", most=MOST_TRAINS),
-        _seconds("every_s", "Its trains arrive at this interval. Empty means at any time.", default=None, least=1),
+        _seconds(
+            "every_s",
+            "Its trains arrive at this interval. Empty means at any time.",
+            default=None,
+            least=1,
+            also=("interval", "headway", "frequency", "Takt"),
+        ),
         _seconds("tolerance_s", "How far each interval may differ from every_s, and an arrival from at_s.", default=0),
-        _seconds("at_s", "One of its trains arrives this long after the period begins.", default=None),
+        _seconds(
+            "at_s",
+            "One of its trains arrives this long after the period begins.",
+            default=None,
+            also=("minute", "at minute", "arrival minute", "minutes past", "minutes past the hour", "offset"),
+            past_the_hour=True,
+        ),
     ),
 )
 

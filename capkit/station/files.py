@@ -215,7 +215,8 @@ def without_unused(frames: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     for table in STATION_TABLES:
         frame = frames[table.name]
         unused = [name for name in _EXTRAS if name in frame and not any(frame[name].dropna())]
-        unused += ["at_s"] * ("at_s" in frame and bool(frame["at_s"].isna().all()))  # 0 is on the hour
+        if "at_s" in frame and frame["at_s"].isna().all():  # 0 is on the hour
+            unused.append("at_s")
         frames[table.name] = frame.drop(columns=unused)
         if frame.empty and table in (BORDERS, WINDOWS, RELATIONS, COUPLINGS):
             del frames[table.name]
@@ -224,7 +225,8 @@ def without_unused(frames: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
 
 def _stop_rows(train: TrainType) -> Iterable[Sequence[Any]]:
     for number, stop in enumerate(train.stops, 1):
-        origin, destination = train.origin * (number == 1), train.destination * (number == len(train.stops))
+        origin = train.origin if number == 1 else ""
+        destination = train.destination if number == len(train.stops) else ""
         dwells = (stop.min_dwell_s, stop.max_dwell_s)
         yield (
             train.name,

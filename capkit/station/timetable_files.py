@@ -23,6 +23,7 @@ from capkit.station.timetable.turns import Trains, carry_portions_past_midnight,
 from capkit.station.validation import Names
 
 _TIMES = ("arrival_s", "departure_s")
+_HOUR_S = 3600
 # A list of trains runs on past midnight only if the clock falls back across a gap no longer than this.
 _LONGEST_GAP_OVER_MIDNIGHT_S = 4 * 3600
 # A train that is there from the start, or stays, is given this much more than its least dwell, to leave room to move.
@@ -42,11 +43,15 @@ class PartlyRead(NamedTuple):
 def read_timetable(timetable: TableInput, case: Any = None, *, assigned: bool = True) -> pd.DataFrame:
     """One row a stop: train, type, route_in, track, route_out, arrival_s and departure_s. Empty names are "".
 
-    With `assigned=False`, tracks and routes may be empty or absent. With a `case`, every type, track and route must be
-    one of the case's, and a train that starts or ends on a track needs no arrival or no departure there.
     An arrival that `turns_into` a departure becomes one train, named "arrival/departure". Where trains split or
     join, each portion keeps its row, and the column `turns_into` stays.
     Times in seconds are taken as they are, even out of order: judging them is the checker's job.
+
+    Args:
+        timetable: A CSV file, a workbook or a DataFrame.
+        case: If given, every type, track and route must be one of this case's, and a train that starts or ends on a
+            track needs no arrival or no departure there.
+        assigned: With False, tracks and routes may be empty or absent.
     """
     station = None if case is None else load_station(case)
     return sound_rows(read_partly(timetable, station, assigned, known=("type", "route_in", "track", "route_out")))
@@ -106,11 +111,12 @@ def read_partly(timetable: TableInput, case: Case | None, assigned: bool, known:
     sound = {name: stops for name, stops in trains.items() if name not in faults}
     carry_portions_past_midnight(sound, links)
     records = [
-        {**row, "train": name, "turns_into": join_list(links.get(name, ())) * (row is stops[-1])}
+        {**row, "train": name, "turns_into": join_list(links.get(name, ())) if row is stops[-1] else ""}
         for name, stops in sound.items()
         for row in stops
     ]
-    table = pd.DataFrame(records, columns=[*TIMETABLE_COLUMNS, *["turns_into"] * any(name in sound for name in links)])
+    columns = TIMETABLE_COLUMNS if sound.keys().isdisjoint(links) else (*TIMETABLE_COLUMNS, "turns_into")
+    table = pd.DataFrame(records, columns=list(columns))
     return PartlyRead(with_waiting_times(table), dict(faults), places)
 
 
@@ -169,7 +175,7 @@ def _standing_ends(trains: Trains, case: Case) -> list[tuple[Row, str, int]]:
 
 def _require_complete(name: str, stops: list[Row], assigned: bool, faults: Faults) -> None:
     for row in stops:
-        causes = ["has no track."] * (assigned and not row["track"])
+        causes = ["has no track."] if assigned and not row["track"] else []
         if row["arrival_s"] is None:
             causes.append(
                 "has no arrival. Give one, name it in the turns_into of its arrival, "
@@ -195,7 +201,11 @@ def _require_known_names(trains: Trains, case: Case, columns: tuple[str, ...], f
 
 
 def _carry_past_midnight(trains: Trains, faults: Faults) -> None:
-    """A clock time that falls back by more than twelve hours within one train is on the next day."""
+    """A clock time that falls back by more than twelve hours within one train is on the next day.
+
+    Where all times are minutes past the hour, one that falls back is in the next hour.
+    """
+    is_one_hour = all(row[column] < _HOUR_S for stops in trains.values() for row in stops for column in _TIMES)
     _carry_list_past_midnight([stops[0] for stops in trains.values()])
     latest_carried = 0
     for name, stops in trains.items():
@@ -203,7 +213,9 @@ def _carry_past_midnight(trains: Trains, faults: Faults) -> None:
             fall = earlier[before] - row[column]
             if fall <= 0 or column not in row.clocks:
                 continue
-            if DAY_S / 2 < fall <= DAY_S or (earlier[before] >= DAY_S > row[column] and fall <= DAY_S):
+            if is_one_hour:
+                row[column] += _HOUR_S
+            elif DAY_S / 2 < fall <= DAY_S or (earlier[before] >= DAY_S > row[column] and fall <= DAY_S):
                 latest_carried = max(latest_carried, row[column])
                 row[column] += DAY_S
             else:

@@ -253,3 +253,56 @@ def test_files_are_staged_in_a_folder_like_any_other(tmp_path, monkeypatch):
 def test_a_terminal_timetable_takes_units_too(file):
     given = file("service,event,platform,time_s / ,,,s / 1,arrival,1,120.46 / 1,Departure,1.0,5 min")
     assert list(read_terminal_timetable(capkit.load("terminal"), given)["time_s"]) == [120.46, 300]
+
+
+def traffic_of(tmp_path, text):
+    folder = shutil.copytree(DATA / "neustadt", tmp_path / "case")
+    (folder / "traffic.csv").write_text(text.replace(" / ", "\n"), encoding="utf-8")
+    (folder / "relations.csv").unlink(missing_ok=True)
+    return [(t.every_s, t.at_s) for t in capkit.load(folder).traffic]
+
+
+def test_an_interval_and_a_minute_are_read_under_a_planners_headers(tmp_path):
+    text = (Path(__file__).parents[1] / "files" / "tables" / "traffic-interval.csv").read_text()
+    assert traffic_of(tmp_path, text) == [(1800, 120), (600, 300)]
+
+
+@pytest.mark.parametrize("header", ["at_s", "Minute"])
+@pytest.mark.parametrize("minute", [":02", "xx:02", "XX.02", "00:02", "2 min"])
+def test_minutes_past_the_hour(tmp_path, header, minute):
+    assert traffic_of(tmp_path, f"type,count,every_s,{header} / S,6,600,{minute}") == [(600, 120)]
+
+
+@pytest.mark.parametrize("header", ["Interval", "Peak only"])
+def test_an_unread_column_is_named_in_any_table(tmp_path, header):
+    """An interval with no unit could be in minutes or in seconds."""
+    with pytest.warns(capkit.CapkitWarning, match=f'traffic.csv row 1: the column "{header}" is not read'):
+        assert traffic_of(tmp_path, f"type,count,{header},Remarks / S,6,10,all day") == [(None, None)]
+
+
+@pytest.mark.parametrize(
+    ("header", "runs", "cancelled"),
+    [("Status", "Not cancelled", "Cancelled"), ("Train status", "", "CANCELED - no crew"), ("Cancelled", "no", "yes")],
+)
+def test_a_cancelled_row_is_left_out(file, header, runs, cancelled):
+    with pytest.warns(capkit.CapkitWarning, match="cancelled, and so are left out: 3"):
+        assert values(file(f"type,count,{header} / a,1,{runs} / b,?,{cancelled}")) == [["a", 1]]
+
+
+def test_events_may_be_short(file):
+    path = file("service,event,platform,time_s / 1,Arr.,1,0 / 1,dep,1,60")
+    assert list(read_terminal_timetable(capkit.load("terminal"), path)["event"]) == ["arrival", "departure"]
+
+
+@pytest.mark.parametrize(
+    ("row", "expected"),
+    [
+        ("2a,07:02.5,07:04", ["2", 25_350, 25_440]),
+        ("Platform 2 B,xx:05,xx:07", ["2", 300, 420]),
+        ("TBC,:58,:02", ["", 3480, 3720]),
+    ],
+)
+def test_a_timetables_sectors_open_platforms_and_minutes(file, row, expected):
+    case = Path(__file__).parents[1] / "files" / "timetables" / "case"
+    found = capkit.read_timetable(file(f"train,type,platform,arr,dep / 1,local,{row}"), case, assigned=False)
+    assert list(found.loc[0, ["track", "arrival_s", "departure_s"]]) == expected

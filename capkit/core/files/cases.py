@@ -46,9 +46,11 @@ _COMMAND_BY_KIND = {"station": "compress", "terminal": "terminal", "line": "line
 
 
 def load(case: Any) -> Any:
-    """A station, terminal or line case from a folder, a workbook or a packaged example's name.
+    """A station, terminal or line case from its files.
 
-    A case that is already loaded is returned as it is. A folder here comes before an example of the same name.
+    Args:
+        case: A folder, a workbook or a packaged example's name. A folder here comes before an example of the same
+            name. A case that is already loaded is returned as it is.
     """
     case = _unwrapped(case)
     if not isinstance(case, str | PathLike):
@@ -95,8 +97,17 @@ def build_case(
 ) -> Any:
     """A case from DataFrames, each given under its table's name: `cells=`, `routes=`, `traffic=` and so on.
 
-    With a `base`, whatever is not given comes from there, and a table given as None is dropped. `settings` has any
-    other keys of case.toml. The result is checked as a loaded case is, and `build_case(**case_tables(case))` is `case`.
+    The result is checked as a loaded case is, and `build_case(**case_tables(case))` is `case`.
+
+    Args:
+        base: A case from which whatever is not given comes.
+        name: The name in charts and reports.
+        operating_hours: How long the station is open for the traffic given.
+        schemes: The names of the layout's variants.
+        release: "sectional" or "route".
+        settings: Any other keys of case.toml.
+        period_s: The traffic is one period of this length, and repeats.
+        **tables: The DataFrames. One that is given as None is dropped from the base.
     """
     frames: dict[str, Any] = {}
     if base is not None:
@@ -118,7 +129,11 @@ def build_case(
 
 
 def case_tables(case: Any) -> dict[str, pd.DataFrame]:
-    """The case as DataFrames by table name, with its settings under "case". Change them and call `build_case`."""
+    """The case as DataFrames by table name, with its settings under "case". Change them and call `build_case`.
+
+    Args:
+        case: A folder, a workbook, an example's name or a loaded case.
+    """
     case = load(case)
     return _module(kind_of(case)).tables(case)
 
@@ -149,7 +164,13 @@ def case_workbook(case: Any, more: Mapping[str, pd.DataFrame] | None = None) -> 
 
 
 def save_case(case: Any, path: str | PathLike[str], overwrite: bool = False) -> Path:
-    """Write a case to a folder, or to a workbook if `path` ends in .xlsx, so that `load` gives it back unchanged."""
+    """Write a case so that `load` gives it back unchanged.
+
+    Args:
+        case: A loaded case, or anything that `load` takes.
+        path: A folder, or a workbook if it ends in .xlsx.
+        overwrite: Replace even files that are not as capkit left them.
+    """
     path = Path(path).expanduser()
     if path.suffix.lower() == ".xlsx":
         write_files(path.parent, {path.name: case_workbook(case)}, overwrite)

@@ -20,7 +20,7 @@ class Column:
     |---------|-----------------|--------------------------------------------------------------------------|
     | text    | str             | a name, kept as typed                                                    |
     | list    | tuple of str    | items between spaces, quoted where they have one                         |
-    | choice  | str             | one of `choices`, in any case and spacing                                |
+    | choice  | str             | one of `choices`, in any case and spacing; arr and dep for the events    |
     | yes_no  | bool            | yes, no, true, false, 1, 0 and their like                                |
     | number  | float           | any locale's number from `least` to `most`, or one of `choices` as a str |
     | whole   | int             | the same, whole                                                          |
@@ -32,6 +32,7 @@ class Column:
     A `time` column such as `arrival_s` may also be headed `arrival`, and then takes clock times alone.
     `also` has other headers for the column, the likeliest first. They count where its own is absent.
     A `lenient` column may mean something else in the user's file, so a field that cannot be read counts as empty.
+    A duration that is `past_the_hour` may be written as a clock time: :02, xx:02 or 00:02.
     `written_in` is set in reading: the unit that this file gives for the column, in its header or under it.
     """
 
@@ -46,6 +47,7 @@ class Column:
     needs_header: bool = False
     also: tuple[str, ...] = ()
     lenient: bool = False
+    past_the_hour: bool = False
     written_in: str = ""
 
     @property
@@ -78,7 +80,8 @@ class Table:
 
     Columns that are not listed are ignored, unless `others` says how to read them into `Row.others`.
     `others_begin` is a pattern that the headers of those must match, so that a column of remarks is still ignored.
-    `telling` says, of a header that is ignored and the columns that were found, whether that deserves a warning.
+    Any other column draws a warning, unless it is of remarks. `telling` may narrow that down: it says, of such a
+    header and the columns that were found, whether it could change the answer.
     """
 
     name: str
@@ -87,7 +90,7 @@ class Table:
     others: Column | None = None
     most_rows: int = 1_000_000
     others_begin: str = ""
-    telling: Callable[[str, Collection[str]], bool] | None = None
+    telling: Callable[[str, Collection[str]], bool] = lambda header, found: True
 
     @property
     def column_names(self) -> list[str]:

@@ -2,18 +2,19 @@
 
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from itertools import chain, islice, pairwise
 from typing import Any
 
-from capkit.core.errors import CapkitWarning, InputError, Problems, did_you_mean
+from capkit.core.errors import CapkitWarning, InputError, Problems
 from capkit.core.files.columns import Column, Row, Table, fold
 from capkit.core.files.forms import units
 from capkit.core.files.forms.totals import totals_among
 from capkit.core.files.grids import Grid
-from capkit.core.files.values import NUMERIC_KINDS, BadValue, habits_of, is_clock, is_empty, parse
+from capkit.core.files.values import NUMERIC_KINDS, YES, BadValue, habits_of, is_clock, is_empty, parse
+from capkit.core.wording import some
 
 _MOST_TITLE_ROWS = 100
 _MOST_FAULTS = 1_000
@@ -21,6 +22,10 @@ _DASHES = re.compile(r"\s*[-–—]+\s*")
 _NO_TIME = re.compile(r"\s*([-–—|]+|pass(es)?|durch)\s*", re.IGNORECASE)
 _NO_UNIT = re.compile(r"\s*([-–—]*|[(\[].*[)\]]|units?:?|einheit|text|name|id|list|yes/no)\s*", re.IGNORECASE)
 _FENCE = re.compile(r"```\w*")
+# Headers, as `fold` leaves them.
+_REMARKS = re.compile("remark|note|comment|descr|bemerk|备注|operator|source|colou?r|^unnamed|^index$")
+_STATUS = re.compile("status$|^state$|^cancel(l?ed)?$")
+_CANCELLED = re.compile(r"\W*(cancel(l?ed)?|canc|ausfall|ausgefallen|fällt aus|annulée?|supprimée?|取消)\b", re.I)
 
 
 @dataclass(frozen=True)
@@ -56,7 +61,7 @@ def find_header(grids: Sequence[Grid], table: Table) -> Header | None:
                     break
         except InputError as fault:
             faults.append(fault)
-    best = max(headers, key=lambda h: (-len(h.missing), len(h.found), bool(h.found) * len(h.fields)), default=None)
+    best = max(headers, key=lambda h: (-len(h.missing), len(h.found), len(h.fields) if h.found else 0), default=None)
     if faults and (best is None or not best.found):
         raise faults[0]
     return best
@@ -65,7 +70,8 @@ def find_header(grids: Sequence[Grid], table: Table) -> Header | None:
 def _by_other_names(keys: list[str], found: dict[int, Column], table: Table) -> dict[int, Column]:
     named = {column.name for column in found.values()}
     more = {}
-    for column in (column for column in table.columns if column.name not in named):
+    # A duration under another name must give its unit: an interval of 30 is hardly in seconds.
+    for column in (column for column in table.columns if column.name not in named and column.kind != "seconds"):
         if key := next((key for key in map(fold, column.also) if key in keys), None):
             more[keys.index(key)] = replace(column, kind="clock") if column.clock_name else column
     return more
@@ -83,6 +89,8 @@ def _with_other_units(
         if not by_stem or position in found or not isinstance(field, str):
             continue
         name, unit = (field, "") if fold(field) in by_stem and "%" not in field else units.split_header(field)
+        if not unit and "minute" in fold(name):
+            unit = "minutes"
         under = below[position] if position < len(below) and isinstance(below[position], str) else ""
         stated = unit or next((unit for _, unit in units.amounts(re.sub("[¼½¾]", "0", under.strip()))), under)
         column = by_stem.get(fold(name))
@@ -117,16 +125,24 @@ def _header_is_sound(header: Header, table: Table, problems: Problems) -> bool:
     for position, column in header.found.items():
         if column.written_in == "min" and column.unit != "min" and str(header.fields[position]).endswith("min"):
             _warn(f'{place}: the column "{header.fields[position]}" is read as {column.name}, given in minutes.')
-    if len(problems.messages) == before and table.others is None:
-        absent = {fold(name): name for name in table.column_names if name not in dict(kinds)}
-        for typed in filter(None, unused):
-            if near := get_close_matches(fold(typed), absent, n=1, cutoff=0.8):
-                hint = did_you_mean(absent[near[0]], absent.values())
-                _warn(f'{place}: the column "{typed}" is ignored.{hint}')
-            elif table.telling and table.telling(typed, dict(kinds)):
-                advice = f"If it is one of {', '.join(table.column_names)}, rename it."
-                _warn(f'{place}: the column "{typed}" is not read, though it could change the answer. {advice}')
     return len(problems.messages) == before
+
+
+def _name_unread_columns(header: Header, used: Collection[int], table: Table) -> None:
+    place, found = header.grid.place(header.number), [column.name for column in header.found.values()]
+    absent = {fold(name): name for name in table.column_names if name not in found}
+    for position, typed in enumerate(header.fields):
+        if position in used or not isinstance(typed, str) or not (key := fold(typed)):
+            continue
+        if near := get_close_matches(key, absent, n=1, cutoff=0.8):
+            _warn(f'{place}: the column "{typed.strip()}" is ignored. Did you mean "{absent[near[0]]}"?')
+        elif not (_REMARKS.search(key) or _STATUS.search(key)) and table.telling(key, found):
+            advice = f"If it is one of {', '.join(table.column_names)}, rename it. If it is a remark, call it one."
+            _warn(f'{place}: the column "{typed.strip()}" is not read, though it could change the answer. {advice}')
+
+
+def _is_cancelled(header: Any, status: Any) -> bool:
+    return bool(_CANCELLED.match(str(status))) or (fold(header).startswith("cancel") and fold(status) in YES)
 
 
 def _other_columns(header: Header, table: Table) -> dict[int, Column]:
@@ -151,14 +167,20 @@ def _other_columns(header: Header, table: Table) -> dict[int, Column]:
 
 def _body(header: Header, used: dict[int, Column], table: Table, problems: Problems) -> Iterator[tuple[str, list[Any]]]:
     grid, width = header.grid, len(header.fields)
-    rows = []
+    statuses = [p for p, field in enumerate(header.fields) if p not in used and _STATUS.search(fold(field))]
+    rows, cancelled = [], []
     for number, fields in islice(enumerate(grid.rows(), 1), header.number, None):
+        if any(_is_cancelled(header.fields[p], fields[p]) for p in statuses if p < len(fields)):
+            cancelled.append(str(number))
+            continue
         picked = [fields[position] if position < len(fields) else None for position in used]
         fence = len(fields) == 1 and _FENCE.fullmatch(str(fields[0]))
         if not all(map(is_empty, picked)) and list(fields) != list(header.fields) and not fence:
             rows.append((number, picked, len(fields), all(map(is_empty, fields[width:]))))
         if len(rows) > table.most_rows:
             raise InputError(f"{grid.label}: the table is over the limit of {table.most_rows:,} rows.")
+    if cancelled:
+        _warn(f"{grid.label}: these rows are cancelled, and so are left out: {some(cancelled)}.")
     # A separator may end every row. In one row alone it is more likely a decimal comma that has shifted the rest.
     widest = max(width, min((count for _, _, count, _ in rows), default=0))
     for number, picked, count, ends_empty in rows:
@@ -198,6 +220,7 @@ def _warn(message: str) -> None:
 def _read(header: Header, table: Table, problems: Problems) -> list[Row]:
     others = _other_columns(header, table)
     used = header.found | others
+    _name_unread_columns(header, used, table)
     body = list(_body(header, used, table, problems))
     body = [row for row in body if not all(is_empty(f) or _DASHES.fullmatch(str(f)) for f in row[1])]  # rules
     if body and (with_units := _under_row_of_units(used, *body[0])):

@@ -19,8 +19,12 @@ DAY_S = 86_400
 _LONGEST_TEXT = 10_000
 _LARGEST_NUMBER = 1e15
 NUMERIC_KINDS = ("number", "whole", "seconds", "time")
-_YES = {"yes", "y", "true", "1", "x", "ja", "wahr", "oui", "vrai", "si", "sí", "verdadero", "kyllä", "是"}
+YES = {"yes", "y", "true", "1", "x", "ja", "wahr", "oui", "vrai", "si", "sí", "verdadero", "kyllä", "是"}
 _NO = {"no", "n", "false", "0", "nein", "nei", "nej", "falsch", "non", "faux", "falso", "ei", "否"}
+_EVENTS = {
+    **dict.fromkeys(("a", "arr", "arrive", "arrives", "an"), "arrival"),
+    **dict.fromkeys(("d", "dep", "depart", "departs", "ab"), "departure"),
+}
 _FRACTIONS = {"¼": 0.25, "½": 0.5, "¾": 0.75}
 _ITEM = re.compile(r"""\s*(?:"((?:[^"]|"")*)"|'([^']*)'|[“„]([^“”]*)[“”]|([^\s"]\S*))(?=\s|$)""")
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
@@ -126,8 +130,9 @@ def parse(column: Column, field: Any, habits: Habits) -> Any:
         field = _as_typed(field) if column.kind in habits.bare_clocks else field.value
     if column.kind == "yes_no":
         return _yes_or_no(field)
-    if column.choices and (choice := next((c for c in column.choices if fold(c) == fold(field)), None)):
-        return choice
+    for choice in column.choices:
+        if fold(choice) in (fold(field), _EVENTS.get(fold(field))):
+            return choice
     if column.kind == "choice":
         raise BadValue(
             f'is "{field}", but must be one of: {", ".join(column.choices)}.{did_you_mean(field, column.choices)}'
@@ -206,9 +211,9 @@ def _plain(text: str) -> str:
 
 def _yes_or_no(field: Any) -> bool:
     word = re.sub(r"[.,]0+$", "", str(field).casefold())
-    if word not in _YES | _NO:
+    if word not in YES | _NO:
         raise BadValue(f'is "{field}", but must be yes or no.')
-    return word in _YES
+    return word in YES
 
 
 def _quantity(column: Column, field: Any, habits: Habits) -> float:
@@ -272,7 +277,8 @@ def _number(column: Column, text: str, marks: str) -> float:
     readings = _readings(text, ".,")
     if not readings:
         words = "".join(f' or "{choice}"' for choice in column.choices)
-        raise BadValue(f'is "{text}", but must be a number{" or a clock time" * (column.kind == "time")}{words}.')
+        wanted = "a number or a clock time" if column.kind == "time" else "a number"
+        raise BadValue(f'is "{text}", but must be {wanted}{words}.')
     if len(set(readings.values())) == 1:
         return next(iter(readings.values()))
     if marks in readings:
@@ -303,7 +309,9 @@ def _clock_seconds(column: Column, field: Any, habits: Habits) -> float | None:
         return clock.seconds // 60
     if in_minutes and clock.seconds >= 3600:
         raise BadValue(f'is "{field}", which is hours, but its column is of minutes and seconds. Give it in seconds.')
-    if of_day or clock.to_the_second or (clock.plain and column.written_in == units.HOURS_AND_MINUTES):
+    if of_day or column.past_the_hour or clock.to_the_second:
+        return clock.seconds
+    if clock.plain and column.written_in == units.HOURS_AND_MINUTES:
         return clock.seconds
     if clock.plain:
         own = "seconds" if column.kind == "seconds" else column.unit
@@ -330,9 +338,9 @@ def _within_limits(column: Column, field: Any, number: float) -> float | int:
     if column.kind != "number":
         # A spreadsheet's arithmetic leaves 119.99999999999 for 120.
         if abs(number - round(number)) > 1e-6:
-            unit = " of seconds" * (column.kind != "whole")
+            unit = "" if column.kind == "whole" else " of seconds"
             is_grouped = isinstance(field, str) and len(set(_readings(field, ".,").values())) > 1
-            hint = " If that is a thousands separator, leave it out." * is_grouped
+            hint = " If that is a thousands separator, leave it out." if is_grouped else ""
             raise BadValue(f"is {field}, but must be a whole number{unit}.{hint}")
         number = round(number)
     if number < least:

@@ -28,7 +28,9 @@ def csv_text(frame: pd.DataFrame) -> str:
 def _csv_field(value: Any) -> str:
     if not isinstance(value, str):
         return "" if value is None else str(value)
-    text = "'" * bool(FORMULA.match(value)) + FORMULA_WITHIN.sub("'", value)
+    text = FORMULA_WITHIN.sub("'", value)
+    if FORMULA.match(value):
+        text = f"'{text}"
     return '"' + text.replace('"', '""') + '"' if re.search('[,;"\t\n\r]', text) else text
 
 

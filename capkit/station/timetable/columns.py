@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection
 
-from capkit.core.files.columns import Column, Table, fold
+from capkit.core.files.columns import Column, Table
 from capkit.core.limits import MOST_TRAINS
 
 _TRAIN = (
@@ -21,9 +21,9 @@ _ENTRY = ("line in", "in line", "border in", "entry", "arrival line", "approach"
 _EXIT = ("line out", "out line", "border out", "exit", "departure line", "destination", "nach")
 # Headers that speak of where, when, whether or as what a train runs.
 _TELLING = re.compile(
-    "platf|track|berth|bay|route|path|arr|dep|time|dwell|date|day|cancel|turn|forms|next|becomes|coupl|split|join|length"
+    "platf|track|berth|bay|route|path|arr|dep|time|dwell|date|day|turn|forms|next|becomes|coupl|split|join|length"
 )
-_REMARKS = re.compile("remark|note|comment|descr|operator|origin|destination|^from$|^to$|^unnamed|^index$")
+_FAR_ENDS = re.compile("origin|destination|^from$|^to$")
 
 
 def _of_event(word: str, short: str, *foreign: str) -> tuple[str, ...]:
@@ -33,7 +33,7 @@ def _of_event(word: str, short: str, *foreign: str) -> tuple[str, ...]:
 
 def _could_change_the_answer(header: str, found: Collection[str]) -> bool:
     """With no track column, any other may be it under a name that is not known here."""
-    return not _REMARKS.search(fold(header)) and ("track" not in found or bool(_TELLING.search(fold(header))))
+    return not _FAR_ENDS.search(header) and ("track" not in found or bool(_TELLING.search(header)))
 
 
 TIMETABLE = Table(

@@ -14,9 +14,10 @@ from capkit.station.case import Case, TrainType
 from capkit.station.paths import each_path, tracks_named
 
 _PLATFORM_NUMBER = re.compile(
-    r"(?:(?:platform|plat|pl|p|track|t|gleis|gl)\.? ?)?0*(\d{1,9}[a-f]?)(?:[.,]0+|g|道)?", re.I
+    r"(?:(?:platform|plat|pl|p|track|t|gleis|gl)\.? ?)?0*(\d{1,9}(?: ?[a-f])?)(?:[.,]0+|g|道)?", re.I
 )
 _SECTOR = re.compile(r"(\d+)\s*(?:[a-h]{0,8}|[a-h]\s*[-–/]\s*[a-h]|nord|süd|ost|north|south|east|west)", re.I)
+_NOT_YET_KNOWN = re.compile(r"t\.?b\.?[acd]\.?|n/?a|\?+|unknown|any|to be \w+", re.I)
 _MOST_NAMED = 3
 
 
@@ -47,14 +48,16 @@ def _border(text: str, borders: set[str]) -> str:
 
 
 def track_named(case: Case, text: str) -> str:
-    """Track P7 answers to 7, 7.0 and "Platform 7", unless another does too."""
+    """Track P7 answers to 7, 7.0, "Platform 7" and its sector 7a, unless another does too. TBC is no track."""
 
     def number(name: str) -> str | None:
-        return match[1].lower() if (match := _PLATFORM_NUMBER.fullmatch(name)) else None
+        return fold(match[1]) if (match := _PLATFORM_NUMBER.fullmatch(name)) else None
 
     found = tracks_named(case, Spellings(case.tracks)(text))
-    if not found and (wanted := number(text)):
-        found = tracks_named(case, wanted) or [track for track in case.tracks if number(track) == wanted]
+    for wanted in filter(None, (number(text), number_of(number(text) or text))):
+        found = found or tracks_named(case, wanted) or [track for track in case.tracks if number(track) == wanted]
+    if not found and _NOT_YET_KNOWN.fullmatch(text):
+        return ""
     return found[0] if len(found) == 1 else text
 
 
@@ -73,7 +76,8 @@ def find_types(trains: dict[str, list[Row]], case: Case) -> Iterator[tuple[str, 
         label = min(given, default="")
         if kind := case.type_by_name.get(label):
             ends = zip(finder.borders(stops, by_routes=False), (kind.origin, kind.destination), strict=True)
-            astray += [name] * any(border and border != own for border, own in ends)
+            if any(border and border != own for border, own in ends):
+                astray.append(name)
         elif len(given) < 2 and (of_class := [t for t in case.train_types if _begins(t.name, label)]):
             fitting = finder.fitting(name, stops, of_class)
             if len({(t.origin, t.destination) for t in fitting}) != 1:
@@ -155,7 +159,7 @@ def words_of(name: str) -> list[str]:
 
 
 def _either(types: list[TrainType]) -> str:
-    return " or ".join(f'"{t.name}"' for t in types[:_MOST_NAMED]) + " or others" * (len(types) > _MOST_NAMED)
+    return " or ".join(f'"{t.name}"' for t in types[:_MOST_NAMED]) + (" or others" if types[_MOST_NAMED:] else "")
 
 
 def _warn(message: str) -> None:

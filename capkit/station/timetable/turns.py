@@ -124,7 +124,8 @@ def _on_rings(links: Links) -> list[str]:
     for name in free:  # the list grows
         for other in links.get(name, ()):
             fed[other] -= 1
-            free += [other] * (not fed[other])
+            if not fed[other]:
+                free.append(other)
     return [name for name in links if fed[name]]
 
 
@@ -135,14 +136,13 @@ def _merge(arrival: Row, departure: Row, problems: Problems) -> None:
             arrival[column] = departure[column]
             arrival.clocks |= departure.clocks & {column}
         elif departure[column] not in (None, "", arrival[column]):
-            runs_on = {"arrival_s": departure["train"], "departure_s": arrival["train"]}.get(column)
-            problems.add(
-                arrival.place,
+            cause = (
                 f'"{arrival["train"]}" turns into "{departure["train"]}" ({departure.place}), so they are one stop, '
                 f"but their {column} differs: {arrival[column]} and {departure[column]}."
-                + f' If "{runs_on}" gains or loses a portion here, name it in its own turns_into.'
-                * bool(runs_on),
             )
+            if runs_on := {"arrival_s": departure["train"], "departure_s": arrival["train"]}.get(column):
+                cause += f' If "{runs_on}" gains or loses a portion here, name it in its own turns_into.'
+            problems.add(arrival.place, cause)
 
 
 def _meetings(trains: Trains, links: Links) -> Iterator[list[Row]]:

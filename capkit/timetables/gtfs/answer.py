@@ -72,7 +72,12 @@ class ImportedTimetable(Imported):
         return tables if self.matching is None else tables | {"matching": self.matching}
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
-        """A matching that was read from the same folder stays as the planner wrote it."""
+        """Write the case and its tables. A matching that was read from the same folder stays as the planner wrote it.
+
+        Args:
+            path: A folder, or a workbook if it ends in .xlsx.
+            overwrite: Replace even files that are not as capkit left them.
+        """
         in_place = self.matching_file == (Path(path).expanduser() / "matching.csv").resolve()
         Imported.save(replace(self, matching=None) if in_place else self, path, overwrite=overwrite)
 

@@ -1,4 +1,4 @@
-"""Clock times as timetables print them: 07:05, 7:05 PM, 7h05, 0705, 07.05, 07:05½ and 00:10+1, and with a date."""
+"""Clock times as timetables print them: 07:05, 7:05 PM, 7h05, 0705, 07.05, 07:05½, 07:05.5, xx:05 and 00:10+1."""
 
 import datetime as dt
 import re
@@ -6,7 +6,7 @@ from collections.abc import Collection
 from typing import Any, NamedTuple
 
 _CLOCK = re.compile(
-    r"(?:(?P<h>\d{1,4})[:h/](?P<m>[0-5]\d)(?::(?P<s>[0-5]\d)(?:[.,]0+)?)?"
+    r"(?:(?P<h>\d{1,4})[:h/](?P<m>[0-5]\d)(?::(?P<s>[0-5]\d)(?:[.,]0+)?|[.,](?P<tenths>\d))?"
     r"|(?P<bare>(?P<bh>[0-4]?\d)(?P<dot>\.)?(?P<bm>[0-5]\d)(?(dot)(?:\.(?P<bs>[0-5]\d))?)))"
     r"\s*(?P<part>[¼½¾]|(?-i:H))?\s*(?:(?P<half>[ap])\.?m\.?|uhr|(?-i:h))?\s*(?:\(?\+(?P<days>\d)d?\)?)?",
     re.IGNORECASE,
@@ -29,6 +29,7 @@ class Clock(NamedTuple):
 def read_clock(text: str) -> Clock | None:
     if counted := re.fullmatch(r"(\d) days?,? (\d\d?:.*)", text):  # as pandas writes a time since midnight
         text = f"{counted[2]}+{counted[1]}"
+    text = re.sub(r"^([xX*]{1,2}[:.]|hh:|:)", "00:", text)  # past any hour
     match = _CLOCK.fullmatch(text[1:-1] if re.fullmatch(r"\(\d+:[\d:½]+\)", text) else text)
     if not match:
         return None
@@ -37,11 +38,11 @@ def read_clock(text: str) -> Clock | None:
     if (half and hours > 12) or (second and match["part"]):
         return None
     if half:
-        hours = hours % 12 + 12 * (half == "p")
+        hours = hours % 12 + (12 if half == "p" else 0)
     minutes = (24 * int(match["days"] or 0) + hours) * 60 + int(match["m"] or match["bm"])
-    alone = not (half or match["part"] or match["days"] or text.lower().endswith(("uhr", "h")))
+    alone = not (half or match["part"] or match["tenths"] or match["days"] or text.lower().endswith(("uhr", "h")))
     return Clock(
-        60 * minutes + int(second or 0) + _PARTS_S[match["part"]],
+        60 * minutes + int(second or 0) + 6 * int(match["tenths"] or 0) + _PARTS_S[match["part"]],
         could_be_number=bool(match["bare"]) and alone and not second,
         plain=bool(match["h"]) and alone and not second and ":" in text,
         to_the_second=bool(second or "h" in text[:-1]) and alone,
@@ -58,7 +59,7 @@ def read_moment(field: Any, month_first: bool) -> dt.datetime | None:
         if (match := _LOCAL.fullmatch(field.strip())) and (clock := read_clock(match[4])):
             a, b, c = map(int, match.groups()[:3])
             year, month, day = (a, b, c) if len(match[1]) > 2 else (c, a, b) if month_first else (c, b, a)
-            return dt.datetime(year + 2000 * (year < 100), month, day) + dt.timedelta(seconds=clock.seconds)
+            return dt.datetime(year + 2000 if year < 100 else year, month, day) + dt.timedelta(seconds=clock.seconds)
     except ValueError, OverflowError:
         pass
     return None

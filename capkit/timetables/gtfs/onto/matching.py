@@ -37,6 +37,7 @@ MATCHING = Table(
         Column("line", note="On a platform, from or to row: it is for this line alone.", default=""),
         Column("platform", note="On a from or to row: it is for this platform alone.", default=""),
     ),
+    telling=lambda header, _: header not in ("trains", "basis"),  # which the answer's table adds
 )
 
 
