@@ -33,7 +33,12 @@ class Answer:
         return {}
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
-        """Write the summary and the tables to a folder, or to a workbook if `path` ends in `.xlsx`."""
+        """Write the summary and the tables to a folder, or to a workbook if `path` ends in `.xlsx`.
+
+        Args:
+            path: The folder or the workbook.
+            overwrite: Replace even files that are not as capkit left them.
+        """
         path = Path(path)
         if path.suffix.lower() != ".xlsx":
             write_files(path, self._files(), overwrite=overwrite)

@@ -5,6 +5,8 @@ from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from numbers import Real
 
+from capkit.core.wording import counted
+
 _MOST_PROBLEMS_SHOWN = 30
 
 
@@ -24,7 +26,7 @@ class InputError(ValueError):
         if count > len(lines):
             lines.append(f"... and {count - len(lines)} more.")
         where = f" in {self.source}" if self.source else ""
-        return "\n  ".join([f"{count} problem{'s' * (count != 1)}{where}:", *lines])
+        return "\n  ".join([f"{counted(count, 'problem')}{where}:", *lines])
 
 
 class CapkitWarning(UserWarning):

@@ -61,7 +61,7 @@ class EventGraph:
 def random_delays(random: np.random.Generator, shape: tuple[int, ...], mean_s: ArrayLike, share: float = 1.0) -> Floats:
     """That `share` of the values are exponential with this mean, and the rest 0. One seed gives comparable draws."""
     draws = random.random((*shape, 2))
-    return np.asarray(-np.log1p(-draws[..., 0]) * np.asarray(mean_s) * (draws[..., 1] < share))
+    return np.where(draws[..., 1] < share, -np.log1p(-draws[..., 0]) * np.asarray(mean_s), 0.0)
 
 
 @kernel

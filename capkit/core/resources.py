@@ -17,6 +17,6 @@ def examples() -> list[str]:
 
 
 def example_path(name: str) -> Path:
-    """Where a packaged case or table is, such as "bdd" or "turnaround-mixes.csv"."""
+    """Where the packaged case or table with this `name` is, such as "bdd" or "turnaround-mixes.csv"."""
     names = [*examples(), *(table.name for table in DATA.glob("*.csv"))]
     return DATA / require_choice("The example", name, names)

@@ -4,18 +4,19 @@ from collections.abc import Iterable
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def some(names: Iterable[str], most: int = 10) -> str:
     listed = list(names)
-    return ", ".join(listed[:most]) + f" and {len(listed) - most:,} more" * (len(listed) > most)
+    shown = ", ".join(listed[:most])
+    return f"{shown} and {len(listed) - most:,} more" if len(listed) > most else shown
 
 
 def clock(time_s: float) -> str:
     """Seconds after midnight as 07:05:00 or 25:10:30."""
     minutes, second = divmod(abs(round(time_s)), 60)
-    return f"{'-' * (round(time_s) < 0)}{minutes // 60:02}:{minutes % 60:02}:{second:02}"
+    return f"{'-' if round(time_s) < 0 else ''}{minutes // 60:02}:{minutes % 60:02}:{second:02}"
 
 
 def brief_clock(time_s: float) -> str:

@@ -110,7 +110,7 @@ class LineResult(Result):
         return pd.DataFrame(rows, columns=list(_FRONT_COLUMNS))
 
     def point(self, number: int) -> LineResult:
-        """The result for one row of `front`, as if its deviation had been the limit."""
+        """The result for the row of `front` with this `number`, from 1, as if its deviation had been the limit."""
         if not self.points:
             raise InputError("There is no timetable, so the front has no points.")
         point = self.points[require_whole("point", number, 1, len(self.points)) - 1]
@@ -223,7 +223,7 @@ def _section_occupancies_min(case: LineCase, calls: Calls) -> list[float]:
     The base train starts with the first train, and runs without a stop at the fastest class's times.
     """
     start = min(own[case.stations[0]].departure_min for own in calls.values())
-    extra = case.start_extra_min * all(case.stations[0] in train.stops for train in case.trains)
+    extra = case.start_extra_min if all(case.stations[0] in train.stops for train in case.trains) else 0.0
     runs = accumulate(min(section.run_min.values()) for section in case.sections[:-1])
     base = [start, *(start + extra + run for run in runs)]
     return [

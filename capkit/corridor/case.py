@@ -81,19 +81,20 @@ class LineCase:
 
     def running_min(self, train: LineTrain, section: Section) -> float:
         """The pure time, plus the extras where the train starts from a stop or comes to one."""
-        starts, stops = section.origin in train.stops, section.destination in train.stops
-        return section.run_min[train.train_class] + starts * self.start_extra_min + stops * self.stop_extra_min
+        start_min = self.start_extra_min if section.origin in train.stops else 0.0
+        stop_min = self.stop_extra_min if section.destination in train.stops else 0.0
+        return section.run_min[train.train_class] + start_min + stop_min
 
     def least_arrivals_min(self, train: LineTrain) -> list[float]:
         """Minutes from the train's departure to each station after the first, with least dwells."""
         arrivals, departure = [], 0.0
         for section in self.sections:
             arrivals.append(departure + self.running_min(train, section))
-            departure = arrivals[-1] + self.min_dwell_min * (section.destination in train.stops)
+            departure = arrivals[-1] + (self.min_dwell_min if section.destination in train.stops else 0)
         return arrivals
 
     def with_top_class_share(self, share: float) -> LineCase:
-        """The case with this share of its trains, to the nearest train, in the highest class.
+        """The case with this `share` of its trains, from 0 to 1 and to the nearest train, in the highest class.
 
         As few trains as possible change class, spread evenly over the list, and they keep their stops and ideal
         departures. A train that leaves the highest class joins the second.
@@ -116,7 +117,7 @@ class LineCase:
         return 60 * length_km / sum(section.run_min[train_class] for section in self.sections)
 
     def with_speed_difference(self, difference_kmh: float) -> LineCase:
-        """The case with its lowest class this much slower, over the whole line, than its highest, which is kept.
+        """The case with its lowest class `difference_kmh` slower, over the whole line, than its highest, which is kept.
 
         Classes between them are spaced evenly in speed. Times are rounded to the case's step.
         """

@@ -21,7 +21,11 @@ _MOST_LABELS = 50
 
 
 def line_front(result: LineResult) -> Any:
-    """Occupancy against deviation, with the proven bound on occupancy at each point's deviation."""
+    """Occupancy against deviation, with the proven bound on occupancy at each point's deviation.
+
+    Args:
+        result: What `capkit.line` returns.
+    """
     title = "What keeping cross-line trains to their times costs in occupancy"
     if not result.points:
         return style.message(title, result.sentences()[0])
@@ -54,7 +58,11 @@ def line_front(result: LineResult) -> Any:
 
 
 def time_distance(result: LineResult) -> Any:
-    """The train graph of a line result. Choose a point of the front with `result.point(number)`."""
+    """The train graph of a line result. Choose a point of the front with `result.point(number)`.
+
+    Args:
+        result: What `capkit.line` returns.
+    """
     title = "Time-distance diagram"
     if result.timetable is None:
         return style.message(title, result.sentences()[0])
@@ -111,7 +119,11 @@ def time_distance(result: LineResult) -> Any:
 
 
 def line_deviations(result: LineResult) -> Any:
-    """Each cross-line train's deviation from its ideal arrivals."""
+    """Each cross-line train's deviation from its ideal arrivals.
+
+    Args:
+        result: What `capkit.line` returns.
+    """
     title = "Deviation from ideal arrivals, by cross-line train"
     if result.timetable is None or not result.case.cross_line_trains:
         return style.message(
@@ -136,7 +148,11 @@ def line_deviations(result: LineResult) -> Any:
 
 
 def line_travel_times(result: LineResult) -> Any:
-    """Each train's travel time, beside the least that its stops allow."""
+    """Each train's travel time, beside the least that its stops allow.
+
+    Args:
+        result: What `capkit.line` returns.
+    """
     title = "Travel time by train"
     if result.timetable is None:
         return style.message(title, result.sentences()[0])

@@ -35,7 +35,7 @@ class LineCheck(Answer):
                 f"Its occupancy is {self.occupancy_min:,.10g} min, and its deviation {self.deviation_min:,.10g} min."
             )
             return ["The timetable keeps every rule of the line.", measures]
-        more = [f"... and {count - _MOST_SHOWN:,} more."] * (count > _MOST_SHOWN)
+        more = [f"... and {count - _MOST_SHOWN:,} more."] if count > _MOST_SHOWN else []
         return [
             f"The timetable has {counted(count, 'violation')}.",
             *self.violations.message[:_MOST_SHOWN],

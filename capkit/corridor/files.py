@@ -191,7 +191,7 @@ def _trains(
         for stop, count in Counter(row["stops"]).items():
             if stations and stop not in stations:
                 spaced = any(stop in station.split() for station in stations)
-                hint = did_you_mean(stop, stations) + " Quote a name that has a space." * spaced
+                hint = did_you_mean(stop, stations) + (" Quote a name that has a space." if spaced else "")
                 problems.add(row.place, f'station "{stop}" is not in {source.label("sections")}.{hint}')
             elif count > 1:
                 problems.add(row.place, f'the stop "{stop}" is listed twice.')

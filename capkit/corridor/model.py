@@ -74,7 +74,7 @@ def _dwells_stay_within_limits(model: Any, case: LineCase) -> None:
     for i, train in enumerate(case.trains):
         for before, after in pairwise(model.sections):
             stops = case.stations[after] in train.stops
-            least, most = (stops * _steps(case, limit) for limit in (case.min_dwell_min, case.max_dwell_min))
+            least, most = (_steps(case, limit) if stops else 0 for limit in (case.min_dwell_min, case.max_dwell_min))
             model.dwells.add((least, model.departure[i, after] - model.arrival[i, before], most))
 
 

@@ -22,7 +22,11 @@ _CAPACITY = "Trains turned an hour"
 
 
 def terminal_pattern(result: TerminalResult) -> alt.TopLevelMixin:
-    """One period, platform by platform. A bar has the colour of the departing service, and its dot of the arriving."""
+    """One period, platform by platform. A bar has the colour of the departing service, and its dot of the arriving.
+
+    Args:
+        result: What `capkit.terminal` returns.
+    """
     period_s, turns, case = result.value, result.turns, result.case
     turns = turns.assign(start_s=turns["arrival_s"], end_s=turns["departure_s"].clip(upper=period_s))
     across = turns[turns["departure_s"] > period_s]
@@ -59,7 +63,11 @@ def terminal_pattern(result: TerminalResult) -> alt.TopLevelMixin:
 
 
 def terminal_capacities(tradeoff: TerminalTradeoff) -> alt.TopLevelMixin:
-    """Theoretical, regular and robust capacity, each with a band up to its bound."""
+    """Theoretical, regular and robust capacity, each with a band up to its bound.
+
+    Args:
+        tradeoff: What `capkit.terminal_tradeoff` returns.
+    """
     table = tradeoff.capacities
     labels = [
         f"{found:.1f}" if found == most else f"{found:.1f}, at most {most:.1f}"
@@ -84,7 +92,11 @@ def terminal_capacities(tradeoff: TerminalTradeoff) -> alt.TopLevelMixin:
 
 
 def terminal_necessity(tradeoff: TerminalTradeoff) -> alt.HConcatChart:
-    """Capacity and punctuality against necessity, under even headways."""
+    """Capacity and punctuality against necessity, under even headways.
+
+    Args:
+        tradeoff: What `capkit.terminal_tradeoff` returns.
+    """
     base = alt.Chart(tradeoff.by_necessity).encode(
         x=alt.X("necessity:Q", title="Necessity", scale=alt.Scale(domain=[0, 1]), axis=alt.Axis(tickCount=5)),
         tooltip=_bracket_tooltip(),
@@ -105,7 +117,11 @@ def terminal_necessity(tradeoff: TerminalTradeoff) -> alt.HConcatChart:
 
 
 def terminal_intervals(*cases: Any) -> alt.TopLevelMixin:
-    """The interval matrix of each terminal case, on one colour scale."""
+    """The interval matrix of each terminal case, on one colour scale.
+
+    Args:
+        *cases: Terminal cases: folders, workbooks, examples' names or loaded cases.
+    """
     charts = []
     for case in map(load_terminal, cases):
         names = {move: " ".join(move) for move in case.moves}

@@ -37,7 +37,7 @@ class TerminalCheck(Answer):
     def sentences(self) -> list[str]:
         subject, count = f"With a period of {self.period_s:,.12g} s, the timetable", len(self.violations)
         if not self.ok:
-            more = [f"... and {count - _MOST_SHOWN} more."] * (count > _MOST_SHOWN)
+            more = [f"... and {count - _MOST_SHOWN} more."] if count > _MOST_SHOWN else []
             heading = f"{subject} has {counted(count, 'conflict')} at necessity {self.rules.necessity:g}."
             return [heading, *self.violations["detail"][:_MOST_SHOWN], *more]
         return [

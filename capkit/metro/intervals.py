@@ -44,7 +44,7 @@ def compute_intervals(diagram: Diagram, route_setting_s: float, driving: str) ->
         for cell in shared:
             one, other = uses[first][cell], uses[second][cell]
             resets = first[0] != second[0] or (cell in switched and one.links != other.links)
-            least_s = max(least_s, one.freed_s - other.needed_s + route_setting_s * resets)
+            least_s = max(least_s, one.freed_s - other.needed_s + (route_setting_s if resets else 0))
         turns = after_arrival and first[1] == second[1]
         intervals[first, second] = TURN if turns else math.ceil(100 * least_s - 1e-6) / 100
     return intervals

@@ -99,9 +99,16 @@ def terminal(
 ) -> TerminalResult:
     """Find the shortest repeating pattern of a terminal case, and prove a bound on its period.
 
-    `necessity`, from 0 to 1, is the share of each service's `late_s` and `early_s` that every interval must absorb.
-    `headways` is "even" or "free". `arrivals` is "fixed", at the service's own platform, or "flexible", at any.
-    `method` is "auto", a tree search, or "milp", the Pyomo model on HiGHS.
+    Args:
+        case: A terminal case: a folder, a workbook, an example's name or a loaded case.
+        necessity: From 0 to 1: the share of each service's `late_s` and `early_s` that every interval must absorb.
+        headways: "even" if each service's trains must be evenly spaced, or "free".
+        arrivals: "fixed", at the service's own platform, or "flexible", at any.
+        method: "auto", a tree search, or "milp", the Pyomo model on HiGHS.
+        time_limit: Seconds to solve for. With none, a fixed amount of work is done, which reproduces.
+        effort: A factor on that fixed work.
+        seed: The seed of the search.
+        progress: Whether to show a progress bar. By default, only in a terminal or a live notebook.
     """
     rules, budget = Rules(necessity, headways, arrivals), Budget(time_limit, seed, effort)
     require_choice("method", method, METHODS)

@@ -84,8 +84,16 @@ def terminal_tradeoff(
 ) -> TerminalTradeoff:
     """A terminal's theoretical, regular and robust capacity, and its capacity and punctuality against necessity.
 
-    In the simulation trains come in `mean_delay_s` late on average, and a departure is punctual up to `on_time_s`.
-    `time_limit` is for each pattern.
+    Args:
+        case: A terminal case: a folder, a workbook, an example's name or a loaded case.
+        necessity: From 0 to 1: the share of the delays that the robust pattern must absorb, as in `terminal`.
+        arrivals: "fixed", at the service's own platform, or "flexible", at any.
+        mean_delay_s: How late trains come in on average, in the simulation.
+        on_time_s: A departure counts as punctual up to this delay.
+        time_limit: Seconds for each pattern. With none, a fixed amount of work is done, which reproduces.
+        effort: A factor on that fixed work.
+        seed: The seed of the search.
+        progress: Whether to show a progress bar. By default, only in a terminal or a live notebook.
     """
     robust, whole = Rules(necessity, "even", arrivals), Budget(time_limit, seed, effort)
     mean_delay_s = require_number("mean_delay_s", mean_delay_s, most=MOST_INTERVAL_S)

@@ -49,13 +49,22 @@ def report(
 ) -> Reports:
     """Run notebooks, and write each to `out` as an executed notebook and as one HTML file that needs no network.
 
-    A notebook is a path, or a packaged one's name or number; by default the four core ones run. Each gets those of
-    the `parameters` that it has, and one that none of them has is an error. `case`, `scheme`, `release`, `time_limit`
-    and `seed` are parameters like the rest. With `scenarios`, a table with a name and parameters in each row, they
-    run once a row, and the index compares the answers.
-
     The notebooks share their timetables and bounds, so that one question has one figure in all of them.
     The core ones run side by side after the compression, unless they have a `time_limit`.
+
+    Args:
+        notebooks: Paths, or packaged notebooks' names or numbers. By default, the four core ones.
+        case: A folder, a workbook or an example's name. By default, each notebook's own.
+        parameters: Values by name. Each notebook gets those that it has, and one that none of them has is an error.
+        scenarios: A table with a name and parameters in each row. The notebooks run once a row, and the index
+            compares the answers.
+        out: The folder to write to.
+        overwrite: Replace even files that are not as capkit left them.
+        scheme: The scheme. This and the next three are parameters like the rest.
+        release: "sectional" or "route", in place of the case's rule.
+        time_limit: Seconds for each notebook's searches.
+        seed: The seed of those searches.
+        progress: Whether to say which notebook is running.
     If some runs fail, the others are written, and then InputError is raised.
     """
     named = {"case": case, "scheme": scheme, "release": release, "time_limit": time_limit, "seed": seed}

@@ -20,7 +20,11 @@ _WORKBOOK = "case.xlsx"
 def new(folder: str | Path, *, example: str | Path = "bdd", workbook: bool = False, overwrite: bool = False) -> Path:
     """Make a study: a copy of `example`, which may be any case, and the notebooks that suit it, set to read the copy.
 
-    The folder is itself the case, or with `workbook` holds it as case.xlsx, with a note on each column.
+    Args:
+        folder: Where to make it. The folder is itself the case.
+        example: A packaged example's name, or the path of a case.
+        workbook: Write the case as case.xlsx, with a note on each column.
+        overwrite: Replace even files that are not as capkit left them.
     """
     folder = Path(folder).expanduser()
     packaged = DATA / example if example in examples() else None
@@ -45,7 +49,13 @@ def new(folder: str | Path, *, example: str | Path = "bdd", workbook: bool = Fal
 
 
 def lab(folder: str | Path = ".", *, port: int | None = None, browser: bool = True) -> None:
-    """Serve a folder in JupyterLab until Ctrl-C. As ever with Jupyter, it is for this machine and needs its token."""
+    """Serve a folder in JupyterLab until Ctrl-C. As ever with Jupyter, it is for this machine and needs its token.
+
+    Args:
+        folder: The study folder.
+        port: The port to serve on. By default, 8888 or the next free one.
+        browser: Whether to open it in a browser, or only print the address.
+    """
     folder = Path(folder).expanduser()
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Make a study there with: capkit new {folder}")

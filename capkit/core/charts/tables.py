@@ -21,12 +21,16 @@ class ShownTable:
 
     def _repr_html_(self) -> str:
         html = str(self.text.to_html(index=False, border=0, classes="tex2jax_ignore mathjax_ignore"))
-        styles = cycle(' style="text-align: left"' * words for words in self.in_words)
+        styles = cycle(' style="text-align: left"' if words else "" for words in self.in_words)
         return re.sub("<(t[dh])>", lambda tag: f"<{tag[1]}{next(styles)}>", html)
 
 
 def table(frame: pd.DataFrame) -> ShownTable:
-    """One of capkit's tables for a report: headings in words and units, shares in percent, and no row numbers."""
+    """One of capkit's tables for a report: headings in words and units, shares in percent, and no row numbers.
+
+    Args:
+        frame: A table of any answer.
+    """
     if any(frame.index.names):
         frame = frame.reset_index()
     columns = {_heading(str(name)): [_text(value, name in _SHARES) for value in frame[name]] for name in frame}

@@ -260,7 +260,7 @@ class _Assembly:
                 heapq.heappush(heap, (cost, next(order), None, 0, links))
             elif mark:
                 passed = mark.kind == "signal" and mark.main and mark.facing == step
-                heapq.heappush(heap, (cost + _SIGNAL_PASSED_M * passed, next(order), toward, index, links))
+                heapq.heappush(heap, (cost + _SIGNAL_PASSED_M if passed else cost, next(order), toward, index, links))
             else:
                 for end in onward(toward):
                     vias = (via for via in end.edge.marked("via") if via.name in route.positions)

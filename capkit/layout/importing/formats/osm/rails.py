@@ -255,7 +255,7 @@ class _Reader:
         self.has_outlines = bool(beside)
         known: dict[Site, list[Tags]] = defaultdict(list)
         sure = [(site, edge) for site, tags, edge, *_ in beside if at_own_height(tags, self.way_tags[edge], [])]
-        for site, edge, *_ in (*served, *sure):
+        for site, edge in [*(stop[:2] for stop in served), *sure]:
             known[site].append(self.way_tags[edge])
         for site, tags, edge, low, high in beside:
             if not known[site] or at_own_height(tags, self.way_tags[edge], known[site]):
