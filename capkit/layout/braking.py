@@ -35,7 +35,12 @@ def braking_distances(
     service_brake_s: float = 0.0,
     speed_error_kmh: float = 0.0,
 ) -> BrakingDistances:
-    """The three curves at one speed or many. Automatic driving drops the driver's and the service brake's delays."""
+    """The three curves of `stock`, at one `speed_kmh` or many.
+
+    `driving` is "manual", or "automatic", which drops the driver's delay and `service_brake_s`, the time that the
+    service brake takes to apply. `acceleration_ms2` is the train's at that moment, and `gradient_permille` is uphill.
+    `speed_error_kmh` is how much faster than measured the train may be.
+    """
     manual = require_choice("driving", driving, DRIVINGS) == "manual"
     speed = np.asarray(speed_kmh, dtype=float) * KMH
     gradient = np.asarray(gradient_permille, dtype=float)

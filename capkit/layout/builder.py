@@ -19,7 +19,7 @@ class DiagramBuilder:
     """Add nodes, join them with links from left to right, then take the `diagram()` or the `case()`.
 
     Or draw it by `line`, and leave the switches, joints and signals to capkit. Keyword options are the columns of
-    `nodes.csv`, `links.csv` and `stock.csv`. Given a case, the builder starts from its diagram and its traffic.
+    `nodes.csv`, `links.csv` and `stock.csv`. `start` is a diagram, or a case with its traffic, to go on from.
 
     >>> halt = DiagramBuilder().border("W").signal("home", direction="right").signal("exit", direction="right")
     >>> halt.border("E").link("W", "home", 900).link("home", "exit", 300, track="1").link("exit", "E", 900).diagram()
@@ -41,45 +41,62 @@ class DiagramBuilder:
         self._drawn: set[str] = set()
 
     def node(self, name: str, kind: str, x: float | None = None, y: float | None = None, **options: Any) -> Self:
-        """Add a node of any kind. `x` and `y` place it in drawings, and have no effect on lengths."""
+        """Add a node with this `name`, of any `kind` that `nodes.csv` takes. `options` are its other columns.
+
+        `x` and `y` place it in drawings, and have no effect on lengths.
+        """
         self._nodes.append(Node(name, kind, x, y, **_options(Node, name, options)))
         return self
 
     def border(self, name: str, x: float | None = None, y: float | None = None, **options: Any) -> Self:
+        """Add a place where trains enter or leave. `name`, `x`, `y` and `options` are as for `node`."""
         return self.node(name, "border", x, y, **options)
 
     def signal(
         self, name: str, x: float | None = None, y: float | None = None, *, direction: str, **options: Any
     ) -> Self:
+        """Add a signal for trains whose `direction` is "left", "right" or "both".
+
+        `name`, `x`, `y` and `options` are as for `node`.
+        """
         return self.node(name, "signal", x, y, direction=direction, **options)
 
     def switch(self, name: str, x: float | None = None, y: float | None = None, **options: Any) -> Self:
+        """Add a switch. `name`, `x`, `y` and `options` are as for `node`."""
         return self.node(name, "switch", x, y, **options)
 
     def slip(self, name: str, x: float | None = None, y: float | None = None, **options: Any) -> Self:
+        """Add a double slip. `name`, `x`, `y` and `options` are as for `node`."""
         return self.node(name, "slip", x, y, **options)
 
     def diamond(self, name: str, x: float | None = None, y: float | None = None, **options: Any) -> Self:
+        """Add a flat crossing, whose legs are numbered. `name`, `x`, `y` and `options` are as for `node`."""
         return self.node(name, "diamond", x, y, **options)
 
     def joint(self, name: str, x: float | None = None, y: float | None = None, **options: Any) -> Self:
+        """Add a joint between two cells. `name`, `x`, `y` and `options` are as for `node`."""
         return self.node(name, "joint", x, y, **options)
 
     def buffer(self, name: str, x: float | None = None, y: float | None = None, **options: Any) -> Self:
+        """Add a buffer stop. `name`, `x`, `y` and `options` are as for `node`."""
         return self.node(name, "buffer", x, y, **options)
 
     def link(self, start: str, end: str, length_m: float, *, name: str = "", **options: Any) -> Self:
-        """Join the right side of `start` to the left side of `end`. Its name is "start-end" unless one is given."""
+        """Join the right side of the node `start` to the left side of `end`, by `length_m` of line.
+
+        Its `name` is "start-end" unless one is given. `options` are the other columns of `links.csv`.
+        """
         name = name or unused(f"{start}-{end}", self._link_names)
         self._links.append(Link(name, start, end, length_m, **_options(Link, name, options)))
         self._link_names.add(name)
         return self
 
     def line(self, *points: Point, start: str = "", end: str = "", flyover: bool = False, **options: Any) -> Self:
-        """Draw a line through these points, as the editor does. One step of x is 50 m, or what it is on lines nearby.
+        """Draw a line through these `points`, as the editor does. One step of x is 50 m, or as on lines nearby.
 
         Where it meets others there are switches and crossings, and it gets assumed tracks, joints and signals. `start`
-        and `end` name the borders at its first and last point.
+        and `end` name the borders at its first and last point. A `flyover` meets no line that it crosses. `options` are
+        columns of `links.csv`.
         """
         draft, options = self._draft(), _options(Link, "line", options)
         lines.draw(draft, points, options.pop("schemes", ()), flyover, **options)
@@ -102,12 +119,18 @@ class DiagramBuilder:
         return self
 
     def stock(self, name: str, **options: Any) -> Self:
-        """Add rolling stock. The first serves every train type that names none."""
+        """Add rolling stock with this `name`, and with `options` from the columns of `stock.csv`.
+
+        The first serves every train type that names none.
+        """
         self._stock.append(Stock(name, **_options(Stock, name, options)))
         return self
 
     def signal_route(self, name: str, signal: str, links: Iterable[str]) -> Self:
-        """List a route of the interlocking. From a signal that has listed routes, trains take no other way."""
+        """List a route of the interlocking: its `name`, the `signal` where it starts, and its `links` in travel order.
+
+        From a signal that has listed routes, trains take no other way.
+        """
         self._signal_routes.append(SignalRoute(name, signal, _words(links)))
         return self
 
@@ -125,7 +148,8 @@ class DiagramBuilder:
         """Lay a crossover from the link `start` to the link `end`, with a joint in its middle.
 
         The two links must run the same way. A train running forward along `start` can then cross to `end`, and one
-        running backward along `end` to `start`. `at` places the switches, as shares of the links' lengths.
+        running backward along `end` to `start`. `at` places the switches, as shares of the links' lengths. `name`
+        is that of its joint, `length_m` its length and `speed_kmh` its limit. It is in these `schemes`, or else in all.
         """
         if start == end:
             raise InputError(f'A crossover joins two different links, but both are "{start}".')
@@ -157,7 +181,12 @@ class DiagramBuilder:
         length_m: float | None = None,
         stock: str = "",
     ) -> Self:
-        """Add a type with one stop, and `count` such trains to the traffic."""
+        """Add a type with this `name` and one stop, and `count` such trains to the traffic.
+
+        It runs from the border `origin` to `destination`, and stands from `min_dwell_s` to `max_dwell_s`. Its routes
+        and track have all the tags in `allow` and none in `deny`. With `turnback` it reverses into another service.
+        `length_m` is its length, if not that of its `stock`.
+        """
         if name in self._case.type_by_name:
             raise InputError(f'There is already a train type "{name}".')
         least = require_whole(f'min_dwell_s of "{name}"', min_dwell_s, most=MOST_SECONDS)
@@ -173,7 +202,10 @@ class DiagramBuilder:
         return self
 
     def diagram(self, schemes: Iterable[str] | None = None) -> Diagram:
-        """The checked diagram. Faults come together in one InputError, each with the name of its element."""
+        """The diagram, checked in each of `schemes`: by default those that its elements name.
+
+        Faults come together in one InputError, each with the name of its element.
+        """
         diagram = Diagram(tuple(self._nodes), tuple(self._links), tuple(self._stock), tuple(self._signal_routes))
         check_diagram(diagram, chosen := self._schemes(schemes))
         if self._bare:
@@ -188,7 +220,8 @@ class DiagramBuilder:
     ) -> Case:
         """A case with the diagram and the traffic but no interlocking table yet: `capkit.routes` derives that.
 
-        It keeps the corrections of the case that the builder started from.
+        It keeps the corrections of the case that the builder started from, and its `name` and `operating_hours` unless
+        they are given.
         Give `schemes` where one of them has no element of its own, as in ["today", "with crossover"].
         """
         hours = self._case.operating_hours if operating_hours is None else operating_hours

@@ -24,7 +24,8 @@ _HOME_X, _LADDER_X, _LADDER_GAP = 3, 12, 4
 def through_station(tracks: int, *, trains: int | None = None, ladders: int = 1, track_length_m: float = 400) -> Case:
     """A case with its diagram, routes and traffic: `eastbound` and `westbound` trains that stop for 2 to 10 minutes.
 
-    There are four trains a track unless `trains` says otherwise. A second ladder allows parallel moves.
+    It has `tracks` platform tracks, from 1 to 200, each `track_length_m` long. There are four trains a track unless
+    `trains` says otherwise. Each throat has from 1 to 4 `ladders` of switches: a second allows parallel moves.
     """
     builder, first, second = _station(tracks, trains, ladders, track_length_m, through=True)
     builder.train_type("eastbound", "WA", "ED", 120, 600, count=first, allow="platform")
@@ -33,7 +34,11 @@ def through_station(tracks: int, *, trains: int | None = None, ladders: int = 1,
 
 
 def stub_terminal(tracks: int, *, trains: int | None = None, ladders: int = 1, track_length_m: float = 400) -> Case:
-    """Like `through_station`, with buffer stops: `local` trains turn in 5 to 15 minutes, `intercity` in 15 to 30."""
+    """Like `through_station`, with buffer stops: `local` trains turn in 5 to 15 minutes, `intercity` in 15 to 30.
+
+    It has `tracks` platform tracks, each `track_length_m` long, and `ladders` of switches in its throat. There are four
+    trains a track unless `trains` says otherwise.
+    """
     builder, first, second = _station(tracks, trains, ladders, track_length_m, through=False)
     builder.train_type("local", "WA", "WD", 300, 900, count=first, allow="platform", turnback=True)
     builder.train_type("intercity", "WA", "WD", 900, 1800, count=second, allow="platform", turnback=True)

@@ -6,8 +6,9 @@ no special case, and a steady acceleration is exact.
 """
 
 import math
+from bisect import bisect
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from capkit.station.diagram.case import Stock
 GRAVITY_MS2 = 9.80665
 KMH = 1 / 3.6  # in m/s
 _STEP_M = 10.0
+_SAME = 1e-7  # squared speeds or forces that differ by less differ by float error
 # Force changes fastest just after a start, so the first steps are short.
 _FIRST_STEPS_M = np.array([0.1, 0.3, 0.7, 1.5, 3.0, 6.0, 15.0])
 
@@ -51,6 +53,10 @@ class Run:
         """On leaving each position."""
         return np.append(np.diff(self.speed_ms**2) / (2 * np.diff(self.position_m)), 0.0)
 
+    def stretched(self, factor: float) -> Run:
+        """The same run, with every part of it taking `factor` times as long."""
+        return replace(self, speed_ms=self.speed_ms / factor, time_s=self.time_s * factor)
+
     def time_at(self, position_m: ArrayLike) -> Floats:
         """When the head is at these positions. Beyond its ends the run goes on at the same speed, or stands."""
         wanted = np.asarray(position_m, dtype=float)
@@ -72,8 +78,9 @@ def run_train(
 ) -> Run:
     """Run the head of a train from `start_m` to `end_m`, by default over all the sections from rest to rest.
 
-    With `flying_start` it comes in as fast as the limits and its brakes allow. The first and last sections go on for
-    ever, so the run may reach beyond them.
+    `stock` is the train, and `sections` are the line in travel order. The first and last go on for ever, so the run
+    may reach beyond them. With `flying_start` the train comes in as fast as the limits and its brakes allow. Unless it
+    `stops`, it leaves at speed. The run is the quickest possible, with no supplement.
     """
     edges = np.concatenate([[0.0], np.cumsum([section.length_m for section in sections])])
     position = _grid(edges, stock.length_m, start_m, float(edges[-1]) if end_m is None else end_m)
@@ -86,7 +93,7 @@ def run_train(
         allowed[-1] = 0.0
     reach = 2 * stock.braking_ms2 * position
     allowed = np.maximum(np.minimum.accumulate((allowed + reach)[::-1])[::-1] - reach, 0.0)
-    speed = np.sqrt(_pull(stock, position, allowed, gradient, allowed[0] if flying_start else 0.0))
+    speed = np.sqrt(_pull(stock, position, allowed, gradient, allowed.item(0) if flying_start else 0.0))
     return _timed(stock, position, speed, limit, gradient)
 
 
@@ -137,13 +144,21 @@ def _gradients_under_train(stock: Stock, sections: Sequence[Section], edges: Flo
 
 def _tractive_effort(stock: Stock) -> Callable[[float], float]:
     """kN at a speed in m/s."""
-    if stock.effort:
-        speeds, forces = np.array(stock.effort, dtype=float).T.copy()
-        return lambda speed: float(np.interp(speed / KMH, speeds, forces))
-    return lambda speed: stock.force_kn if speed * stock.force_kn <= stock.power_kw else stock.power_kw / speed
+    if not stock.effort:
+        return lambda speed: stock.force_kn if speed * stock.force_kn <= stock.power_kw else stock.power_kw / speed
+    # The curve goes on level at both ends. np.interp would take most of a run's time, called for one speed at a time.
+    curve = [(-1.0, stock.effort[0][1]), *stock.effort, (math.inf, stock.effort[-1][1])]
+    speeds = [kmh * KMH for kmh, _ in curve]
+
+    def effort(speed: float) -> float:
+        above = bisect(speeds, speed)
+        share = (speed - speeds[above - 1]) / (speeds[above] - speeds[above - 1])
+        return curve[above - 1][1] + share * (curve[above][1] - curve[above - 1][1])
+
+    return effort
 
 
-def _pull(stock: Stock, position: Floats, allowed: Floats, gradient: Floats, square: float) -> list[float]:
+def _pull(stock: Stock, position: Floats, allowed: Floats, gradient: Floats, square: float) -> Floats:
     """Squared speeds under full power and within `allowed`, by the midpoint rule."""
     effort = _tractive_effort(stock)
     inertia_t = stock.mass_t * stock.rotating_mass
@@ -155,15 +170,22 @@ def _pull(stock: Stock, position: Floats, allowed: Floats, gradient: Floats, squ
         resistance = stock.resistance_a + (stock.resistance_b + stock.resistance_c * kmh) * kmh
         return min((effort(speed) - resistance - slope) / inertia_t, stock.acceleration_ms2)
 
-    squares = [float(square)]
-    for step, ceiling, slope in zip(np.diff(position).tolist(), allowed[1:].tolist(), slope_kn.tolist(), strict=True):
-        middle = squares[-1] + step * acceleration(squares[-1], slope)
-        square = squares[-1] + 2 * step * acceleration(middle, slope)
+    # A train that holds its limit holds it until the limit or the gradient changes, so those steps are skipped.
+    changes = np.flatnonzero(np.abs(np.diff(allowed[1:])) + np.abs(np.diff(slope_kn)) > _SAME) + 1
+    changes_at = [*changes.tolist(), len(slope_kn)]
+    squares, steps, here = allowed.copy(), np.diff(position), 0
+    squares[0] = square
+    while here < len(steps):
+        step, slope, ceiling, before = steps.item(here), slope_kn.item(here), allowed.item(here + 1), square
+        square += 2 * step * acceleration(square + step * acceleration(square, slope), slope)
+        if square >= ceiling and abs(before - ceiling) <= _SAME:
+            square, here = ceiling, changes_at[bisect(changes_at, here)]
+            continue
+        here += 1
         if square <= 0 < ceiling:
-            here = len(squares)
             raise InputError(
                 f'stock "{stock.name}" stalls after {position[here] - position[0]:.0f} m, on a gradient of '
                 f"{gradient[here]:.3g} per mille. Check its mass, its force and its resistance."
             )
-        squares.append(max(min(square, ceiling), 0.0))
+        squares[here] = square = max(min(square, ceiling), 0.0)
     return squares

@@ -13,8 +13,10 @@ from capkit.station.case import Case, Route
 def headways(case: Any) -> pd.DataFrame:
     """The least seconds from the begin of the row's movement to the begin of the column's, made by another train.
 
-    It is empty where the two share no cell, or no scheme. The row's train goes first over every shared cell. Its dwell
-    is not counted: where the shared cell is the track at which it arrives, add the time until it has left again.
+    `case` is a station case with routes: a folder, a workbook, an example's name, a loaded case or an answer of
+    `routes`. An entry is empty where the two share no cell, or no scheme. The row's train goes first over every shared
+    cell. Its dwell is not counted: where the shared cell is the track at which it arrives, add the time until it has
+    left again.
     """
     case = load_station(case)
     least = np.full((len(case.routes),) * 2, np.nan)
@@ -35,7 +37,7 @@ def headways(case: Any) -> pd.DataFrame:
 
 
 def conflicts(case: Any) -> pd.DataFrame:
-    """Whether two routes share a cell, and so cannot be set at once."""
+    """Whether two routes share a cell, and so cannot be set at once. `case` is as for `headways`."""
     return headways(case).notna()
 
 

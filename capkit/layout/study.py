@@ -17,9 +17,12 @@ from capkit.core.wording import counted, some
 from capkit.layout.route_pairs import conflicts, headways
 from capkit.layout.routing.corrections import KEPT, LOST, REVIEW, Correction
 from capkit.layout.routing.interlocking import Interlocking, derive, require_diagram
+from capkit.layout.routing.network import Network
+from capkit.layout.routing.search import Search
+from capkit.layout.routing.signalling import assumptions
 from capkit.station.case import Case, Route
 from capkit.station.diagram.case import JUNCTIONS
-from capkit.station.paths import each_path
+from capkit.station.validation.no_path import has_path, why_no_path
 
 # Beyond this the matrix is too large to open in a spreadsheet with any use, and is left to Python.
 _MOST_ROUTES_IN_HEADWAY_FILE = 1_000
@@ -93,6 +96,11 @@ class Routes(Answer):
                 f"{counted(len(self.capped), 'pair')} of ends ({pairs}). Raise alternatives to keep more: bounds on "
                 "capacity hold for the routes kept."
             )
+        if self.interlocking.is_narrowed:
+            lines.append(
+                "The diagram is large, so it has routes only from each stop of a train type to the next. Derive them "
+                "again when the stops change."
+            )
         return [*lines, *self._corrections(), *self._dead_ends(), *self._assumptions()]
 
     def summary(self) -> dict[str, Any]:
@@ -140,17 +148,20 @@ class Routes(Answer):
     def _corrections(self) -> list[str]:
         found = self.interlocking.corrections
         if not (self.given.derivation and self.given.derivation.values("route")):
-            rows = f"{counted(len(found), 'row')} differed ({some([correction.item for correction in found], 4)})"
-            replaced = f"The case's own tables are replaced. {rows}, and the table corrections has the old values."
-            return self._against_the_table() + [replaced] * bool(found)
+            lines = self._against_the_table()
+            if found:
+                rows = f"{counted(len(found), 'row')} differed ({some([correction.item for correction in found], 4)})"
+                lines.append(
+                    f"The case's own tables are replaced. {rows}, and the table corrections has the old values."
+                )
+            return lines
         changed = {"gone": list(self.missing["route"]), "new": list(self.further["route"])}
         lines = [f"Routes that are {how}: {some(names)}." for how, names in changed.items() if names]
         for outcome, what in _OUTCOMES.items():
             if own := [f"{c.item}: {c.correction}. {c.reason}".strip() for c in found if c.outcome == outcome]:
                 lines += [f"{counted(len(own), 'correction')} {what}:", *(f"- {line}" for line in own[:_MOST_LISTED])]
-                lines += [f"- and {len(own) - _MOST_LISTED:,} more, in the table corrections."] * (
-                    len(own) > _MOST_LISTED
-                )
+                if len(own) > _MOST_LISTED:
+                    lines.append(f"- and {len(own) - _MOST_LISTED:,} more, in the table corrections.")
         return lines
 
     def _against_the_table(self) -> list[str]:
@@ -184,7 +195,7 @@ class Routes(Answer):
         assumed = {"node": sum(n.assumed for n in diagram.nodes), "link": sum(k.assumed for k in diagram.links)}
         if marked := [counted(count, what) for what, count in assumed.items() if count]:
             lines.append(f"The diagram marks {' and '.join(marked)} as assumed.")
-        return lines
+        return lines + assumptions(self.case)
 
 
 def routes(
@@ -197,10 +208,22 @@ def routes(
 ) -> Routes:
     """Derive cells, routes and blocking times from a case's diagram, for every scheme or for one.
 
-    Corrections to tables that were derived before are kept, unless `fresh`.
-    Further keywords override the [signalling] table of case.toml: `mode`, `alternatives`, `driving`,
-    `route_setting_s`, `sighting_s`, `release_s`, `overlap_m`, `overlap_release_s`, `calling_on_kmh`, and for
-    `mode="simple"` `average_speed_kmh`, `arrival_lead_s` and `departure_lead_s`.
+    `case` is a folder, a workbook, an example's name or a loaded case. `scheme` keeps that scheme alone. `release` is
+    "sectional" or "route", if not the case's own. Corrections to tables that were derived before are kept, unless
+    `fresh`. Further keywords override the [signalling] table of case.toml, and None takes a setting away:
+
+    - `alternatives`: the routes kept between two ends.
+    - `driving`: "manual" or "automatic".
+    - `route_setting_s`, `sighting_s`, `release_s`: the fixed parts of a hold.
+    - `overlap_m`, `overlap_release_s`: how far beyond its signal an arrival holds, and how long after it has stopped.
+    - `supplement_percent`: how much longer than the shortest possible every run takes.
+    - `stop_before_m`: how far short of the signal ahead trains stop, in place of mid-track.
+    - `distant_m`: how far before a main signal its distant signal stands.
+    - `turnout_speed`: "link", or "signal" if it holds from a route's signal to its last switch.
+    - `approach_kmh`, `approach_m`: a limit before a signal at danger, and its length.
+    - `start_kmh`, `start_m`: a limit after a stop, and its length.
+    - `calling_on_kmh`: the speed into an occupied track.
+    - `mode`: "physics", or "simple", which takes `average_speed_kmh`, `arrival_lead_s` and `departure_lead_s`.
     """
     given = load_station(case, for_its_tables=False).with_release(release)
     if scheme is not None:
@@ -213,7 +236,7 @@ def routes(
 def _without_path(case: Case) -> list[str]:
     """The train types that cannot run in any scheme."""
     views = [case.with_scheme(scheme) for scheme in case.schemes] or [case]
-    return [t.name for t in case.train_types if not any(next(each_path(view, t), None) for view in views)]
+    return [t.name for t in case.train_types if not any(has_path(view, t) for view in views)]
 
 
 def _require_paths(case: Case) -> None:
@@ -221,13 +244,9 @@ def _require_paths(case: Case) -> None:
     running = {traffic.type for traffic in case.traffic if traffic.count}
     for name in _without_path(case):
         if name in running:
-            train_type = case.type_by_name[name]
-            length = f" and its length of {train_type.length_m:g} m" if train_type.length_m else ""
-            problems.add(
-                train_type.place,
-                f'no route leads "{name}" from "{train_type.origin}" to "{train_type.destination}" by a track that '
-                f"suits its tags{length}.",
-            )
+            first = case.with_scheme()
+            obstacle = Search(Network(require_diagram(first))).obstacle
+            problems.add(*why_no_path(first, case.type_by_name[name], obstacle))
     problems.raise_if_any()
 
 

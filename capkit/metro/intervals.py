@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 from capkit.core.errors import Problems
 from capkit.layout.braking import time_needed
-from capkit.layout.routing.blocking import block, roll_out
+from capkit.layout.routing.blocking import block
+from capkit.layout.routing.line import roll_out
 from capkit.layout.routing.network import Network
 from capkit.layout.routing.search import Search, Way
 from capkit.layout.routing.signalling import Signalling

@@ -17,8 +17,10 @@ from capkit.core.files.output import require_writable, write_files
 from capkit.core.files.tables import TableInput
 from capkit.core.files.writing import csv_text
 from capkit.core.wording import counted
+from capkit.layout.routing.signalling import assumptions
 from capkit.reporting.notebooks import COMPRESSION, CORE, Notebook, find_notebook, names_a_path, notebooks_for
 from capkit.reporting.plan import INDEX, SCENARIO_RESULTS, Run, plan, read_scenarios
+from capkit.station.case import Case
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -125,8 +127,11 @@ def _require_safe_place(out: Path, runs: Sequence[Run], overwrite: bool) -> None
     require_writable(out, [*names, INDEX, *([SCENARIO_RESULTS] if runs[0].scenario else [])], overwrite)
 
 
-def _case_record(run: Run) -> dict[str, str]:
-    """The case's name and a checksum of its tables. A packaged notebook's case must load, or nothing is run."""
+def _case_record(run: Run) -> dict[str, Any]:
+    """The case's name, a checksum of its tables, and what its derived times assume.
+
+    A packaged notebook's case must load, or nothing is run.
+    """
     notebook = run.notebook
     default = notebook.parameters["case"].default if "case" in notebook.parameters else None
     given = run.values.get("case", default)
@@ -141,7 +146,12 @@ def _case_record(run: Run) -> dict[str, str]:
             raise
         return {"case": given, "checksum": ""}  # In the user's own notebook, `case` may mean something else.
     tables = "".join(str(text) for text in case_files(case).values() if text)
-    return {"case": case.name, "checksum": hashlib.sha256(tables.encode()).hexdigest()[:16]}
+    record: dict[str, Any] = {"case": case.name, "checksum": hashlib.sha256(tables.encode()).hexdigest()[:16]}
+    # No derived route has a run of 0 s. A notebook with signalling of its own shows the answer of `routes`.
+    is_derived = isinstance(case, Case) and case.diagram and all(route.run_s for route in case.routes)
+    if is_derived and "signalling" not in notebook.parameters:
+        record["assumptions"] = assumptions(case)
+    return record
 
 
 def _index(runs: Sequence[Run]) -> str:

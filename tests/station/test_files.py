@@ -181,7 +181,10 @@ def test_a_likely_slip_draws_a_warning(edited, file, old, new, message):
         ({"stops": (Stop(0, 60, ("platfrom",)),)}, 'tagged "platfrom". Nothing has the tag "platfrom". Did you mean'),
         ({"stops": (Stop(0, 60, ("long one",), ("fast",)),)}, 'tagged "long one" and not tagged "fast"'),
         ({"length_m": 500}, "long enough for its length_m of 500. They have 420.5 m"),
-        ({"destination": "1E2", "stops": (Stop(0, 60),)}, "with no stock named. The routes are timed for: unit"),
+        (
+            {"destination": "1E2", "stops": (Stop(0, 60),), "length_m": None},
+            "with no stock named. The routes are timed for: unit",
+        ),
         ({"origin": "East"}, 'none starts at "East"'),
     ],
 )

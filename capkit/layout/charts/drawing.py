@@ -93,7 +93,9 @@ def draw_diagram(diagram: Diagram, cell_of: Mapping[str, str]) -> Drawing:
     }
     strokes = []
     for link in diagram.links:
-        note = f"{link.name}: {link.length_m:.0f} m, {link.speed_kmh:g} km/h" + ", assumed" * link.assumed
+        note = f"{link.name}: {link.length_m:.0f} m, {link.speed_kmh:g} km/h"
+        if link.assumed:
+            note += ", assumed"
         cell = cell_of.get(link.name, "")
         strokes += [Stroke(*a, *b, cell, (link.name,), note) for a, b in pairwise(drawn[link.name])]
 
@@ -112,7 +114,7 @@ def draw_diagram(diagram: Diagram, cell_of: Mapping[str, str]) -> Drawing:
 
 
 def _symbols(node: Node, legs: list[tuple[str, list[tuple[float, float]]]]) -> Iterable[Symbol]:
-    name = node.name + " (assumed)" * node.assumed
+    name = f"{node.name} (assumed)" if node.assumed else node.name
     for side, line in legs if node.kind == "signal" else legs[:1]:
         (x, y), (to_x, to_y) = line[0], next((point for point in line if point != line[0]), line[0])
         angle = math.degrees(math.atan2(to_y - y, to_x - x))

@@ -14,12 +14,14 @@ from capkit.layout.charts.drawing import short, text_px
 from capkit.layout.charts.schematics import case_of, find_route
 from capkit.layout.motion import KMH
 from capkit.layout.route_pairs import headways, route_holds
-from capkit.layout.routing.blocking import Blocking, block
+from capkit.layout.routing.blocking import PARTS, Blocking, block
 from capkit.layout.routing.interlocking import Interlocking, Movement, derive
 from capkit.station.case import Case, Route, subject
 
 _MOST_ROUTES_IN_MATRIX = 70
-_MATRIX_PX = 700
+_MATRIX_PX, _STAIRS_PX, _FIGURE_PX = 700, 420, 10
+_BELOW = alt.Legend(orient="bottom")
+_PART_COLOURS = ("#b9bfc7", "#ffd98a", "#f5a55a", "#7fb2e5", "#c5ddf4", "#b58ad1")
 _HOLD_TOOLTIP = [
     alt.Tooltip("cell:N", title="Cell"),
     alt.Tooltip("start_s:Q", title="Held from (s)", format=".0f"),
@@ -28,7 +30,10 @@ _HOLD_TOOLTIP = [
 
 
 def speed_profile(case: Any, route: str) -> alt.LayerChart:
-    """The speed of a train along one route of a diagram, under its limit. `case` may be the result of `routes`."""
+    """The speed of a train along the `route` of that name, under its limit.
+
+    `case` is a case with a diagram, or the result of `routes`.
+    """
     interlocking = getattr(case, "interlocking", None) or derive(case_of(case))
     chosen, movement, blocking = _rerun(interlocking, route)
     run = blocking.run
@@ -42,9 +47,7 @@ def speed_profile(case: Any, route: str) -> alt.LayerChart:
     lines = lines.encode(
         x=_distance(movement),
         y=alt.Y("kmh:Q", title="Speed (km/h)", scale=alt.Scale(domain=[0, 1.15 * frame["kmh"].max()])),
-        color=alt.Color(
-            "line:N", title=None, scale=alt.Scale(range=[style.BOUND, style.VALUE]), legend=alt.Legend(orient="bottom")
-        ),
+        color=alt.Color("line:N", title=None, scale=alt.Scale(range=[style.BOUND, style.VALUE]), legend=_BELOW),
         tooltip=[alt.Tooltip("position_m:Q", title="Head at (m)"), alt.Tooltip("kmh:Q", title="km/h")],
     )
     spans = _spans(movement, blocking)
@@ -55,9 +58,10 @@ def speed_profile(case: Any, route: str) -> alt.LayerChart:
 
 
 def blocking_stairs(case: Any, route: str) -> alt.LayerChart | alt.Chart:
-    """When a movement holds each of its cells.
+    """When a movement on the `route` of that name holds each of its cells.
 
-    The result of `routes` is drawn to scale, with the train's head and tail. A case is drawn from its locking table.
+    If `case` is the result of `routes`, it is drawn to scale, with the parts of each hold and the train's head and
+    tail. Any other case is drawn from its locking table.
     """
     interlocking = getattr(case, "interlocking", None)
     if interlocking is None:
@@ -67,28 +71,49 @@ def blocking_stairs(case: Any, route: str) -> alt.LayerChart | alt.Chart:
         interlocking = derive(case)
     chosen, movement, blocking = _rerun(interlocking, route)
     spans, run = _spans(movement, blocking), blocking.run
-    time = alt.Y("start_s:Q", title="Time from the begin of the movement (s)", scale=alt.Scale(reverse=True))
-    boxes = alt.Chart(spans).mark_rect(color=style.VALUE, fillOpacity=0.25, stroke=style.VALUE, strokeWidth=0.7)
-    boxes = boxes.encode(x=_distance(movement, "start_m"), x2="end_m:Q", y=time, y2="end_s:Q", tooltip=_HOLD_TOOLTIP)
+    # Each part is a box of its own, and its tooltip has the whole hold's sum.
+    times = np.maximum.accumulate(blocking.parts_s - blocking.begin_s, axis=1)
+    lasts = {part: (times[:, index + 1] - times[:, index]).round(1) for index, part in enumerate(PARTS)}
+    parts = pd.concat(
+        spans.assign(part=part, from_s=times[:, index], until_s=times[:, index + 1], **lasts)
+        for index, part in enumerate(PARTS)
+    )
+    parts = parts.assign(lasts_s=parts["until_s"] - parts["from_s"], middle_s=(parts["until_s"] + parts["from_s"]) / 2)
+    is_tall = parts["lasts_s"] / np.ptp(times) * _STAIRS_PX >= _FIGURE_PX
+    is_wide = (parts["end_m"] - parts["start_m"]) / movement.line.length_m * style.WIDTH >= text_px("000")
+    figures = alt.Chart(parts[is_tall & is_wide]).mark_text(fontSize=_FIGURE_PX, color=style.INK)
+    figures = figures.encode(x="middle_m:Q", y="middle_s:Q", text=alt.Text("lasts_s:Q", format=".0f"))
+    boxes = alt.Chart(parts).mark_rect(stroke="white", strokeWidth=0.5)
+    boxes = boxes.encode(
+        x=_distance(movement, "start_m"),
+        x2="end_m:Q",
+        y=_time("from_s"),
+        y2="until_s:Q",
+        color=alt.Color("part:N", title=None, scale=alt.Scale(domain=PARTS, range=_PART_COLOURS), legend=_BELOW),
+        tooltip=[*_HOLD_TOOLTIP, *(alt.Tooltip(f"{part}:Q", title=f"{part} (s)") for part in PARTS)],
+    )
     since = (run.time_s - blocking.begin_s).round(2)
     shown = (since >= spans["start_s"].min()) | (len(since) == 2)
     frame = pd.concat(
         pd.DataFrame({"position_m": (run.position_m[shown] - behind).round(1), "time_s": since[shown], "end": name})
         for name, behind in (("Head", 0.0), ("Tail", run.stock.length_m))
     )
-    dash = alt.StrokeDash("end:N", title=None, legend=alt.Legend(orient="bottom"))
+    dash = alt.StrokeDash("end:N", title=None, legend=_BELOW)
     train = (
         alt.Chart(frame).mark_line(color=style.INK, clip=True).encode(x="position_m:Q", y="time_s:Q", strokeDash=dash)
     )
-    chart = alt.LayerChart(layer=[boxes, train, _span_labels(spans)]).properties(width=style.WIDTH, height=320)
-    subtitle = [_describe(chosen, movement, blocking)]
+    chart = alt.LayerChart(layer=[boxes, train, figures, _span_labels(spans)], width=style.WIDTH, height=_STAIRS_PX)
+    subtitle = [_describe(chosen, movement, blocking), "Figures are seconds. Point at a hold to see all its parts."]
     if interlocking.case.release == "route":
         subtitle.append("This case releases whole routes, so the solvers hold every cell as long as the last.")
     return style.finish(chart, f"Blocking times of route {chosen.name}", subtitle)
 
 
 def conflict_matrix(case: Any, routes: Iterable[str] | None = None, *, scheme: str | None = None) -> alt.Chart:
-    """Which routes conflict, coloured by the least headway. Of many routes it shows a sample, or `routes`."""
+    """Which routes of `case` conflict in one `scheme`, by default the first, coloured by the least headway.
+
+    `routes` names those to show. Without it, a case with many shows a sample.
+    """
     case = case_of(case)
     case = (case if case.routes or not case.diagram else derive(case).case).with_scheme(scheme)
     title = f"Route conflicts: {subject(case)}"
@@ -152,7 +177,7 @@ def _table_stairs(case: Case, route: Route) -> alt.Chart:
         x=alt.X(
             "cell:N", title="Cell, in travel order", sort=None, axis=alt.Axis(labelAngle=0 if len(holds) < 10 else -45)
         ),
-        y=alt.Y("start_s:Q", title="Time from the begin of the movement (s)", scale=alt.Scale(reverse=True)),
+        y=_time("start_s"),
         y2="end_s:Q",
         tooltip=_HOLD_TOOLTIP,
     )
@@ -177,6 +202,10 @@ def _describe(route: Route, movement: Movement, blocking: Blocking) -> str:
     return f"From {route.origin} to {route.destination} in {route.run_s} s ({train})."
 
 
+def _time(field: str) -> alt.Y:
+    return alt.Y(f"{field}:Q", title="Time from the begin of the movement (s)", scale=alt.Scale(reverse=True))
+
+
 def _distance(movement: Movement, field: str = "position_m") -> alt.X:
     scale = alt.Scale(domain=[0, movement.line.length_m], nice=False)
     return alt.X(
@@ -189,11 +218,11 @@ def _spans(movement: Movement, blocking: Blocking) -> pd.DataFrame:
     px_a_metre, free_from, rows = style.WIDTH / movement.line.length_m, -np.inf, []
     for span, start_s, end_s in blocking.holds[: len(movement.line.spans)]:
         middle_m = (span.start_m + span.end_m) / 2
-        has_room = middle_m * px_a_metre >= free_from
-        if has_room:
-            free_from = middle_m * px_a_metre + text_px("MM")
+        label = ""
+        if middle_m * px_a_metre >= free_from:
+            label, free_from = short(span.cell), middle_m * px_a_metre + text_px("MM")
         times = (start_s - blocking.begin_s, end_s - blocking.begin_s)
-        rows.append((span.cell, span.start_m, span.end_m, middle_m, *times, short(span.cell) * has_room))
+        rows.append((span.cell, span.start_m, span.end_m, middle_m, *times, label))
     return pd.DataFrame(rows, columns=["cell", "start_m", "end_m", "middle_m", "start_s", "end_s", "label"])
 
 

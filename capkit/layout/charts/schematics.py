@@ -30,8 +30,9 @@ _SHAPES = {
 
 
 def schematic(case: Any, route: str | None = None, *, scheme: str | None = None) -> alt.LayerChart | alt.Chart:
-    """The layout, with one route highlighted if it is named. `case` may also be a result that has one.
+    """The layout of `case`, which may also be a result that has one, with the `route` of that name highlighted.
 
+    `scheme` is the one to draw: by default the first that has the route.
     A diagram with positions is drawn as given. Any other case is laid out from the order of cells in its routes.
     """
     case = case_of(case)
@@ -51,7 +52,9 @@ def schematic(case: Any, route: str | None = None, *, scheme: str | None = None)
 
     tracks = case.tracks if network is None else network.diagram.tracks
     names = dict.fromkeys([*tracks, *locked, *(stroke.cell for stroke in drawing.strokes if stroke.cell)])
-    tooltip = [alt.Tooltip("cell:N", title="Cell"), *[alt.Tooltip("note:N", title="Link")] * (network is not None)]
+    tooltip = [alt.Tooltip("cell:N", title="Cell")]
+    if network is not None:
+        tooltip.append(alt.Tooltip("note:N", title="Link"))
     layers = [
         _rules([s for s in drawing.strokes if not s.cell], _LINE, 2),
         _rules([s for s in drawing.strokes if s.cell and s.cell not in tracks], style.MUTED, 2.5, tooltip),
@@ -85,7 +88,10 @@ def marked_schematic(
 
 
 def heat_map(result: Any) -> alt.LayerChart | alt.Chart:
-    """Each cell coloured by the share of the occupation time for which it is held (Liao and Mu's Figure 10)."""
+    """Each cell coloured by the share of the occupation time for which it is held (Liao and Mu's Figure 10).
+
+    `result` is the answer of `compress`.
+    """
     if not (hasattr(result, "case") and hasattr(result, "cells")):
         raise InputError(f"A heat map needs the result of compress, not {type(result).__name__}.")
     case: Case = result.case.with_scheme()
@@ -121,7 +127,9 @@ def heat_map(result: Any) -> alt.LayerChart | alt.Chart:
     order = dict.fromkeys([*case.tracks, *shares])
     texts = {name: (f"{short(name)}: {shares.get(name, 0):.0%}", short(name)) for name in order}
     busiest = ", ".join(f"{short(name)} ({share:.0%})" for name, share in list(shares.items())[:4])
-    subtitle = [f"Share of the occupation time. Busiest: {busiest}.", *[drawing.note] * bool(drawing.note)]
+    subtitle = [f"Share of the occupation time. Busiest: {busiest}."]
+    if drawing.note:
+        subtitle.append(drawing.note)
     return _finish(drawing, layers, place_labels(drawing, texts), title, subtitle)
 
 

@@ -43,8 +43,10 @@ def capped_pairs(case: Case, types: Collection[str]) -> Pairs:
 
 
 def cap_sentences(pairs: Pairs) -> list[str]:
-    named = some([f"{origin} to {destination}" for origin, destination in pairs]) if pairs else ""
+    if not pairs:
+        return []
+    named = some(f"{origin} to {destination}" for origin, destination in pairs)
     return [
         f"What is proven holds for the case's routes. They are capped for {counted(len(pairs), 'pair')} of ends that "
         f"may matter ({named}). To allow the diagram's others, derive them with capkit routes --alternatives N."
-    ] * bool(pairs)
+    ]

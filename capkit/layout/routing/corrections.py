@@ -136,7 +136,7 @@ class _Merge:
                 if name.endswith(("_s", "_m")) and None not in (mine, now):
                     values[name] = max(mine, now) if name.endswith("_s") else min(mine, now)
                 outcome = REVIEW if values[name] == mine else LOST
-            self.note(item, prefix + words, outcome, f"The diagram now gives {_shown(now)}." * (outcome != KEPT))
+            self.note(item, prefix + words, outcome, "" if outcome == KEPT else f"The diagram now gives {_shown(now)}.")
         return replace(new, **values)
 
     def cells(self, first: tuple[Cell, ...]) -> Iterator[Cell]:

@@ -6,10 +6,12 @@ without stopping has routes of its own: it alone has their stock, "passing-TYPE"
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise, product
 
 from capkit.core.errors import Problems, did_you_mean
-from capkit.station.case import TrainType
+from capkit.station.case import CALLING_ON, Cell, TrainType
 from capkit.station.diagram.case import Diagram, Stock
+from capkit.station.validation.no_path import tracks_for
 
 PASS_IN, PASS_OUT = "pass-in", "pass-out"
 
@@ -20,7 +22,8 @@ def is_passing(train_type: TrainType, diagram: Diagram) -> bool:
 
 
 def passing_stock(train_type: TrainType) -> str:
-    return f"{train_type.stock}/" * bool(train_type.stock) + f"passing-{train_type.name}"
+    own = f"passing-{train_type.name}"
+    return f"{train_type.stock}/{own}" if train_type.stock else own
 
 
 class Fleet:
@@ -40,6 +43,16 @@ class Fleet:
         stock = self._stock[train_type.stock or self._first]
         return replace(stock, length_m=train_type.length_m or stock.length_m)
 
+    def legs(self, cells: Sequence[Cell]) -> set[tuple[str, str]]:
+        """The pairs of borders and tracks between which some type may run without a stop."""
+        route_tags = {CALLING_ON, *(tag for link in self._diagram.links if not link.track for tag in link.tags)}
+        legs: set[tuple[str, str]] = set()
+        for train_type in self.types:
+            stops = ([track.name for track in tracks_for(stop, cells, route_tags)] for stop in train_type.stops)
+            for here, there in pairwise([[train_type.origin], *stops, [train_type.destination]]):
+                legs.update(product(here, there))
+        return legs
+
     def stopping(self, room_m: float) -> Iterator[tuple[str, Stock]]:
         """The `stock` column and the train for each timing of a route whose shortest track is `room_m` long."""
         several = len(self._stock) > 1
@@ -48,9 +61,10 @@ class Fleet:
             # Built-in stock has an assumed length, which bars no track: such a train fills the track at most.
             unsized = not self._diagram.stock and any(not train_type.length_m for train_type in self.types)
             lengths = [train.length_m for train in trains if train.length_m <= room_m + 1e-3]
-            lengths += [min(stock.length_m, room_m)] * unsized
+            if unsized:
+                lengths.append(min(stock.length_m, room_m))
             if lengths or not several:
-                yield name * several, replace(stock, length_m=max(lengths, default=room_m))
+                yield name if several else "", replace(stock, length_m=max(lengths, default=room_m))
 
     def train_types(self, route_stock: Collection[str]) -> tuple[TrainType, ...]:
         """The types with the stock, length and tags that lead each to the routes timed for it."""

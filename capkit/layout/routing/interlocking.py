@@ -1,7 +1,7 @@
 """From a case's diagram to its interlocking table, for every scheme at once."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import product
@@ -9,21 +9,12 @@ from typing import Any
 
 from capkit.core.errors import InputError, Problems
 from capkit.core.limits import MOST_CELLS
-from capkit.layout.routing.blocking import (
-    Blocking,
-    Line,
-    Timing,
-    block,
-    on_sight,
-    passing_timings,
-    roll_out,
-    stopping_timing,
-    through_line,
-)
+from capkit.layout.routing.blocking import Blocking, Timing, block, passing_timings, stopping_timing
 from capkit.layout.routing.corrections import Correction, as_derived, identity, keep_corrections, shared_by_hand
 from capkit.layout.routing.fleet import PASS_IN, PASS_OUT, Fleet, is_passing, passing_stock
-from capkit.layout.routing.network import Network
-from capkit.layout.routing.search import Search, Way, way_tags
+from capkit.layout.routing.line import Line, on_sight, roll_out, through_line
+from capkit.layout.routing.network import Move, Network
+from capkit.layout.routing.search import Pair, Search, Way, way_tags
 from capkit.layout.routing.signalling import Signalling, read_signalling, with_signalling
 from capkit.station.case import CALLING_ON, Case, Cell, Route, TrainType
 from capkit.station.diagram.case import Diagram, Stock
@@ -31,6 +22,8 @@ from capkit.station.diagram.derivation import joining_origins, record, with_tabl
 from capkit.station.diagram.validation import check_diagram
 
 MOST_ROUTES = 50_000
+# On a node, the runs between tracks grow with the square of the stations, and few are of use to any train.
+_MOST_PAIRS_OF_TRACKS = 600
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +40,9 @@ class Interlocking:
     case: Case
     signalling: Signalling
     movements: dict[str, Movement]  # by route
-    capped: tuple[tuple[str, str], ...]  # pairs of ends that may have more routes than were kept
+    capped: tuple[Pair, ...]  # pairs of ends that may have more routes than were kept
     corrections: tuple[Correction, ...] = ()  # what the given tables had that the diagram did not give
+    is_narrowed: bool = False  # to the legs of the train types
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,9 +64,13 @@ def derive(case: Case, fresh: bool = False, /, **settings: Any) -> Interlocking:
     fleet = Fleet(diagram, case.train_types)
 
     searches = {scheme: Search(Network(diagram.with_scheme(scheme))) for scheme in case.schemes or ("",)}
-    ways, capped = _ways_by_scheme(searches, signalling.alternatives)
     cells = _cells(searches)
-    _require_reached(diagram, [way for found in ways.values() for way in found])
+    pairs = {pair for search in searches.values() for pair in search.pairs}
+    _require_reached(diagram, pairs)
+    tracks = set(diagram.tracks)
+    if is_narrowed := bool(fleet.types) and sum(map(tracks.issuperset, pairs)) > _MOST_PAIRS_OF_TRACKS:
+        pairs &= fleet.legs(cells)
+    ways, capped = _ways_by_scheme(searches, signalling.alternatives, pairs)
 
     drafts: dict[tuple, _Draft] = {}
     schemes_of: dict[tuple, list[str]] = defaultdict(list)
@@ -100,7 +98,7 @@ def derive(case: Case, fresh: bool = False, /, **settings: Any) -> Interlocking:
     )
     derived = replace(derived, derivation=record(derived, cells))
     derived, corrections = keep_corrections(case, () if fresh else earlier, derived)
-    return Interlocking(derived, signalling, movements, tuple(capped), tuple(corrections))
+    return Interlocking(derived, signalling, movements, tuple(capped), tuple(corrections), is_narrowed)
 
 
 def require_diagram(case: Case) -> Diagram:
@@ -111,22 +109,21 @@ def require_diagram(case: Case) -> Diagram:
 
 def unreached_tracks(diagram: Diagram) -> list[str]:
     """The tracks of a diagram with one scheme that no train can get to from a border."""
-    ways, _ = Search(Network(diagram)).ways(1)
-    return _unreached(diagram, ways)
+    return _unreached(diagram, Search(Network(diagram)).pairs)
 
 
-def _unreached(diagram: Diagram, ways: list[Way]) -> list[str]:
+def _unreached(diagram: Diagram, pairs: Collection[Pair]) -> list[str]:
     reached = set(diagram.borders)
-    while more := {way.destination for way in ways if way.origin in reached} - reached:
+    while more := {destination for origin, destination in pairs if origin in reached} - reached:
         reached |= more
     return [track for track in diagram.tracks if track not in reached]
 
 
-def _require_reached(diagram: Diagram, ways: list[Way]) -> None:
+def _require_reached(diagram: Diagram, pairs: Collection[Pair]) -> None:
     problems = Problems("the diagram")
     if not diagram.tracks:
         problems.add("links", "no link names a track, so no train can stop or pass anywhere.")
-    for track in _unreached(diagram, ways):
+    for track in _unreached(diagram, pairs):
         problems.add(
             next(link.place for link in diagram.links if link.track == track),
             f'no route reaches track "{track}". A route needs a signal that faces it before its first switch, and '
@@ -135,9 +132,11 @@ def _require_reached(diagram: Diagram, ways: list[Way]) -> None:
     problems.raise_if_any()
 
 
-def _ways_by_scheme(searches: dict[str, Search], most: int) -> tuple[dict[str, list[Way]], list[tuple[str, str]]]:
+def _ways_by_scheme(
+    searches: dict[str, Search], most: int, pairs: set[Pair]
+) -> tuple[dict[str, list[Way]], list[Pair]]:
     """A scheme also gets every way of another that it allows, so the cap never makes more track look worse."""
-    own = {scheme: search.ways(most) for scheme, search in searches.items()}
+    own = {scheme: search.ways(most, pairs) for scheme, search in searches.items()}
     every = dict.fromkeys(way for found, _ in own.values() for way in found)
     if len(every) > MOST_ROUTES:
         raise InputError(f"The diagram gives more than {MOST_ROUTES:,} routes. Ask for fewer alternatives.")
@@ -173,7 +172,8 @@ class _Timer:
         self.shared, self.joining = shared, joining
 
     def drafts(self, network: Network, ways: list[Way]) -> Iterator[_Draft]:
-        lines = {way: roll_out(network, way, self.signalling) for way in ways}
+        turned = self._turned(network, ways)
+        lines = {way: roll_out(network, way, self.signalling, way in turned) for way in ways}
         shared = self.shared | {cell.name for cell in network.cells if cell.shared}
         for way, line in lines.items():
             runs = [(line, way_tags(network, way))]
@@ -186,6 +186,22 @@ class _Timer:
         for train_type in self.fleet.types:
             if is_passing(train_type, network.diagram):
                 yield from self._passing(network, lines, train_type)
+
+    def _turned(self, network: Network, ways: list[Way]) -> set[Way]:
+        """The ways out that some train takes after reversing, and so from the far end of the track."""
+        comes_from: dict[Move, set[str]] = defaultdict(set)
+        for way in ways:
+            comes_from[way.moves[-1].reverse()].add(way.origin)
+        turnbacks = {stop.allow for train_type in self.fleet.types for stop in train_type.stops if stop.turnback}
+        ends = {(t.origin, t.destination) for t in self.fleet.types if len(t.stops) == 1}
+        tags = {cell.name: {*cell.tags} for cell in network.cells}
+        return {
+            way
+            for way in ways
+            if way.origin in network.tracks
+            for origin in comes_from[way.moves[0]]
+            if (origin, way.destination) in ends or any(map(tags[way.origin].issuperset, turnbacks))
+        }
 
     def _passing(self, network: Network, lines: dict[Way, Line], train_type: TrainType) -> Iterator[_Draft]:
         """A passing train's speed depends on both its routes, so it gets one pair for each track: the quickest."""
@@ -240,9 +256,13 @@ def _names(case: Case, earlier: tuple[Route, ...], drafts: list[_Draft]) -> list
             names.append(same.pop(0))
             continue
         stem, number = f"{way.origin}-{way.destination}", 1
-        suffix = f"/{draft.stock}" * bool(draft.stock) + f"/{CALLING_ON}" * is_slow
-        while (name := stem + f".{number}" * (number > 1) + suffix) in taken:
+        suffix = f"/{draft.stock}" if draft.stock else ""
+        if is_slow:
+            suffix += f"/{CALLING_ON}"
+        name = stem + suffix
+        while name in taken:
             number += 1
+            name = f"{stem}.{number}{suffix}"
         taken.add(name)
         names.append(name)
     return names

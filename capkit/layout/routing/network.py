@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import takewhile
 from typing import NamedTuple
 
 from capkit.layout.routing.cells import find_cells
@@ -33,6 +34,7 @@ class Network:
                 self._rails[arriving] = [Move(o.link.name, o.outward) for o in legs if _connects(node, leg, o)]
                 if node.kind == "signal" and node.direction != leg.side:
                     self._signals[arriving] = node
+        self.moves = list(self._rails)
         self.tracks = self._track_chains()
 
     def link(self, move: Move) -> Link:
@@ -57,18 +59,33 @@ class Network:
         return [following for following in self._rails[move] if self.is_open(following)]
 
     def plain_line(self, move: Move) -> Iterator[Move]:
-        """This move and those that follow it, up to the first switch, crossing, track or end of the line."""
+        """This move and those that follow it, up to the first switch, crossing or end of the line."""
         seen = set()
         while move not in seen:
             seen.add(move)
             yield move
-            following = self._rails[move]
-            if self.node_after(move).kind in JUNCTIONS or not following or self.link(following[0]).track:
+            if self.node_after(move).kind in JUNCTIONS or not self._rails[move]:
                 return
-            move = following[0]
+            move = self._rails[move][0]
+
+    def to_signal(self, move: Move) -> list[Move]:
+        """The plain line from this move, as far as the first signal that faces the train."""
+        moves = []
+        for step in self.plain_line(move):
+            moves.append(step)
+            if self.signal_after(step):
+                break
+        return moves
 
     def ends_at_buffer(self, move: Move) -> bool:
-        return any(self.node_after(step).kind == "buffer" for step in self.plain_line(move))
+        """Whether only plain line, and no other track, lies between this move and a buffer stop."""
+        steps = takewhile(lambda step: step == move or not self.link(step).track, self.plain_line(move))
+        return any(self.node_after(step).kind == "buffer" for step in steps)
+
+    def entries(self, end: str) -> tuple[tuple[Move, ...], ...]:
+        """The first moves of a way from a track or a border, in each direction that the rails allow."""
+        legs = self.diagram.legs.get(end, ())
+        return self.tracks.get(end) or tuple((Move(leg.link.name, leg.outward),) for leg in legs)
 
     def _track_chains(self) -> dict[str, tuple[tuple[Move, ...], ...]]:
         """Each track from end to end, both ways."""

@@ -6,8 +6,9 @@ search meets the ways in order of time, and never wanders through a throat's cou
 
 import heapq
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import count, groupby
 
 import networkx as nx
@@ -23,6 +24,7 @@ _MOST_STEPS_AN_ALTERNATIVE = 2_000
 
 # A move, and the links that the listed signal route in force still prescribes.
 State = tuple[Move, tuple[str, ...]]
+Pair = tuple[str, str]  # an origin and a destination
 
 
 @dataclass(frozen=True)
@@ -44,24 +46,36 @@ class Search:
         self._ends: dict[str, dict[Move, tuple[Move, ...]]] = defaultdict(dict)
         self._find_starts_and_ends()
         self._graph = self._state_graph()
+        self._to_go: dict[str, dict[State, float]] = {}
 
-    def ways(self, alternatives: int) -> tuple[list[Way], list[tuple[str, str]]]:
+    @cached_property
+    def pairs(self) -> list[Pair]:
+        """The ends that the rails and the signals join."""
+        borders = set(self.network.diagram.borders)
+        return [
+            (origin, destination)
+            for destination in self._ends
+            for origin, starts in self._starts.items()
+            if origin != destination
+            and not {origin, destination} <= borders
+            and any((start[-1], ()) in self._time_to(destination) for start in starts)
+        ]
+
+    def ways(self, alternatives: int, wanted: Container[Pair] | None = None) -> tuple[list[Way], list[Pair]]:
         """Up to `alternatives` ways with different cells for each pair of ends, and the pairs that may have more."""
         found, capped = [], []
-        borders = set(self.network.diagram.borders)
-        for destination in self._ends:
-            to_go = self._time_to(destination)
-            for origin in self._starts:
-                if origin != destination and not {origin, destination} <= borders:
-                    ways, more = self._quickest(origin, destination, to_go, alternatives)
-                    found += ways
-                    capped += [(origin, destination)] * more
+        for pair in self.pairs:
+            if wanted is None or pair in wanted:
+                ways, more = self._quickest(*pair, alternatives)
+                found += ways
+                if more:
+                    capped.append(pair)
         return found, capped
 
     def between(self, origin: str, destination: str, alternatives: int) -> list[Way]:
         if origin not in self._starts or destination not in self._ends:
             return []
-        return self._quickest(origin, destination, self._time_to(destination), alternatives)[0]
+        return self._quickest(origin, destination, alternatives)[0]
 
     def allows(self, way: Way) -> bool:
         """Whether a way that was found in another scheme can be run in this one."""
@@ -74,6 +88,27 @@ class Search:
             states = {following for state in states for following in self._graph[state] if following[0] == move}
         return bool(states)
 
+    def obstacle(self, origins: list[str], destinations: list[str]) -> str:
+        """What bars the shortest run over the rails from any of these ends to any of those."""
+        network = self.network
+        rails = nx.DiGraph((move, following) for move in network.moves for following in network.rails(move))
+        firsts = {first[-1]: (origin, first) for origin in origins for first in network.entries(origin)}
+        lasts = [first[-1].reverse() for end in destinations if end not in origins for first in network.entries(end)]
+        if not (firsts and lasts):
+            return "the diagram has no two such places"
+        rails.add_nodes_from(firsts)
+        # Runs that keep to the direction of traffic come first.
+        cost, runs = nx.multi_source_dijkstra(rails, firsts, weight=lambda _, move, __: not network.is_open(move))
+        if not (reached := [last for last in lasts if last in runs]):
+            return "the rails do not lead there without reversing"
+        run = runs[min(reached, key=cost.__getitem__)]
+        origin, first = firsts[run[0]]
+        if closed := [move.link for move in (*first, *run) if not network.is_open(move)]:
+            return f'link "{closed[0]}" is one-way'
+        if (ahead := network.node_after(network.to_signal(run[0])[-1])).kind in JUNCTIONS:
+            return f'no signal faces a train from {origin} before {ahead.kind} "{ahead.name}"'
+        return "the direction of a border, or signal_routes.csv, bars the way"
+
     def cells(self, way: Way) -> tuple[str, ...]:
         passed = (self.network.cell_of.get(move.link) for move in way.moves)
         return tuple(cell for cell, _ in groupby(passed) if cell)
@@ -82,8 +117,7 @@ class Search:
         network = self.network
         for name in network.diagram.borders:
             direction = network.diagram.node_by_name[name].direction
-            for leg in network.diagram.legs[name]:
-                inward = Move(leg.link.name, leg.outward)
+            for (inward,) in network.entries(name):
                 if direction != "out":
                     self._add_start(name, (inward,))
                 if direction != "in":
@@ -95,15 +129,16 @@ class Search:
                     self._ends[track][chain[0]] = chain
 
     def _add_start(self, origin: str, first: tuple[Move, ...]) -> None:
-        """A route starts only where a signal faces the train before the first switch."""
-        moves = list(first[:-1])
-        for move in self.network.plain_line(first[-1]):
-            moves.append(move)
-            if not self.network.is_open(move):
-                return
-            if self.network.signal_after(move):
-                self._starts[origin].append(tuple(moves))
-                return
+        """A route starts only where a signal faces the train before the first switch. Halts may come before it."""
+        network = self.network
+        ahead = network.to_signal(first[-1])
+        end, has_signal = network.node_after(ahead[-1]), network.signal_after(ahead[-1])
+        # From a halt, the block may also end where the line does.
+        runs_out = end.kind == "buffer" or (end.kind == "border" and end.direction != "in")
+        if all(map(network.is_open, ahead)) and (has_signal or (runs_out and origin in network.tracks)):
+            if has_signal and not any(network.link(move).track for move in ahead[1:]):
+                first += tuple(ahead[1:])
+            self._starts[origin].append(first)
 
     def _following(self, state: State) -> Iterator[State]:
         move, prescribed = state
@@ -122,8 +157,11 @@ class Search:
         while waiting:
             state = waiting.pop()
             link = self.network.link(state[0])
-            junction = self.network.node_after(state[0]).kind in JUNCTIONS
-            cost = 3.6 * link.length_m / link.speed_kmh + _JUNCTION_S * junction + _TRACK_S * bool(link.track)
+            cost = 3.6 * link.length_m / link.speed_kmh
+            if self.network.node_after(state[0]).kind in JUNCTIONS:
+                cost += _JUNCTION_S
+            if link.track:
+                cost += _TRACK_S
             for following in self._following(state):
                 if following not in graph:
                     waiting.append(following)
@@ -131,11 +169,14 @@ class Search:
         return graph
 
     def _time_to(self, destination: str) -> dict[State, float]:
-        goals = [state for state in self._graph if state[0] in self._ends[destination]]
-        return nx.multi_source_dijkstra_path_length(self._graph.reverse(copy=False), goals) if goals else {}
+        if destination not in self._to_go:
+            goals = [state for state in self._graph if state[0] in self._ends[destination]]
+            backward = self._graph.reverse(copy=False)
+            self._to_go[destination] = nx.multi_source_dijkstra_path_length(backward, goals) if goals else {}
+        return self._to_go[destination]
 
-    def _quickest(self, origin: str, destination: str, to_go: dict[State, float], most: int) -> tuple[list[Way], bool]:
-        ends = self._ends[destination]
+    def _quickest(self, origin: str, destination: str, most: int) -> tuple[list[Way], bool]:
+        ends, to_go = self._ends[destination], self._time_to(destination)
         # Of equal ways the newest goes first, so that ties are followed to their end one at a time.
         newest = count(0, -1)
         heap: list[tuple[float, int, float, State, tuple[Move, ...]]] = []

@@ -7,10 +7,19 @@ from typing import Any
 from capkit.core.errors import InputError, Problems, did_you_mean, require_choice, require_number, require_whole
 from capkit.layout.braking import DRIVINGS
 from capkit.station.case import Case
+from capkit.station.diagram.case import Node, Stock
 from capkit.station.diagram.validation import MOST_SUPPLEMENT_PERCENT, NODE_RANGES
 
 CHOICES = {"mode": ("physics", "simple"), "driving": DRIVINGS, "turnout_speed": ("link", "signal")}
 USUAL_SUPPLEMENT_PERCENT = 5
+# The inputs without which times come out too short. Simple mode takes only the first two.
+_RUNNING = {"supplement_percent": "a running supplement", "stop_before_m": "stopping places"}
+_SIGNALS = {
+    "distant_m": "distant signals",
+    "turnout_speed": "turnout speeds that hold from the signal",
+    "approach_kmh": "a limit before a signal at danger",
+    "start_kmh": "a limit after a start",
+}
 _MOST_ALTERNATIVES = 100
 _MOST_VALUE = 3_600  # seconds, metres or km/h
 _MOST = {"supplement_percent": MOST_SUPPLEMENT_PERCENT, "distant_m": NODE_RANGES["distant_m"][1]}
@@ -44,6 +53,11 @@ class Signalling:
     departure_lead_s: float = 30
     assumed: tuple[str, ...] = ()  # the settings that capkit chose, and that the user should review
 
+    def of(self, item: Node | Stock, key: str) -> Any:
+        """A signal's or a stock's own value for a setting, or else the station's."""
+        own = getattr(item, key)
+        return getattr(self, key) if own is None else own
+
 
 def with_signalling(case: Case, /, **settings: Any) -> Case:
     """The case with these settings, which are then no longer assumed. None takes a setting away."""
@@ -62,6 +76,33 @@ def with_usual_supplement(case: Case) -> Case:
         return case
     assumed = [*_names(given.get("assumed", ())), "supplement_percent"]
     return with_signalling(case, supplement_percent=USUAL_SUPPLEMENT_PERCENT, assumed=assumed)
+
+
+def assumptions(case: Case) -> list[str]:
+    """What a reader must know of times that are derived from the case's diagram."""
+    assert case.diagram
+    given = case.settings.get("signalling", {})
+    signalling = read_signalling(given)
+    signals = [node for node in case.diagram.nodes if node.kind == "signal"]
+    has_own = {
+        "supplement_percent": [stock.supplement_percent is not None for stock in case.diagram.stock],
+        "stop_before_m": [any(node.stop_before_m is not None for node in case.diagram.nodes)],
+        "distant_m": [signal.distant_m is not None for signal in signals],
+    }
+    left_out = []
+    for key, words in (_RUNNING if signalling.mode == "simple" else _RUNNING | _SIGNALS).items():
+        own = has_own.get(key) or [False]
+        if key not in given and not all(own):
+            left_out.append(f"{words} ({key}, in part)" if any(own) else f"{words} ({key})")
+    lines = []
+    if left_out:
+        lines.append(
+            f"Left out of the derived times: {', '.join(left_out)}. Where the railway has these, the times are too "
+            "short and the capacity is too high. Give them under [signalling] in case.toml."
+        )
+    if assumed := [f"{key} = {getattr(signalling, key)}".removesuffix(".0") for key in signalling.assumed]:
+        lines.append(f"Assumed, and to be reviewed: {', '.join(assumed)}.")
+    return lines
 
 
 def read_signalling(values: Mapping[str, Any]) -> Signalling:

@@ -1,51 +1,78 @@
 """Why a type of train has no way through the station."""
 
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
 
-from capkit.station.case import Case, Route, TrainType
+from capkit.core.wording import some
+from capkit.station.case import Case, Cell, Stop, TrainType
 from capkit.station.paths import each_path
 from capkit.station.validation.findings import Names, place_of
+
+# Given the places from which a leg may start and those at which it may end, a sentence on what bars it.
+type Obstacle = Callable[[list[str], list[str]], str]
 
 
 def has_path(case: Case, train_type: TrainType) -> bool:
     return next(each_path(case, train_type), None) is not None
 
 
-def why_no_path(case: Case, train_type: TrainType) -> tuple[str, str]:
-    """Start from the type with no demands and add them one by one. The first that leaves no path is the cause."""
+def tracks_for(stop: Stop, cells: Iterable[Cell], route_tags: Collection[str]) -> list[Cell]:
+    """The tracks that a stop's tags allow, if its routes can have any of `route_tags`."""
+    needed = set(stop.allow).difference(route_tags)
+    return [c for c in cells if c.kind == "track" and needed <= set(c.tags) and set(stop.deny).isdisjoint(c.tags)]
+
+
+def why_no_path(case: Case, train_type: TrainType, obstacle: Obstacle | None = None) -> tuple[str, str]:
+    """The place and the cause: the first leg that no route makes, or else the first tag that leaves no path."""
     place = place_of(train_type, "train_types")
-    lead = f'no route leads "{train_type.name}" from {train_type.origin} to {train_type.destination}'
-    free = replace(train_type, length_m=None, stops=tuple(replace(s, allow=(), deny=()) for s in train_type.stops))
-    any_stock = replace(case, routes=tuple(replace(route, stock="") for route in case.routes))
-    if not has_path(any_stock, free):
-        return place, f"{lead}: {_why_unconnected(case.routes, free, case)}."
-    if not has_path(case, free):
-        stocks = ", ".join(sorted({route.stock for route in case.routes} - {""}))
-        own = f'with stock "{train_type.stock}"' if train_type.stock else "with no stock named"
-        return place, f"{lead} {own}. The routes are timed for: {stocks}."
-    tags = Names(tag for tags in (*(c.tags for c in case.cells), *(r.tags for r in case.routes)) for tag in tags)
+    lead = f'no route leads "{train_type.name}"'
+    route_tags = {tag for route in case.routes for tag in route.tags}
+    here = [train_type.origin]
+    for index, stop in enumerate((*train_type.stops, None)):
+        at, there = place_of(stop or train_type.stops[-1], place), [train_type.destination]
+        if stop:
+            tracks = tracks_for(stop, case.cells, route_tags)
+            for end, place_of_end in ((train_type.origin, 0), (train_type.destination, len(train_type.stops) - 1)):
+                if index == place_of_end and end in case.tracks:
+                    tracks = [track for track in tracks if track.name == end]
+            if not tracks:
+                break
+            there = [c.name for c in tracks if not c.length_m or c.length_m >= (train_type.length_m or 0)]
+            if not there:
+                lengths = some(dict.fromkeys(f"{track.length_m:g}" for track in tracks))
+                wanted = f"a track long enough for its length_m of {train_type.length_m:g}"
+                short = f"They have {lengths} m, and it needs {train_type.length_m:g} m."
+                return at, f"{lead} from {some(here)} to {wanted}. {short}"
+        # A train that starts or ends on its track takes no route to get there, or to leave.
+        if index == 0 and case.is_platform_end(train_type.origin):
+            here = there
+            continue
+        if stop is None and case.is_platform_end(train_type.destination):
+            break
+        leg = f"{lead} from {some(here)} to {some(there)}"
+        routes = [route for route in case.routes if route.origin in here and route.destination in there]
+        if not routes:
+            if obstacle:
+                return at, f"{leg}: {obstacle(here, there)}."
+            leaves = any(route.origin in here for route in case.routes)
+            return at, f"{leg}." if leaves else f'{leg}: none starts at "{some(here)}".'
+        here = list(dict.fromkeys(route.destination for route in routes if route.stock in ("", train_type.stock)))
+        if not here:
+            own = f'with stock "{train_type.stock}"' if train_type.stock else "with no stock named"
+            return at, f"{leg} {own}. The routes are timed for: {some(sorted({route.stock for route in routes}))}."
+    return _barring_tag(case, train_type, place, f"{lead} from {train_type.origin} to {train_type.destination}")
+
+
+def _barring_tag(case: Case, train_type: TrainType, place: str, lead: str) -> tuple[str, str]:
+    """Start from the type with no tags and add them one by one. The first that leaves no path is the cause."""
+    tags = Names(tag for item in (*case.cells, *case.routes) for tag in item.tags)
+    stops = [replace(stop, allow=(), deny=()) for stop in train_type.stops]
     for index, stop in enumerate(train_type.stops):
-        for column, tag in [*(("allow", tag) for tag in stop.allow), *(("deny", tag) for tag in stop.deny)]:
-            so_far = free.stops[index]
-            allow, deny = so_far.allow + (tag,) * (column == "allow"), so_far.deny + (tag,) * (column == "deny")
-            stops = (*free.stops[:index], replace(so_far, allow=allow, deny=deny), *free.stops[index + 1 :])
-            free = replace(free, stops=stops)
-            if not has_path(case, free):
+        for count, tag in enumerate((*stop.allow, *stop.deny), 1):
+            allow, deny = stop.allow[:count], stop.deny[: max(count - len(stop.allow), 0)]
+            stops[index] = replace(stop, allow=allow, deny=deny)
+            if not has_path(case, replace(train_type, stops=tuple(stops))):
                 ways = [f'tagged "{t}"' for t in allow] + [f'not tagged "{t}"' for t in deny]
                 hint = "" if tag in tags else f' Nothing has the tag "{tag}".{tags.hint(tag)}'
                 return place_of(stop, place), f"{lead} by a track or route {' and '.join(ways)}.{hint}"
-    reached = {track for _, path in zip(range(1000), each_path(case, free), strict=False) for track in path.tracks}
-    lengths = sorted({length for track in reached if (length := case.cell_by_name[track].length_m) is not None})
-    known = ", ".join(f"{length:g}" for length in lengths)
-    return place, f"{lead} by a track long enough for its length_m of {train_type.length_m:g}. They have {known} m."
-
-
-def _why_unconnected(routes: tuple[Route, ...], train_type: TrainType, case: Case) -> str:
-    origin, destination = train_type.origin, train_type.destination
-    if not case.is_platform_end(origin) and all(route.origin != origin for route in routes):
-        return f'none starts at "{origin}"'
-    if not case.is_platform_end(destination) and all(route.destination != destination for route in routes):
-        return f'none ends at "{destination}"'
-    if len(train_type.stops) > 1:
-        return f"no shunts join {len(train_type.stops)} stops between them"
-    return "no track has routes to both"
+    return place, f"{lead}."
