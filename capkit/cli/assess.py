@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 import capkit
 from capkit.cli import options
 
-_SHARED = ("release", "buffer_s", "time_limit", "effort", "seed")
+_SHARED = ("release", "buffer_s", "time_limit", "effort", "seed", "workers")
 _TABLES = "timetable assessed left_out conflicts violations critical_chain areas hours methods"
 
 

@@ -7,7 +7,7 @@ import capkit
 from capkit.cli import options
 from capkit.core.files.output import safe_names
 
-_SHARED = ("release", "buffer_s", "fixed_times", "time_limit", "effort", "seed")
+_SHARED = ("release", "buffer_s", "fixed_times", "time_limit", "effort", "seed", "workers")
 
 
 def add_arguments(parser: ArgumentParser) -> None:

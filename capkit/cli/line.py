@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 import capkit
 from capkit.cli import options
 
-_SHARED = ("time_limit", "effort", "seed")
+_SHARED = ("time_limit", "effort", "seed", "workers")
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -39,11 +39,15 @@ _SHARED: dict[str, tuple[str, dict[str, Any]]] = {
     ),
     "effort": ("--effort", {"type": float, "metavar": "X", "help": "scale that fixed work (default: 1)"}),
     "seed": ("--seed", {"type": int, "metavar": "N", "help": "the seed of the search (default: 0)"}),
+    "workers": (
+        "--workers",
+        {"type": int, "metavar": "N", "help": "searches at once, at most (default: 2, or all cores with a time limit)"},
+    ),
 }
 
 
 def add(parser: ArgumentParser, *names: str) -> None:
-    """Add shared arguments: case, timetable, scheme, release, buffer_s, time_limit, effort, seed, out."""
+    """Add shared arguments: case, timetable, scheme, release, buffer_s, time_limit, effort, seed, workers, out."""
     for name in names:
         if name == "case":
             parser.add_argument("case", metavar="CASE", help="a folder, an .xlsx workbook or a packaged example")

@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 import capkit
 from capkit.cli import options
 
-_SHARED = ("scheme", "release", "buffer_s", "time_limit", "effort", "seed")
+_SHARED = ("scheme", "release", "buffer_s", "time_limit", "effort", "seed", "workers")
 _OWN = (
     *("min_connect", "depot_capacity", "allocated_sets", "balance", "depot", "turning", "interval_s"),
     *("free_connections", "tolerance_s", "existing", "add", "period_s"),

@@ -6,7 +6,7 @@ import capkit
 from capkit.cli import options
 
 RULES = ("necessity", "headways", "arrivals")
-_SHARED = ("time_limit", "effort", "seed")
+_SHARED = ("time_limit", "effort", "seed", "workers")
 
 
 def add_rules(parser: ArgumentParser, headways: str = "free", arrivals: str = "flexible") -> None:

@@ -5,7 +5,7 @@ from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 import capkit
 from capkit.cli import options
 
-_SHARED = ("scheme", "release", "buffer_s", "fixed_times", "time_limit", "effort", "seed")
+_SHARED = ("scheme", "release", "buffer_s", "fixed_times", "time_limit", "effort", "seed", "workers")
 _OWN = ("top", "kinds", "candidates", "barred", "rank", "costs", "pairs", "cyclic")
 
 

@@ -30,7 +30,7 @@ class Budget:
         self.time_limit = None if time_limit is None else require_number("time_limit", time_limit, above=True)
         self.seed = require_whole("seed", seed, most=2**31 - 1)
         self._cancelled = threading.Event()
-        self._ends = (threading.Event(),)  # its own, after those of the budgets that it is a share of
+        self._ends = [threading.Event()]  # its own, after those of the budgets that it is a share of
         self.restart()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -38,7 +38,7 @@ class Budget:
         return vars(self) | {"_cancelled": self.interrupted, "_ends": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _cancelled=threading.Event(), _ends=(threading.Event(),))
+        vars(self).update(state, _cancelled=threading.Event(), _ends=[threading.Event()])
         if state["_cancelled"]:
             self.cancel()
 
@@ -83,7 +83,7 @@ class Budget:
         part = Budget(None, self.seed, workers=self.workers)
         part.effort = work * self.effort
         part.time_limit = None if self.time_limit is None else fraction * self.remaining_s()
-        part._cancelled, part._ends = self._cancelled, (*self._ends, *part._ends)
+        part._cancelled, part._ends = self._cancelled, self._ends + part._ends
         return part
 
     def again(self) -> Budget:

@@ -9,13 +9,15 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 LANES = 16
 
 type Vector = Any
+
+intrinsic: Any = extending.intrinsic  # its declared type counts the first argument, which callers do not pass
 
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _ZEROS = _FLOATS([0.0] * LANES)

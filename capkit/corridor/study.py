@@ -30,6 +30,7 @@ def line(
     time_limit: float | None = None,
     effort: float = 1.0,
     seed: int = 0,
+    workers: int | None = None,
     progress: bool | None = None,
 ) -> LineResult:
     """The timetable of least occupancy whose deviation from ideal times is at most `max_deviation` minutes.
@@ -45,9 +46,12 @@ def line(
         time_limit: Seconds to solve for. With none, a fixed amount of work is done, which reproduces.
         effort: A factor on that fixed work.
         seed: The seed of the search.
+        workers: How many searches may run at once. By default two, or with a time limit all cores.
         progress: Whether to show a progress bar. By default, only in a terminal or a live notebook.
     """
-    return line_within(load_line(case), Budget(time_limit, seed, effort), max_deviation, front, method, progress)
+    return line_within(
+        load_line(case), Budget(time_limit, seed, effort, workers), max_deviation, front, method, progress
+    )
 
 
 def line_within(

@@ -95,6 +95,7 @@ def terminal(
     time_limit: float | None = None,
     effort: float = 1.0,
     seed: int = 0,
+    workers: int | None = None,
     progress: bool | None = None,
 ) -> TerminalResult:
     """Find the shortest repeating pattern of a terminal case, and prove a bound on its period.
@@ -108,9 +109,10 @@ def terminal(
         time_limit: Seconds to solve for. With none, a fixed amount of work is done, which reproduces.
         effort: A factor on that fixed work.
         seed: The seed of the search.
+        workers: How many searches may run at once. By default two, or with a time limit all cores.
         progress: Whether to show a progress bar. By default, only in a terminal or a live notebook.
     """
-    rules, budget = Rules(necessity, headways, arrivals), Budget(time_limit, seed, effort)
+    rules, budget = Rules(necessity, headways, arrivals), Budget(time_limit, seed, effort, workers)
     require_choice("method", method, METHODS)
     return terminal_within(load_terminal(case), rules, budget, method, progress)
 

@@ -35,6 +35,7 @@ def saturation_curve(
     time_limit: float | None = None,
     effort: float = 1.0,
     seed: int = 0,
+    workers: int | None = None,
     progress: bool | None = None,
     **settings: Any,
 ) -> pd.DataFrame:
@@ -45,7 +46,7 @@ def saturation_curve(
     `time_limit` is for the whole curve.
     """
     require_choice("setting", setting, SETTINGS)
-    budget = Budget(time_limit, seed, effort)
+    budget = Budget(time_limit, seed, effort, workers)
     whole = load_station(case)
     station = whole.with_scheme(scheme).with_release(release)
     buffer_s = require_whole("buffer_s", buffer_s, most=MOST_SECONDS)

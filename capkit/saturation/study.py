@@ -42,6 +42,7 @@ def saturate(
     time_limit: float | None = None,
     effort: float = 1.0,
     seed: int = 0,
+    workers: int | None = None,
     progress: bool | None = None,
     **settings: Any,
 ) -> Saturation:
@@ -53,7 +54,7 @@ def saturate(
     With an `existing` timetable or result, its trains stay as they are and more of the type `add` are fitted in.
     With `period_s` the plan repeats. By default that is the period of an `existing` cyclic result, or else the case's.
     """
-    budget = Budget(time_limit, seed, effort)
+    budget = Budget(time_limit, seed, effort, workers)
     settings |= {"min_connect": min_connect, "depot_capacity": depot_capacity, "allocated_sets": allocated_sets}
     settings |= {"free_connections": free_connections, "tolerance_s": tolerance_s}
     if period_s is None and not isinstance(existing, pd.DataFrame):

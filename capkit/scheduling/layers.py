@@ -128,7 +128,7 @@ class Layers(Sequence[Alternative]):
     @cached_property
     def sample(self) -> list[Alternative]:
         """A few paths that have every move between them."""
-        found, before = set(), {0: 0}
+        found, before = set[int](), {0: 0}
         for moves, ranks in zip(self.moves, self.ranks, strict=True):
             through = {move: before[move.source] + rank for move, rank in zip(moves, ranks, strict=True)}
             found.update(through.values())

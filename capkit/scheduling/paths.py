@@ -1,4 +1,4 @@
-"""One whole path of a train: a chain of events with limits on each wait, and holds whose ends are offsets from events."""
+"""One whole path of a train: a chain of events with limits on each wait, and holds at offsets from them."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field

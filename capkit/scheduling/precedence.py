@@ -1,4 +1,4 @@
-"""Retiming a given timetable with the order on every cell kept: a longest path, or with a period, the least cycle time."""
+"""Retiming a given timetable with the order on every cell kept: a longest path, or the least cycle time."""
 
 from dataclasses import dataclass
 from fractions import Fraction

@@ -160,8 +160,7 @@ class Problem:
     @cached_property
     def unit(self) -> int:
         """The largest step that divides all the data. Without a period, some optimum has all its times on it."""
-        times = [time for train in self.trains for time in (*train.first_window, *train.last_window)]
-        times += [gap for rule in (*self.chains, *self.rules) for gap in (rule.least, rule.most)]
+        times = [gap for rule in self.all_rules for gap in (rule.least, rule.most)]
         for alternative in (alternative for kind in self.samples for alternative in kind):
             times += [*alternative.leads, *alternative.tails]
             times += [alternative.entry] if any(chain.at_entry for chain in self.chains) else []

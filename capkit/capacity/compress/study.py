@@ -43,6 +43,7 @@ def compress(
     time_limit: float | None = None,
     effort: float = 1.0,
     seed: int = 0,
+    workers: int | None = None,
     progress: bool | None = None,
     start: Compression | pd.DataFrame | None = None,
 ) -> Compression:
@@ -57,7 +58,7 @@ def compress(
     Ctrl-C returns the best so far.
     `start` is an earlier result or timetable to begin from; if it is valid here, the result is no worse.
     """
-    budget, whole = Budget(time_limit, seed, effort), load_station(case)
+    budget, whole = Budget(time_limit, seed, effort, workers), load_station(case)
     station = as_asked(whole.with_scheme(scheme).with_release(release), True if fixed_times is None else fixed_times)
     notes = []
     if scheme is None and len(whole.schemes) > 1:

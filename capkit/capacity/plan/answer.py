@@ -13,7 +13,7 @@ from capkit.capacity.plan.spare import SparePaths
 from capkit.capacity.plan.wording import length, minute
 from capkit.core.answer import Result
 from capkit.core.wording import counted, some
-from capkit.scheduling.service_rules import demands
+from capkit.scheduling.service_rules import in_force
 from capkit.station.case import Case, subject
 from capkit.station.holds import holds
 
@@ -84,11 +84,15 @@ class Plan(Result):
             return pd.DataFrame(columns=CONNECTION_COLUMNS)
         by_train = self.timetable.groupby("train")
         times = {"arrival": by_train["arrival_s"].first(), "departure": by_train["departure_s"].last()}
-        rows = []
-        for tie in (d.ties[0] for d in demands(self.case, self.timetable, self.period_s) if d.rule == "relation"):
-            time_s = times[tie.event][tie.train]
-            gap_s = times[tie.other_event][tie.other_train] - time_s + tie.laps * self.period_s
-            rows.append((*tie[:4], time_s % self.period_s, gap_s, tie.least_s, tie.most_s))
+        rows, types = [], by_train["type"].first()
+        for relation in in_force(self.case):
+            events, limits = (relation.event, relation.other_event), (relation.least_s, relation.most_s)
+            own, others = times[events[0]][types == relation.type], times[events[1]][types == relation.other_type]
+            for train, time_s in own.items():
+                gaps = (others - time_s - relation.least_s) % self.period_s + relation.least_s
+                if events[0] == events[1] and gaps.get(train) == 0:  # an event does not follow itself
+                    gaps[train] = self.period_s
+                rows.append((train, events[0], gaps.idxmin(), events[1], time_s % self.period_s, gaps.min(), *limits))
         return pd.DataFrame(rows, columns=CONNECTION_COLUMNS)
 
     @cached_property

@@ -41,7 +41,7 @@ def steadied(
 ) -> tuple[Options, Solution]:
     """Hold one service after another to one dwell, wherever the trains then fit with the same buffer."""
     mapped = station.mapped(case, options)
-    services = {}
+    services: dict[str, tuple[list[int], int]] = {}
     for service in mapped.problem.services:
         kind = mapped.problem.trains[service.trains[0]].kind
         services |= dict.fromkeys(

@@ -81,6 +81,7 @@ def spare_paths(
     time_limit: float | None = None,
     effort: float = 1.0,
     seed: int = 0,
+    workers: int | None = None,
     progress: bool | None = None,
 ) -> SparePaths:
     """How many more trains of a type fit into each period of a plan, with `buffer_s` between all trains.
@@ -88,7 +89,7 @@ def spare_paths(
     The services keep their rules and the plan's options, but not their times. The new trains may run at any time.
     With no `type`, it is the first that runs with no interval, or else the one with most trains.
     """
-    return spare_paths_within(plan, type, Budget(time_limit, seed, effort), buffer_s, progress)
+    return spare_paths_within(plan, type, Budget(time_limit, seed, effort, workers), buffer_s, progress)
 
 
 def spare_paths_within(

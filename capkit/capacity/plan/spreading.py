@@ -69,7 +69,7 @@ class _Timer:
         self._search = planner.new_search(0, RESTLESS._replace(margin=(2 * _MOST_SHIFT_S + _DELAY_S) / scale_s))
 
     def timed(self, start: Solution) -> tuple[float, Solution]:
-        """The best times for this order, and their cost. Times are in steps, so that the program's corners are whole."""
+        """The best times for this order, and their cost. In steps, the program's corners are whole."""
         problem, search, buffer_s = self._mapped.problem, self._search, start.value
         search.aim(buffer_s, buffer_s)
         if search.retimed(start) is None:

@@ -46,6 +46,7 @@ def plan(
     time_limit: float | None = None,
     effort: float = 1.0,
     seed: int = 0,
+    workers: int | None = None,
     progress: bool | None = None,
     start: Plan | pd.DataFrame | str | Path | None = None,
 ) -> Plan:
@@ -58,7 +59,7 @@ def plan(
     For each type in `spare`, it counts the further paths that would fit with `spare_buffer_s` between all trains.
     `start` is an earlier plan or timetable to begin from; if it is valid here, the result is no worse.
     """
-    budget, whole = Budget(time_limit, seed, effort), load_station(case)
+    budget, whole = Budget(time_limit, seed, effort, workers), load_station(case)
     types = list(dict.fromkeys(spare)) if isinstance(spare, Iterable) and not isinstance(spare, str) else [spare]
     require_whole("spare_buffer_s", spare_buffer_s, most=MOST_SECONDS)
     for name in types:

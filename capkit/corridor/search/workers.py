@@ -1,13 +1,14 @@
 """Runs of the annealer, two at a time."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from capkit.core.budget import Budget
 from capkit.core.compiled import random_state
+from capkit.core.workers import together
 from capkit.corridor.problem import Ints, LineProblem, Plan
 from capkit.corridor.search import annealing
 from capkit.corridor.search.annealing import MOST_LIFTED, NO_LIMIT, SPAN, START, Walk
@@ -53,14 +54,8 @@ def search(
                 done[index] = annealer.advance(part)
             plans[index] = Plan(annealer.walk.best_order, annealer.walk.best_shift)
 
-    with ThreadPoolExecutor(WORKERS) as pool:
-        workers = [pool.submit(work, worker) for worker in range(WORKERS)]
-        while not all(worker.done() for worker in workers):
-            with budget.catching_interrupt():
-                wait(workers, timeout=0.1)
-                tell(float(np.mean(done)))
-    for worker in workers:
-        worker.result()
+    jobs = [partial(work, worker) for worker in range(WORKERS)]
+    together(jobs, budget, lambda: tell(float(np.mean(done))), WORKERS if budget.timed else None)
     return [plans[index] for index in range(len(runs))]
 
 

@@ -43,6 +43,7 @@ def compare(
     time_limit: float | None = None,
     effort: float = 1.0,
     seed: int = 0,
+    workers: int | None = None,
     progress: bool | None = None,
 ) -> Comparison:
     """Compress two or more `schemes` of a case, by default all, and bracket each one's gain over the first.
@@ -56,7 +57,7 @@ def compare(
     too. That gives its buffer, its spare paths of `path_type`, and its minutes of delay, with the order kept or with
     `dispatch`. `delays` has other keywords of `simulate_delays`.
     """
-    budget = Budget(time_limit, seed, effort)
+    budget = Budget(time_limit, seed, effort, workers)
     searches = require_whole("searches", searches, most=_MOST_SEARCHES)
     stations = layouts(case, schemes, release)
     stretch = None

@@ -59,6 +59,7 @@ def decide(
     time_limit: float | None = None,
     effort: float = 1.0,
     seed: int = 0,
+    workers: int | None = None,
     progress: bool | None = None,
 ) -> Decision:
     """Find the cheapest scheme that takes the demand of the next `years`, and what each dearer one is worth.
@@ -74,7 +75,7 @@ def decide(
     `discount_rate` of 0.035, 60 `life_years` and 300 `days_a_year` are assumed, and that a period's trains repeat for
     the operating time, and not just for `hours_a_day`. `time_limit` covers all of this.
     """
-    budget = Budget(time_limit, seed, effort)
+    budget = Budget(time_limit, seed, effort, workers)
     given = layouts(case, schemes, release)
     priced = _costs(costs, list(given))
     given = {name: given[name] for name in _cheapest_first(given, priced)}

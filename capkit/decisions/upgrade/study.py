@@ -48,6 +48,7 @@ def upgrade(
     time_limit: float | None = None,
     effort: float = 1.0,
     seed: int = 0,
+    workers: int | None = None,
     progress: bool | None = None,
 ) -> Upgrade:
     """The `top` changes to a case's diagram, each as a scheme with its gain inside a proven interval.
@@ -58,7 +59,7 @@ def upgrade(
     `rank` is `gain` or `gain-for-cost`, and `costs` replaces the assumed unit costs.
     `time_limit` covers it all. Ctrl-C returns the best so far.
     """
-    budget, whole = Budget(time_limit, seed, effort), load_station(case, for_its_tables=False)
+    budget, whole = Budget(time_limit, seed, effort, workers), load_station(case, for_its_tables=False)
     top, rank = require_whole("top", top, 1, _MOST_PROPOSALS), require_choice("rank", rank, RANKS)
     given = whole.with_scheme(scheme).with_release(release)
     drawn = _as_drawn(given)

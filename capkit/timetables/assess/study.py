@@ -51,6 +51,7 @@ def assess(
     time_limit: float | None = None,
     effort: float = 1.0,
     seed: int = 0,
+    workers: int | None = None,
     progress: bool | None = None,
 ) -> Assessment:
     """Find the timetable's conflicts, and the shortest period in which it repeats with its order and routes kept.
@@ -62,7 +63,7 @@ def assess(
     belong to the design code's formulas. All four default to the case's [assessment] table.
     With `free_choice`, the same trains are also compressed in any order and by any route.
     """
-    budget = Budget(time_limit, seed, effort)
+    budget = Budget(time_limit, seed, effort, workers)
     buffer_s = require_whole("buffer_s", buffer_s, most=MOST_SECONDS)
     if not isinstance(free_choice, bool):
         raise InputError(f"free_choice is {free_choice!r}, but must be True or False.")

@@ -44,6 +44,7 @@ def punctuality(
     time_limit: float | None = None,
     effort: float = 1.0,
     seed: int = 0,
+    workers: int | None = None,
     progress: bool | None = None,
 ) -> Punctuality:
     """How punctual a repeating service is on each scheme, within intervals that cover timetables and days alike.
@@ -52,7 +53,7 @@ def punctuality(
     `timetables` times more, independently. Every timetable repeats for `hours`, by default the case's operating time,
     on the same `days`. The keywords for delays are those of `simulate_delays`.
     """
-    budget = Budget(time_limit, seed, effort)
+    budget = Budget(time_limit, seed, effort, workers)
     timetables = require_whole("timetables", timetables, 2, 100)
     hours = None if hours is None else require_number("hours", hours, most=24, above=True)
     laws = entry_delay_s, dwell_delay_s, delayed_share, measured_delays

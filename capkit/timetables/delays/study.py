@@ -45,6 +45,7 @@ def simulate_delays(
     time_limit: float | None = None,
     effort: float = 1.0,
     seed: int = 0,
+    workers: int | None = None,
     progress: bool | None = None,
 ) -> DelayStudy:
     """Run the timetable on many days, and pass each delay on through the holds.
@@ -55,7 +56,7 @@ def simulate_delays(
     `measured_delays` is a table to draw from in place of those laws. With `dispatch`, a dispatcher changes order,
     routes and tracks, and weighs each type's waiting by its `priorities`, 1 by default.
     """
-    budget = Budget(time_limit, seed, effort)
+    budget = Budget(time_limit, seed, effort, workers)
     station, rows = read_given(case, timetable, scheme, release)
     if incidents is not None and not isinstance(incidents, Mapping):
         raise InputError(f"incidents is {incidents!r}, but must be a dictionary of seconds by train.")
@@ -121,7 +122,7 @@ def _by_buffer(mix: Case, buffers: list[int], trial: Trial, budget: Budget, prog
         from capkit.timetables.delays.schemes import through_the_day
 
         time_limit = budget.time_limit and budget.time_limit / len(buffers)
-        part = Budget(time_limit, budget.seed, _WORK_A_BUFFER * budget.effort)
+        part = Budget(time_limit, budget.seed, _WORK_A_BUFFER * budget.effort, budget.workers)
         dense = compress_within(mix, part, buffer_s=buffer_s, start=last, progress=progress)
         if dense.timetable is not None and dense.capacity is not None:
             day = through_the_day(dense, _PERIODS) if dense.cyclic else dense.timetable

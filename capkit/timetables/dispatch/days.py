@@ -68,7 +68,10 @@ class Dispatcher:
                     row, changed = tuple(part[len(rows)] for part in kept), None
                 else:
                     delay_s = day.run.times - self._plan.times
-                    row, changed = (delay_s.ravel(), day.knock_on_s.ravel(), day.cell.ravel()), day.other_track.sum()
+                    row, changed = (
+                        (delay_s.ravel(), day.knock_on_s.ravel(), day.cell.ravel()),
+                        int(day.other_track.sum()),
+                    )
                     if self._worst is None or day.knock_on_s.sum() > self._worst.knock_on_s.sum():
                         self._worst = day
                 changes[len(rows) :], rows[len(rows) :] = [changed], [row]

@@ -75,6 +75,7 @@ def insert_randomly(
     time_limit: float | None = None,
     effort: float = 1.0,
     seed: int = 0,
+    workers: int | None = None,
     progress: bool | None = None,
 ) -> RandomInsertion:
     """Put trains of the mix at random free places in the operating time, until one finds none, and count them.
@@ -85,7 +86,7 @@ def insert_randomly(
     """
     runs = require_whole("runs", runs, 1, _MOST_RUNS)
     buffer_s = require_whole("buffer_s", buffer_s, most=MOST_SECONDS)
-    budget = Budget(time_limit, seed, effort)
+    budget = Budget(time_limit, seed, effort, workers)
     if timetable is None:
         station = load_station(case).with_scheme(scheme).with_release(release)
         validate_for_solving(station)

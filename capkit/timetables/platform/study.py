@@ -50,6 +50,7 @@ def platform(
     time_limit: float | None = None,
     effort: float = 1.0,
     seed: int = 0,
+    workers: int | None = None,
     progress: bool | None = None,
 ) -> Platforming:
     """Give each train a track and routes, the best by `rule`. With `keep`, those that the timetable names stay.
@@ -73,7 +74,7 @@ def platform(
         checked_costs("track_costs", track_costs, [*station.tracks, *product(station.type_by_name, station.tracks)]),
         checked_costs("route_costs", route_costs, list(station.route_by_name)),
     )
-    budget = Budget(time_limit, seed, effort)
+    budget = Budget(time_limit, seed, effort, workers)
     bare, kept = with_mix(station, {}), set(booked.rows["train"] if keep else ())
     rules = Rules(max_shift_s, step_s, buffer_s, period, kept=kept, whole=True, safety_s=safety_s)
     repairing = build(bare, booked.rows, rules)

@@ -41,6 +41,7 @@ def repair(
     time_limit: float | None = None,
     effort: float = 1.0,
     seed: int = 0,
+    workers: int | None = None,
     progress: bool | None = None,
 ) -> Repair:
     """Choose tracks, routes and times: drop the fewest trains, then move least, then change the fewest tracks.
@@ -50,7 +51,7 @@ def repair(
     Trains that are `fixed`, by name or by type, keep their times and tracks.
     A change of track counts as `track_change_s` seconds of moving.
     """
-    budget = Budget(time_limit, seed, effort)
+    budget = Budget(time_limit, seed, effort, workers)
     max_shift_s, step_s = checked_steps(max_shift_s, step_s, "step_s")
     buffer_s = require_whole("buffer_s", buffer_s, most=MOST_SECONDS)
     track_change_s = require_whole("track_change_s", track_change_s, most=MOST_SECONDS)

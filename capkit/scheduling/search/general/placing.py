@@ -87,10 +87,10 @@ def _price_columns(
             move, time = net.moves[walk.move[other, other_event]], walk.time[other, other_event] + shift - start
             if time + move.after <= earliest or time - move.before >= latest:
                 continue
-            if other == train and not shift:
-                # The stays keep two portions' neighbouring moves apart, but not those that are farther.
-                if abs(event - other_event) < 2 or move.portion == net.moves[walk.move[train, event]].portion:
-                    continue
+            # The stays keep two portions' neighbouring moves apart, but not those that are farther.
+            is_own = other == train and not shift
+            if is_own and (abs(event - other_event) < 2 or move.portion == net.moves[walk.move[train, event]].portion):
+                continue
             apart, row = lanes - time, move.shape * net.columns
             first, end = net.first_bar[row + layer.first_column], net.first_bar[row + layer.end_column]
             for number in range(first, end):

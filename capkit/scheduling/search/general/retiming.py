@@ -4,6 +4,8 @@ Two holds come in the order of their middles. Each such order is an arc between 
 the times. Only trains that are near each other get arcs at first. Any others that then clash are added.
 """
 
+from typing import Any
+
 import numpy as np
 
 from capkit.core.arrays import Ints, Records
@@ -29,6 +31,8 @@ _HEAVIEST = 1e4
 _NEXT_TRAINS = 6  # so many get arcs however far they are, or a gap in the day would let two halves collide
 _MOST_ADDITIONS = 12
 
+type _Arc = tuple[Any, ...]  # a tail, a head and a length
+
 
 @inlined
 def _add_arc(walk: Walk, orders: Orders, tail: int, head: int, length: int, laps: int, buffered: int) -> None:
@@ -46,13 +50,13 @@ def _keep_apart(
     orders: Orders,
     times: Ints,
     period: int,
-    after: tuple[int, int, int],
-    before: tuple[int, int, int],
+    after: _Arc,
+    before: _Arc,
     buffered: bool,
     is_own: bool,
     adds_arcs: bool,
 ) -> float:
-    """Two holds must keep one of two arcs, each a tail, a head and a length. Returns the cost of their overlap.
+    """Two holds must keep one of two arcs. Returns the cost of their overlap.
 
     With a period, the second hold comes after one run of the first and before the next. `is_own` where they are one
     portion's, whose run does not clash with itself.

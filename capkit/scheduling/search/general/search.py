@@ -5,6 +5,7 @@ from collections import defaultdict
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from capkit.core.arrays import Ints, Records
 from capkit.core.compiled import random_state
@@ -272,13 +273,14 @@ def _tied_to_the_clock(problem: Problem) -> list[int]:
     return sorted(tied)
 
 
-def _walk(problem: Problem, network: Network, random: Ints) -> Walk:
+def _walk(problem: Problem, network: Network, random: NDArray[np.uint64]) -> Walk:
     count, net = len(problem.trains), network.arrays
     kinds = np.array([train.kind for train in problem.trains], np.int64)
     trains = np.zeros(count + 1, arrays.TRAIN)
     trains["first_layer"][:-1] = np.array(network.first_layer)[kinds]
     trains["events"][:-1] = np.array([len(kind.moves) for kind in network.kinds])[kinds]
-    services, members = [(0, 0, 0, 0, 0, 0)], [0]  # the first is for the trains that have none
+    services: list[tuple[int, ...]] = [(0, 0, 0, 0, 0, 0)]  # the first is for the trains that have none
+    members = [0]
     for own, *rest in problem.services:
         trains["service"][list(own)] = len(services)
         services.append((len(members), len(members) + len(own), *rest))

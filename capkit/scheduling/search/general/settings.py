@@ -11,7 +11,7 @@ class Settings(NamedTuple):
     decay: float = 0.9  # of what a weight has gained, in each round
     noise: float = 0.08  # on each move and each time, to break ties
     dwell_rent: float = 0.03  # of a second on any track, which keeps stays short
-    load_price: float = 3.0  # of a second on the busiest cells
+    load_price: float = 1.5  # of a second on the busiest cells
     step: float = 0.6  # between the times of a wide look
     jumps: float = 1.3  # looks at a random part of the day, for each placing
     bystanders: float = 0.012  # the share of the trains with no clash that are placed again in a round
@@ -27,6 +27,18 @@ class Settings(NamedTuple):
 
 RESTLESS = Settings()
 PATIENT = Settings(
-    growth=1.2, decay=0.985, noise=0.06, dwell_rent=0.002, load_price=4.0, step=1.1, jumps=1.0, nearly=10.0
+    growth=1.2,
+    decay=0.985,
+    noise=0.04,
+    dwell_rent=0.002,
+    load_price=1.0,
+    step=1.1,
+    jumps=1.0,
+    nearly=20.0,
+    pause=0.5,
+    cut=1.0,
+    last_cut=0.3,
+    patience=5000,
+    heat=0.2,
 )
 FOR_BUFFERS = RESTLESS._replace(load_price=0.0), PATIENT._replace(load_price=1.0)

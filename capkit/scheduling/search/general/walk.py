@@ -22,7 +22,8 @@ HOUR_S = 3600
 STATE = record(
     "goal span period buffer step unit shortest_period target enough value best kept_value found "
     "placed longest arcs work looks retime_at asked_at longest_span",
-    floats="fade clash growth decay noise look_step margin jumps bystanders nearly pause cut lateness heat patience boost",
+    floats="fade clash growth decay noise look_step margin jumps bystanders nearly pause cut lateness heat "
+    "patience boost",
 )
 # Nothing is held before `begin` or after `end`. `key` is `begin` on the clock face, and `rank` its place in `order`.
 TRAIN = record("first_layer events service first_link end_link frozen begin end key rank stands lifted due clashes")

@@ -66,7 +66,7 @@ class Polisher:
 
         prover = Prover(model, work, self.budget)
         if not dropped(day, plan)[own].any() or prover.minimise(all_run(model), offer).optimal:
-            known = np.inf if may_drop.any() else seconds(day, plan)[inner].sum()
+            known = np.inf if may_drop.any() else float(seconds(day, plan)[inner].sum())
             outcome = prover.minimise(nothing_moves(model, inner.tolist()), offer, known)
             self.is_done[own] |= outcome.optimal or outcome.bound >= known
         return prover.work

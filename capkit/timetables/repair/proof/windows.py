@@ -132,7 +132,7 @@ class Windows:
             return 0
         prover = self._with_proven_drops(trains, work)
         all_there = running(self.day, self.plan)[trains].all()
-        known = seconds(self.day, self.plan)[events].sum() if all_there else np.inf
+        known = float(seconds(self.day, self.plan)[events].sum()) if all_there else np.inf
         outcome = prover.minimise(
             nothing_moves(prover.model, events.tolist()), lambda: self._offer(prover.model), known
         )
@@ -146,4 +146,5 @@ class Windows:
         model, events = prover.model, self.order.tolist()
         if prover.minimise(nothing_moves(model, events), lambda: self._offer(model)).optimal:
             self._offer(model)
-            prover.minimise(tracks_stay(model, events), lambda: self._offer(model), changes(self.day, self.plan).sum())
+            known = float(changes(self.day, self.plan).sum())
+            prover.minimise(tracks_stay(model, events), lambda: self._offer(model), known)
