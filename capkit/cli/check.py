@@ -12,12 +12,12 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--period", dest="period_s", type=float, metavar="SECONDS", help="the timetable repeats with this period"
     )
     parser.add_argument("--scheme", metavar="S", help="the scheme (default: the first with all the timetable's routes)")
-    options.add(parser, "release", "buffer_s")
+    options.add(parser, "periods", "release", "buffer_s")
     terminal.add_rules(parser)
     options.add_out(parser, writes="violations")
 
 
 def run(arguments: Namespace) -> int:
-    rules = options.given(arguments, "period_s", "scheme", "release", "buffer_s", *terminal.RULES)
+    rules = options.given(arguments, "period_s", "scheme", "periods", "release", "buffer_s", *terminal.RULES)
     answer = capkit.check(arguments.case, arguments.timetable, **rules)
     return options.deliver(answer, arguments)

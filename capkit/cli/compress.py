@@ -5,7 +5,7 @@ from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 import capkit
 from capkit.cli import options
 
-_SHARED = ("scheme", "release", "buffer_s", "fixed_times", "time_limit", "effort", "seed", "workers")
+_SHARED = ("periods", "scheme", "release", "buffer_s", "fixed_times", "time_limit", "effort", "seed", "workers")
 
 
 def add_arguments(parser: ArgumentParser) -> None:

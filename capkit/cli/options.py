@@ -33,6 +33,10 @@ _SHARED: dict[str, tuple[str, dict[str, Any]]] = {
         "--no-fixed-times",
         {"action": "store_false", "help": "set intervals, clock minutes, relations and windows aside"},
     ),
+    "periods": (
+        "--periods",
+        {"type": int, "metavar": "N", "help": "times repeat every period, but tracks take so many to come round"},
+    ),
     "time_limit": (
         "--time-limit",
         {"type": float, "metavar": "SECONDS", "help": "solve for this long (default: fixed work, which reproduces)"},

@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 import capkit
 from capkit.cli import options
 
-_SHARED = ("scheme", "release", "time_limit", "effort", "seed", "workers")
+_SHARED = ("periods", "scheme", "release", "time_limit", "effort", "seed", "workers")
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 import capkit
 from capkit.cli import options
 
-_SHARED = ("release", "buffer_s", "time_limit", "effort", "seed", "workers")
+_SHARED = ("periods", "release", "buffer_s", "time_limit", "effort", "seed", "workers")
 _SECONDS = {
     "max_shift_s": ("--max-shift", "how far an arrival or a departure may move, either way (default: 180)"),
     "step_s": ("--step", "the step of those moves (default: 30)"),

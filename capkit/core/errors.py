@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from numbers import Real
 
+from capkit.core.limits import MOST_PERIODS
 from capkit.core.wording import counted
 
 _MOST_PROBLEMS_SHOWN = 30
@@ -78,6 +79,13 @@ def require_number(name: str, value: object, least: float = 0, most: float = mat
     if number > most:
         raise InputError(f"{name} is {value}, but must be at most {most:,.10g}.")
     return number
+
+
+def require_periods(periods: int, period_s: float | None) -> int:
+    """The number of periods in which tracks come round."""
+    if require_whole("periods", periods, 1, MOST_PERIODS) > 1 and not period_s:
+        raise InputError(f"periods is {periods}, but nothing repeats here. Give a period, or leave periods out.")
+    return int(periods)
 
 
 def require_whole(name: str, value: object, least: float = 0, most: float = math.inf) -> int:

@@ -3,6 +3,13 @@
 from collections.abc import Iterable
 
 
+def coming_round(periods: int) -> str:
+    """What a proof for so many periods takes for granted."""
+    if periods == 1:
+        return "each train takes the same track and routes in every period"
+    return f"tracks and routes come round every {periods} periods"
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 

@@ -95,6 +95,7 @@ class Problem:
     services: tuple[Service, ...] = ()
     borders: frozenset[int] = frozenset()  # the cells that keep no buffer
     period: int = 0  # for a buffer
+    periods: int = 1  # in which tracks come round. `trains` has those of each in turn, and rules name the first's
     step: int = 1  # every time is a multiple of it
     origins: tuple[int, ...] = ()  # by kind, where some are pieces of the kinds of another problem
 
@@ -102,10 +103,14 @@ class Problem:
     def cyclic(self) -> bool:
         return self.objective in ("period", "buffer")
 
-    @cached_property
+    @property
+    def trains_a_period(self) -> int:
+        return len(self.trains) // self.periods
+
+    @property
     def pinned(self) -> bool:
-        """Whether rules tie some trains down."""
-        return bool(self.all_rules)
+        """Whether some trains are tied to a time, or to each other."""
+        return bool(self.all_rules) or self.periods > 1
 
     @cached_property
     def all_rules(self) -> list[Rule]:

@@ -66,6 +66,11 @@ class Solver:
         return self._load.part
 
     @property
+    def for_any_periods(self) -> int:
+        """A bound that holds however many periods the tracks take to come round."""
+        return min(self._load.for_any_periods, self._search.bound) if self._problem.cyclic else self._search.bound
+
+    @property
     def bracket(self) -> Bracket:
         return Bracket(self._search.best, self._search.bound)
 

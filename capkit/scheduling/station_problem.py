@@ -85,6 +85,8 @@ class StationProblem:
             elif regular:
                 every_s = (regular[0].every_s or 0) * regular[0].count // len(numbers)
                 services.append(Service(tuple(numbers), every_s, is_rigid=False))
+        later = [Train(train.kind) for train in trains] * (self.problem.periods - 1)
+        trains, names = trains + later, names + [""] * len(later)
         problem = replace(
             self.problem, trains=tuple(trains), chains=tuple(chains), rules=tuple(rules), services=tuple(services)
         )
@@ -146,7 +148,9 @@ class StationProblem:
             if not self.names[index]:
                 free[tuple(sorted(self.portion_types(problem.trains[index].kind)))].append(index)
         trains = rows_by_train(timetable.sort_values("arrival_s", kind="stable"))
-        places = standing_places(self.case, trains, buffer_s, period_s) if self.case else {}
+        places = (
+            standing_places(self.case, trains, buffer_s, period_s and period_s * problem.periods) if self.case else {}
+        )
         group_of = {name: group for group in connected(links(trains)) for name in group}
         known: dict[object, list[int]] = {}
         for name in trains:
@@ -164,7 +168,8 @@ class StationProblem:
                 fit, events = self._fit(index, problem.kinds[kind][choice], group, places)
                 if events and (best is None or fit >= best):
                     best, choices[index], times[index, : len(events)] = fit, choice, events
-        return Solution(choices, times, NEVER)
+        found = Solution(choices, times, NEVER)
+        return _by_period(problem, found, int(period_s)) if period_s and problem.periods > 1 else found
 
     def _choices_by(self, kind: int, ways: tuple[tuple[str, str, str], ...]) -> list[int]:
         """The paths that have just these routes in, tracks and routes out."""
@@ -208,7 +213,13 @@ class StationProblem:
 
 
 def station_problem(
-    case: Case, objective: str = "occupation", *, cyclic: bool = False, buffer_s: int = 0, given: Given | None = None
+    case: Case,
+    objective: str = "occupation",
+    *,
+    cyclic: bool = False,
+    buffer_s: int = 0,
+    periods: int = 1,
+    given: Given | None = None,
 ) -> StationProblem:
     """The case must be narrowed to one scheme, and valid. `given` are named formations, in place of its couplings'."""
     trains = [case.type_by_name[key] if isinstance(key, str) else key for key in _runs(case, given)]
@@ -227,7 +238,7 @@ def station_problem(
             raise InputError(f"{place}: there are too many ways to run. Narrow the stops with allow and deny tags.")
     goal = "period" if cyclic else "makespan" if objective == "occupation" else "sum"
     no_trains = StationProblem(
-        Problem(tuple(builder.cells), tuple(kinds), (), goal, borders=builder.borders),
+        Problem(tuple(builder.cells), tuple(kinds), (), goal, borders=builder.borders, periods=periods),
         types=tuple(own[0].portions[0].name for own in orders),
         names=(),
         formations={kind: train for kind, train in enumerate(trains) if isinstance(train, Formation)},
@@ -235,6 +246,28 @@ def station_problem(
         segments=builder.segments,
     )
     return no_trains.with_traffic(case, given)
+
+
+def _by_period(problem: Problem, sketch: Solution, period_s: int) -> Solution:
+    """The sketch's trains, renumbered so that each is followed by those that have its times in the next periods."""
+    choices, times = np.full_like(sketch.choices, -1), np.zeros_like(sketch.times)
+    count = problem.trains_a_period
+    runs: dict[tuple[int, ...], dict[int, int]] = defaultdict(dict)  # by kind and times, then by period
+    for train in np.flatnonzero(sketch.choices >= 0).tolist():
+        kind = problem.trains[train].kind
+        own = sketch.times[train, : len(problem.kinds[kind][0].leads)]
+        lap, twin = int(own[0] // period_s), 0
+        while lap % problem.periods in runs[key := (kind, *(own - lap * period_s).tolist(), twin)]:
+            twin += 1
+        runs[key][lap % problem.periods] = train
+    free = {kind: [n for n in range(count) if problem.trains[n].kind == kind] for kind in range(len(problem.kinds))}
+    for (kind, *own_times, _), by_lap in sorted(runs.items()):
+        if free[kind]:
+            first = free[kind].pop(0)
+            for lap in range(problem.periods):
+                choices[first + lap * count] = sketch.choices[by_lap.get(lap, min(by_lap.values()))]
+                times[first + lap * count, : len(own_times)] = np.add(own_times, lap * period_s)
+    return Solution(choices, times, NEVER)
 
 
 def _runs(case: Case, given: Given | None) -> dict[str | Formation, list[str]]:

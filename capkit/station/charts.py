@@ -263,7 +263,8 @@ class _Timeline:
     """The clock axis, the zoom and the wrapping at the period that the two timetable charts share."""
 
     def __init__(self, result: Any, start_s: float | None, end_s: float | None) -> None:
-        self.period_s = getattr(result, "period_s", None)
+        self.periods = getattr(result, "periods", 1)
+        self.period_s = (getattr(result, "period_s", None) or 0) * self.periods
         first_s, last_s = (
             (0, self.period_s) if self.period_s else (result.holds.start_s.min(), result.holds.end_s.max())
         )
@@ -294,7 +295,9 @@ class _Timeline:
 
     def subtitle(self, notes: Sequence[str]) -> list[str]:
         if self.period_s:
-            notes = [*notes, f"One period of {self.period_s:,.10g} s: what runs past its end comes round again."]
+            periods = "One period" if self.periods == 1 else f"{self.periods} periods"
+            length_s = self.period_s / self.periods
+            notes = [*notes, f"{periods} of {length_s:,.10g} s: what runs past the end comes round again."]
         return [*wrap(" ".join(notes), _LETTERS_A_LINE), _HOW_TO_ZOOM]
 
 

@@ -9,13 +9,14 @@ from typing import Any
 import pandas as pd
 
 from capkit.core.answer import Answer
-from capkit.core.errors import CapkitWarning, InputError, require_number, require_whole
+from capkit.core.errors import CapkitWarning, InputError, require_number, require_periods, require_whole
 from capkit.core.files.cases import kind_of, load
 from capkit.core.limits import MOST_SECONDS
 from capkit.core.wording import counted
 from capkit.station.case import Case, subject
 from capkit.station.checker import MOST_CONFLICTS_LISTED, Violation, violations
 from capkit.station.holds import holds, last_release_s
+from capkit.station.service_checker import periods_in
 from capkit.station.timetable_files import read_partly, sound_rows
 from capkit.station.validation import validate
 
@@ -30,6 +31,7 @@ class Check(Answer):
     timetable: pd.DataFrame
     violations: pd.DataFrame
     period_s: float | None
+    periods: int = 1
 
     @property
     def ok(self) -> bool:
@@ -45,12 +47,14 @@ class Check(Answer):
             span = (
                 f"repeats every {self.period_s:,.10g} s" if self.period_s else f"ends at {summary['occupation_s']:,} s"
             )
+            if self.periods > 1:
+                span += f", with its tracks coming round every {self.periods} periods"
             trains = counted(summary["trains"], "train")
             return [f"{subject(self.case)}: the timetable keeps every rule. It has {trains} and {span}."]
-        at_least = "at least " * (count >= MOST_CONFLICTS_LISTED)
-        more = [f"... and {count - _MOST_SENTENCES:,} more, all in the table of violations."] * (
-            count > _MOST_SENTENCES
-        )
+        at_least = "at least " if count >= MOST_CONFLICTS_LISTED else ""
+        more = []
+        if count > _MOST_SENTENCES:
+            more.append(f"... and {count - _MOST_SENTENCES:,} more, all in the table of violations.")
         first = f"{subject(self.case)}: the timetable has {at_least}{counted(count, 'violation')}."
         return [first, *self.violations["message"][:_MOST_SENTENCES], *more]
 
@@ -58,6 +62,7 @@ class Check(Answer):
         return super().summary() | {
             "case": self.case.name,
             "scheme": self.case.scheme,
+            "periods": self.periods,
             "ok": self.ok,
             "violations": len(self.violations),
             "conflicts": int((self.violations["rule"] == "conflict").sum()),
@@ -76,6 +81,7 @@ def check(
     scheme: str | None = None,
     release: str | None = None,
     period_s: float | None = None,
+    periods: int | None = None,
     buffer_s: int = 0,
     necessity: float | None = None,
     headways: str | None = None,
@@ -83,13 +89,27 @@ def check(
 ) -> Any:
     """Find every rule that a timetable of a station, terminal or line breaks. The answer has `ok` and `violations`.
 
-    With `period_s`, by default the case's, the timetable repeats.
-    With no `scheme`, the first that has all the timetable's routes is taken.
-    `necessity`, `headways` and `arrivals` are a terminal's rules.
+    Args:
+        case: A case of any kind: a folder, a workbook, an example's name or a loaded case.
+        timetable: A table, or its file.
+        scheme: By default the first that has all the timetable's routes.
+        release: "sectional" or "route". By default the case's.
+        period_s: The timetable repeats with this period. By default the case's.
+        periods: It has the trains of so many periods, whose times repeat while their tracks come round. With the
+            case's period, up to four are seen from the timetable.
+        buffer_s: The least time between two trains' holds of a cell.
+        necessity: For a terminal, as in `terminal`.
+        headways: For a terminal, as in `terminal`.
+        arrivals: For a terminal, as in `terminal`.
     """
     loaded = load(case)
     kind = kind_of(loaded)
-    station_options: dict[str, Any] = {"scheme": scheme, "release": release, "buffer_s": buffer_s or None}
+    station_options: dict[str, Any] = {
+        "scheme": scheme,
+        "release": release,
+        "buffer_s": buffer_s or None,
+        "periods": periods,
+    }
     terminal_options: dict[str, Any] = {"necessity": necessity, "headways": headways, "arrivals": arrivals}
     foreign = {"station": terminal_options, "terminal": station_options}.get(
         kind, station_options | terminal_options | {"period_s": period_s}
@@ -108,20 +128,36 @@ def check(
 
     validate(loaded)
     rows = sound_rows(read_partly(timetable, loaded, assigned=True))
-    period_s = period_of(loaded, rows, period_s)
+    if periods is None:
+        periods = periods_in(rows, loaded.period_s) if loaded.period_s and period_s is None else 1
+    period_s = period_of(loaded, rows, period_s or loaded.period_s if periods != 1 else period_s)
+    periods = require_periods(periods, period_s)
     station = loaded.with_scheme(scheme or scheme_of(loaded, rows)).with_release(release)
     found = violations(
-        station, rows, period_s=period_s, buffer_s=require_whole("buffer_s", buffer_s, most=MOST_SECONDS)
+        station,
+        rows,
+        period_s=period_s,
+        periods=periods,
+        buffer_s=require_whole("buffer_s", buffer_s, most=MOST_SECONDS),
     )
     return Check(
-        case=station, timetable=rows, violations=pd.DataFrame(found, columns=Violation._fields), period_s=period_s
+        case=station,
+        timetable=rows,
+        violations=pd.DataFrame(found, columns=Violation._fields),
+        period_s=period_s,
+        periods=periods,
     )
 
 
 def period_of(case: Case, timetable: pd.DataFrame, period_s: float | None) -> float | None:
-    """The period given, or else the case's. A day's timetable is not folded into the case's peak hour."""
+    """The period given, or else the case's. A day's timetable is not folded into the case's peak hour.
+
+    One whose times repeat for a few of the case's periods, while its tracks come round, has all of them for its period.
+    """
     if period_s is not None:
         return require_number("period_s", period_s, 0, MOST_SECONDS, above=True)
+    if case.period_s and (periods := periods_in(timetable, case.period_s)) > 1:
+        return periods * case.period_s
     arrivals_s = timetable.drop_duplicates("train")["arrival_s"]
     if case.period_s and (span_s := arrivals_s.max() - arrivals_s.min()) >= 2 * case.period_s:
         message = (

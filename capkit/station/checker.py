@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice, pairwise
 from typing import Any, NamedTuple
 
@@ -22,7 +23,7 @@ from capkit.station.holds import (
     movements,
     rows_by_train,
 )
-from capkit.station.service_checker import broken_service_rules
+from capkit.station.service_checker import broken_repeats, broken_service_rules, one_period
 
 # Thousands of trains at one moment would make millions of pairs.
 MOST_CONFLICTS_LISTED = 100_000
@@ -42,6 +43,7 @@ def violations(
     timetable: pd.DataFrame,
     *,
     period_s: float | None = None,
+    periods: int = 1,
     buffer_s: int = 0,
     whole_mix: bool = False,
     from_zero: bool = True,
@@ -49,18 +51,24 @@ def violations(
     """Every broken rule, on a case narrowed to one scheme. `whole_mix` also demands exactly the case's traffic.
 
     Holds may start before 0 round a period, and without `from_zero`: a planner's train may arrive just after midnight.
+    The timetable has the trains of so many `periods`, after which its tracks and routes come round.
     """
-    trains = rows_by_train(timetable)
+    trains = timed = rows_by_train(timetable)
+    repeats, round_s = [], period_s
+    if period_s and periods > 1:
+        repeats, round_s = list(broken_repeats(trains, period_s, periods)), period_s * periods
+        timed = one_period(trains, period_s, periods)
+        case = replace(case, traffic=tuple(replace(own, count=own.count * periods) for own in case.traffic))
     held = all_holds(case, trains)
     alone = [hold for hold in held if hold.cell not in case.shared_tracks]
     return [
         *(found for rows in trains.values() for found in _path_and_dwells(case, rows)),
         *(_holds_before_zero(held) if from_zero and not period_s else ()),
-        *islice(_conflicts(joined(alone), buffer_s, period_s), MOST_CONFLICTS_LISTED),
-        *islice(map(Violation._make, crowding(case, trains, buffer_s, period_s)), MOST_CONFLICTS_LISTED),
+        *islice(_conflicts(joined(alone), buffer_s, round_s), MOST_CONFLICTS_LISTED),
+        *islice(map(Violation._make, crowding(case, trains, buffer_s, round_s)), MOST_CONFLICTS_LISTED),
         *map(Violation._make, broken_couplings(case, trains, whole_mix)),
-        *islice(_border_headways(case, trains, period_s), MOST_CONFLICTS_LISTED),
-        *(Violation(*found) for found in broken_service_rules(case, trains, period_s)),
+        *islice(_border_headways(case, trains, round_s), MOST_CONFLICTS_LISTED),
+        *(Violation(*found) for found in (*repeats, *broken_service_rules(case, timed, period_s))),
         *_windows(case, trains),
         *_order_at_entries(case, trains),
         *(_counts(case, trains) if whole_mix else ()),

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from capkit.core.limits import MOST_PERIODS_TRIED
 from capkit.core.wording import clock
 from capkit.station.case import HOUR_S, Case, Relation, Traffic
 from capkit.station.formations.links import connected, links
@@ -41,6 +42,44 @@ def broken_service_rules(case: Case, trains: dict[str, list[Row]], period_s: flo
         if others or relation.other_type in running:
             last_is_excused = not period_s and case.is_on_ring(relation)
             yield from _relation(relation, own[:-1] if last_is_excused else own, others, period_s)
+
+
+def _first_time_s(rows: list[Row]) -> int:
+    return (_movement_times(rows) or [rows[0].departure_s])[0]
+
+
+def one_period(trains: dict[str, list[Row]], period_s: float, periods: int) -> dict[str, list[Row]]:
+    """The trains of the first of several periods."""
+    return {name: rows for name, rows in trains.items() if _first_time_s(rows) // period_s % periods == 0}
+
+
+def repeating_trains(trains: dict[str, list[Row]], period_s: float, periods: int) -> Iterator[list[list[str]]]:
+    """Trains of one type that have the same times on the clock face, by the period in which they run."""
+    alike: dict[object, list[list[str]]] = defaultdict(lambda: [[] for _ in range(periods)])
+    for name, rows in trains.items():
+        lap, time_s = divmod(first_s := _first_time_s(rows), period_s)
+        later = tuple(other_s - first_s for other_s in _movement_times(rows))
+        alike[rows[0].type, time_s, later][int(lap % periods)].append(name)
+    return iter(alike.values())
+
+
+def broken_repeats(trains: dict[str, list[Row]], period_s: float, periods: int) -> Iterator[Broken]:
+    for by_period in repeating_trains(trains, period_s, periods):
+        if len(set(map(len, by_period))) > 1:
+            train = max(by_period, key=len)[0]
+            message = f"The times of {train} do not repeat every {period_s:,.10g} s, in each of {periods} periods."
+            yield "repeat", message, train, "", "", _first_time_s(trains[train])
+
+
+def periods_in(timetable: pd.DataFrame, period_s: float) -> int:
+    """Of how many periods it has the trains, if their times repeat exactly in a few; and otherwise 1."""
+    trains = rows_by_train(timetable)
+    times = [_first_time_s(rows) for rows in trains.values()]
+    for periods in reversed(range(2, MOST_PERIODS_TRIED + 1)):
+        is_short = bool(times) and max(times) - min(times) < (periods + 1) * period_s
+        if is_short and not any(broken_repeats(trains, period_s, periods)):
+            return periods
+    return 1
 
 
 class Run(NamedTuple):

@@ -242,7 +242,11 @@ def _with_buffer_asked(plan: Plan, buffer_s: int) -> Plan:
     if plan.value is None or not buffer_s:
         return plan
     kept = (
-        "is kept" if plan.value >= buffer_s else "cannot be kept" if (plan.bound or 0) < buffer_s else "was not found"
+        "is kept"
+        if plan.value >= buffer_s
+        else "cannot be kept"
+        if (plan.any_periods_bound or 0) < buffer_s
+        else "was not found"
     )
     return replace(plan, notes=(f"The buffer of {buffer_s} s that was asked for {kept}.", *plan.notes))
 

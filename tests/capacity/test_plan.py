@@ -52,7 +52,7 @@ def test_small_services_equal_brute_force(seed):
     rng, case = random.Random(seed), random_service(seed)
     options = {"step_s": rng.choice([1, 1, 2]), "one_platform": rng.random() < 0.3, "same_dwell": rng.random() < 0.3}
     try:
-        result = capkit.plan(case, effort=0.01, **options)
+        result = capkit.plan(case, periods=1, effort=0.01, **options)
     except capkit.InputError:
         assert not fits(case, 0, **options)
         return

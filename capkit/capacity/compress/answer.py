@@ -10,7 +10,7 @@ import pandas as pd
 from capkit.capacity.compress.fixed import ASK_INSTEAD, Stretch, longest_stretch
 from capkit.capacity.compress.question import Question
 from capkit.core.answer import Result
-from capkit.core.wording import counted, some
+from capkit.core.wording import coming_round, counted, some
 from capkit.layout.routing.cap import Pairs, cap_sentences, capped_pairs
 from capkit.station import occupation
 from capkit.station.case import HOUR_S, Case, subject, trains_in
@@ -24,7 +24,11 @@ _SETS_THE_TIME = 0.4  # the least share of the occupation that a fixed time must
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Compression(Result):
-    """`value` and `bound` are in seconds of the objective. `case` holds the one scheme that was solved."""
+    """`value` and `bound` are in seconds of the objective. `case` holds the one scheme that was solved.
+
+    A cyclic timetable has the trains of `periods` periods, in which its tracks come round. `bound` holds for that many,
+    and `any_periods_bound` for every number. Either is None where it is proven that there is no such timetable.
+    """
 
     case: Case
     objective: str
@@ -38,10 +42,12 @@ class Compression(Result):
     binding_types: tuple[str, ...] = ()  # the trains of these types alone...
     binding_s: int = 0  # ...are proven to need this long in the binding cells
     stretch: Stretch | None = None  # a fixed time that asks for more than the station's load does
+    periods: int = 1
+    any_periods_bound: int | None = 0
 
     @cached_property
     def question(self) -> Question:
-        return Question(self.case, self.objective, self.cyclic, self.buffer_s)
+        return Question(self.case, self.objective, self.cyclic, self.buffer_s, self.periods)
 
     @property
     def fixed(self) -> str:
@@ -77,7 +83,8 @@ class Compression(Result):
     @property
     def capacity_bound(self) -> int | None:
         """The same at the bound: no timetable of these trains gives more. None unless occupation is minimised."""
-        return self._trains_that_fill(self.bound) if self.objective == "occupation" else None
+        bound = self.any_periods_bound if self.cyclic else self.bound
+        return self._trains_that_fill(bound) if self.objective == "occupation" else None
 
     @property
     def trains_an_hour(self) -> float | None:
@@ -96,7 +103,7 @@ class Compression(Result):
 
     @cached_property
     def cells(self) -> pd.DataFrame:
-        return occupation.by_cell(self.case, self.holds, self.occupation_s or 0, self.cyclic)
+        return occupation.by_cell(self.case, self.holds, (self.occupation_s or 0) * self.periods, self.cyclic)
 
     @cached_property
     def areas(self) -> pd.DataFrame:
@@ -125,23 +132,23 @@ class Compression(Result):
 
     def sentences(self) -> list[str]:
         if self.occupation_s is None:
-            proven = (
-                "no timetable exists"
-                if self.infeasible
-                else "no timetable was found, nor is it proven that none exists"
-            )
-            return [
-                f"{subject(self.case)}: {proven}.",
-                *self.notes,
-                *cap_sentences(self.capped if self.infeasible else ()),
-                *[ASK_INSTEAD] * bool(self.fixed),
-                *self._budget_sentences(),
-            ]
+            proven = "no timetable was found, nor is it proven that none exists"
+            if self.infeasible:
+                proven = "no timetable exists"
+                if self.cyclic and self.any_periods_bound is not None:
+                    proven += f" in which {coming_round(self.periods)}"
+            lines = [f"{subject(self.case)}: {proven}.", *self.notes]
+            lines += cap_sentences(self.capped if self.infeasible else ())
+            if self.fixed:
+                lines.append(ASK_INSTEAD)
+            return lines + self._budget_sentences()
         if self.fixed:
             first = (
                 f"{subject(self.case)}: {self._span()}. Their fixed times set that, so it is no measure of capacity."
             )
-            findings = [first, self.fixed, ASK_INSTEAD, *[self._bracket_sentence()] * (self.objective in _SUMS)]
+            findings = [first, self.fixed, ASK_INSTEAD]
+            if self.objective in _SUMS:
+                findings.append(self._bracket_sentence())
         else:
             first, *more = self._capacity_sentences()
             findings = [first, self._bracket_sentence(), *self.bottleneck_sentences(), *more, *self._spread_sentences()]
@@ -150,6 +157,11 @@ class Compression(Result):
                 f"The diagram has {counted(assumed, 'assumed node')}, so the real station's cells may differ."
             )
         return [*findings, *cap_sentences(self.capped), *self.notes, *self._budget_sentences()]
+
+    @property
+    def _least_s(self) -> float:
+        """The bound that asks nothing of a planner."""
+        return (self.any_periods_bound if self.cyclic else self.bound) or 0
 
     def _span(self) -> str:
         trains, plural = ("one train", "s") if self.trains == 1 else (f"the {self.trains:,} trains", "")
@@ -169,7 +181,7 @@ class Compression(Result):
         whole = "that time" if case.period_s is None else "the hour" if case.period_s == HOUR_S else "the period"
         lines = [f"{subject(case)}: {capacity}. {span[0].upper()}{span[1:]}, {self.occupation_rate:.1%} of {whole}."]
         if case.period_s and self.objective == "occupation" and (self.value or 0) > case.period_s:
-            proof = "It is proven that they do not" if (self.bound or 0) > case.period_s else "They were not found to"
+            proof = "It is proven that they do not" if self._least_s > case.period_s else "They were not found to"
             lines[0] += f" {proof} fit into it."
         return lines
 
@@ -186,12 +198,20 @@ class Compression(Result):
                 "which is proven optimal" if self.status == "optimal" else f"and cannot be below {self.bound:,} s{gap}"
             )
             return f"{_SUMS[self.objective]} is {self.value:,} s, {proof}. The occupation was not minimised."
-        if self.status == "optimal":
+        least_s, value = self._least_s, self.value or 0
+        if least_s == value:
             return "This is proven optimal for these trains."
-        most = f", so their capacity is at most {trains_in(self.case, self.capacity_bound or 0)}"
-        if self.bound and self.cyclic and self.case.period_s is None:
-            most = f", so at most {math.ceil(10 * self.trains * HOUR_S / self.bound) / 10:.1f} run in an hour"
-        return f"It is proven that these trains need at least {self.bound:,} s{gap}{most * bool(self.bound)}."
+        text = f"It is proven that these trains need at least {least_s:,} s"
+        if least_s:
+            most = f"their capacity is at most {trains_in(self.case, self.capacity_bound or 0)}"
+            if self.cyclic and self.case.period_s is None:
+                most = f"at most {math.ceil(10 * self.trains * HOUR_S / least_s) / 10:.1f} run in an hour"
+            text += f" (gap {value / least_s - 1:.1%}), so {most}"
+        if self.status == "optimal":
+            return f"{text}. The period found is the shortest in which {coming_round(self.periods)}."
+        if (self.bound or 0) > least_s:
+            return f"{text}. If {coming_round(self.periods)}, they need at least {self.bound:,} s."
+        return f"{text}."
 
     def bottleneck_sentences(self) -> list[str]:
         """Which trains bind and where, how much of the time that explains, and what is left uncertain."""
@@ -241,7 +261,7 @@ class Compression(Result):
             "bottleneck",
             "trains_an_hour",
         )
-        options = ("scheme", "objective", "method", "cyclic", "buffer_s")
+        options = ("scheme", "objective", "method", "cyclic", "buffer_s", "periods", "any_periods_bound")
         case: dict[str, Any] = {"case": self.case.name, "release": self.case.release, "period_s": self.case.period_s}
         case |= {"fixed": self.fixed or None, "binding_s": self.binding_s, "capped": list(map(list, self.capped))}
         case |= {"binding_types": list(self.binding_types), "binding_cells": list(self.binding)}
@@ -258,4 +278,4 @@ def place_of(case: Case, name: str | None) -> str:
     cell = case.cell_by_name.get(name or "")
     if cell is None:
         return f"border {name}"
-    return f"track {name}" if cell.kind == "track" else cell.name + f" ({cell.area})" * bool(cell.area)
+    return f"track {name}" if cell.kind == "track" else f"{cell.name} ({cell.area})" if cell.area else cell.name

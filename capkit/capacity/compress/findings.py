@@ -45,6 +45,8 @@ def shared(results: Sequence[Compression], *, try_all: bool = False, settled: in
 def with_proof_of(result: Compression, looser: Compression) -> Compression:
     if not _proves_more(looser, result):
         return result
+    bounds = (result.any_periods_bound, looser.any_periods_bound)
+    result = replace(result, any_periods_bound=None if None in bounds else max(filter(None, bounds), default=0))
     if looser.infeasible:
         return _narrowed(replace(result, infeasible=True, bound=None))
     if looser.binding_s > result.binding_s:
@@ -58,16 +60,23 @@ def _is_shorter(other: Compression, result: Compression) -> bool:
 
 def _proves_more(other: Compression, result: Compression) -> bool:
     stronger = (other.bound or 0) > (result.bound or 0) or other.binding_s > result.binding_s
+    stronger |= (other.any_periods_bound or 0) > (result.any_periods_bound or 0)
     return not result.infeasible and (other.infeasible or stronger)
 
 
 def _with_timetable_of(result: Compression, other: Compression) -> Compression:
     """Take the other's timetable, less its last trains where it has too many, if the checker passes it here."""
     case, timetable = result.case, other.timetable
-    if timetable is None or not {*timetable["route_in"], *timetable["route_out"]} <= {"", *case.route_by_name}:
+    if (
+        timetable is None
+        or other.periods != result.periods
+        or not {*timetable["route_in"], *timetable["route_out"]} <= {"", *case.route_by_name}
+    ):
         return result
     timetable = _first_trains(timetable, result.question)
-    if violations(case, timetable, period_s=other.period_s, buffer_s=result.buffer_s, whole_mix=True):
+    if violations(
+        case, timetable, period_s=other.period_s, periods=other.periods, buffer_s=result.buffer_s, whole_mix=True
+    ):
         return result
     value = other.period_s or objective_value(case, timetable, result.objective)
     if result.value is not None and result.value <= value:
@@ -82,11 +91,12 @@ def _first_trains(timetable: pd.DataFrame, question: Question) -> pd.DataFrame:
     first = timetable.sort_values("arrival_s", kind="stable").drop_duplicates("train")
     types = dict(zip(first["train"], first["type"], strict=True))
     linked = links(rows_by_train(timetable)) if question.case.couplings else []
-    room, kept = {tuple(sorted(group)): count for group, count in question.groups.items()}, []
+    room, kept = {tuple(sorted(group)): count * question.periods for group, count in question.groups.items()}, []
     for trains in connected([*((train, train) for train in types), *linked]):
         group = tuple(sorted(types[train] for train in trains))
         room[group] = room.get(group, 0) - 1
-        kept += trains * (room[group] >= 0)
+        if room[group] >= 0:
+            kept += trains
     return timetable[timetable["train"].isin(kept)].reset_index(drop=True)
 
 

@@ -46,14 +46,13 @@ def forcing_stretch(question: Question) -> Stretch | None:
 def _stretches(case: Case, cyclic: bool) -> Iterator[Stretch]:
     running = {traffic.type: traffic for traffic in case.traffic if traffic.count}
     for traffic in running.values():
-        least_s = (traffic.count - 1 + cyclic) * ((traffic.every_s or 0) - traffic.tolerance_s)
+        least_s = (traffic.count if cyclic else traffic.count - 1) * ((traffic.every_s or 0) - traffic.tolerance_s)
         if traffic.every_s:
             yield Stretch(least_s, "Regular intervals", f"{traffic.type} runs every {traffic.every_s:,} s")
-        if traffic.at_s is not None:
-            due_s = traffic.at_s - traffic.tolerance_s
-            least_s = (case.period_s or due_s) if cyclic else due_s + max(0, least_s)
+        if traffic.at_s is not None and not cyclic:
+            least_s = traffic.at_s - traffic.tolerance_s + max(0, least_s)
             yield Stretch(least_s, "Clock minutes", f"{traffic.type} arrives at {traffic.at_s:,} s")
-    for window in case.windows:
+    for window in () if cyclic else case.windows:
         least_s = max(window.earliest_arrival_s or 0, window.earliest_departure_s or 0)
         yield Stretch(least_s, "Time windows", f"{window.train} is not due before then")
     for relation in case.relations:

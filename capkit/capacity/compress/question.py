@@ -27,6 +27,7 @@ class Question:
     objective: str = "occupation"
     cyclic: bool = False
     buffer_s: int = 0
+    periods: int = 1
 
     @cached_property
     def counts(self) -> dict[str, int]:
@@ -45,7 +46,7 @@ class Question:
         So this question's bound holds for `stricter` too.
         """
         return (
-            (self.objective, self.cyclic) == (stricter.objective, stricter.cyclic)
+            (self.objective, self.cyclic, self.periods) == (stricter.objective, stricter.cyclic, stricter.periods)
             and self.buffer_s <= stricter.buffer_s
             and self.case.couplings == stricter.case.couplings
             and all(count <= stricter.groups.get(group, 0) for group, count in self.groups.items())

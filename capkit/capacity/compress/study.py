@@ -12,11 +12,23 @@ from capkit.capacity.compress.answer import Compression
 from capkit.capacity.compress.fixed import forcing_stretch
 from capkit.capacity.compress.question import Question
 from capkit.core.budget import Budget, Progress
-from capkit.core.errors import CapkitWarning, InputError, Problems, RejectedTimetable, require_choice, require_whole
+from capkit.core.errors import (
+    CapkitWarning,
+    InputError,
+    Problems,
+    RejectedTimetable,
+    require_choice,
+    require_periods,
+    require_whole,
+)
 from capkit.core.files.cases import load_station
-from capkit.core.limits import MOST_SECONDS
+from capkit.core.limits import MOST_PERIODS_TRIED, MOST_SECONDS
+from capkit.core.wording import coming_round
 from capkit.scheduling.bracket import Bracket
 from capkit.scheduling.problem import NEVER
+from capkit.scheduling.search.general.network import Network
+from capkit.scheduling.search.general.search import GeneralSearch
+from capkit.scheduling.search.workers import STEP
 from capkit.scheduling.solve import METHODS, Solver, prepare
 from capkit.scheduling.station_problem import OBJECTIVES, StationProblem, station_problem
 from capkit.station.case import Case
@@ -28,6 +40,7 @@ from capkit.station.variations import without_fixed_times
 
 _MOST_TRAINS_BY_MODEL = 400  # the paper's model grows with the square of the trains
 _QUICK_BY_MODEL = 30
+_WORK_FOR_MORE_PERIODS = 400_000  # for each event
 
 
 def compress(
@@ -38,6 +51,7 @@ def compress(
     objective: str = "occupation",
     method: str = "auto",
     cyclic: bool | None = None,
+    periods: int = 1,
     buffer_s: int = 0,
     fixed_times: bool | None = True,
     time_limit: float | None = None,
@@ -49,14 +63,25 @@ def compress(
 ) -> Compression:
     """Run the case's trains in as little time as can be found, and prove how little is possible.
 
-    `objective` is `occupation`, `ends` or `begins-and-ends`; `method` is `auto`, `milp` or `schedule-and-fix`.
-    With `cyclic` the timetable repeats, and its period is minimised: the default where the case has a `period_s`.
-    `buffer_s` is kept between two trains on a cell. `fixed_times=False` sets the case's intervals, clock minutes,
-    relations and windows aside. Where those set the occupation, the result has no capacity, and `fixed` says why.
-    `fixed_times=None` sets them aside only then.
-    Without `time_limit` the work is counted, `effort` scales it, and a seed always gives the same result.
     Ctrl-C returns the best so far.
-    `start` is an earlier result or timetable to begin from; if it is valid here, the result is no worse.
+
+    Args:
+        case: A station case: a folder, a workbook, an example's name or a loaded case.
+        scheme: By default the case's first.
+        release: "sectional" or "route". By default the case's.
+        objective: "occupation", "ends" or "begins-and-ends".
+        method: "auto", "milp" or "schedule-and-fix".
+        cyclic: Whether the timetable repeats, so that its period is minimised. By default, if the case has a period.
+        periods: In a cycle, how many periods the tracks and routes may take to come round.
+        buffer_s: The least time between two trains' holds of a cell.
+        fixed_times: False sets the case's intervals, clock minutes, relations and windows aside. Where those set the
+            occupation, the result has no capacity, and `fixed` says why. None sets them aside only then.
+        time_limit: Seconds to solve for. With none, a fixed amount of work is done, which reproduces.
+        effort: A factor on that fixed work.
+        seed: The seed of the search.
+        workers: How many searches may run at once. By default two, or with a time limit all cores.
+        progress: Whether to show a progress bar. By default, only in a terminal or a live notebook.
+        start: An earlier result or timetable to begin from. If it is valid here, the result is no worse.
     """
     budget, whole = Budget(time_limit, seed, effort, workers), load_station(case)
     station = as_asked(whole.with_scheme(scheme).with_release(release), True if fixed_times is None else fixed_times)
@@ -66,7 +91,7 @@ def compress(
     if fixed_times is None and (stretch := forcing_stretch(question_of(station, objective, cyclic, buffer_s))):
         station = without_fixed_times(station)
         notes.append(stretch.set_aside())
-    question = question_of(station, objective, cyclic, buffer_s)
+    question = question_of(station, objective, cyclic, buffer_s, periods)
     known = findings.recall(question, require_choice("method", method, METHODS), budget) if start is None else None
     result = known or compress_within(
         station,
@@ -74,12 +99,37 @@ def compress(
         objective=objective,
         method=method,
         cyclic=cyclic,
+        periods=periods,
         buffer_s=buffer_s,
         progress=progress,
         start=start,
     )
     (result,) = findings.settle([result])
-    return replace(result, notes=(*notes, *result.notes), budget=budget)
+    return replace(result, notes=(*notes, *result.notes, *_with_more_periods(result, budget)), budget=budget)
+
+
+def _with_more_periods(result: Compression, budget: Budget) -> list[str]:
+    """Where one period is proven to cost something, a short search shows whether a few do better."""
+    if result.periods > 1 or result.bound == result.any_periods_bound or result.trains > _MOST_TRAINS_BY_MODEL:
+        return []
+    for periods in range(2, MOST_PERIODS_TRIED + 1):
+        if budget.expired():
+            break
+        mapped = station_problem(result.case, cyclic=True, buffer_s=result.buffer_s, periods=periods)
+        search = GeneralSearch(
+            mapped.problem, Network(mapped.problem), budget.seed, enough=result.any_periods_bound or 0
+        )
+        found, work = None, budget.effort * _WORK_FOR_MORE_PERIODS * search.events
+        with budget.catching_interrupt():
+            while search.work < work and not (budget.expired() or (found and found.value == result.any_periods_bound)):
+                found = search.search(STEP, search.work / work) or found
+        if found and found.value < (result.value or NEVER):
+            rules = {"period_s": found.value, "periods": periods, "buffer_s": result.buffer_s, "whole_mix": True}
+            require_valid(result.case, mapped.timetable(found), **rules)
+            return [
+                f"If {coming_round(periods)}, the trains can repeat every {found.value:,} s. Ask for periods={periods}."
+            ]
+    return []
 
 
 def as_asked(case: Case, fixed_times: bool) -> Case:
@@ -89,7 +139,7 @@ def as_asked(case: Case, fixed_times: bool) -> Case:
 
 
 def question_of(
-    station: Case, objective: str = "occupation", cyclic: bool | None = None, buffer_s: int = 0
+    station: Case, objective: str = "occupation", cyclic: bool | None = None, buffer_s: int = 0, periods: int = 1
 ) -> Question:
     """The options, checked and completed. The station has one scheme."""
     buffer_s = require_whole("buffer_s", buffer_s, most=MOST_SECONDS)
@@ -101,7 +151,7 @@ def question_of(
         raise InputError(f"cyclic is {cyclic!r}, but must be True or False.")
     if cyclic:
         _check_repeatable(station, objective)
-    return Question(station, objective, cyclic, buffer_s)
+    return Question(station, objective, cyclic, buffer_s, require_periods(periods, cyclic))
 
 
 def compress_within(
@@ -113,6 +163,7 @@ def compress_within(
     objective: str = "occupation",
     method: str = "auto",
     cyclic: bool | None = None,
+    periods: int = 1,
     buffer_s: int = 0,
     progress: bool | None = False,
     start: Compression | pd.DataFrame | None = None,
@@ -124,14 +175,14 @@ def compress_within(
     The bound of a `start` that answers a looser question holds here too.
     """
     station = load_station(case).with_scheme(scheme).with_release(release)
-    question = question_of(station, objective, cyclic, buffer_s)
+    question = question_of(station, objective, cyclic, buffer_s, periods)
     cyclic, buffer_s = question.cyclic, question.buffer_s
     _check_method(station, method, budget)
     looser = start if isinstance(start, Compression) and start.question.allows(question) else None
 
     prepare(method, station.trains, budget)
     stretch = forcing_stretch(question)
-    mapped = station_problem(station, objective, cyclic=cyclic, buffer_s=buffer_s)
+    mapped = station_problem(station, objective, cyclic=cyclic, buffer_s=buffer_s, periods=periods)
     history: list[tuple[float, int | None, int | None]] = []
 
     def result(bracket: Bracket) -> Compression:
@@ -139,7 +190,12 @@ def compress_within(
         if solution is not None:
             timetable = mapped.timetable(solution)
             require_valid(
-                station, timetable, period_s=solution.value if cyclic else None, buffer_s=buffer_s, whole_mix=True
+                station,
+                timetable,
+                period_s=solution.value if cyclic else None,
+                periods=periods,
+                buffer_s=buffer_s,
+                whole_mix=True,
             )
             occupation_s = solution.value if cyclic else objective_value(station, timetable, "occupation")
             measured = occupation_s if objective == "occupation" else objective_value(station, timetable, objective)
@@ -165,6 +221,8 @@ def compress_within(
             binding=tuple(dict.fromkeys(mapped.problem.cells[cell] for cell in part.cells)),
             binding_types=tuple(dict.fromkeys(name for kind in part.kinds for name in mapped.portion_types(kind))),
             binding_s=part.bound,
+            periods=periods,
+            any_periods_bound=None if solver.for_any_periods == NEVER else solver.for_any_periods,
             stretch=stretch,
             history=pd.DataFrame(history, columns=["elapsed_s", "value", "bound"]),
             notes=tuple(fixed_orders(mapped.formations.values()))
@@ -238,7 +296,7 @@ def _why_none(case: Case, cyclic: bool, mapped: StationProblem, clash: tuple[int
         places = ", ".join(
             f"{window.train} ({window.place})" if window.place else window.train for window in case.windows[:10]
         )
-        reasons.append(f"Look at the time windows of {places}{', and others' * (len(case.windows) > 10)}.")
+        reasons.append(f"Look at the time windows of {places}{', and others' if len(case.windows) > 10 else ''}.")
     for traffic in (traffic for traffic in case.traffic if traffic.count and traffic.every_s):
         place = f" ({traffic.place})" if traffic.place else ""
         limits = (traffic.count * ((traffic.every_s or 0) + sign * traffic.tolerance_s) for sign in (-1, 1))

@@ -12,7 +12,7 @@ from capkit.capacity.plan.options import Options
 from capkit.capacity.plan.spare import SparePaths
 from capkit.capacity.plan.wording import length, minute
 from capkit.core.answer import Result
-from capkit.core.wording import counted, some
+from capkit.core.wording import coming_round, counted, some
 from capkit.scheduling.service_rules import in_force
 from capkit.station.case import Case, subject
 from capkit.station.holds import holds
@@ -27,12 +27,17 @@ class Plan(Result):
 
     `case` holds the one scheme and the period. Where nothing fits, `clash` has the services and rules that rule each
     other out, and `changes` what would make them fit.
+
+    The timetable has the trains of `periods` periods, in which its tracks come round. `bound` holds for that many, and
+    `any_periods_bound` for every number.
     """
 
     case: Case
     options: Options
     binding: tuple[str, ...] = ()  # the types that give the bound, if they are not all
     same_dwell_buffer_s: int | None = None  # the most that was found with one dwell for each service
+    any_periods_bound: int | None = None
+    periods_ruled_out: tuple[int, ...] = ()  # the numbers of periods in which the service is proven not to fit
     clash: tuple[str, ...] = ()
     clash_cause: str = ""
     mended: tuple[Change, ...] = ()  # each of `changes`, with its case and a checked timetable
@@ -51,6 +56,10 @@ class Plan(Result):
     def period_s(self) -> int:
         return int(self.case.available_s)
 
+    @property
+    def periods(self) -> int:
+        return self.options.periods
+
     @cached_property
     def holds(self) -> pd.DataFrame:
         if self.timetable is None:
@@ -63,16 +72,16 @@ class Plan(Result):
 
         Shared tracks are left out.
         """
-        rows = []
+        rows, round_s = [], self.period_s * self.periods
         for cell, held in self.holds[~self.holds["cell"].isin(self.case.shared_tracks)].groupby("cell", sort=False):
             spans = sorted(
-                (start % self.period_s, end - start, train, start // self.period_s)
+                (start % round_s, end - start, train, start // round_s)
                 for train, start, end in zip(held["train"], held["start_s"], held["end_s"], strict=True)
             )
-            following = [*spans[1:], (spans[0][0] + self.period_s, *spans[0][1:3], spans[0][3] - 1)]
+            following = [*spans[1:], (spans[0][0] + round_s, *spans[0][1:3], spans[0][3] - 1)]
             for (start, held_s, train, lap), (later, _, other, other_lap) in zip(spans, following, strict=True):
                 if (train, lap) != (other, other_lap):
-                    rows.append((train, other, cell, (start + held_s) % self.period_s, later - start - held_s))
+                    rows.append((train, other, cell, (start + held_s) % round_s, later - start - held_s))
         frame = pd.DataFrame(rows, columns=["train", "next_train", "cell", "time_s", "gap_s"])
         frame = frame.sort_values(["gap_s", "time_s"], kind="stable")
         return frame.drop_duplicates(["train", "next_train"], ignore_index=True)
@@ -84,15 +93,15 @@ class Plan(Result):
             return pd.DataFrame(columns=CONNECTION_COLUMNS)
         by_train = self.timetable.groupby("train")
         times = {"arrival": by_train["arrival_s"].first(), "departure": by_train["departure_s"].last()}
-        rows, types = [], by_train["type"].first()
+        rows, types, round_s = [], by_train["type"].first(), self.period_s * self.periods
         for relation in in_force(self.case):
             events, limits = (relation.event, relation.other_event), (relation.least_s, relation.most_s)
             own, others = times[events[0]][types == relation.type], times[events[1]][types == relation.other_type]
             for train, time_s in own.items():
-                gaps = (others - time_s - relation.least_s) % self.period_s + relation.least_s
+                gaps = (others - time_s - relation.least_s) % round_s + relation.least_s
                 if events[0] == events[1] and gaps.get(train) == 0:  # an event does not follow itself
-                    gaps[train] = self.period_s
-                rows.append((train, events[0], gaps.idxmin(), events[1], time_s % self.period_s, gaps.min(), *limits))
+                    gaps[train] = round_s
+                rows.append((train, events[0], gaps.idxmin(), events[1], time_s % round_s, gaps.min(), *limits))
         return pd.DataFrame(rows, columns=CONNECTION_COLUMNS)
 
     @cached_property
@@ -102,8 +111,9 @@ class Plan(Result):
         for name, own in () if self.timetable is None else self.timetable.groupby("type", sort=False):
             trains = own.groupby("train", sort=False)
             arrivals, departures = trains["arrival_s"].first(), trains["departure_s"].last()
-            minutes = (" ".join(map(minute, times % self.period_s)) for times in (arrivals, departures))
-            rows.append((name, len(arrivals), *minutes, ", ".join(dict.fromkeys(own["track"]))))
+            is_first = arrivals // self.period_s % self.periods == 0
+            minutes = (" ".join(map(minute, times[is_first] % self.period_s)) for times in (arrivals, departures))
+            rows.append((name, int(is_first.sum()), *minutes, ", ".join(dict.fromkeys(own["track"]))))
         return pd.DataFrame(rows, columns=["type", "trains", "arrives", "leaves", "tracks"])
 
     @cached_property
@@ -116,24 +126,51 @@ class Plan(Result):
         if self.value is not None:
             first = f"{subject(self.case)}: the service of {trains} fits, with a buffer of {self.value:,} s."
             found = [self._bracket_sentence(), *self._dwell_sentences(), *self._tightest_sentences()]
+            if self.periods > 1:
+                found.insert(0, f"Its times repeat every period, while its {coming_round(self.periods)}.")
             found += [paths.sentence() for paths in self.spare]
         else:
-            verdict = "does not fit, which is proven" if self.infeasible else "was not fitted, nor proven impossible"
-            first = f"{subject(self.case)}: the service of {trains} {verdict}."
-            found = [f"These cannot all be had: {'; '.join(self.clash)}."] * bool(self.clash)
-            found += [self.clash_cause] * bool(self.clash_cause)
+            first = f"{subject(self.case)}: the service of {trains} {self._verdict()}."
+            found = []
+            if self.clash:
+                where = "" if self.any_periods_bound is None else f" if {coming_round(self.periods)}"
+                found.append(f"These cannot all be had{where}: {'; '.join(self.clash)}.")
+            if self.clash_cause:
+                found.append(self.clash_cause)
             found += [f"The least change found that makes it fit: {words}." for words in self.changes[:1]]
             found += [f"Or else: {words}." for words in self.changes[1:]]
         return [first, *found, *self.notes, *self._budget_sentences()]
 
+    def _verdict(self) -> str:
+        given, ruled_out = self._given(), self.periods_ruled_out
+        if self.infeasible and self.any_periods_bound is None:
+            return f"does not fit{given}, which is proven"
+        if not ruled_out:
+            return "was not fitted, nor proven impossible"
+        where = coming_round(ruled_out[0])
+        if len(ruled_out) > 1:
+            where = f"tracks come round in {', '.join(map(str, ruled_out[:-1]))} or {ruled_out[-1]} periods"
+        return f"was not fitted. It is proven impossible{given} if {where}, but not for other numbers of periods"
+
+    def _given(self) -> str:
+        """The options that a proof takes for granted."""
+        rules = []
+        if self.options.same_dwell and self._has_services:
+            rules.append("each service keeps its dwell")
+        if self.options.one_platform and self._has_services:
+            rules.append("each service keeps one platform")
+        if self.options.step_s > 1:
+            rules.append(f"times are in steps of {self.options.step_s} s")
+        return f" while {' and '.join(rules)}" if rules else ""
+
     def _bracket_sentence(self) -> str:
-        rules = ["each service keeps its dwell"] * (self.options.same_dwell and self._has_services)
-        rules += ["each service keeps one platform"] * (self.options.one_platform and self._has_services)
-        rules += [f"times are in steps of {self.options.step_s} s"] * (self.options.step_s > 1)
-        given = f" while {' and '.join(rules)}" if rules else ""
         most = "more" if self.status == "optimal" else f"more than {self.bound:,} s"
+        text = f"It is proven that no timetable keeps {most} between all its trains{self._given()}"
         cause = f" The trains of {some(self.binding)} alone allow no more." if self.binding else ""
-        return f"It is proven that no timetable keeps {most} between all its trains{given}.{cause}"
+        if self.any_periods_bound == self.bound:
+            return f"{text}.{cause}"
+        otherwise = f"However the tracks come round, none keeps more than {self.any_periods_bound:,} s."
+        return f"{text}, if {coming_round(self.periods)}.{cause} {otherwise}"
 
     @property
     def _has_services(self) -> bool:
@@ -160,8 +197,9 @@ class Plan(Result):
     def summary(self) -> dict[str, Any]:
         case = {"case": self.case.name, "release": self.case.release, "trains": self.case.trains}
         options = {name: getattr(self.options, name) for name in ("step_s", "one_platform", "same_dwell")}
-        own = {name: getattr(self, name) for name in ("scheme", "period_s", "same_dwell_buffer_s")}
-        lists = {name: list(getattr(self, name)) for name in ("binding", "clash", "changes")}
+        own = {name: getattr(self, name) for name in ("scheme", "period_s", "periods", "same_dwell_buffer_s")}
+        own["any_periods_bound"] = self.any_periods_bound
+        lists = {name: list(getattr(self, name)) for name in ("binding", "clash", "changes", "periods_ruled_out")}
         lists["uneven_dwells"] = list(self.uneven_dwells)
         spare = {p.type: {"value": p.value, "bound": p.bound, "buffer_s": p.buffer_s} for p in self.spare}
         return super().summary() | case | options | own | lists | {"spare": spare}

@@ -15,7 +15,10 @@ _THROAT_ROUNDS = 3
 
 
 class Load:
-    """`types` and `cells` are what ruled out the last buffer that was, and `needed_s` the period that it needs."""
+    """Its bounds hold however many periods the tracks take to come round.
+
+    `types` and `cells` are what ruled out the last buffer that was, and `needed_s` the period that it needs.
+    """
 
     def __init__(self, station: Station, mix: list[Traffic], period_s: int) -> None:
         self._station, self._period_s = station, period_s
@@ -38,26 +41,29 @@ class Load:
             return self._excess_s(buffer_s // 2, budget, work) if buffer_s else 0
         problem = with_reoccupation(mapped.problem)
         load = LoadBound(problem)
-        if work and load.value <= self._period_s:
+        if work and load.for_any_periods <= self._period_s:
             load.strengthen(budget, work)
-        if load.value > self._period_s:
+        if load.for_any_periods > self._period_s:
             firsts = dict.fromkeys(name for kind in sorted(load.part.kinds) for name in mapped.portion_types(kind))
             self.types = tuple(name for first in firsts for name in self._names[first])
-            self.cells, self.needed_s = tuple(dict.fromkeys(problem.cells[cell] for cell in load.cells)), load.value
-        return load.value - self._period_s
+            self.cells, self.needed_s = (
+                tuple(dict.fromkeys(problem.cells[cell] for cell in load.cells)),
+                load.for_any_periods,
+            )
+        return load.for_any_periods - self._period_s
 
     def of_cells(self, least: int, most: int, budget: Budget) -> int:
         """No greater buffer fits. It is `least - 1` if none from `least` does."""
         low, low_excess = least, self._excess_s(least, budget)
         if low_excess > 0 or least == most:
-            return least - (low_excess > 0)
+            return least - 1 if low_excess > 0 else least
         high, high_excess = most, self._excess_s(most, budget)
         if high_excess <= 0:
             return most
         halve = False
         while high - low > 1 and not budget.expired():
             self._slope = (high_excess - low_excess) / (high - low)
-            guess = (low + high) // 2 if halve else low + int(-low_excess / self._slope) + (low_excess > -self._slope)
+            guess = (low + high) // 2 if halve else low + max(1, int(-low_excess / self._slope))
             guess, span = min(max(guess, low + 1), high - 1), high - low
             if (excess := self._excess_s(guess, budget)) > 0:
                 high, high_excess = guess, excess

@@ -24,7 +24,7 @@ def station_clock(plan: Any) -> alt.TopLevelMixin:
     title = f"The station clock of {subject(_checked(plan).case)}"
     if plan.timetable is None:
         return style.message(title, _NO_TIMETABLE)
-    period_s, stops, centre = plan.period_s, plan.timetable, _SIZE / 2
+    period_s, stops, centre = plan.period_s * plan.periods, plan.timetable, _SIZE / 2
     tracks = [track for track in plan.case.tracks if track in set(stops["track"])]
     pitch = centre * (_RIM - _HUB) / len(tracks)
     rings = pd.DataFrame({"track": tracks, "inner": centre * _RIM - pitch * np.arange(1, len(tracks) + 1)})
@@ -80,7 +80,7 @@ def period_platforms(plan: Any) -> alt.TopLevelMixin:
     chart: Any = platforms(_checked(plan))
     if plan.timetable is None or plan.connections.empty:
         return chart  # type: ignore[no-any-return]
-    trains, ties, period_s = plan.timetable.groupby("train")["track"], plan.connections, plan.period_s
+    trains, ties, period_s = plan.timetable.groupby("train")["track"], plan.connections, plan.period_s * plan.periods
     tracks = {"arrival": trains.first(), "departure": trains.last()}
     rows = [
         {

@@ -19,3 +19,4 @@ class Options:
     same_dwell: bool = False
     steady: tuple[str, ...] = ()
     minute_give_s: Mapping[str, int] = field(default_factory=dict)
+    periods: int = 1  # in which tracks and routes come round

@@ -28,6 +28,7 @@ _PATIENCE = 60_000  # for each pair of trains: work without gain after which the
 _MOST_TRAINS_TO_PROVE = 80
 _MOST_TRAINS_TO_PROVE_ALONE = 30  # with more, the second worker spends half its time searching
 _MOST_PARTS = 4
+_CORES_WORK = 2e7
 _THROAT_WORK = 1.5  # in the load bound's units, for each of ours
 _THROATS_FROM = 1e8
 
@@ -69,6 +70,8 @@ def better(one: Solution | None, other: Solution | None) -> Solution | None:
 class Planner:
     """Looks for buffers from `least` to `most`. No buffer above `bound` fits, unless that is still `most`.
 
+    That is for the options' number of periods, and `load_bound` for any number.
+
     `binding` names the types whose trains gave the bound, and `cells` the cells, where their load did.
     """
 
@@ -83,8 +86,9 @@ class Planner:
     ) -> None:
         self._station, self._case, self._options, self._seed, self._least = station, case, options, seed, least
         self.mapped = station.mapped(case, options)
+        self._trains = case.trains * options.periods
         self.best: Solution | None = None
-        self.bound = self._most = options.period_s or 0 if most is None else most
+        self.bound = self.load_bound = options.period_s or 0 if most is None else most
         self.binding: tuple[str, ...] = ()
         self.cells: tuple[str, ...] = ()
         self.load = Load(station, running(case), options.period_s or 0)
@@ -108,7 +112,7 @@ class Planner:
 
     @cached_property
     def _climbers(self) -> list[_Climber]:
-        return [_Climber(self.new_search(number), self._case.trains) for number in range(2)]
+        return [_Climber(self.new_search(number), self._trains) for number in range(2)]
 
     def widest(self, sketch: Solution, least: int) -> Solution | None:
         """The same routes in the same order, with the greatest buffer from `least` on."""
@@ -129,6 +133,16 @@ class Planner:
     def _by_load(self, bound: int) -> None:
         if bound < self.bound:
             self.bound, self.binding, self.cells = bound, self.load.types, self.load.cells
+            self.load_bound = bound
+
+    def never_fits(self, budget: Budget) -> bool:
+        """Whether it is proven that the trains do not fit, however many periods their tracks take to come round."""
+        if self.best or not self.closed or self.load_bound < self._least:
+            return self.load_bound < self._least
+        paths, once = self._station.paths, self._station.mapped(self._case, replace(self._options, periods=1)).problem
+        if paths is None or len(once.trains) > _MOST_TRAINS_TO_PROVE:
+            return False
+        return Prover(paths, once, self._seed, cores_only=True).decide(self._least, _CORES_WORK, budget) == CANNOT_FIT
 
     def solve(
         self, budget: Budget, work: float, prove: bool = True, watch: Callable[[float], None] = lambda done: None
@@ -155,7 +169,7 @@ class Planner:
 
     def _find(self, wanted: int, work: float, budget: Budget) -> Solution | None:
         """With little work, the exact search still finds what the general one misses in a small service."""
-        if self._case.trains <= _MOST_TRAINS_TO_PROVE_ALONE:
+        if self._trains <= _MOST_TRAINS_TO_PROVE_ALONE:
             return self._prove(wanted, work, budget, parts=False)
         return self._climbers[1].climb(self._least, self.bound, work, budget)
 
@@ -164,8 +178,8 @@ class Planner:
         whole = self._whole = next(
             (prover for types, prover in self._provers if len(types) == len(running(self._case))), None
         )
-        found, share = None, work / (1 if self._case.trains <= _MOST_TRAINS_TO_PROVE_ALONE else 2)
-        if whole and self._case.trains <= _MOST_TRAINS_TO_PROVE_ALONE:
+        found, share = None, work / (1 if self._trains <= _MOST_TRAINS_TO_PROVE_ALONE else 2)
+        if whole and self._trains <= _MOST_TRAINS_TO_PROVE_ALONE:
             trying = share / 5 if parts else share
             share -= trying
             while wanted <= self.bound and trying > 0 and not budget.expired():
@@ -180,7 +194,7 @@ class Planner:
                     wanted = 1 + max(whole.fits, found.value if found else 0)
         self._lower_the_bound(wanted, share, budget)
         found = better(found, self.widest(whole.found, self._least) if whole and whole.found else None)
-        if (not whole or self._case.trains > _MOST_TRAINS_TO_PROVE_ALONE) and wanted <= self.bound:
+        if (not whole or self._trains > _MOST_TRAINS_TO_PROVE_ALONE) and wanted <= self.bound:
             found = better(found, self._climbers[1].climb(self._least, self.bound, work / 2, budget))
         return found
 
@@ -219,7 +233,7 @@ class Planner:
         provers = []
         for types in dict.fromkeys([*largest[: _MOST_PARTS if parts else 0], tuple(cells)]):
             part = replace(self._case, traffic=tuple(t for t in mix if t.type in types))
-            if part.trains <= _MOST_TRAINS_TO_PROVE:
+            if part.trains * self._options.periods <= _MOST_TRAINS_TO_PROVE:
                 provers.append((types, Prover(paths, self._station.mapped(part, self._options).problem, self._seed)))
         return provers
 

@@ -19,7 +19,7 @@ from capkit.core.answer import Result
 from capkit.core.budget import Budget, Progress
 from capkit.core.errors import InputError, did_you_mean, require_whole
 from capkit.core.limits import MOST_SECONDS
-from capkit.core.wording import counted
+from capkit.core.wording import coming_round, counted
 from capkit.scheduling.service_rules import running
 from capkit.station.case import Case, Traffic, subject, time_of
 from capkit.station.holds import holds
@@ -42,6 +42,8 @@ class SparePaths(Result):
     case: Case
     type: str
     buffer_s: int
+    periods: int = 1  # the plan's, for which `bound` holds
+    holds_for_any_periods: bool = True  # whether it holds for every other number too
 
     @property
     def period_s(self) -> int:
@@ -55,14 +57,20 @@ class SparePaths(Result):
 
     def sentence(self) -> str:
         kept = f"with a buffer of {self.buffer_s:,} s" if self.buffer_s else "with no buffer left"
+        given = "" if self.holds_for_any_periods else f", if {coming_round(self.periods)}"
         if self.value is None:
-            fits = "does not fit" if self.infeasible else "was not fitted"
-            return f"There is no room for {self.type}: the service itself {fits}{f' {kept}' * bool(self.buffer_s)}."
+            asked = f" {kept}" if self.buffer_s else ""
+            if self.infeasible:
+                return f"There is no room for {self.type}: the service itself does not fit{asked}{given}."
+            return f"No room was found for {self.type}: the service itself was not fitted{asked}."
         if not self.value and self.status == "optimal":
-            return f"It is proven that no further {self.type} fits {kept}, however the services move."
+            return f"It is proven that no further {self.type} fits {kept}, however the services move{given}."
         found = f"{counted(int(self.value), 'more path')} for {self.type} {time_of(self.case)}"
-        most = f", and it is proven that there is none for more than {self.bound:,}" * (self.bound is not None)
-        most = ", and it is proven that no more fit" if self.status == "optimal" else most
+        most = ""
+        if self.status == "optimal":
+            most = f", and it is proven that no more fit{given}"
+        elif self.bound is not None:
+            most = f", and it is proven that there is none for more than {self.bound:,}{given}"
         return f"If the services move within their rules, room was found for {found} {kept}{most}."
 
     def sentences(self) -> list[str]:
@@ -70,7 +78,7 @@ class SparePaths(Result):
 
     def summary(self) -> dict[str, Any]:
         case = {"case": self.case.name, "scheme": self.case.scheme, "period_s": self.period_s}
-        return super().summary() | case | {"type": self.type, "buffer_s": self.buffer_s}
+        return super().summary() | case | {"type": self.type, "buffer_s": self.buffer_s, "periods": self.periods}
 
 
 def spare_paths(
@@ -87,7 +95,16 @@ def spare_paths(
     """How many more trains of a type fit into each period of a plan, with `buffer_s` between all trains.
 
     The services keep their rules and the plan's options, but not their times. The new trains may run at any time.
-    With no `type`, it is the first that runs with no interval, or else the one with most trains.
+
+    Args:
+        plan: The answer of `plan`.
+        type: The type to add. By default the first that runs with no interval, or else the one with most trains.
+        buffer_s: The least time between two trains' holds of a cell.
+        time_limit: Seconds to solve for. With none, a fixed amount of work is done, which reproduces.
+        effort: A factor on that fixed work.
+        seed: The seed of the search.
+        workers: How many searches may run at once. By default two, or with a time limit all cores.
+        progress: Whether to show a progress bar. By default, only in a terminal or a live notebook.
     """
     return spare_paths_within(plan, type, Budget(time_limit, seed, effort, workers), buffer_s, progress)
 
@@ -108,18 +125,20 @@ def spare_paths_within(
     left, room = work, (MOST_TRAINS - plan.case.trains) // more.trains_a_path
     is_kept = plan.value is not None and plan.value >= buffer_s
     found, timetable = (0, plan.timetable) if is_kept else (-1, None)
-    bound = -1 if plan.infeasible or buffer_s > (plan.bound or 0) else None
+    bound, is_general = None, True
+    if plan.periods in plan.periods_ruled_out or (plan.bound is not None and buffer_s > plan.bound):
+        bound, is_general = -1, plan.any_periods_bound is None or buffer_s > plan.any_periods_bound
 
     def tried(paths: int, share: float, prove: bool) -> Outcome:
-        nonlocal found, timetable, bound, left
+        nonlocal found, timetable, bound, is_general, left
         start, part = plan.timetable if timetable is None else timetable, budget.share(share)
         outcome = trial(station, more.case(paths), options, part, share * left, buffer_s, start, prove)
         left -= outcome.spent
         if outcome.timetable is not None:
             found, timetable = paths, outcome.timetable
         elif outcome.impossible:
-            bound = paths - 1
-        bar.update(1 - left / work, f"{found} paths" * (found >= 0))
+            bound, is_general = paths - 1, outcome.never_fits
+        bar.update(1 - left / work, f"{found} paths" if found >= 0 else "")
         return outcome
 
     with Progress(f"Looking for paths for {type}", progress) as bar, budget.catching_interrupt():
@@ -144,6 +163,8 @@ def spare_paths_within(
         case=case,
         type=type,
         buffer_s=buffer_s,
+        periods=plan.periods,
+        holds_for_any_periods=is_general,
     )
 
 

@@ -30,7 +30,8 @@ class Station:
 
     def mapped(self, case: Case, options: Options) -> StationProblem:
         """The problem of the greatest buffer."""
-        mapped = self._kinds.with_traffic(case)
+        kinds = replace(self._kinds, problem=replace(self._kinds.problem, periods=options.periods))
+        mapped = kinds.with_traffic(case)
 
         def with_options(service: Service) -> Service:
             types = mapped.portion_types(mapped.problem.trains[service.trains[0]].kind)

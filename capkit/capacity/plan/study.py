@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -15,13 +16,13 @@ from capkit.capacity.plan.options import Options
 from capkit.capacity.plan.solve import Planner, better, compile_kernels, default_work
 from capkit.capacity.plan.spare import More, spare_paths_within
 from capkit.capacity.plan.station import Station
-from capkit.capacity.plan.trials import require_kept
+from capkit.capacity.plan.trials import require_kept, trial
 from capkit.capacity.plan.validation import require_plannable
 from capkit.capacity.plan.wording import row
 from capkit.core.budget import Budget, Progress
-from capkit.core.errors import RejectedTimetable, require_whole
+from capkit.core.errors import RejectedTimetable, require_periods, require_whole
 from capkit.core.files.cases import load_station
-from capkit.core.limits import MOST_SECONDS
+from capkit.core.limits import MOST_PERIODS_TRIED, MOST_SECONDS
 from capkit.scheduling.problem import Solution
 from capkit.scheduling.service_rules import in_force, running
 from capkit.station.case import HOUR_S, Case
@@ -29,6 +30,7 @@ from capkit.station.formations.couplings import fixed_orders, formations
 from capkit.station.timetable_files import read_timetable
 from capkit.station.validation import validate_for_solving
 
+_MORE_PERIODS = 0.2  # of the work, for each further number of periods that is tried
 _SAME_DWELLS, _STEADYING, _SPREADING, _CLASHING = 0.15, 0.15, 0.25, 0.5  # shares of the work
 
 
@@ -38,6 +40,7 @@ def plan(
     scheme: str | None = None,
     release: str | None = None,
     period_s: int | None = None,
+    periods: int | None = None,
     step_s: int = 1,
     one_platform: bool = False,
     same_dwell: bool = False,
@@ -52,12 +55,26 @@ def plan(
 ) -> Plan:
     """The repeating timetable that keeps intervals, clock minutes and relations, with the greatest buffer.
 
-    The period is `period_s`, or else the case's, or else an hour. Times are multiples of `step_s`. A service is a type
-    with an interval. With `one_platform` its trains all take one track. They all stay as long wherever that costs no
-    buffer, and with `same_dwell` even where it does.
     Where the service does not fit, the answer names what clashes and the least change that it found to mend that.
-    For each type in `spare`, it counts the further paths that would fit with `spare_buffer_s` between all trains.
-    `start` is an earlier plan or timetable to begin from; if it is valid here, the result is no worse.
+    A service is a type with an interval.
+
+    Args:
+        case: A station case: a folder, a workbook, an example's name or a loaded case.
+        scheme: By default the case's first.
+        release: "sectional" or "route". By default the case's.
+        period_s: The time in which all times repeat. By default the case's, or else an hour.
+        periods: How many periods the tracks and routes take to come round. By default the fewest that fit, up to four.
+        step_s: Times are multiples of this.
+        one_platform: Whether all trains of a service take one track.
+        same_dwell: Whether they all stay as long even where that costs buffer. They always do where it costs none.
+        spare: Types for which to count the further paths that would fit.
+        spare_buffer_s: The buffer that those must leave between all trains.
+        time_limit: Seconds to solve for. With none, a fixed amount of work is done, which reproduces.
+        effort: A factor on that fixed work.
+        seed: The seed of the search.
+        workers: How many searches may run at once. By default two, or with a time limit all cores.
+        progress: Whether to show a progress bar. By default, only in a terminal or a live notebook.
+        start: An earlier plan or timetable to begin from. If it is valid here, the result is no worse.
     """
     budget, whole = Budget(time_limit, seed, effort, workers), load_station(case)
     types = list(dict.fromkeys(spare)) if isinstance(spare, Iterable) and not isinstance(spare, str) else [spare]
@@ -72,6 +89,7 @@ def plan(
         scheme=scheme,
         release=release,
         period_s=period_s,
+        periods=periods,
         step_s=step_s,
         one_platform=one_platform,
         same_dwell=same_dwell,
@@ -92,6 +110,7 @@ def plan_within(
     scheme: str | None = None,
     release: str | None = None,
     period_s: int | None = None,
+    periods: int | None = None,
     step_s: int = 1,
     one_platform: bool = False,
     same_dwell: bool = False,
@@ -112,10 +131,14 @@ def plan_within(
     case = whole.with_scheme(scheme).with_release(release)
     case = case.with_period(case.period_s or HOUR_S if period_s is None else period_s)
     options = Options(case.period_s, require_whole("step_s", step_s, 1, MOST_SECONDS), one_platform, same_dwell)
+    if periods is not None or proven is not None:
+        options = replace(options, periods=proven.periods if proven else require_periods(periods or 0, case.period_s))
     validate_for_solving(case)
     require_plannable(case, options)
     earlier = start.timetable if isinstance(start, Plan) else None if start is None else read_timetable(start)
-    notes = [f"No scheme was named, so the first was taken: {case.scheme}."] * (not scheme and len(whole.schemes) > 1)
+    notes = []
+    if not scheme and len(whole.schemes) > 1:
+        notes.append(f"No scheme was named, so the first was taken: {case.scheme}.")
     if period_s is None and whole.period_s is None:
         notes.append("The case has no period_s, so its traffic was taken as one hour's.")
 
@@ -129,62 +152,102 @@ def plan_within(
     compile_kernels()
     budget.restart()
     station, work = Station(case), default_work(case, budget)
-    planner, even = Planner(station, case, options, budget.seed), None
-    if not same_dwell and could_vary(case):
-        even = Planner(station, case, replace(options, same_dwell=True), budget.seed)
+    if proven is None:
+        with budget.catching_interrupt():
+            require_no_contradiction(station, case, options, budget)
     with Progress(f"Planning {case.trains} trains", progress) as bar:
-
-        def watch(done: float) -> None:
-            bar.update(done, f"{planner.best.value} s, bound {planner.bound} s" if planner.best else "")
-
-        with budget.catching_interrupt():
-            if proven is None:
-                require_no_contradiction(station, case, options, budget)
-            for each in filter(None, (planner, even)):
-                if earlier is not None:
-                    kept_s = int(start.value or 0) if isinstance(start, Plan) else 0
-                    each.start_from(each.mapped.sketch(earlier, options.period_s, kept_s))
-            if proven is None or proven.bound is None:
-                planner.bound_by_load(budget.share(0.3))
-            else:
-                planner.bound, planner.binding = int(proven.bound), proven.binding
-            if even:  # whole services move faster than single trains, and are what a planner wants
-                even.bound = planner.bound
-                even.solve(budget.share(0.2), _SAME_DWELLS * work, prove=False)
-                if even.best and even.best.value >= planner.wanted:
-                    planner.start_from(even.best)
-            planner.solve(budget.share(0.75 if spread or explain else 1), work, prove, watch)
-        even_best = even.best if even else None
-        best = better(even_best, planner.best)
-        with budget.catching_interrupt():
-            if best and spread:
-                kept = replace(options, same_dwell=True) if even else options
-                if even and best is not even_best:
-                    kept, best = steadied(station, case, options, best, budget.share(0.4), _STEADYING * work)
-                left = min(_SPREADING * work + max(0, work - planner.spent), spreading.enough_work(case.trains, budget))
-                best = spreading.spread(station, case, kept, best, planner.bound, left, budget.share(1))
-        found = _answer(case, options, planner, best, budget)
-        if best is None and explain:
+        planning = partial(_planned, station, case, budget, bar, spread, prove, proven)
+        kept_s = int(start.value or 0) if isinstance(start, Plan) else 0
+        found = planning(options, earlier, kept_s, 0.75 if spread or explain else 1)
+        if periods is not None and found.periods_ruled_out:
+            found = replace(found, infeasible=True)
+        for more in range(2, MOST_PERIODS_TRIED + 1) if periods is None and proven is None else ():
+            if found.timetable is not None or found.infeasible or budget.expired():
+                break
+            bar.update(0.5, f"trying {more} periods")
+            freer = replace(options, periods=more)
+            with budget.catching_interrupt():
+                tried = trial(station, case, freer, budget.share(0.25), _MORE_PERIODS * work, 0, earlier, prove)
+                if tried.timetable is not None:
+                    found = replace(
+                        planning(freer, tried.timetable, 0, 0.75), periods_ruled_out=found.periods_ruled_out
+                    )
+                elif tried.impossible:
+                    found = replace(found, periods_ruled_out=(*found.periods_ruled_out, more))
+        if found.timetable is None and explain:
             bar.update(0.5, "looking for what clashes")
             found = _explained(station, found, budget, work)
+    return replace(found, notes=tuple(notes), elapsed_s=budget.elapsed_s())
+
+
+def _planned(
+    station: Station,
+    case: Case,
+    budget: Budget,
+    bar: Progress,
+    spread: bool,
+    prove: bool,
+    proven: Plan | None,
+    options: Options,
+    earlier: pd.DataFrame | None,
+    earlier_buffer_s: int,
+    share: float,
+) -> Plan:
+    """The plan for one number of periods. Its search takes this `share` of the time."""
+    planner, even, work = Planner(station, case, options, budget.seed), None, default_work(case, budget)
+    if not options.same_dwell and could_vary(case):
+        even = Planner(station, case, replace(options, same_dwell=True), budget.seed)
+
+    def watch(done: float) -> None:
+        bar.update(done, f"{planner.best.value} s, bound {planner.bound} s" if planner.best else "")
+
+    with budget.catching_interrupt():
+        for each in filter(None, (planner, even)):
+            if earlier is not None:
+                each.start_from(each.mapped.sketch(earlier, options.period_s, earlier_buffer_s))
+        if proven is None or proven.bound is None:
+            planner.bound_by_load(budget.share(0.3))
+        else:
+            planner.bound, planner.binding = int(proven.bound), proven.binding
+            planner.load_bound = proven.any_periods_bound or planner.bound
+        if even:  # whole services move faster than single trains, and are what a planner wants
+            even.bound = planner.bound
+            even.solve(budget.share(0.2), _SAME_DWELLS * work, prove=False)
+            if even.best and even.best.value >= planner.wanted:
+                planner.start_from(even.best)
+        planner.solve(budget.share(share), work, prove, watch)
+    even_best = even.best if even else None
+    best = better(even_best, planner.best)
+    with budget.catching_interrupt():
+        if best and spread:
+            kept = replace(options, same_dwell=True) if even else options
+            if even and best is not even_best:
+                kept, best = steadied(station, case, options, best, budget.share(0.4), _STEADYING * work)
+            left = min(_SPREADING * work + max(0, work - planner.spent), spreading.enough_work(case.trains, budget))
+            best = spreading.spread(station, case, kept, best, planner.bound, left, budget.share(1))
+    found = _answer(case, options, planner, best, budget)
     even_best = even_best if even and found.uneven_dwells else best
-    even_s = int(even_best.value) if even_best else None
-    return replace(found, same_dwell_buffer_s=even_s, notes=tuple(notes), elapsed_s=budget.elapsed_s())
+    return replace(found, same_dwell_buffer_s=int(even_best.value) if even_best else None)
 
 
 def _answer(case: Case, options: Options, planner: Planner, best: Solution | None, budget: Budget) -> Plan:
     if best is not None and best.value > planner.bound:
         raise RejectedTimetable(f"A timetable keeps {best.value} s, against a bound of {planner.bound} s.")
-    infeasible = planner.closed and best is None
+    is_ruled_out = planner.closed and best is None
+    infeasible = is_ruled_out and planner.never_fits(budget)
+    # The trains that rule out one number of periods need not be those that rule out all.
+    binding = () if infeasible and planner.load_bound >= 0 else planner.binding
     return Plan(
         value=int(best.value) if best else None,
-        bound=None if infeasible else int(planner.bound),
+        bound=None if is_ruled_out else int(planner.bound),
+        any_periods_bound=None if infeasible else int(planner.load_bound),
+        periods_ruled_out=(options.periods,) if is_ruled_out else (),
         timetable=require_kept(case, options, planner.mapped.timetable(best), best.value) if best else None,
         infeasible=infeasible,
         budget=budget,
         case=case,
         options=options,
-        binding=planner.binding if len(planner.binding) < len(running(case)) else (),
+        binding=binding if len(binding) < len(running(case)) else (),
     )
 
 
@@ -192,8 +255,9 @@ def _explained(station: Station, found: Plan, budget: Budget, work: float) -> Pl
     case, options, clash = found.case, found.options, Clash((), (), "")
     mended: list[Change] = []
     with budget.catching_interrupt():
-        if found.infeasible:
-            clash = find_clash(station, case, options, found.binding, budget.share(0.3), _CLASHING * work)
+        if options.periods in found.periods_ruled_out:
+            never = found.any_periods_bound is None
+            clash = find_clash(station, case, options, found.binding, budget.share(0.3), _CLASHING * work, never)
             found = replace(found, clash=clash.words, clash_cause=clash.cause)
         mended += least_changes(station, case, options, clash.demands, budget.share(1), work)
     return replace(found, mended=tuple(mended))

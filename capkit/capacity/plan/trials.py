@@ -18,10 +18,14 @@ _SETTING_UP = 2_000  # the work that a trial costs before it searches, for each 
 
 
 class Outcome(NamedTuple):
-    """With no timetable, `impossible` says whether that is proven. Pass a timetable to `require_kept` before use."""
+    """With no timetable, `impossible` says whether that is proven for the options' number of periods.
+
+    `never_fits` says so for any number. Pass a timetable to `require_kept` before use.
+    """
 
     timetable: pd.DataFrame | None
     impossible: bool
+    never_fits: bool
     spent: float
     planner: Planner
 
@@ -45,12 +49,14 @@ def trial(
     planner.solve(budget, work, prove)
     timetable = planner.mapped.timetable(planner.best) if planner.best else None
     spent = planner.spent + _SETTING_UP * case.trains**2
-    return Outcome(timetable, planner.closed and not planner.best, spent, planner)
+    return Outcome(timetable, planner.closed and not planner.best, planner.never_fits(budget), spent, planner)
 
 
 def require_kept(case: Case, options: Options, timetable: pd.DataFrame, buffer_s: int) -> pd.DataFrame:
     """The timetable, once the checker has passed it."""
-    require_valid(case, timetable, period_s=options.period_s, buffer_s=buffer_s, whole_mix=True)
+    require_valid(
+        case, timetable, period_s=options.period_s, periods=options.periods, buffer_s=buffer_s, whole_mix=True
+    )
     for cause in broken_plan_options(case, timetable, options.step_s, options.one_platform, options.same_dwell):
         raise RejectedTimetable(f"The checker rejected a timetable that capkit made: {cause}")
     return timetable

@@ -50,6 +50,8 @@ def round_up(bound: float, unit: int) -> int:
 class LoadBound:
     """`value` is proven at every moment, and is NEVER if no timetable exists. `part` is what binds it.
 
+    With a period, `value` holds for the problem's number of `periods`, and `for_any_periods` for every number.
+
     `prices` weigh the cells by their load alone. A train adds at least its `alternative_prices` to the bound, and so
     one more of a kind adds its `kind_prices`.
     """
@@ -62,7 +64,8 @@ class LoadBound:
         self._binding: set[Family] = set()
         self._flows = np.zeros(len(self._rows.kind_of))
         self._other_work = self._exact = 0.0
-        self.value, self.part = self._rows.alone, Part()
+        self.value, self.part = 0, Part()
+        self._raise_to(self._rows.alone)
         self.alternative_prices, self.kind_prices = np.zeros_like(self._flows), np.zeros(len(problem.kinds))
         self.prices = np.zeros(len(problem.cells))
         self.prices[[row.cells[0] for row in self._rows.loads]] = self._solve()
@@ -70,6 +73,11 @@ class LoadBound:
     @property
     def cells(self) -> tuple[int, ...]:
         return self.part.cells
+
+    @property
+    def for_any_periods(self) -> int:
+        """It takes trains as rates. That a train is whole, and keeps one track, counts only within so many periods."""
+        return self._a_period(self._exact) if self._problem.cyclic else self.value
 
     @property
     def work(self) -> float:
@@ -168,11 +176,16 @@ class LoadBound:
         cells = dict.fromkeys(cell for row in weighty for cell in rows[row].cells)
         shares = self.kind_prices * self._problem.counts
         kinds = [kind for kind in np.argsort(-shares, kind="stable").tolist() if shares[kind] > 1e-5 * shares.sum()]
-        bound = round_up(self._exact - shares.sum() + shares[kinds].sum(), self._unit)
+        bound = round_up((self._exact - shares.sum() + shares[kinds].sum()) / self._problem.periods, self._unit)
         origins = self._problem.origins or range(len(shares))
         return Part(tuple(dict.fromkeys(origins[kind] for kind in kinds)), tuple(cells), bound)
 
     def _raise_to(self, bound: float) -> None:
-        value = max(self.value, round_up(bound, self._unit))
-        too_long = self._problem.cyclic and any(value > len(c.trains) * c.most for c in self._problem.chains)
-        self.value = NEVER if too_long else value
+        self.value = max(self.value, self._a_period(bound))
+
+    def _a_period(self, bound: float) -> int:
+        """From a bound on all periods together. Regular services limit the period from both sides."""
+        chains = self._problem.chains if self._problem.cyclic else ()
+        least = [len(chain.trains) * chain.least for chain in chains]
+        value = max([round_up(bound / self._problem.periods, self._unit), *least])
+        return NEVER if bound >= NEVER or any(value > len(c.trains) * c.most for c in chains) else value

@@ -52,7 +52,7 @@ def _single_trains(problem: Problem) -> int:
     """What trains need with no other train in their way, but for those ahead in a chain."""
     if problem.cyclic:
         longest = (min(max(map(a.least_length, a.holds), default=1) for a in kind) for kind in problem.kinds)
-        return max(1, *longest, *(len(chain.trains) * chain.least for chain in problem.chains))
+        return max([1, *(length for length, count in zip(longest, problem.counts, strict=True) if count)])
     trains = list(problem.trains)
     for chain in (chain for chain in problem.chains if not chain.at_entry):
         for ahead, behind in pairwise(chain.trains):

@@ -51,10 +51,12 @@ class Disjunctive:
         if problem.cyclic:
             due = max(max(train.first_window[0], train.last_window[0]) for train in problem.trains)
             self._latest += due + self._stay + (high if fixed or problem.chains else 0)
+            self._latest += high * (problem.periods - 1)
         self.model = self._variables()
         self._each_train_takes_one_path()
         self._dwells_and_windows_are_kept()
         self._chains_are_kept()
+        self._times_repeat()
         self._like_trains_arrive_in_order()
         self._fixed_trains_keep_their_order()
         self._one_train_holds_a_cell_at_a_time(budget)
@@ -122,10 +124,16 @@ class Disjunctive:
                 if chain.most < NEVER:
                     self.model.intervals.add(behind - ahead <= chain.most)
 
+    def _times_repeat(self) -> None:
+        time, count = self.model.time, self._problem.trains_a_period
+        for train, event in time:
+            if train >= count:
+                self.model.intervals.add(time[train, event] == time[train - count, event] + self.model.span)
+
     def _like_trains_arrive_in_order(self) -> None:
         chained = {train for chain in self._problem.chains for train in chain.trains}
         self._alike: dict[Train, list[int]] = defaultdict(list)
-        for index, train in list(enumerate(self._problem.trains))[self._settled :]:
+        for index, train in list(enumerate(self._problem.trains))[self._settled : self._problem.trains_a_period]:
             if index not in chained:
                 self._alike[train].append(index)
         for trains in self._alike.values():
@@ -175,7 +183,8 @@ class Disjunctive:
         for uses in self._uses():
             for use in uses if self._problem.cyclic else ():
                 self.model.conflicts.add(
-                    use.end - use.start <= self.model.span + (self._latest + 2 * self._reach) * (1 - use.taken)
+                    use.end - use.start
+                    <= self._problem.periods * self.model.span + (self._latest + 2 * self._reach) * (1 - use.taken)
                 )
             for one, other in combinations(uses, 2):
                 if budget.expired():
@@ -185,14 +194,15 @@ class Disjunctive:
 
     def _keep_apart(self, one: _Use, other: _Use) -> None:
         """An option `(after, before)` puts `other` after that run of `one` and before that one. None is no limit."""
-        model, period = self.model, self.model.span
+        model, periods = self.model, self._problem.periods
+        period = periods * model.span
         widest = self._latest + sum(max(abs(x) for span in use.offsets.values() for x in span) for use in (one, other))
         if self._problem.cyclic:
-            laps = widest // self._low + 1
+            laps = widest // (periods * self._low) + 1
             options: list[tuple[int | None, int | None]] = [(lap, lap + 1) for lap in range(-laps, laps)]
             if one.is_with(other):
                 options.append((-1, 1))
-            widest += laps * self._high
+            widest += laps * periods * self._high
             picks = [model.order.add() for _ in options]
             model.conflicts.add(sum(picks) >= one.taken + other.taken - 1)
             idle = [1 - pick for pick in picks]

@@ -8,6 +8,7 @@ import numpy as np
 
 from capkit.core import highs
 from capkit.core.budget import Budget
+from capkit.core.errors import InputError
 from capkit.scheduling.models.disjunctive import Disjunctive
 from capkit.scheduling.problem import NEVER, Problem, Solution
 from capkit.scheduling.search.general.network import Network
@@ -25,6 +26,8 @@ def schedule_and_fix(
 
     It knows no `rules`, so the result is only a start for them.
     """
+    if problem.periods > 1:
+        raise InputError("schedule-and-fix adds one train at a time, and so takes one period. Use auto or milp.")
     batches = _batches(problem, np.random.default_rng(budget.seed))
     sequence = [train for batch in batches for train in batch]
     place = {train: index for index, train in enumerate(sequence)}

@@ -35,13 +35,14 @@ def stages(search: Search, grids: Grids | None, hurried: bool) -> Stages:
 
 def _whole(search: Search, grids: Grids, hurried: bool) -> Stages:
     """The grid wins on long days with few routes, and the general search elsewhere. A short race tells which."""
-    race = 0.2 if hurried else 0.06
-    yield race, [grids.untangling(grids.slot_sizes[:1]), search.placing(RESTLESS, 0.0, race)]
+    race = 0.25 if hurried else 0.1
+    yield race / 3, [search.placing(RESTLESS, 0.0, 0.0), search.placing(PATIENT, 0.0, 0.0)]
+    yield race, [grids.untangling(grids.slot_sizes[:1]), search.placing(PATIENT, 0.0, race)]
     on_grid, placed = (worker.best for worker in search.workers[:2])
     if on_grid and placed and placed.value <= _CLEAR_LEAD * on_grid.value:
         yield from _placing(search, race)
         return
-    yield 0.25, grids.racing(hurried)
+    yield race + 0.2, grids.racing(hurried)
     yield 0.7, [grids.untangling()]
     yield from _placing(search, 0.7)
 

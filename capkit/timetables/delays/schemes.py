@@ -126,13 +126,14 @@ def through_the_day(plan: Plan | Compression, periods: int) -> pd.DataFrame:
     """In the order of the case's types, and then of time: so the nth train of a type always draws the same delays."""
     if plan.timetable is None or plan.period_s is None or periods * plan.case.trains > _MOST_TRAINS_A_DAY:
         raise InputError(f"A day has at most {_MOST_TRAINS_A_DAY:,} trains. Simulate fewer hours.")
-    first = 1 + math.ceil(max(0, -plan.holds["start_s"].min()) / plan.period_s)
+    round_s = plan.period_s * plan.periods
+    first = 1 + math.ceil(max(0, -plan.holds["start_s"].min()) / round_s)
     rows, order = plan.timetable, {name: place for place, name in enumerate(plan.case.type_by_name)}
     day = pd.concat(
         with_suffix(rows, f"/{lap + 1}").assign(
-            arrival_s=rows["arrival_s"] + (first + lap) * plan.period_s,
-            departure_s=rows["departure_s"] + (first + lap) * plan.period_s,
+            arrival_s=rows["arrival_s"] + (first + lap) * round_s,
+            departure_s=rows["departure_s"] + (first + lap) * round_s,
         )
-        for lap in range(periods)
+        for lap in range(math.ceil(periods / plan.periods))
     )
     return day.sort_values("type", key=lambda types: types.map(order), kind="stable", ignore_index=True)

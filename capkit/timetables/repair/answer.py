@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from capkit.core.answer import Result
-from capkit.core.wording import counted
+from capkit.core.wording import coming_round, counted
 from capkit.station.case import Case, subject
 from capkit.station.holds import holds
 from capkit.timetables.bookings import left_out_sentences
@@ -36,6 +36,7 @@ class Repair(Result):
     track_change_s: int
     closed: tuple[str, ...]
     notes: tuple[str, ...]
+    periods: int = 1  # of which `booked` and the timetable have the trains
 
     def _of(self, *kinds: str) -> pd.DataFrame:
         return self.changes[self.changes["change"].isin(kinds)]
@@ -78,27 +79,31 @@ class Repair(Result):
         dropped, trains = len(self.dropped), counted(self.trains, "train")
         running = f"{self.trains - dropped:,} of {trains} run" if dropped else f"all {trains} run"
         running = "the train runs" if self.trains == 1 and not dropped else running
-        left_out = f" {counted(len(self.left_out), 'more train')} could not be read." * bool(len(self.left_out))
+        left_out = f" {counted(len(self.left_out), 'more train')} could not be read." if len(self.left_out) else ""
         lines = [f"{subject(self.case)}: {running} with no conflict, {self._extent()}.{left_out}"]
         lines += [*self._drop_sentences(), *self._bound_sentences(), *self.notes, *left_out_sentences(self.left_out)]
         lines += [f"Not kept: {message}" for message in self.violations["message"][:_MOST_SHOWN]]
-        lines += ["The table of violations has the rest."] * (len(self.violations) > _MOST_SHOWN)
+        if len(self.violations) > _MOST_SHOWN:
+            lines.append("The table of violations has the rest.")
         return [*lines, *self._move_sentences(), *self._track_sentences(), *self._budget_sentences()]
 
     def _extent(self) -> str:
         moves = f"{self.moved:,} of their arrivals and departures"
-        parts = [f"{moves} move{'s' * (self.moved == 1)}, by {self.moved_s:,} s in all"] * bool(self.moved)
+        parts = []
+        if self.moved:
+            parts.append(f"{moves} {'moves' if self.moved == 1 else 'move'}, by {self.moved_s:,} s in all")
         for kind in ("track", "route"):
             if trains := self._of(kind)["train"].nunique():
-                parts.append(f"{counted(trains, 'train')} change{'s' * (trains == 1)} {kind}")
+                parts.append(f"{counted(trains, 'train')} {'changes' if trains == 1 else 'change'} {kind}")
         if not parts:
             return "as booked"
         return f"{'' if self.moved else 'at the booked times, '}if {', and '.join(parts)}"
 
     def _limits(self) -> str:
-        if not self.max_shift_s:
-            return "at the booked times"
-        return f"with moves of up to {self.max_shift_s:,} s in steps of {self.step_s:,} s"
+        limits = "at the booked times"
+        if self.max_shift_s:
+            limits = f"with moves of up to {self.max_shift_s:,} s in steps of {self.step_s:,} s"
+        return f"{limits}, where {coming_round(self.periods)}," if self.period_s else limits
 
     def _drop_sentences(self) -> list[str]:
         if not (count := len(self.dropped)):
@@ -119,8 +124,8 @@ class Repair(Result):
         if not self.value:
             return []
         priced = self.track_change_s and self.track_changes
-        lead = f"At {self.track_change_s:,} s for a change of track, that costs {self.value:,} s. " * bool(priced)
-        others = f"no timetable{' of as many trains' * bool(self.dropped)} {self._limits()}"
+        lead = f"At {self.track_change_s:,} s for a change of track, that costs {self.value:,} s. " if priced else ""
+        others = f"no timetable{' of as many trains' if self.dropped else ''} {self._limits()}"
         if self.value == self.bound:
             return [f"{lead}That is proven least: {others} needs less."]
         if not self.bound:
@@ -130,11 +135,11 @@ class Repair(Result):
     def _move_sentences(self) -> list[str]:
         moves = self._of("arrival", "departure")
         largest = moves.loc[moves["by_s"].abs().nlargest(_MOST_SHOWN).index].to_dict("records")
-        lead = "Among the largest moves: " * (len(moves) > _MOST_SHOWN)
+        lead = "Among the largest moves: " if len(moves) > _MOST_SHOWN else ""
         return [
-            f"{lead * (not place)}{row['train']} {'arrives' if row['change'] == 'arrival' else 'leaves'} "
+            f"{'' if place else lead}{row['train']} {'arrives' if row['change'] == 'arrival' else 'leaves'} "
             f"{abs(row['by_s']):,} s {'later' if row['by_s'] > 0 else 'earlier'}, at {row['repaired']}. "
-            f"{'At the booked time, ' * (row['cause'][:3] not in ('It ', 'Its'))}{row['cause']}"
+            f"{'' if row['cause'][:3] in ('It ', 'Its') else 'At the booked time, '}{row['cause']}"
             for place, row in enumerate(largest)
         ]
 
@@ -143,9 +148,9 @@ class Repair(Result):
         if len(tracks) <= _MOST_SHOWN:
             return [f"{r.train} goes to {r.repaired}, not {r.booked}. {r.cause}" for r in tracks.itertuples()]
         unusable = int((tracks["forced_by"] == "").sum())
-        lines = [f"In {unusable:,} of the changes of track, the train cannot use its booked one at all."] * bool(
-            unusable
-        )
+        lines = []
+        if unusable:
+            lines.append(f"In {unusable:,} of the changes of track, the train cannot use its booked one at all.")
         if self.max_shift_s and not self.track_change_s and len(tracks) > unusable:
             lines.append(
                 "Any change of track is preferred to a move. Give it a price to keep more trains on their tracks."
@@ -154,7 +159,7 @@ class Repair(Result):
 
     def summary(self) -> dict[str, Any]:
         names = ("trains", "ok", "least_dropped", "moved", "moved_s", "track_changes")
-        names += ("max_shift_s", "step_s", "buffer_s", "period_s", "track_change_s")  # type: ignore[assignment]
+        names += ("max_shift_s", "step_s", "buffer_s", "period_s", "periods", "track_change_s")  # type: ignore[assignment]
         counts = {"dropped": len(self.dropped), "left_out": len(self.left_out), "violations": len(self.violations)}
         case = {"case": self.case.name, "scheme": self.case.scheme, "closed": list(self.closed)}
         return super().summary() | case | {name: getattr(self, name) for name in names} | counts

@@ -1,5 +1,6 @@
 """From a case and a timetable to the arrays that the search and the bound work on, and back."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import accumulate
 
@@ -14,7 +15,8 @@ from capkit.scheduling.barred import barred
 from capkit.scheduling.builder import Builder
 from capkit.station.case import TIMETABLE_COLUMNS, Case
 from capkit.station.formations.given import with_waiting_times
-from capkit.station.holds import Row, rows_by_train
+from capkit.station.holds import Row, Trains, rows_by_train
+from capkit.station.service_checker import repeating_trains
 from capkit.timetables.repair.lanes import Lane, lanes_by_event, marks
 from capkit.timetables.repair.offers import Offer, Rules
 from capkit.timetables.repair.outlines import Chain, chains
@@ -39,6 +41,7 @@ class Repairing:
     cells: list[str]
     tie_rules: list[str] = field(default_factory=list)
     all_tied: bool = True  # whether the ties keep every service rule and time window
+    twins: list[tuple[int, ...]] = field(default_factory=list)  # the chains that have the same times, by period
 
     def rows(self, plan: Plan, train: int) -> list[Row]:
         """A chain's rows, or none if it is dropped."""
@@ -128,8 +131,19 @@ def build(case: Case, timetable: pd.DataFrame, rules: Rules) -> Repairing:
         first_tie=np.zeros(len(events) + 1, np.int64),
         ties=np.zeros(0, TIE),
     )
-    day, tie_rules, all_tied = with_ties(_with_neighbours(day, offer, rules), case, timetable, trains, rules.period_s)
-    return Repairing(case, rules, day, list(given), trains, lanes, builder.cells * 2, tie_rules, all_tied)
+    twins = list(_twins(given, trains, rules))
+    day = _with_neighbours(day, offer, rules)
+    day, tie_rules, all_tied = with_ties(day, case, timetable, trains, rules.period_s, twins)
+    return Repairing(case, rules, day, list(given), trains, lanes, builder.cells * 2, tie_rules, all_tied, twins)
+
+
+def _twins(given: Trains, trains: list[Chain], rules: Rules) -> Iterator[tuple[int, ...]]:
+    if rules.period_s and rules.periods > 1:
+        firsts = {chain.names[0]: number for number, chain in enumerate(trains)}
+        for by_period in repeating_trains(
+            {name: given[name] for name in firsts}, rules.period_s // rules.periods, rules.periods
+        ):
+            yield from (tuple(map(firsts.__getitem__, names)) for names in zip(*by_period, strict=False))
 
 
 def _with_neighbours(day: Day, offer: Offer, rules: Rules) -> Day:

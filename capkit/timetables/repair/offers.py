@@ -33,6 +33,7 @@ class Rules:
     whole: bool = False
     as_timed: bool = False
     safety_s: int = 0
+    periods: int = 1  # in each `period_s`, in all of which the trains have the same times
 
 
 def checked_steps(max_shift_s: int, step_s: int, step_name: str) -> tuple[int, int]:

@@ -1,19 +1,24 @@
 """Make a planner's timetable work, with the least change."""
 
+import math
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from capkit.core.budget import Budget, Progress
-from capkit.core.errors import InputError, RejectedTimetable, did_you_mean, require_whole
-from capkit.core.limits import MOST_SECONDS
-from capkit.core.wording import some
+from capkit.core.errors import InputError, RejectedTimetable, did_you_mean, require_periods, require_whole
+from capkit.core.limits import MOST_PERIODS, MOST_PERIODS_TRIED, MOST_SECONDS
+from capkit.core.wording import coming_round, some
 from capkit.station.case import Case
 from capkit.station.checker import Violation, require_valid, violations
 from capkit.station.formations.coupling_checker import length_of
+from capkit.station.formations.given import with_suffix
 from capkit.station.formations.links import gatherings
 from capkit.station.holds import Trains, rows_by_train
+from capkit.station.service_checker import broken_repeats
 from capkit.station.timetable.names import track_named
 from capkit.timetables.bookings import Layout, left_out_table, read_booked, with_portions
 from capkit.timetables.given import SERVICE_RULES, Timetable, with_mix
@@ -21,8 +26,10 @@ from capkit.timetables.repair.answer import Repair
 from capkit.timetables.repair.building import build
 from capkit.timetables.repair.changes import Change, as_table, change_table, dropping
 from capkit.timetables.repair.offers import Rules, checked_steps
-from capkit.timetables.repair.packed import seconds
+from capkit.timetables.repair.packed import NONE, events_of, running, seconds
 from capkit.timetables.repair.solve import compile_kernels, solve
+
+_FOR_MORE_PERIODS = 0.05  # of a repair's work
 
 
 def repair(
@@ -33,6 +40,7 @@ def repair(
     step_s: int = 30,
     buffer_s: int = 0,
     period_s: int | None = None,
+    periods: int = 1,
     closed: Iterable[str] = (),
     fixed: Iterable[str] = (),
     track_change_s: int = 0,
@@ -46,17 +54,34 @@ def repair(
 ) -> Repair:
     """Choose tracks, routes and times: drop the fewest trains, then move least, then change the fewest tracks.
 
-    Each arrival and departure may move by up to `max_shift_s` either way, in steps of `step_s`, within its dwell.
-    With `period_s`, by default the case's, the timetable repeats. No train uses a track that is `closed`.
-    Trains that are `fixed`, by name or by type, keep their times and tracks.
-    A change of track counts as `track_change_s` seconds of moving.
+    Args:
+        case: A station case: a folder, a workbook, an example's name or a loaded case.
+        timetable: A table, or its file. Its routes and tracks may be empty.
+        max_shift_s: How far each arrival and departure may move either way, within its dwell limits.
+        step_s: The step of those moves.
+        buffer_s: The least time between two trains' holds of a cell.
+        period_s: The timetable repeats with this period. By default the case's.
+        periods: How many periods the tracks and routes may take to come round. The answer has the trains of that many.
+        closed: Tracks that no train may use.
+        fixed: Trains, by name or by type, that keep their times and tracks.
+        track_change_s: A change of track counts as so many seconds of moving.
+        scheme: By default the first that has all the timetable's routes.
+        release: "sectional" or "route". By default the case's.
+        time_limit: Seconds to solve for. With none, a fixed amount of work is done, which reproduces.
+        effort: A factor on that fixed work.
+        seed: The seed of the search.
+        workers: How many searches may run at once. By default two, or with a time limit all cores.
+        progress: Whether to show a progress bar. By default, only in a terminal or a live notebook.
     """
     budget = Budget(time_limit, seed, effort, workers)
     max_shift_s, step_s = checked_steps(max_shift_s, step_s, "step_s")
     buffer_s = require_whole("buffer_s", buffer_s, most=MOST_SECONDS)
     track_change_s = require_whole("track_change_s", track_change_s, most=MOST_SECONDS)
     booked = read_booked(case, timetable, scheme, release)
-    period_s = booked.period_s(period_s)
+    period_s = booked.period_s(period_s if periods == 1 else period_s or booked.case.period_s)
+    periods = require_periods(periods, period_s)
+    round_s = period_s and period_s * periods
+    booked = booked._replace(rows=_in_every_period(booked.rows, period_s or 0, periods))
     closed = tuple(dict.fromkeys(track_named(booked.case, name) for name in _names("closed", closed)))
     station = booked.case.with_tracks_closed(closed)
     layout, trains = Layout(station), rows_by_train(booked.rows)
@@ -70,17 +95,25 @@ def repair(
     rows = booked.rows[~booked.rows["train"].isin([change.train for change in changes])]
     least_dropped, value, bound, repaired, all_tied = len(changes), 0, 0, rows, True
     if len(rows):
-        rules = Rules(max_shift_s, step_s, buffer_s, period_s, track_change_s, kept, pinned)
+        rules = Rules(max_shift_s, step_s, buffer_s, round_s, track_change_s, kept, pinned, periods=periods)
         repairing = build(station, rows, rules)
         compile_kernels(repairing.day)
         budget.restart()
         with Progress("Repairing", progress) as bar:
-            plan, fewest, bound = solve(repairing.day, period_s, budget, bar)
-        least_dropped, value = least_dropped + fewest, int(seconds(repairing.day, plan).sum())
+            plan, fewest, bound = solve(repairing.day, round_s, budget, bar)
+        for twins in repairing.twins:
+            if 0 < running(repairing.day, plan)[list(twins)].sum() < periods:
+                plan.way[events_of(repairing.day, np.array(twins))] = NONE
+                bound = 0  # it held for as many trains as ran before
+        least_dropped, value = (
+            least_dropped + math.ceil(fewest / periods) * periods,
+            int(seconds(repairing.day, plan).sum()),
+        )
         repaired, all_tied = repairing.timetable(plan), repairing.all_tied
         changes += change_table(repairing, plan, layout, frozenset(closed))
 
     gate = {"period_s": period_s, "buffer_s": buffer_s, "from_zero": False}
+    gate["periods"] = periods
     require_valid(with_mix(station, {}), repaired, **gate)
     broken = [found for found in violations(station, repaired, **gate) if found.rule in SERVICE_RULES]  # type: ignore[arg-type]
     if broken and all_tied and len(repaired) == len(booked.rows):
@@ -101,13 +134,44 @@ def repair(
         step_s=step_s,
         buffer_s=buffer_s,
         period_s=period_s,
+        periods=periods,
         track_change_s=track_change_s,
         closed=closed,
         notes=tuple(_notes(period_s, buffer_s, closed, pinned, changes)),
     )
     if value != answer.moved_s + track_change_s * answer.track_changes:
         raise RejectedTimetable(f"The changes do not add up to the value of {value} s.")
+    if period_s and periods == 1 and answer.dropped and len(rows) == len(booked.rows) and not budget.expired():
+        answer = replace(answer, notes=(*answer.notes, *_with_more_periods(station, rows, rules, answer, budget)))
     return answer
+
+
+def _in_every_period(rows: pd.DataFrame, period_s: int, periods: int) -> pd.DataFrame:
+    """One period's trains, with their runs in the next ones: "1A" is followed by "1A+1". Those may be there already."""
+    if periods == 1 or not any(broken_repeats(rows_by_train(rows), period_s, periods)):
+        return rows
+    later = (
+        with_suffix(rows, f"+{lap}").assign(
+            arrival_s=rows["arrival_s"] + lap * period_s, departure_s=rows["departure_s"] + lap * period_s
+        )
+        for lap in range(1, periods)
+    )
+    return pd.concat([rows, *later], ignore_index=True)
+
+
+def _with_more_periods(station: Case, rows: pd.DataFrame, rules: Rules, answer: Repair, budget: Budget) -> list[str]:
+    """A short search shows whether all trains would run if their tracks came round in a few periods."""
+    period_s = answer.period_s or 0
+    for periods in range(2, MOST_PERIODS_TRIED + 1):
+        freer = replace(rules, period_s=period_s * periods, periods=periods)
+        repairing = build(station, _in_every_period(rows, period_s, periods), freer)
+        with Progress("Trying more periods", False) as bar:
+            plan = solve(repairing.day, freer.period_s, budget.share(0.3, _FOR_MORE_PERIODS), bar, tidy=False).plan
+        if running(repairing.day, plan).all():
+            gate = {"period_s": period_s, "periods": periods, "buffer_s": rules.buffer_s}
+            require_valid(with_mix(station, {}), repairing.timetable(plan), **gate)
+            return [f"If {coming_round(periods)}, no train need be dropped. Ask for periods={periods}."]
+    return []
 
 
 def _names(option: str, names: Iterable[str]) -> list[str]:
@@ -122,14 +186,17 @@ def _fixed_trains(rows: pd.DataFrame, names: list[str], left_out: list[str]) -> 
     """A turn-back "1A/2B" answers to either half."""
     known: dict[str, set[str]] = {name: set() for name in left_out}
     for train, kind in zip(rows["train"], rows["type"], strict=True):
-        for name in (train, kind, *train.split("/")):
+        for name in (train, kind, *train.split("/"), train.rpartition("+")[0] or train):
             known.setdefault(name, set()).add(train)
     for name in (name for name in names if name not in known):
         raise InputError(
             f'fixed names "{name}", which is no train or type of the timetable.{did_you_mean(name, known)}'
         )
-    trains = set(rows["train"])
-    return {train for name in names for train in ({name} if name in trains else known[name])}
+    return {
+        train
+        for name in names
+        for train in (known[name] & {name, *(f"{name}+{n}" for n in range(MOST_PERIODS))} or known[name])
+    }
 
 
 def _too_long_together(case: Case, trains: Trains) -> set[str]:
@@ -145,9 +212,13 @@ def _too_long_together(case: Case, trains: Trains) -> set[str]:
 def _notes(
     period_s: int | None, buffer_s: int, closed: tuple[str, ...], fixed: set[str], changes: list[Change]
 ) -> Iterable[str]:
-    terms = [f"the timetable repeats every {period_s or 0:,} s"] * bool(period_s)
-    terms += [f"trains keep {buffer_s:,} s apart on every cell"] * bool(buffer_s)
-    terms += [f"{some(closed)} {'is' if len(closed) == 1 else 'are'} closed"] * bool(closed)
+    terms = []
+    if period_s:
+        terms.append(f"the timetable repeats every {period_s:,} s")
+    if buffer_s:
+        terms.append(f"trains keep {buffer_s:,} s apart on every cell")
+    if closed:
+        terms.append(f"{some(closed)} {'is' if len(closed) == 1 else 'are'} closed")
     if terms:
         yield f"Here {', and '.join(terms)}."
     if forced := dict.fromkeys(change.train for change in changes if change.train in fixed):

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +28,7 @@ class Link(NamedTuple):
 
 
 def with_ties(
-    day: Day, case: Case, rows: pd.DataFrame, chains: list[Chain], period_s: int | None
+    day: Day, case: Case, rows: pd.DataFrame, chains: list[Chain], period_s: int | None, twins: list[tuple[int, ...]]
 ) -> tuple[Day, list[str], bool]:
     """The day with its ties, what each is for, and whether they keep every rule.
 
@@ -47,7 +47,7 @@ def with_ties(
             last[chain.rows[row].train] = start + goes
     event = {"arrival": first, "departure": last}
     services = list(_services(case, day, rows, event, period_s))
-    links = [*_windows(case, event), *_entries(case, day, first), *filter(None, services)]
+    links = [*_windows(case, event), *_entries(case, day, first), *filter(None, services), *_repeats(day, twins)]
     if not links:
         return day, [], not services
     kept, waived = _attainable(day, links)
@@ -65,6 +65,14 @@ def with_ties(
         [link.rule for link in kept],
         not waived and not (day.size > 1).any() and all(services),
     )
+
+
+def _repeats(day: Day, twins: list[tuple[int, ...]]) -> Iterator[Link]:
+    given = day.events["given"].tolist()
+    for one, other in (pair for trains in twins for pair in pairwise(trains)):
+        for event, twin in zip(*(range(*day.first_event[n : n + 2]) for n in (one, other)), strict=True):
+            apart_s = given[twin] - given[event]
+            yield Link(twin, event, apart_s, apart_s, "the same times in every period")
 
 
 def _windows(case: Case, event: dict[str, dict[str, int]]) -> Iterator[Link]:

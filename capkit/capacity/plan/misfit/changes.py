@@ -81,7 +81,8 @@ def _levers(case: Case, demands: Sequence[Demand]) -> Iterator[Lever]:
         elif sort != "trains":
             yield Lever(sort, source, period_s // 2 if sort == "minute" else (source.every_s or 0) // 2)
         elif len(group := _running_together(case, source.type)) > 1:
-            yield from [Lever(sort, source, math.gcd(*(traffic.count for traffic in group)))] * (source is group[0])
+            if source is group[0]:
+                yield Lever(sort, source, math.gcd(*(traffic.count for traffic in group)))
         else:
             yield Lever(sort, source, source.count)
             stops = case.type_by_name[source.type].stops
@@ -198,13 +199,13 @@ def _words(case: Case, changed: Case, lever: Lever, amount: int) -> str:
         return f"allow that {relation_words(changed.relations[lever.place])}{row(source.place)}"
     new, name = next(traffic for traffic in changed.traffic if traffic.type == source.type), source.type
     if sort == "trains":
-        spacing = f", every {length(new.every_s)}" if new.every_s else ", at any interval" * bool(source.every_s)
+        spacing = f", every {length(new.every_s)}" if new.every_s else ", at any interval" if source.every_s else ""
         fewer = f"run {counted(new.count, 'train')} of {name} in place of {source.count}{spacing}"
-        partners = ", with the trains that they are coupled to" * (len(together(case, name)) > 1)
+        partners = ", with the trains that they are coupled to" if len(together(case, name)) > 1 else ""
         return (fewer if new.count else f"leave out {name}") + row(source.place) + partners
     if sort == "minute":
         moved = f"move {name} from {minute(source.at_s or 0)} to {minute(new.at_s or 0)}{row(source.place)}"
-        return moved * (new.at_s != source.at_s)
+        return moved if new.at_s != source.at_s else ""
     if sort == "interval":
-        return f"give {name} a tolerance of {length(new.tolerance_s)}{row(source.place)}" * bool(new.count)
+        return f"give {name} a tolerance of {length(new.tolerance_s)}{row(source.place)}" if new.count else ""
     return f"let {name} stay {length(amount)} {sort}{row(case.type_by_name[name].place)}"

@@ -55,7 +55,7 @@ def _only(case: Case, options: Options, kept: Sequence[Demand]) -> tuple[Case, O
     )
     chosen = {name: getattr(options, name) for name in OPTIONS if Demand("option", name) in kept}
     relations = tuple(relation for relation in case.relations if has("relation", relation))
-    return replace(case, traffic=mix, relations=relations), Options(options.period_s, **chosen)
+    return replace(case, traffic=mix, relations=relations), Options(options.period_s, periods=options.periods, **chosen)
 
 
 def _fewest(case: Case, demands: list[Demand], clashes: Callable[[list[Demand]], bool]) -> list[Demand]:
@@ -99,7 +99,13 @@ def require_no_contradiction(station: Station, case: Case, options: Options, bud
 
 
 def find_clash(
-    station: Station, case: Case, options: Options, binding: Sequence[str], budget: Budget, work: float
+    station: Station,
+    case: Case,
+    options: Options,
+    binding: Sequence[str],
+    budget: Budget,
+    work: float,
+    in_any_periods: bool,
 ) -> Clash:
     """The whole is proven not to fit, and so are the `binding` types alone, if there are any."""
     demands = [d for d in demands_of(case, options) if not binding or _types_of(d) <= _with_partners(case, binding)]
@@ -111,7 +117,7 @@ def find_clash(
             return False
         outcome = trial(station, *_only(case, options, kept), budget.share(share), share * work)
         work -= outcome.spent
-        return outcome.impossible
+        return outcome.never_fits if in_any_periods else outcome.impossible
 
     demands = _fewest(case, demands, clashes)
     load = trial(station, *_only(case, options, demands), budget, 0).planner.load
@@ -134,7 +140,7 @@ def _words(case: Case, options: Options, demands: Sequence[Demand]) -> tuple[str
                 parts.append(f"every {length(source.every_s or 0)}")
             if Demand("minute", source) in demands:
                 verb = "arriving" if timed_event(case, source.type) == "arrival" else "leaving"
-                parts.append(f"{'one ' * (source.count > 1)}{verb} at {minute(source.at_s or 0)}")
+                parts.append(f"{'one ' if source.count > 1 else ''}{verb} at {minute(source.at_s or 0)}")
             if len(parts) > 1 and source.tolerance_s:
                 parts.append(f"give or take {length(source.tolerance_s)}")
             stay = "coupled" if source.type in coupled_types(case) else stay_words(case.type_by_name[source.type])

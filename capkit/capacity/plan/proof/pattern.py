@@ -4,7 +4,7 @@ Each rule is a demand, which is kept by any one of its ties. The search takes th
 leaves out the rules that name a train, and asks only that some train follows a portion at its interval. That relaxes.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import accumulate
 from typing import NamedTuple
@@ -26,6 +26,7 @@ class Pattern(NamedTuple):
     """Times are by train and slot. One more train stands for the clock, and has the time 0."""
 
     period: int
+    periods: int  # the trains of each follow those of the first, with the same variables
     step: int
     group: Ints  # by train
     groups: Records  # one for each kind that runs
@@ -35,14 +36,14 @@ class Pattern(NamedTuple):
     ties: Records
 
 
-def pattern_of(paths: Paths, problem: Problem) -> Pattern:
+def pattern_of(paths: Paths, problem: Problem, cores_only: bool = False) -> Pattern:
+    """With `cores_only`, each train holds just what all paths of its kind do. That is so in every period."""
     services = {service.trains[0]: service for service in problem.services}
     longest_gaps = {chain.trains[0]: chain.most for chain in problem.chains if not chain.at_entry}
     variable, offset = np.zeros((2, len(problem.trains) + 1, paths.slots.shape[1]), np.int64)
-    groups, begin = [], 0
-    for kind, count in enumerate(problem.counts):
-        if not count:
-            continue
+    kinds, trains = [train.kind for train in problem.trains], problem.trains_a_period
+    groups, group, begin = [], np.zeros(len(kinds), np.int64), 0
+    for kind, count in Counter(kinds[:trains]).items():
         own, slots = range(begin, begin + count), len(problem.kinds[kind][0].leads)
         service = services.get(begin, Service((), 0, False))
         for slot in range(slots):
@@ -51,16 +52,21 @@ def pattern_of(paths: Paths, problem: Problem) -> Pattern:
                 offset[own, slot] = np.arange(count) * service.every
             else:
                 variable[own, slot] += np.arange(count)
-        ways = *paths.firsts[kind : kind + 2], paths.firsts[-1] + kind
+        core = paths.firsts[-1] + kind
+        ways = (core, core) if cores_only else paths.firsts[kind : kind + 2]
         rules = service.is_rigid, service.same_dwell, service.one_platform
         span = min(problem.period, longest_gaps.get(begin, problem.period))
-        groups.append((own.start, own.stop, slots, *ways, *rules, span))
-        begin = own.stop
+        group[own], begin = len(groups), own.stop
+        groups.append((own.start, own.stop, slots, *ways, core, *rules, span))
+    for train in range(trains, len(kinds)):
+        twin = train - trains
+        group[train], variable[train], offset[train] = group[twin], variable[twin], offset[twin] + problem.period
     demands = [list(_ties(rule, problem)) for rule in _provable_rules(problem)]
     return Pattern(
         period=problem.period,
+        periods=problem.periods,
         step=problem.step,
-        group=np.repeat(np.arange(len(groups)), [count for count in problem.counts if count]),
+        group=group,
         groups=np.array(groups, GROUP),
         variable=variable,
         offset=offset,

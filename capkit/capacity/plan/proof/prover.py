@@ -17,10 +17,13 @@ class Prover:
     """`fits` is the greatest buffer at which the trains are known to fit, as `found` does, if some rules are let go.
 
     With `any_station`, they hold no cells, so that only their rules can stand in the way.
+    What does not fit with `cores_only` fits in no number of periods.
     """
 
-    def __init__(self, paths: Paths, problem: Problem, seed: int, any_station: bool = False) -> None:
-        self._paths, self._shapes, self._pattern = paths, paths.shapes, pattern_of(paths, problem)
+    def __init__(
+        self, paths: Paths, problem: Problem, seed: int, any_station: bool = False, cores_only: bool = False
+    ) -> None:
+        self._paths, self._shapes, self._pattern = paths, paths.shapes, pattern_of(paths, problem, cores_only)
         if any_station:
             self._shapes = self._shapes._replace(parts=np.zeros_like(self._shapes.parts))
         self._failures, self._random = np.ones(len(problem.trains)), random_state(seed, 7)
@@ -52,7 +55,7 @@ class Prover:
                 outcome = tree.explore(self._shapes, pattern, nodes, buffer_s, int(min(_STEP, left)) + 1, afresh)
                 afresh = False
         self.work = 50_000 + int(nodes.state[tree.WORK])
-        if outcome == tree.FITS:
+        if outcome == tree.FITS and pattern.groups["low"][0] < pattern.groups["high"][0]:
             at = nodes.state[tree.DEPTH]
             times = pattern.offset - nodes.most[at, :, 0][pattern.variable]
             chosen = nodes.chosen[at]

@@ -83,7 +83,8 @@ def _floor(seconds: int, period: int) -> int:
 @called
 def _keep_apart(shapes: Shapes, pattern: Pattern, tree: Tree, i: int, way: int, j: int, certain: bool) -> bool:
     """Whether i, on this alternative, can still keep clear of j. If that is `certain`, impose what it takes."""
-    pieces, period, other_way = shapes.pieces, pattern.period, way if i == j else tree.chosen[tree.state[DEPTH], j]
+    pieces, period = shapes.pieces, pattern.period * pattern.periods
+    other_way = way if i == j else tree.chosen[tree.state[DEPTH], j]
     tree.state[WORK] += 8
     for own in range(shapes.parts.shape[1]):
         a = shapes.parts[way, own]
@@ -177,8 +178,9 @@ def _narrow_ways(shapes: Shapes, pattern: Pattern, tree: Tree, train: int) -> No
     """Strike out the alternatives that no longer fit."""
     group, depth = pattern.groups[pattern.group[train]], tree.state[DEPTH]
     chosen, platform, ways, pick = tree.chosen[depth], -1, 0, 0
-    for other in range(group.begin, group.end if group.one_platform else 0):
-        platform = platform if chosen[other] == group.core else shapes.platforms[chosen[other]]
+    for other in range(len(chosen) if group.one_platform else 0):
+        if group.low <= chosen[other] < group.high:
+            platform = shapes.platforms[chosen[other]]
     for way in range(group.low, group.high):
         alive = tree.alive[depth, train, way - group.low] and (platform < 0 or platform == shapes.platforms[way])
         for other in range(len(chosen) if alive else 0):
@@ -222,7 +224,8 @@ def _propagate(shapes: Shapes, pattern: Pattern, tree: Tree) -> None:
                     tree.failures[i] += 1
                     tree.failures[j] += 1
         for train in range(len(chosen)):
-            if not state[CHANGED] and not state[FAILED] and chosen[train] == pattern.groups[pattern.group[train]].core:
+            group = pattern.groups[pattern.group[train]]
+            if chosen[train] == group.core != group.low and not (state[CHANGED] or state[FAILED]):
                 _narrow_ways(shapes, pattern, tree, train)
 
 
@@ -239,6 +242,8 @@ def _plant(shapes: Shapes, pattern: Pattern, tree: Tree) -> None:
         for way in range(tree.alive.shape[2]):
             tree.alive[0, train, way] = True
         _keep_limits(shapes, pattern, tree, train, group.core)
+        if train >= group.end:  # a later period's
+            continue
         is_first = train == group.begin
         _impose(pattern, tree, clock if is_first else train - 1, 0, train, 0, 0)
         _impose(pattern, tree, train, 0, clock, 0, 1 - (group.span if is_first else pattern.period))

@@ -37,16 +37,17 @@ def _cut_span(walk: Walk, cut: float) -> None:
     state = walk.state[0]
     whole = max(1, int(cut / state.unit + uniform(walk.random))) * state.unit
     state.span = max(state.kept_value - whole, state.enough, state.shortest_period)
-    at, period = below(walk.random, state.kept_value), state.kept_value if state.period else 0
+    at, old_span = below(walk.random, state.kept_value), state.kept_value
+    old_period = old_span * state.periods
     for train in range(len(walk.order)):
         own = walk.trains[train]
         if own.first_link == own.end_link:
-            laps_s = walk.time[train, 0] // period * period if period else 0
-            shift = laps_s + (state.kept_value - state.span if walk.time[train, 0] - laps_s > at else 0)
+            phase = walk.time[train, 0] % old_period if state.period else walk.time[train, 0]
+            shift = walk.time[train, 0] - phase + (old_span - state.span) * ((phase - at) // old_span + 1)
             for event in range(own.events):
                 walk.time[train, event] -= shift
-    if period:
-        state.period = state.span
+    if state.period:
+        state.period = state.span * state.periods
 
 
 @inlined
@@ -97,6 +98,10 @@ def _list_movers(walk: Walk, movers: Ints) -> int:
 @inlined
 def _look_at_all(net: Arrays, walk: Walk) -> None:
     """After the whole timetable has changed, any train may clash."""
+    count = len(walk.order) // walk.state[0].periods
+    for train in range(count, len(walk.order)):
+        for event in range(walk.trains[train].events):
+            walk.time[train, event] = walk.time[train - count, event] + walk.state[0].span
     note_all(net, walk)
     for train in range(len(walk.order)):
         walk.trains[train].due, walk.trains[train].clashes = 1, 0
@@ -139,6 +144,6 @@ def run(net: Arrays, walk: Walk, pad: Scratch, orders: Orders, movers: Ints, wor
         if not work:
             return
         for number in range(_list_movers(walk, movers)):
-            place(net, walk, pad, movers[number])
+            place(net, walk, pad, movers[number] % (trains // state.periods))
         if state.work >= until:
             return

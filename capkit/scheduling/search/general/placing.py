@@ -106,7 +106,7 @@ def _price_columns(
 @inlined
 def _missed_by(walk: Walk, rule: Records, gap: int, lanes: Vector) -> Vector:
     """How far a rule is missed where its other comes `gap` and each lane after its event."""
-    period = walk.state[0].period
+    period = walk.state[0].span if walk.state[0].period else 0
     late = lanes + (gap + rule.laps * period - rule.least)
     room = min(rule.most - rule.least, FAR)
     if rule.wraps:
@@ -249,10 +249,14 @@ def _spacing(walk: Walk, service: Records, place: int) -> int:
 
 @inlined
 def _try(
-    net: Arrays, walk: Walk, pad: Scratch, train: int, together: bool, time: int, step: int, afresh: bool, known: float
+    net: Arrays, walk: Walk, pad: Scratch, train: int, group: int, time: int, step: int, afresh: bool, known: float
 ) -> float:
-    """Look about this time, and move there if it costs less than `known`. Returns the lesser cost."""
-    state, service = walk.state[0], walk.services[walk.trains[train].service]
+    """Look about this time, and move there if it costs less than `known`. Returns the lesser cost.
+
+    The service numbered `group` moves with the train, unless that is 0.
+    """
+    state, service, together = walk.state[0], walk.services[group], group > 0
+    same_dwell = walk.services[walk.trains[train].service].same_dwell > 0
     members = walk.members[service.first_member : service.end_member]
     count, own_place = len(members) if together else 1, 0
     for place in range(count):
@@ -270,9 +274,9 @@ def _try(
                 first = walk.time[member, 0] + shift
                 if together and afresh:
                     first = time + _spacing(walk, service, place) - _spacing(walk, service, own_place)
-                _aim(walk, pad, member, first - _MIDDLE * step, afresh or service.same_dwell > 0)
+                _aim(walk, pad, member, first - _MIDDLE * step, afresh or same_dwell)
                 is_near = not afresh and walk.trains[member].rank != NOBODY
-                _look(net, walk, pad, member, step, is_near, service.same_dwell > 0)
+                _look(net, walk, pad, member, step, is_near, same_dwell or state.periods > 1)
                 total += load(pad.leaving, LANES)
             if turn == 1:
                 _follow(net, pad, walk.trains[member], lane, step, walk.move[member], walk.time[member])
@@ -298,7 +302,7 @@ def _copy_aims(net: Arrays, walk: Walk, pad: Scratch, train: int, service: Recor
     for event in range(walk.trains[train].events):
         aim, move = pad.aims[event], net.moves[walk.move[train, event]]
         aim.offset = walk.time[train, event] - walk.time[train, 0]
-        aim.slot = move.slot if service.same_dwell or service.one_platform else ANY
+        aim.slot = move.slot if service.same_dwell or service.one_platform or walk.state[0].periods > 1 else ANY
         aim.track = net.stays[move.target].track if service.one_platform else ANY
 
 
@@ -324,10 +328,10 @@ def _jump(net: Arrays, walk: Walk, pad: Scratch, train: int, together: bool) -> 
         rule = walk.rules[link.first_rule + below(walk.random, link.end_rule - link.first_rule)]
         other = walk.others[rule.first_other + below(walk.random, rule.end_other - rule.first_other)]
         mate, slot = (other.train, other.slot) if link.is_first else (rule.train, rule.slot)
-        moves_too = mate == train or (together and walk.trains[mate].service == own.service)
+        moves_too = mate == train or (together and own.service and walk.trains[mate].service == own.service)
         if mate == NOBODY or not (walk.trains[mate].lifted or moves_too):
             room = min(rule.most - rule.least, max(0, state.span - max(0, rule.least)))
-            gap = rule.least + below(walk.random, room + 1) - rule.laps * state.period
+            gap = rule.least + below(walk.random, room + 1) - rule.laps * state.span
             if rule.wraps and not state.period:
                 gap += HOUR_S * below(walk.random, 1 + state.span // HOUR_S)
             time = rule_time(net, walk, mate, slot, 0) + (-gap if link.is_first else gap) - pad.aims[link.slot].offset
@@ -339,33 +343,32 @@ def place(net: Arrays, walk: Walk, pad: Scratch, train: int) -> None:
     """Look near the train, then at random places with a wider step, and last near the best with a fine one."""
     state, own = walk.state[0], walk.trains[train]
     service, is_new = walk.services[own.service], own.rank == NOBODY
-    size, is_alike = service.end_member - service.first_member, service.same_dwell or service.one_platform
-    together = size > 1 and (is_new or uniform(walk.random) * size < _TOGETHER)
+    size = (service.end_member - service.first_member) // state.periods
+    is_whole = size < 2 or is_new or uniform(walk.random) * size < _TOGETHER
+    group = own.service if is_whole and own.service else own.twins
     wide = max(1, int(state.look_step * (0.5 + uniform(walk.random)) / state.unit)) * state.unit
-    jumps = int(state.jumps + uniform(walk.random))
-    if is_new or (service.is_rigid and size > 1 and not together):
-        jumps = 1 if is_new else 0
-    cost, turn = BARRED / 2, 1 if is_new else 0
-    while turn <= jumps + 1:
-        afresh, step = 0 < turn <= jumps, wide
+    stays_put = service.is_rigid and not is_whole
+    jumps = 1 if is_new else int(state.jumps + uniform(walk.random))
+    if stays_put and (service.same_dwell or not group):
+        jumps = 0
+    cost = BARRED / 2
+    for turn in range(1 if is_new else 0, jumps + (2 if wide > state.unit else 1)):
+        afresh, time, step = 0 < turn <= jumps, walk.time[train, 0], wide
         if afresh:
             _draw_aims(net, walk, pad, train, wide)
-            time = _jump(net, walk, pad, train, together)
-            if is_alike and together:
-                if not is_new and uniform(walk.random) < 0.5:
-                    time = walk.time[train, 0]
-                _propose(net, walk, pad, train, service, time, wide)
-            elif is_alike:
+            must_agree = service.same_dwell or service.one_platform or state.periods > 1
+            if is_new or not (stays_put or (must_agree and group and uniform(walk.random) < 0.5)):
+                time = _jump(net, walk, pad, train, is_whole)
+            if must_agree and not is_whole:
                 _copy_aims(net, walk, pad, train, service)
+            if must_agree and group and (is_whole or not service.same_dwell):
+                _propose(net, walk, pad, train, service, time, wide)
         else:
             _copy_aims(net, walk, pad, train, service)
-            time, cost = walk.time[train, 0], BARRED / 2
-            step = max(1, wide // state.unit // (_FINER if turn else 2)) * state.unit
-        if turn <= jumps or wide > state.unit:
-            cost = _try(net, walk, pad, train, together, time, step, afresh, cost)
+            cost, step = BARRED / 2, max(1, wide // state.unit // (_FINER if turn else 2)) * state.unit
+        cost = _try(net, walk, pad, train, group, time, step, afresh, cost)
         if own.rank == NOBODY:  # its waits found no way at this step
             return
-        turn += 1
 
 
 @inlined

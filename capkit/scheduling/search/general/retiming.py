@@ -36,7 +36,7 @@ type _Arc = tuple[Any, ...]  # a tail, a head and a length
 
 @inlined
 def _add_arc(walk: Walk, orders: Orders, tail: int, head: int, length: int, laps: int, buffered: int) -> None:
-    """The head comes at least `length` after the tail, less so many periods, and plus the buffer."""
+    """The head comes at least `length` after the tail, less so many spans, and plus the buffer."""
     state = walk.state[0]
     if state.arcs < len(orders.arcs):
         arc = orders.arcs[state.arcs]
@@ -74,7 +74,7 @@ def _keep_apart(
         elif is_own and laps == 0:
             laps = 1
         if adds_arcs:
-            _add_arc(walk, orders, arc[0], arc[1], arc[2], laps, buffered)
+            _add_arc(walk, orders, arc[0], arc[1], arc[2], laps * state.periods, buffered)
         depth = (state.buffer if buffered else 0) - room - laps * period
         if depth > 0:
             cost += state.clash + min(depth, state.span)
@@ -165,7 +165,7 @@ def meet_trains(net: Arrays, walk: Walk, orders: Orders, task: int, old_period: 
 @inlined
 def _miss(net: Arrays, walk: Walk, rule: Records, other: Records) -> tuple[int, int]:
     """By how much this other misses the rule, and the periods or hours that are added to its time."""
-    period = walk.state[0].period
+    period = walk.state[0].span if walk.state[0].period else 0
     gap = rule_time(net, walk, other.train, other.slot, rule.at_entry)
     gap -= rule_time(net, walk, rule.train, rule.slot, rule.at_entry)
     laps, lap = rule.laps, period if period else HOUR_S
@@ -216,7 +216,7 @@ def meet_rules(net: Arrays, walk: Walk, orders: Orders, task: int) -> float:
 
 @inlined
 def _add_waits(net: Arrays, walk: Walk, orders: Orders) -> None:
-    width = walk.time.shape[1]
+    width, count = walk.time.shape[1], len(walk.order) // walk.state[0].periods
     for train in range(len(walk.order)):
         service = walk.services[walk.trains[train].service]
         first = walk.members[service.first_member]
@@ -234,6 +234,10 @@ def _add_waits(net: Arrays, walk: Walk, orders: Orders) -> None:
                 least, most = max(least, wait), min(most, wait)
             _add_arc(walk, orders, v - 1, v, least, 0, 0)
             _add_arc(walk, orders, v, v - 1, -most, 0, 0)
+        for event in range(walk.trains[train].events if train >= count else 0):
+            twin, v = (train - count) * width + event, train * width + event
+            _add_arc(walk, orders, twin, v, 0, -1, 0)
+            _add_arc(walk, orders, v, twin, 0, 1, 0)
 
 
 @called
@@ -308,7 +312,7 @@ def _best_times(net: Arrays, walk: Walk, orders: Orders, old_period: int) -> boo
 def retime(net: Arrays, walk: Walk, orders: Orders) -> bool:
     """False, with nothing changed, unless the order has times that reach the target. Their value is left in `value`."""
     state = walk.state[0]
-    old_period, old_buffer, fits, is_changed = state.period, state.buffer, False, False
+    old_period, old_span, old_buffer, fits, is_changed = state.period, state.span, state.buffer, False, False
     copy(orders.before, walk.times)
     state.arcs = 0
     _add_waits(net, walk, orders)
@@ -316,10 +320,10 @@ def retime(net: Arrays, walk: Walk, orders: Orders) -> bool:
     for addition in range(_MOST_ADDITIONS):
         clashes = meet_trains(net, walk, orders, ORDER_IF_CLASHING if addition else ORDER, old_period)
         fits = addition > 0 and not clashes
-        if fits or state.arcs > len(orders.arcs) or not _best_times(net, walk, orders, old_period):
+        if fits or state.arcs > len(orders.arcs) or not _best_times(net, walk, orders, old_period // state.periods):
             break
         if state.goal == PERIOD:
-            state.period = state.value
+            state.span, state.period = state.value, state.value * state.periods
         elif state.goal == BUFFER:
             state.buffer = state.value
         else:
@@ -329,7 +333,7 @@ def retime(net: Arrays, walk: Walk, orders: Orders) -> bool:
         note_all(net, walk)
         is_changed = True
     if not fits:
-        state.period, state.buffer = old_period, old_buffer
+        state.period, state.span, state.buffer = old_period, old_span, old_buffer
         copy(walk.times, orders.before)
         if is_changed:
             note_all(net, walk)

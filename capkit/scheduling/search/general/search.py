@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from capkit.core.arrays import Ints, Records
 from capkit.core.compiled import random_state
 from capkit.core.vectors import LANES
-from capkit.scheduling.problem import CLOCK, NEVER, Event, Problem, Solution
+from capkit.scheduling.problem import CLOCK, NEVER, Event, Problem, Service, Solution
 from capkit.scheduling.search.general import walk as arrays
 from capkit.scheduling.search.general.kernel import run
 from capkit.scheduling.search.general.network import FAR, Network
@@ -59,6 +59,7 @@ class GeneralSearch:
         self._state = state = self._walk.state[0]
         scale_s, weights = network.typical_hold_s, network.arrays.moves["weight"]
         state["goal"], state["step"], state["fade"] = _GOALS[problem.objective], problem.step, 1
+        state["periods"] = problem.periods
         state["unit"] = problem.step if problem.objective == "buffer" else problem.unit
         for name in ("growth", "decay", "jumps", "bystanders", "pause", "patience"):
             state[name] = getattr(settings, name)
@@ -115,16 +116,20 @@ class GeneralSearch:
         walk.move[known] += net.arrays.layers["first_move"].take(layers, mode="clip")
         walk.time[known, : times.shape[1]] = times[known, : walk.time.shape[1]]
         if problem.objective == "period" and sketch.value < NEVER:
-            self._state["span"] = self._state["period"] = sketch.value
+            self._state["span"], self._state["period"] = sketch.value, sketch.value * problem.periods
         elif problem.objective != "buffer" and len(known):
             last_s = int(times[known].max()) + 2 * problem.reach + 1
             self._set_span(2 * last_s if problem.objective == "sum" else last_s)
         period = self._state["period"]
         for service in problem.services:
-            first, *others = service.trains
+            first, *others = _in_all_periods(problem, service.trains)
             for ahead, behind in pairwise(service.trains) if period else ():
                 walk.time[behind] -= (walk.time[behind, 0] - walk.time[ahead, 0]) // period * period
-            if (service.same_dwell or service.one_platform) and not self._are_alike(service.trains, sketch):
+            if (
+                others
+                and (service.same_dwell or service.one_platform)
+                and not self._are_alike([first, *others], sketch)
+            ):
                 walk.move[others] = walk.move[first]
                 walk.time[others] = walk.time[others, :1] + walk.time[first] - walk.time[first, 0]
                 known = known if first in known else np.setdiff1d(known, others)
@@ -133,9 +138,9 @@ class GeneralSearch:
         walk.trains["frozen"][:frozen] = 1
         self._is_new = True
 
-    def _are_alike(self, trains: tuple[int, ...], sketch: Solution) -> bool:
+    def _are_alike(self, own: list[int], sketch: Solution) -> bool:
         """Whether a service's trains share all that they must."""
-        walk, net, own = self._walk, self._network.arrays, list(trains)
+        walk, net = self._walk, self._network.arrays
         if sketch.choices[own].min() < 0:
             return False
         service, events = walk.services[walk.trains["service"][own[0]]], walk.trains["events"][own[0]]
@@ -223,8 +228,8 @@ class GeneralSearch:
         if problem.cyclic and state["period"]:
             free = self._walk.trains["first_link"] == self._walk.trains["end_link"]
             firsts = self._walk.time[free, :1]
-            self._walk.time[free] += (firsts * span // state["period"] - firsts) // state["unit"] * state["unit"]
-        state["span"], state["period"], self._is_new = span, span if problem.cyclic else 0, True
+            self._walk.time[free] += (firsts * span // state["span"] - firsts) // state["unit"] * state["unit"]
+        state["span"], state["period"], self._is_new = span, span * problem.periods if problem.cyclic else 0, True
 
     def _least_load_s(self) -> float:
         """A guess: the load of the busiest cell if trains took all their moves alike, and the longest train."""
@@ -235,7 +240,7 @@ class GeneralSearch:
         sizes = net.layers["end_move"] - net.layers["first_move"]
         moves, cells, lengths = self._network.loads
         loads = np.bincount(cells, lengths * np.repeat(counts / sizes, sizes)[moves], 1)
-        return float(max(self._network.typical_hold_s, loads.max()))
+        return float(max(self._network.typical_hold_s, loads.max() / self._problem.periods))
 
     def _update_prices(self) -> None:
         """Moves and stays pay for the load that they put on the cells that have been busy."""
@@ -243,7 +248,7 @@ class GeneralSearch:
         is_event = np.arange(walk.move.shape[1]) < walk.trains["events"][:-1, None]
         taken = np.bincount(walk.move[:-1][is_event], minlength=len(self._pad.move_prices))
         self._loads = _LOAD_MEMORY * self._loads + np.bincount(cells, lengths * taken[moves], len(self._loads))
-        dearness = (self._loads / max(1, self._loads.max())) ** _EVENNESS
+        dearness = (self._loads / max(1, self._loads.max() / self._problem.periods)) ** _EVENNESS
         prices = self._settings.load_price * dearness / max(1, dearness.sum())
         self._pad.cell_prices[:] = prices + self._settings.dwell_rent
         self._pad.move_prices[:] = np.bincount(moves, self._network.offsets * prices[cells], len(taken))
@@ -256,13 +261,17 @@ class GeneralSearch:
         value, times = int(self._state["best"]), times.copy()
         if problem.cyclic:
             # A train with a window stays in its own period, and so must those that follow it at an interval.
-            period, tied = problem.period or value, _tied_to_the_clock(problem)
+            period, tied = (problem.period or value) * problem.periods, _tied_to_the_clock(problem)
             laps = times[:, :1] // period
             for chain in problem.chains:
                 laps[list(chain.trains)] = laps[chain.trains[0]]
             laps[tied] = 0
             times -= laps * period
         return Solution(choices, np.where(is_event, times, 0), value)
+
+
+def _in_all_periods(problem: Problem, trains: tuple[int, ...]) -> list[int]:
+    return [train + lap * problem.trains_a_period for lap in range(problem.periods) for train in trains]
 
 
 def _tied_to_the_clock(problem: Problem) -> list[int]:
@@ -281,10 +290,14 @@ def _walk(problem: Problem, network: Network, random: NDArray[np.uint64]) -> Wal
     trains["events"][:-1] = np.array([len(kind.moves) for kind in network.kinds])[kinds]
     services: list[tuple[int, ...]] = [(0, 0, 0, 0, 0, 0)]  # the first is for the trains that have none
     members = [0]
-    for own, *rest in problem.services:
-        trains["service"][list(own)] = len(services)
-        services.append((len(members), len(members) + len(own), *rest))
-        members += own
+    groups = [("service", service) for service in problem.services]
+    if problem.periods > 1:
+        groups += [("twins", Service((train,), 0, True)) for train in range(problem.trains_a_period)]
+    for column, (firsts, *rest) in groups:
+        if len(own := _in_all_periods(problem, firsts)) > 1:
+            trains[column][own] = len(services)
+            services.append((len(members), len(members) + len(own), *rest))
+            members += own
     rules, others, links = _rules(problem)
     trains["end_link"] = np.cumsum([len(links[train]) for train in range(count + 1)])
     trains["first_link"][1:] = trains["end_link"][:-1]

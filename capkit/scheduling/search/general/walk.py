@@ -16,17 +16,21 @@ NOBODY = -1
 WEIGHTS = 512  # trains whose numbers are this far apart share a weight, harmlessly
 HOUR_S = 3600
 
-# `span` is the period, or else the time by which all must be over. `period` is 0 where nothing repeats.
+# `span` is the time in which times repeat, or else that by which all must be over. Tracks come round in `periods`
+# spans, which make one `period`. That is 0 where nothing repeats.
 # `target` is the worst value that is still of use, and `enough` one that is proven best.
 # A pair's weight is 1 and its entry in `weights` times `fade`, so that all weights fall at once.
 STATE = record(
-    "goal span period buffer step unit shortest_period target enough value best kept_value found "
+    "goal span period periods buffer step unit shortest_period target enough value best kept_value found "
     "placed longest arcs work looks retime_at asked_at longest_span",
     floats="fade clash growth decay noise look_step margin jumps bystanders nearly pause cut lateness heat "
     "patience boost",
 )
 # Nothing is held before `begin` or after `end`. `key` is `begin` on the clock face, and `rank` its place in `order`.
-TRAIN = record("first_layer events service first_link end_link frozen begin end key rank stands lifted due clashes")
+# Its `twins` are a service too: the trains that have its times in each span.
+TRAIN = record(
+    "first_layer events service twins first_link end_link frozen begin end key rank stands lifted due clashes"
+)
 SERVICE = record("first_member end_member every is_rigid same_dwell one_platform")
 # `partner` is the nearest of its others, which it misses by `miss`.
 RULE = record("train slot first_other end_other least most laps wraps at_entry partner miss", floats="weight")
