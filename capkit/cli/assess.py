@@ -5,14 +5,12 @@ from argparse import ArgumentParser, Namespace
 import capkit
 from capkit.cli import options
 
-_SHARED = ("release", "buffer_s", "time_limit", "effort", "seed")
 _TABLES = "timetable assessed left_out conflicts violations critical_chain areas hours methods"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     options.add(parser, "case", "timetable")
-    period = "the timetable repeats with this period (default: the case's)"
-    parser.add_argument("--period", dest="period_s", type=int, metavar="SECONDS", help=period)
+    options.add_seconds(parser, "--period", "the timetable repeats with this period (default: the case's)")
     parser.add_argument("--scheme", metavar="S", help="the scheme (default: the first with all the timetable's routes)")
     parser.add_argument(
         "--no-free-choice",
@@ -20,13 +18,12 @@ def add_arguments(parser: ArgumentParser) -> None:
         action="store_false",
         help="skip the search for a better order and routes, which takes most of the time",
     )
-    options.add(parser, *_SHARED)
+    options.add(parser, "release", "buffer_s", "time_limit", "effort", "seed")
     options.add_out(parser, writes=_TABLES)
 
 
 def run(arguments: Namespace) -> int:
-    given = options.given(arguments, "period_s", "scheme", "free_choice", *_SHARED)
-    answer = capkit.assess(arguments.case, arguments.timetable, **given)
+    answer = capkit.assess(**options.given(arguments))
     status = options.deliver(answer, arguments)
     # A day with stabled trains has no cycle, and is none the worse for it.
     return options.DONE if answer.ok and answer.infeasible else status

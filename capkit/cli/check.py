@@ -1,8 +1,7 @@
 """capkit check"""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser
 
-import capkit
 from capkit.cli import options, terminal
 
 
@@ -15,9 +14,3 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add(parser, "release", "buffer_s")
     terminal.add_rules(parser)
     options.add_out(parser, writes="violations")
-
-
-def run(arguments: Namespace) -> int:
-    rules = options.given(arguments, "period_s", "scheme", "release", "buffer_s", *terminal.RULES)
-    answer = capkit.check(arguments.case, arguments.timetable, **rules)
-    return options.deliver(answer, arguments)

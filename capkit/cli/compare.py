@@ -7,8 +7,6 @@ import capkit
 from capkit.cli import options
 from capkit.core.files.output import safe_names
 
-_SHARED = ("release", "buffer_s", "fixed_times", "time_limit", "effort", "seed")
-
 
 def add_arguments(parser: ArgumentParser) -> None:
     options.add(parser, "case")
@@ -25,20 +23,18 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--spare", dest="path_type", metavar="TYPE", help="with a period, count spare paths of this type"
     )
     parser.add_argument("--dispatch", action="store_true", help="with a period, simulate delays with a dispatcher")
-    options.add(parser, *_SHARED)
+    options.add(parser, "release", "buffer_s", "fixed_times", "time_limit", "effort", "seed")
     options.add_out(parser, writes="schemes gains by_cell conflicts service plans")
 
 
 def run(arguments: Namespace) -> int:
     from capkit.decisions.compare.study import layouts
 
-    case = [arguments.case, *arguments.others] if arguments.others else arguments.case
+    others = vars(arguments).pop("others")
+    case = [arguments.case, *others] if others else arguments.case
     if arguments.out is not None:
         with warnings.catch_warnings(action="ignore"):  # The study will show them.
             folders = safe_names(layouts(case, arguments.schemes, arguments.release), arguments.writes).values()
         files = [f"{folder}/{file}" for folder in folders for file in ("summary.json", "timetable.csv")]
         options.require_usable_out(arguments, files)
-    return options.deliver(
-        capkit.compare(case, **options.given(arguments, "schemes", "cyclic", "path_type", "dispatch", *_SHARED)),
-        arguments,
-    )
+    return options.ask(capkit.compare, arguments, case=case)

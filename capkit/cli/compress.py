@@ -1,11 +1,8 @@
 """capkit compress"""
 
-from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+from argparse import ArgumentParser, BooleanOptionalAction
 
-import capkit
 from capkit.cli import options
-
-_SHARED = ("scheme", "release", "buffer_s", "fixed_times", "time_limit", "effort", "seed")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -19,9 +16,4 @@ def add_arguments(parser: ArgumentParser) -> None:
         action=BooleanOptionalAction,
         help="find the shortest period in which the mix repeats (default: if the case has a period)",
     )
-    options.add(parser, *_SHARED, "out")
-
-
-def run(arguments: Namespace) -> int:
-    result = capkit.compress(arguments.case, **options.given(arguments, "objective", "method", "cyclic", *_SHARED))
-    return options.deliver(result, arguments)
+    options.add(parser, "scheme", "release", "buffer_s", "fixed_times", "time_limit", "effort", "seed", "out")

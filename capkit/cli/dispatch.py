@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 import capkit
-from capkit.cli.options import BAD_INPUT, DONE, INTERRUPTED, require_usable_out
+from capkit.cli.options import BAD_INPUT, DONE, INTERRUPTED, ask, require_usable_out
 from capkit.core.errors import InputError
 
 COMMANDS = {
@@ -37,7 +37,7 @@ def command_parser(command: str) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog=f"capkit {command}", description=COMMANDS[command], allow_abbrev=False)
     module = import_module(f"capkit.cli.{command}_" if keyword.iskeyword(command) else f"capkit.cli.{command}")
     module.add_arguments(parser)
-    parser.set_defaults(run=module.run)
+    parser.set_defaults(run=getattr(module, "run", lambda arguments: ask(getattr(capkit, command), arguments)))
     return parser
 
 

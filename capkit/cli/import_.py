@@ -40,20 +40,10 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="M",
         help="in a GTFS feed: rail, metro, tram, monorail, funicular, several or all (default: the first that calls)",
     )
-    parser.add_argument(
-        "--longest-turn",
-        dest="longest_turn_s",
-        type=int,
-        metavar="SECONDS",
-        help="in a GTFS feed: link no arrival to a later departure than this (default: 3600)",
+    options.add_seconds(
+        parser, "--longest-turn", "in a GTFS feed: link no arrival to a later departure than this (default: 3600)"
     )
-    parser.add_argument(
-        "--least-dwell",
-        dest="least_dwell_s",
-        type=int,
-        metavar="SECONDS",
-        help="in a GTFS feed: lengthen shorter stops to this (default: 0)",
-    )
+    options.add_seconds(parser, "--least-dwell", "in a GTFS feed: lengthen shorter stops to this (default: 0)")
     options.add_out(parser, help="write a station case to this folder, or to a workbook if it ends in .xlsx", writes="")
 
 

@@ -15,5 +15,5 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    capkit.lab(**options.given(arguments, "folder", "port", "browser"))
+    capkit.lab(**options.given(arguments))
     return options.DONE

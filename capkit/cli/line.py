@@ -1,11 +1,8 @@
 """capkit line"""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser
 
-import capkit
 from capkit.cli import options
-
-_SHARED = ("time_limit", "effort", "seed")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -18,10 +15,5 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--front", action="store_true", help="also find the front of occupancy against deviation")
     parser.add_argument("--method", choices=("auto", "milp", "nsga2"), help="how to solve (default: auto)")
-    options.add(parser, *_SHARED)
+    options.add(parser, "time_limit", "effort", "seed")
     options.add_out(parser, writes="timetable by_train by_section front front_timetables front_sections")
-
-
-def run(arguments: Namespace) -> int:
-    result = capkit.line(arguments.case, **options.given(arguments, "max_deviation", "front", "method", *_SHARED))
-    return options.deliver(result, arguments)

@@ -23,7 +23,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    folder = capkit.new(arguments.folder, **options.given(arguments, "example", "workbook", "overwrite"))
+    folder = capkit.new(**options.given(arguments), overwrite=arguments.overwrite)
     print(
         f"Made a study in {folder}. Edit its case, and open its notebooks with: capkit lab {shlex.quote(str(folder))}"
     )

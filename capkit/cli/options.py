@@ -3,16 +3,12 @@
 def add_arguments(parser):
     options.add(parser, "case", "scheme", "time_limit", "seed", "out")
 
-def run(arguments):
-    answer = capkit.study(arguments.case, **options.given(arguments, "scheme", "time_limit", "seed"))
-    return options.deliver(answer, arguments)
+Each option's `dest` is a keyword of the study.
 """
-
-from __future__ import annotations
 
 import os
 from argparse import ArgumentParser, Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -70,13 +66,26 @@ def add_out(
     parser.set_defaults(writes=["summary.json", *(f"{table}.csv" for table in writes.split())])
 
 
+def add_seconds(parser: Any, flag: str, help: str) -> None:
+    """Add a duration to a parser or a group. The keyword of --max-shift is `max_shift_s`."""
+    parser.add_argument(flag, dest=f"{flag[2:]}_s".replace("-", "_"), type=int, metavar="SECONDS", help=help)
+
+
 def add_overwrite(parser: ArgumentParser) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace even files that are not as capkit left them")
 
 
 def given(arguments: Namespace, *names: str) -> dict[str, Any]:
-    """Those of the named options that the user gave, as keywords, so that each default lives in the study alone."""
-    return {name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None}
+    """The options that the user gave, as keywords, so that each default lives in the study alone.
+
+    With no `names`, all but those that say where the answer goes.
+    """
+    wanted = names or vars(arguments).keys() - {"out", "overwrite", "writes", "run"}
+    return {name: value for name, value in vars(arguments).items() if name in wanted and value is not None}
+
+
+def ask(study: Callable[..., Answer], arguments: Namespace, **instead: Any) -> int:
+    return deliver(study(**given(arguments) | instead), arguments)
 
 
 def deliver(answer: Answer, arguments: Namespace) -> int:

@@ -23,5 +23,4 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     options.require_usable_out(arguments, options.case_files(arguments, arguments.case))
-    chosen = options.given(arguments, "scheme", "release", "mode", "driving", "alternatives", "fresh")
-    return options.deliver(capkit.routes(arguments.case, **chosen), arguments)
+    return options.ask(capkit.routes, arguments)

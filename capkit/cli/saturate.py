@@ -1,36 +1,26 @@
 """capkit saturate"""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser
 
-import capkit
 from capkit.cli import options
-
-_SHARED = ("scheme", "release", "buffer_s", "time_limit", "effort", "seed")
-_OWN = (
-    *("min_connect", "depot_capacity", "allocated_sets", "balance", "depot", "turning", "interval_s"),
-    *("free_connections", "tolerance_s", "existing", "add", "period_s"),
-)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     options.add(parser, "case")
-    add = parser.add_argument_group("in place of the case's [saturation] table").add_argument
+    group = parser.add_argument_group("in place of the case's [saturation] table")
+    add = group.add_argument
     add("--min-connect", type=float, metavar="MINUTES", help="a set turns in more than this time")
     add("--depot-capacity", metavar="N", help='sets that the depot takes in a day, or "unlimited"')
     add("--allocated-sets", metavar="N", help='sets that may leave the depot in a day, or "unlimited"')
     add("--balance", choices=("yes", "no"), help="as many sets return to the depot as leave it")
     add("--depot", action="append", metavar="BORDER", help="a border that leads to the depot; repeat for each")
     add("--turning", action="append", metavar="TYPE", help="a type that turns into a departure; repeat for each")
-    add("--interval", dest="interval_s", type=int, metavar="SECONDS", help="between candidates at the busiest border")
+    options.add_seconds(group, "--interval", "between candidates at the busiest border")
     add("--free-connections", action="store_true", default=None, help="let the model choose the connections")
-    add("--tolerance", dest="tolerance_s", type=int, metavar="SECONDS", help="let trains shift this far either way")
-    add("--period", dest="period_s", type=int, metavar="SECONDS", help="the plan repeats (default: the case's period)")
+    options.add_seconds(group, "--tolerance", "let trains shift this far either way")
+    options.add_seconds(group, "--period", "the plan repeats (default: the case's period)")
     add = parser.add_argument_group("to fit more trains into a timetable").add_argument
     add("--existing", metavar="TIMETABLE", help="the trains that stay as they are")
     add("--add", metavar="TYPE", help="the type of the trains to fit in")
-    options.add(parser, *_SHARED)
+    options.add(parser, "scheme", "release", "buffer_s", "time_limit", "effort", "seed")
     options.add_out(parser, writes="timetable operations limits")
-
-
-def run(arguments: Namespace) -> int:
-    return options.deliver(capkit.saturate(arguments.case, **options.given(arguments, *_OWN, *_SHARED)), arguments)

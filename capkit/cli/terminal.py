@@ -1,12 +1,8 @@
 """capkit terminal"""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser
 
-import capkit
 from capkit.cli import options
-
-RULES = ("necessity", "headways", "arrivals")
-_SHARED = ("time_limit", "effort", "seed")
 
 
 def add_rules(parser: ArgumentParser, headways: str = "free", arrivals: str = "flexible") -> None:
@@ -28,10 +24,5 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add(parser, "case")
     add_rules(parser, "even", "fixed")
     parser.add_argument("--method", choices=("auto", "milp"), help="a tree search, or the Pyomo model (default: auto)")
-    options.add(parser, *_SHARED)
+    options.add(parser, "time_limit", "effort", "seed")
     options.add_out(parser, writes="timetable turns computed_intervals")
-
-
-def run(arguments: Namespace) -> int:
-    result = capkit.terminal(arguments.case, **options.given(arguments, *RULES, "method", *_SHARED))
-    return options.deliver(result, arguments)

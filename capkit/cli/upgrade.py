@@ -5,9 +5,6 @@ from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 import capkit
 from capkit.cli import options
 
-_SHARED = ("scheme", "release", "buffer_s", "fixed_times", "time_limit", "effort", "seed")
-_OWN = ("top", "kinds", "candidates", "barred", "rank", "costs", "pairs", "cyclic")
-
 
 def add_arguments(parser: ArgumentParser) -> None:
     options.add(parser, "case")
@@ -35,10 +32,10 @@ def add_arguments(parser: ArgumentParser) -> None:
         action=BooleanOptionalAction,
         help="measure the shortest period in which the mix repeats (default: if the case has a period)",
     )
-    options.add(parser, *_SHARED)
+    options.add(parser, "scheme", "release", "buffer_s", "fixed_times", "time_limit", "effort", "seed")
     options.add_out(parser, writes="proposals candidates unit_costs timetables/*")
 
 
 def run(arguments: Namespace) -> int:
     options.require_usable_out(arguments, options.case_files(arguments, None, "case/"))
-    return options.deliver(capkit.upgrade(arguments.case, **options.given(arguments, *_OWN, *_SHARED)), arguments)
+    return options.ask(capkit.upgrade, arguments)

@@ -1,6 +1,7 @@
 """Errors that say where, what, and what to do."""
 
 import math
+import warnings
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from numbers import Real
@@ -31,6 +32,11 @@ class InputError(ValueError):
 
 class CapkitWarning(UserWarning):
     """Input that can be used, but that the planner should look at."""
+
+
+def warn(message: str) -> None:
+    """Of an input. Python shows each message once, however often that input is read."""
+    warnings.warn(message, CapkitWarning, stacklevel=2)
 
 
 class RejectedTimetable(RuntimeError):

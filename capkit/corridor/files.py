@@ -1,13 +1,12 @@
 """Read a line case and a line timetable."""
 
-import warnings
 from collections import Counter
 from dataclasses import replace
 from itertools import pairwise
 
 import pandas as pd
 
-from capkit.core.errors import CapkitWarning, Problems, did_you_mean
+from capkit.core.errors import Problems, did_you_mean, warn
 from capkit.core.files.columns import fold
 from capkit.core.files.forms.spelling import respell
 from capkit.core.files.tables import Column, Row, Source, Table, TableInput, read_table, settings_frame
@@ -218,7 +217,7 @@ def _warn_of_doubtful_trains(case: LineCase, label: str) -> None:
     }
     for doubt, names in doubts.items():
         if names:
-            warnings.warn(f"{label}: {doubt}: {some(names, 5)}.", CapkitWarning, stacklevel=3)
+            warn(f"{label}: {doubt}: {some(names, 5)}.")
 
 
 def read_line_timetable(case: LineCase, given: TableInput) -> dict[str, dict[str, tuple[float, float]]]:

@@ -1,13 +1,12 @@
 """Read and write a terminal case, and read a terminal timetable."""
 
 import re
-import warnings
 from dataclasses import astuple
 from itertools import product
 
 import pandas as pd
 
-from capkit.core.errors import CapkitWarning, Problems, did_you_mean
+from capkit.core.errors import Problems, did_you_mean, warn
 from capkit.core.files.forms.spelling import respell
 from capkit.core.files.tables import REQUIRED, Column, Row, Source, Table, TableInput, read_table, settings_frame
 from capkit.core.wording import some
@@ -218,4 +217,4 @@ def _warn_of_one_sided_conflicts(intervals: _Intervals, label: str) -> None:
     lone = [f"{' '.join(b)} to {' '.join(a)}" for a, b in intervals if (b, a) not in intervals]
     if lone:
         message = f"{label}: these have no interval, though they have one in the other order: {some(lone, 5)}."
-        warnings.warn(message, CapkitWarning, stacklevel=4)
+        warn(message)

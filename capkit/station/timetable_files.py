@@ -1,6 +1,5 @@
 """A station timetable from a CSV file, a workbook or a DataFrame."""
 
-import warnings
 from collections import defaultdict
 from itertools import pairwise, product
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from capkit.core.errors import CapkitWarning, Problems
+from capkit.core.errors import Problems, warn
 from capkit.core.files.cases import load_station
 from capkit.core.files.tables import Row, TableInput, read_table
 from capkit.core.files.values import DAY_S, join_list
@@ -228,7 +227,7 @@ def _carry_past_midnight(trains: Trains, faults: Faults) -> None:
                 break
     for name, (row, *_) in trains.items():
         if "arrival_s" in row.clocks and row["arrival_s"] < min(latest_carried, _LONGEST_GAP_OVER_MIDNIGHT_S):
-            _warn(
+            warn(
                 f'{row.place}: "{name}" at {brief_clock(row["arrival_s"])} is taken to be at the start of the day, '
                 f"though another train stays past midnight. If they meet, "
                 f"write {brief_clock(row['arrival_s'] + DAY_S)}."
@@ -244,13 +243,9 @@ def _carry_list_past_midnight(firsts: list[Row]) -> None:
         return
     [fall] = falls
     if times[fall - 1] < DAY_S and times[fall] + DAY_S - times[fall - 1] <= _LONGEST_GAP_OVER_MIDNIGHT_S:
-        _warn(
+        warn(
             f"{firsts[fall].place}: the list runs past midnight here, so this train and those after it are taken to be "
             f"on the next day. Write {brief_clock(times[fall] + DAY_S)} to say so, or list them first if they are not."
         )
         for row in firsts[fall:]:
             row["arrival_s"] += DAY_S
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, CapkitWarning, stacklevel=2)

@@ -286,7 +286,7 @@ def test_an_unread_column_is_named_in_any_table(tmp_path, header):
 )
 def test_a_cancelled_row_is_left_out(file, header, runs, cancelled):
     with pytest.warns(capkit.CapkitWarning, match="cancelled, and so are left out: 3"):
-        assert values(file(f"type,count,{header} / a,1,{runs} / b,?,{cancelled}")) == [["a", 1]]
+        assert values(file(f"type,count,{header} / a,1,{runs} / b,2,{cancelled} / Total,3,")) == [["a", 1]]
 
 
 def test_events_may_be_short(file):

@@ -10,7 +10,6 @@ Each kind has a module: `files.py` in its own folder. These are all that is aske
 from __future__ import annotations
 
 import datetime as dt
-import warnings
 from collections.abc import Mapping, Sequence
 from importlib import import_module
 from os import PathLike
@@ -21,7 +20,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import tomli_w
 
-from capkit.core.errors import CapkitWarning, InputError, did_you_mean
+from capkit.core.errors import InputError, did_you_mean, warn
 from capkit.core.files.grids import frame_grid, plain
 from capkit.core.files.output import Content, is_users, write_files
 from capkit.core.files.settings import from_grid, nest, sheet_text
@@ -64,7 +63,7 @@ def load_station(case: Any, *, for_its_tables: bool = True) -> Case:
     """A study that rests on the interlocking tables is warned if they are older than what they were derived from."""
     station = _load_kind(case, "station")
     if for_its_tables and station.derivation and station.derivation.outdated:
-        warnings.warn(station.derivation.outdated, CapkitWarning, stacklevel=1)
+        warn(station.derivation.outdated)
     return station
 
 

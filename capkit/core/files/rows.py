@@ -1,14 +1,13 @@
 """A grid to typed rows: find the header, then read each field as its column says."""
 
 import re
-import warnings
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from itertools import chain, islice, pairwise
 from typing import Any
 
-from capkit.core.errors import CapkitWarning, InputError, Problems
+from capkit.core.errors import InputError, Problems, warn
 from capkit.core.files.columns import Column, Row, Table, fold
 from capkit.core.files.forms import units
 from capkit.core.files.forms.totals import totals_among
@@ -124,7 +123,7 @@ def _header_is_sound(header: Header, table: Table, problems: Problems) -> bool:
         problems.add(place, f'there are two columns "{name}". Remove or rename one.')
     for position, column in header.found.items():
         if column.written_in == "min" and column.unit != "min" and str(header.fields[position]).endswith("min"):
-            _warn(f'{place}: the column "{header.fields[position]}" is read as {column.name}, given in minutes.')
+            warn(f'{place}: the column "{header.fields[position]}" is read as {column.name}, given in minutes.')
     return len(problems.messages) == before
 
 
@@ -135,10 +134,10 @@ def _name_unread_columns(header: Header, used: Collection[int], table: Table) ->
         if position in used or not isinstance(typed, str) or not (key := fold(typed)):
             continue
         if near := get_close_matches(key, absent, n=1, cutoff=0.8):
-            _warn(f'{place}: the column "{typed.strip()}" is ignored. Did you mean "{absent[near[0]]}"?')
+            warn(f'{place}: the column "{typed.strip()}" is ignored. Did you mean "{absent[near[0]]}"?')
         elif not (_REMARKS.search(key) or _STATUS.search(key)) and table.telling(key, found):
             advice = f"If it is one of {', '.join(table.column_names)}, rename it. If it is a remark, call it one."
-            _warn(f'{place}: the column "{typed.strip()}" is not read, though it could change the answer. {advice}')
+            warn(f'{place}: the column "{typed.strip()}" is not read, though it could change the answer. {advice}')
 
 
 def _is_cancelled(header: Any, status: Any) -> bool:
@@ -165,22 +164,22 @@ def _other_columns(header: Header, table: Table) -> dict[int, Column]:
     return others
 
 
-def _body(header: Header, used: dict[int, Column], table: Table, problems: Problems) -> Iterator[tuple[str, list[Any]]]:
+def _body(
+    header: Header, used: dict[int, Column], table: Table, problems: Problems, cancelled: dict[str, str]
+) -> Iterator[tuple[str, list[Any]]]:
+    """Each row's place and fields. `cancelled` gains the number of each such row, by its place."""
     grid, width = header.grid, len(header.fields)
     statuses = [p for p, field in enumerate(header.fields) if p not in used and _STATUS.search(fold(field))]
-    rows, cancelled = [], []
+    rows = []
     for number, fields in islice(enumerate(grid.rows(), 1), header.number, None):
         if any(_is_cancelled(header.fields[p], fields[p]) for p in statuses if p < len(fields)):
-            cancelled.append(str(number))
-            continue
+            cancelled[grid.place(number)] = str(number)
         picked = [fields[position] if position < len(fields) else None for position in used]
         fence = len(fields) == 1 and _FENCE.fullmatch(str(fields[0]))
         if not all(map(is_empty, picked)) and list(fields) != list(header.fields) and not fence:
             rows.append((number, picked, len(fields), all(map(is_empty, fields[width:]))))
         if len(rows) > table.most_rows:
             raise InputError(f"{grid.label}: the table is over the limit of {table.most_rows:,} rows.")
-    if cancelled:
-        _warn(f"{grid.label}: these rows are cancelled, and so are left out: {some(cancelled)}.")
     # A separator may end every row. In one row alone it is more likely a decimal comma that has shifted the rest.
     widest = max(width, min((count for _, _, count, _ in rows), default=0))
     for number, picked, count, ends_empty in rows:
@@ -209,19 +208,18 @@ def _under_row_of_units(used: dict[int, Column], place: str, fields: list[Any]) 
             own = f"is in {column.unit}" if column.unit else "has no unit"
             raise InputError(f'{place}: the unit of {_shown_name(column)} is given as "{unit}", but it {own}.')
         if size != 1 and column.written_in != units.IN_EACH_CELL and column.kind != "clock":
-            _warn(f'{place}: {column.name} is read in "{unit}", as this row says, and not as its header says.')
+            warn(f'{place}: {column.name} is read in "{unit}", as this row says, and not as its header says.')
     return used | {p: replace(used[p], written_in=units.spelt(unit)) for p, unit in stated.items()} if stated else None
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, CapkitWarning, stacklevel=3)
 
 
 def _read(header: Header, table: Table, problems: Problems) -> list[Row]:
     others = _other_columns(header, table)
     used = header.found | others
     _name_unread_columns(header, used, table)
-    body = list(_body(header, used, table, problems))
+    cancelled: dict[str, str] = {}
+    body = list(_body(header, used, table, problems, cancelled))
+    if cancelled:
+        warn(f"{header.grid.label}: these rows are cancelled, and so are left out: {some(cancelled.values())}.")
     body = [row for row in body if not all(is_empty(f) or _DASHES.fullmatch(str(f)) for f in row[1])]  # rules
     if body and (with_units := _under_row_of_units(used, *body[0])):
         used, body = with_units, body[1:]
@@ -234,13 +232,13 @@ def _read(header: Header, table: Table, problems: Problems) -> list[Row]:
     fields = (pair for _, picked in body for pair in zip(used.values(), picked, strict=True))
     habits = habits_of(fields, header.grid.usual_mark)
     if habits.unsure:
-        _warn(
+        warn(
             f"{header.grid.label}: its times are taken to be clock times with no colon, as 0805 and 8.05 are 08:05. "
             "If they are seconds, write them with no leading zeros under a header that ends in _s."
         )
     totals = totals_among([picked for _, picked in body], list(used.values()), habits)
     rows = []
-    for place, picked in (row for index, row in enumerate(body) if index not in totals):
+    for place, picked in (row for index, row in enumerate(body) if index not in totals and row[0] not in cancelled):
         row, before = Row(place), len(problems.messages)
         given = {column.name for column, field in zip(used.values(), picked, strict=True) if not is_empty(field)}
         for (position, column), field in zip(used.items(), picked, strict=True):

@@ -1,12 +1,11 @@
 """A timetable's names as its case spells them, and the type of a train that names none."""
 
 import re
-import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import cache
 
-from capkit.core.errors import CapkitWarning
+from capkit.core.errors import warn
 from capkit.core.files.columns import Row, fold
 from capkit.core.files.forms.spelling import Spellings, respell
 from capkit.core.wording import counted, some
@@ -90,9 +89,9 @@ def find_types(trains: dict[str, list[Row]], case: Case) -> Iterator[tuple[str, 
                 row["type"] = chosen.name
     if guessed:
         choices = some((f"{counted(count, 'train')} as {types}" for types, count in guessed.items()), _MOST_NAMED)
-        _warn(f"Several types fit some trains, so the longest is assumed: {choices}. Name theirs in a column `type`.")
+        warn(f"Several types fit some trains, so the longest is assumed: {choices}. Name theirs in a column `type`.")
     if astray:
-        _warn(f"The `from` or `to` of {some(astray, _MOST_NAMED)} is not its type's border. The type's counts.")
+        warn(f"The `from` or `to` of {some(astray, _MOST_NAMED)} is not its type's border. The type's counts.")
 
 
 class _Finder:
@@ -160,7 +159,3 @@ def words_of(name: str) -> list[str]:
 
 def _either(types: list[TrainType]) -> str:
     return " or ".join(f'"{t.name}"' for t in types[:_MOST_NAMED]) + (" or others" if types[_MOST_NAMED:] else "")
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, CapkitWarning, stacklevel=3)

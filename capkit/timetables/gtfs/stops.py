@@ -2,7 +2,6 @@
 
 import math
 import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
@@ -10,6 +9,7 @@ from typing import NamedTuple
 from capkit.core.errors import InputError, did_you_mean
 from capkit.core.files.archives import Archive
 from capkit.core.files.columns import fold
+from capkit.layout.importing.stations import folded
 from capkit.station.timetable.names import number_of
 
 Position = tuple[float, float]  # latitude and longitude
@@ -162,6 +162,4 @@ def position_of(lat: str, lon: str) -> Position | None:
 
 
 def _plain(name: str) -> str:
-    if name.isascii():
-        return fold(name)
-    return fold(re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", name)))
+    return fold(name if name.isascii() else folded(name))

@@ -4,20 +4,11 @@ from collections import defaultdict
 from xml.etree.ElementTree import Element
 
 from capkit.core.errors import InputError
+from capkit.core.files.columns import Column
+from capkit.core.files.forms.units import size_in
 from capkit.layout.importing.formats.documents import describe, number
 
-_METRES_BY_UNIT = {
-    unit: metres
-    for units, metres in (
-        ("m metre meter", 1.0),
-        ("km kilometre kilometer", 1_000.0),
-        ("mi mile", 1_609.344),
-        ("ch chain", 20.1168),
-        ("yd yard", 0.9144),
-        ("ft foot feet", 0.3048),
-    )
-    for unit in units.split()
-}
+_METRES = Column("measure", unit="m")
 
 
 class Mileage:
@@ -47,11 +38,11 @@ class Mileage:
         system = self._systems.get(identity)
         if system is None:
             return 1.0
-        unit = system.get("units", "").strip().lower().removesuffix("s") or "m"
-        if unit not in _METRES_BY_UNIT:
+        unit = system.get("units", "").strip() or "m"
+        if not (metres := size_in(_METRES, unit)):
             cause = f'the unit "{system.get("units")}" is none of metres, kilometres, miles, chains, yards and feet.'
             raise InputError(f"{describe(system)}: {cause}")
-        return _METRES_BY_UNIT[unit]
+        return metres
 
 
 def _measures(element: Element) -> dict[str | None, dict[float, float]]:
