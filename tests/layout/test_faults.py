@@ -64,12 +64,16 @@ def test_a_damaged_diagram_gives_routes_or_a_clear_error():
     link_changes = {"length_m": [0, 1e-4, 5000], "track": ["", "1", "new"], "cell": ["1", "new"], "schemes": [("B",)]}
     link_changes |= {"end": [node.name for node in nodes], "direction": ["forward", "backward"]}
     link_changes |= {"gradient_permille": [-140, 40, 140], "start_leg": ["left", "right2"], "speed_kmh": [1, 600]}
+    node_changes |= {"distant_m": [0, 9000], "stop_before_m": [0, 3000]}
+    settings = {"stop_before_m": [None, 0, 500], "distant_m": [None, 0, 5000], "turnout_speed": ["link", "signal"]}
+    settings |= {"approach_kmh": [None, 10], "approach_m": [0, 3000], "start_kmh": [None, 10], "start_m": [0, 3000]}
     for _ in range(250):
         field, items, changes = rng.choice([("nodes", nodes, node_changes), ("links", links, link_changes)])
         victim, key = rng.choice(items), rng.choice(list(changes))
         changed = tuple(replace(i, **{key: rng.choice(changes[key])}) if i is victim else i for i in items)
+        damaged = replace(case, schemes=("A", "B"), diagram=replace(case.diagram, **{field: changed}))
         try:
-            result = capkit.routes(replace(case, schemes=("A", "B"), diagram=replace(case.diagram, **{field: changed})))
+            result = capkit.routes(damaged, **{key: rng.choice(values) for key, values in settings.items()})
         except InputError:
             outcomes.add("error")
         else:

@@ -78,11 +78,12 @@ def blocking_stairs(case: Any, route: str) -> alt.LayerChart | alt.Chart:
         spans.assign(part=part, from_s=times[:, index], until_s=times[:, index + 1], **lasts)
         for index, part in enumerate(PARTS)
     )
-    parts = parts.assign(lasts_s=parts["until_s"] - parts["from_s"], middle_s=(parts["until_s"] + parts["from_s"]) / 2)
+    parts["lasts_s"] = parts["until_s"] - parts["from_s"]
     is_tall = parts["lasts_s"] / np.ptp(times) * _STAIRS_PX >= _FIGURE_PX
     is_wide = (parts["end_m"] - parts["start_m"]) / movement.line.length_m * style.WIDTH >= text_px("000")
-    figures = alt.Chart(parts[is_tall & is_wide]).mark_text(fontSize=_FIGURE_PX, color=style.INK)
-    figures = figures.encode(x="middle_m:Q", y="middle_s:Q", text=alt.Text("lasts_s:Q", format=".0f"))
+    # At the top of its box, a figure keeps clear of the train's line.
+    figures = alt.Chart(parts[is_tall & is_wide]).mark_text(fontSize=_FIGURE_PX, color=style.INK, baseline="top", dy=1)
+    figures = figures.encode(x="middle_m:Q", y="from_s:Q", text=alt.Text("lasts_s:Q", format=".0f"))
     boxes = alt.Chart(parts).mark_rect(stroke="white", strokeWidth=0.5)
     boxes = boxes.encode(
         x=_distance(movement, "start_m"),
