@@ -44,7 +44,8 @@ _NAMING_TYPES = {
 _EXTRAS = ("length_m", "stock", "turnback", "every_s", "tolerance_s", "keep_order", "shared")
 
 
-def read(source: Source) -> Case:
+def read(source: Source, checked: bool = True) -> Case:
+    """Unless `checked`, the tables of the `source` need not fit each other: the editor opens unfinished work so."""
     problems = Problems(source.name)
     settings = source.settings(SETTINGS.columns, problems, STUDY_SETTINGS)
     has_diagram = source.has(diagram_tables.NODES) or source.has(diagram_tables.LINKS)
@@ -80,7 +81,8 @@ def read(source: Source) -> Case:
         relations=tuple(Relation(**row, place=row.place) for row in rows["relations"]),
         couplings=tuple(Coupling(**row, place=row.place) for row in rows["couplings"]),
     )
-    find_problems(case, problems, label=source.label, spoilt=spoilt)
+    if checked:
+        find_problems(case, problems, label=source.label, spoilt=spoilt)
     problems.raise_if_any()
     return derivation.read(source, case)
 
