@@ -15,7 +15,7 @@ import pandas as pd
 from capkit.core.errors import InputError
 from capkit.core.files.values import join_list
 from capkit.core.wording import counted, some
-from capkit.layout.imported import Imported
+from capkit.layout.imported import DOUBT, Imported
 from capkit.layout.importing.assembly import read_diagram
 from capkit.layout.importing.borders import YARD
 from capkit.layout.importing.checks import doubt_case
@@ -115,7 +115,9 @@ class ImportedLayout(Imported):
         }
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {"assumptions": self.assumptions, "connections": self.connections}
+        # The doubts are saved too, for the editor to show.
+        rows = [*((DOUBT, "", doubt) for doubt in self.doubts), *self.assumptions.to_numpy()]
+        return {"assumptions": pd.DataFrame(rows, columns=self.assumptions.columns), "connections": self.connections}
 
 
 def read_layout(
