@@ -37,8 +37,15 @@ class Hand:
     def press(self, name):
         self.root.get_by_role("button", name=name, exact=True).click()
 
+    def field(self, label):
+        return self.root.get_by_label(label, exact=True).first
+
+    def run(self, command):
+        """One of JupyterLab's commands."""
+        self.page.evaluate("command => { jupyterapp.commands.execute(command) }", command)
+
     def type(self, label, text):
-        self.root.get_by_label(label, exact=True).fill(text)
+        self.field(label).fill(text)
         self.page.keyboard.press("Enter")
 
     def see(self, selector, text=None, count=1):
@@ -46,23 +53,29 @@ class Hand:
 
 
 @contextmanager
-def editing(page, folder, source):
+def editing(page, folder, source, width=1366, height=650):
     """Run a notebook of one cell, which ends in an editor."""
     kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
     cells = [nbformat.v4.new_code_cell(f"import capkit\n{source}")]
     nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=kernel), Path(folder, "draw.ipynb"))
     with running_lab([sys.executable, "-m", "capkit"], folder) as lab:
-        page.set_viewport_size({"width": 1500, "height": 1200})
+        page.set_viewport_size({"width": width, "height": height})
         page.goto(lab.url("lab/tree/draw.ipynb"))
         page.get_by_text(re.compile(r"\| Idle")).wait_for()
-        page.evaluate("() => { jupyterapp.commands.execute('notebook:run-all-cells') }")
-        page.locator(".capkit-editor .world[transform]").wait_for(state="attached")
-        yield Hand(page)
+        hand = Hand(page)
+        hand.run("notebook:run-all-cells")
+        hand.see(".world[transform]")
+        hand.root.evaluate("root => root.scrollIntoView()")
+        yield hand
 
 
 if __name__ == "__main__":
     source = 'capkit.widgets.editor("neustadt", scheme="flyover")'
-    with tempfile.TemporaryDirectory() as folder, open_page() as page, editing(page, folder, source) as hand:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        open_page() as page,
+        editing(page, folder, source, 1500, 1200) as hand,
+    ):
         hand.click((9, 0))
         hand.see(".heat")
         hand.root.locator(".answer", has_text="still improving").wait_for(state="detached")

@@ -19,6 +19,7 @@ class Baseline:
     settings: Mapping[str, object]
 
     def sentences(self, result: Compression | Plan | None, settings: Mapping[str, object]) -> list[str]:
+        """What has moved since, and what that gives. `result` is the answer for `settings`, or None as yet."""
         moved = [f"{name} {was} → {settings[name]}" for name, was in self.settings.items() if settings[name] != was]
         lines = [f"Baseline: {_figure(self.result)}."]
         if not moved:

@@ -25,6 +25,7 @@ class Controls:
     """`counts` and `closed` hold a control for each train type, or formation of coupled types, and each track."""
 
     def __init__(self, case: Case, scheme: str | None, on_move: Callable[[], None]) -> None:
+        """The controls start as the `case` is, in this `scheme`. Each move of one calls `on_move`."""
         self._base = case
         mix = groups(case)
         places = {name: place for place, name in enumerate(case.type_by_name)}

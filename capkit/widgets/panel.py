@@ -1,8 +1,6 @@
 """The what-if panel. One thread solves and another draws, so that the kernel is always free for the next move."""
 
-import atexit
 import threading
-import weakref
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from html import escape
@@ -17,7 +15,7 @@ from capkit.capacity.plan.answer import Plan
 from capkit.capacity.plan.study import plan_within
 from capkit.core.budget import Budget
 from capkit.core.errors import InputError
-from capkit.core.files.cases import case_files, load_station, save_case
+from capkit.core.files.cases import load_station, save_case
 from capkit.layout.charts.schematics import heat_map
 from capkit.station.case import Case
 from capkit.station.charts import platforms
@@ -26,13 +24,12 @@ from capkit.station.variations import with_turnback_types, without_fixed_times
 from capkit.widgets.baseline import Baseline
 from capkit.widgets.chart_view import ChartView
 from capkit.widgets.controls import Controls
-from capkit.widgets.worker import NewestOnly
+from capkit.widgets.editor.storing import is_taken
+from capkit.widgets.worker import NewestOnly, stop_at_exit
 
 _BETWEEN_DRAWINGS_S = 1.0  # Leaves the cores to the search, and the reader time to read.
 _MOST_WAIT_FOR_FIRST_S = 1
 _FIRST_PLAN = 0.04  # of the budget, for a plan to show at once
-_WAIT_AT_EXIT_S = 5
-_panels: weakref.WeakSet[WhatIf] = weakref.WeakSet()
 
 
 def what_if(
@@ -48,8 +45,16 @@ def what_if(
     """Sliders and switches for a station in JupyterLab, with its capacity, heat map and platform chart.
 
     With a period and fixed times, the answer is a plan and its buffer. An answer can be pinned, to compare with.
-    Each move starts a search in the background and cancels the one before. `time_limit` is for each search.
-    `turnback_types` names the types that turn back, where the case does not mark them.
+    Each move starts a search in the background and cancels the one before.
+
+    Args:
+        case: A station case, its folder or workbook, or an example's name.
+        scheme: The scheme to show at first. By default it is the case's first.
+        release: "sectional" or "route", in place of the case's own rule.
+        turnback_types: The train types that turn back, where the case does not mark them.
+        time_limit: The seconds that each search may take.
+        effort: The counted work of each search, as a multiple of the usual.
+        seed: The seed of the searches' random choices.
     """
     case = with_turnback_types(load_station(case).with_release(release), turnback_types)
     return WhatIf(case, case.with_scheme(scheme).scheme, Budget(time_limit, seed, effort))
@@ -103,7 +108,7 @@ class WhatIf(widgets.VBox):
         self._against = widgets.HTML().add_class("capkit-baseline")
         actions = widgets.Box([reset, pin, self._path, save, self._saved], layout={"flex_flow": "row wrap"})
         super().__init__([self.controls.box, actions, self._status, self._against, self._answer, self._charts])
-        _panels.add(self)
+        stop_at_exit(self)
         self._ask()
 
     @property
@@ -140,7 +145,11 @@ class WhatIf(widgets.VBox):
         return result
 
     def wait(self, timeout_s: float | None = None) -> bool:
-        """Block until the search has ended and its answer is shown. False if the time ran out first."""
+        """Block until the search has ended and its answer is shown.
+
+        Args:
+            timeout_s: The longest to wait. The result is False if that ran out first.
+        """
         return self._solver.wait(timeout_s) and self._painter.wait(timeout_s)
 
     def stop(self) -> None:
@@ -215,8 +224,7 @@ class WhatIf(widgets.VBox):
         path = Path(self._path.value.strip()).expanduser()
         try:
             validate(self.case)
-            # An earlier scenario is the planner's work too, though capkit wrote it.
-            if path.is_file() or any((path / name).exists() for name in case_files(self.case)):
+            if is_taken(self.case, path):
                 raise InputError(f"{path} is taken. Type another name.")
             self._saved.value = f"Saved in {save_case(self.case, path).absolute()}"
         except (InputError, OSError) as error:
@@ -249,11 +257,3 @@ def _with_buffer_asked(plan: Plan, buffer_s: int) -> Plan:
 
 def _as_text(message: str) -> str:
     return f'<p class="tex2jax_ignore mathjax_ignore" style="white-space: pre-wrap"><b>{escape(message)}</b></p>'
-
-
-@atexit.register
-def _stop_all() -> None:
-    """Native code that is still running when Python ends can crash it."""
-    for panel in list(_panels):
-        panel.stop()
-        panel.wait(_WAIT_AT_EXIT_S)

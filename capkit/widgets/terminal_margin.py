@@ -1,6 +1,5 @@
 """A slider for a terminal's margin. A thread solves, so that the kernel is always free for the next move."""
 
-import atexit
 from html import escape
 from typing import Any
 
@@ -12,9 +11,7 @@ from capkit.metro.case import ARRIVALS, HEADWAYS, Rules, Terminal
 from capkit.metro.charts import terminal_pattern
 from capkit.metro.study import TerminalResult, terminal_within
 from capkit.widgets.chart_view import ChartView
-from capkit.widgets.worker import NewestOnly
-
-_WAIT_AT_EXIT_S = 5
+from capkit.widgets.worker import NewestOnly, stop_at_exit
 
 
 def terminal_margin(
@@ -22,7 +19,14 @@ def terminal_margin(
 ) -> TerminalMargin:
     """A slider for necessity and switches for the other rules, with the capacity and the pattern that they give.
 
-    Each move starts a search in the background and cancels the one before. `time_limit` is for each search.
+    Each move starts a search in the background and cancels the one before.
+
+    Args:
+        case: A terminal case, its folder or workbook, or an example's name.
+        necessity: Where the slider starts, from 0 to 1, as in `capkit.terminal`.
+        time_limit: The seconds that each search may take.
+        effort: The counted work of each search, as a multiple of the usual.
+        seed: The seed of the searches' random choices.
     """
     return TerminalMargin(load_terminal(case), Rules(necessity), Budget(time_limit, seed, effort))
 
@@ -44,22 +48,24 @@ class TerminalMargin(widgets.VBox):
             control.layout.width = "36em"
             control.observe(lambda _: self._ask(), "value")
         super().__init__([*controls, self._status, self._answer, self._chart])
-        atexit.register(self._stop)
+        stop_at_exit(self)
         self._ask()
 
     def wait(self, timeout_s: float | None = None) -> bool:
-        """Block until the search has ended and its answer is shown. False if the time ran out first."""
+        """Block until the search has ended and its answer is shown.
+
+        Args:
+            timeout_s: The longest to wait. The result is False if that ran out first.
+        """
         return self._solver.wait(timeout_s)
 
-    def close(self) -> None:
+    def stop(self) -> None:
+        """End the search, and keep its best answer so far."""
         self._budget.cancel()
-        atexit.unregister(self._stop)
-        super().close()
 
-    def _stop(self) -> None:
-        """Native code that is still running when Python ends can crash it."""
-        self._budget.cancel()
-        self.wait(_WAIT_AT_EXIT_S)
+    def close(self) -> None:
+        self.stop()
+        super().close()
 
     def _ask(self) -> None:
         self._budget.cancel()

@@ -1,8 +1,23 @@
-"""A thread that works only on the newest thing that it was given."""
+"""A thread that works only on the newest thing that it was given, and an end to such work when Python ends."""
 
+import atexit
 import threading
 import traceback
+import weakref
 from collections.abc import Callable
+from typing import Any
+
+_WAIT_AT_EXIT_S = 5
+_widgets: weakref.WeakSet[Any] = weakref.WeakSet()
+stop_at_exit = _widgets.add  # takes a widget that has `stop` and `wait`
+
+
+@atexit.register
+def _stop_all() -> None:
+    """Native code that is still running when Python ends can crash it."""
+    for widget in list(_widgets):
+        widget.stop()
+        widget.wait(_WAIT_AT_EXIT_S)
 
 
 class NewestOnly[Item]:
@@ -19,6 +34,7 @@ class NewestOnly[Item]:
         self._idle.set()
 
     def give(self, item: Item) -> None:
+        """Work on this `item` next."""
         with self._lock:
             self._waiting = [item]
             if self._idle.is_set():
@@ -26,6 +42,7 @@ class NewestOnly[Item]:
                 threading.Thread(target=self._run, name="capkit what-if", daemon=True).start()
 
     def wait(self, timeout_s: float | None = None) -> bool:
+        """Block until there is nothing to do. False if `timeout_s` ran out first."""
         return self._idle.wait(timeout_s)
 
     def _run(self) -> None:

@@ -1,15 +1,13 @@
-import random
-from contextlib import suppress
 from dataclasses import replace
 
 import pytest
 
 import capkit
 from capkit.core.errors import InputError
-from capkit.layout.editing import crossings, properties
 from capkit.layout.editing.review import review, to_save
 from capkit.layout.editing.session import Session
-from capkit.station.diagram.validation import check_diagram
+from capkit.station.case import Border, Coupling
+from capkit.station.paths import paths
 
 LINE, SECOND_LINE = [(0, 0), (24, 0)], [(0, 2), (24, 2)]
 LOOP = [(3, 0), (4, -1), (12, -1), (13, 0)]
@@ -105,51 +103,157 @@ def test_the_traffic_follows_a_border_to_its_new_name():
     assert session.now.case.type_by_name["IC east"].origin == "=West"
 
 
-def random_change(session, rng):
-    draft = session.now.draft
-    view = draft.diagram().with_scheme(session.now.scheme) if session.now.scheme else draft.diagram()
-    node, link = draft.nodes[rng.choice(view.nodes).name], draft.links[rng.choice(view.links).name]
-    x, y, width, rise = rng.randrange(22), rng.randrange(-1, 4), rng.randrange(1, 9), rng.randrange(-2, 3)
-    lines = [(x, y), (x + width, y + rise)], [(x, y), (x + 1, y + rise), (x + 1 + width, y + rise), (x + 2 + width, y)]
-
-    def set_one(what, item, fields):
-        own = rng.choice(fields)
-        values = {"text": ["", "T", "1"], "number": ["", "5", "130"], "check": [True, False], "action": [None]}
-        session.set(what, item.name, own.key, rng.choice(values.get(own.kind) or [key for key, _ in own.options]))
-
-    def flatten():
-        for bridge in list(crossings.bridges(draft, session.now.scheme))[:1]:
-            session.set("bridge", bridge.point, "flat")
-
-    rng.choice(
-        [
-            *[lambda: session.draw(rng.choice(lines), flyover=rng.random() < 0.2)] * 3,
-            *[lambda: set_one("link", link, properties.link_fields(draft, link))] * 2,
-            *[lambda: set_one("node", node, properties.node_fields(draft, node))] * 2,
-            lambda: session.put(rng.choice(["signal", "joint"]), link.name, (x, y)),
-            lambda: session.move(node.name, (node.x + rise / 2, node.y)),
-            lambda: session.set("scheme", session.now.scheme, rng.choice(["add", "delete"]), f"s{x}"),
-            lambda: session.view(rng.choice(draft.schemes or [None]), rng.random() < 0.5),
-            flatten,
-        ]
-    )()
+def only(scheme):
+    session = Session(capkit.load("neustadt"), scheme)
+    session.view(only=True)
+    return session
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_any_changes_leave_a_case_that_saves_and_loads_or_else_say_what_is_at_fault(seed, tmp_path):
-    rng = random.Random(seed)
-    session = Session(capkit.load("neustadt")) if seed % 3 == 0 else drawn(LINE, LOOP, SECOND_LINE, BRANCH)
-    for _ in range(14):
-        with suppress(InputError):
-            random_change(session, rng)
-    case = session.now.case
-    try:
-        check_diagram(case.diagram, case.schemes)
-        whole = to_save(case, session.opened)
-    except InputError:
-        assert review(case, session.now.scheme).faults
-    else:
-        assert capkit.load(capkit.save_case(whole, tmp_path / "saved")) == whole
+def tracks_of(session, name, scheme=None):
+    station = review(session.now.case, scheme).station
+    return {path.tracks for path in paths(station, station.type_by_name[name])}
+
+
+@pytest.mark.parametrize("link", ["b4-N4", "s2-js2"], ids=["a track", "a crossover"])
+def test_erasing_in_one_scheme_takes_no_signal_or_joint_from_another(link):
+    session = only("flyover")
+    session.set("link", link, "delete")
+    assert link not in session.now.case.with_scheme("flyover").diagram.link_by_name
+    assert session.now.case.with_scheme("flat").diagram == session.opened.with_scheme("flat").diagram
+
+
+def test_a_line_through_a_buffer_stop_in_one_scheme_leaves_it_in_the_other():
+    session = only("flyover")
+    session.draw([(5, 0), (6, 1), (9, 1)])
+    assert [kinds(session, "buffer", scheme=scheme) for scheme in ("flat", "flyover")] == [(2,), (1,)]
+    assert ("3",) in tracks_of(session, "RE east", "flyover") - tracks_of(session, "RE east", "flat")
+
+
+@pytest.mark.parametrize(("key", "value"), [("direction", "both"), ("name", "West")])
+def test_a_border_that_schemes_share_is_not_changed_for_one_of_them(key, value):
+    session = only("flyover")
+    with pytest.raises(InputError, match='Other schemes have the border "W in"'):
+        session.set("node", "W in", key, value)
+    assert session.now.case is session.opened
+
+
+def test_a_track_that_differs_between_schemes_gets_a_name_in_each():
+    session = only("flyover")
+    session.set("link", "j1-N1", "length_m", 500)
+    cells = to_save(session.now.case, session.opened).cell_by_name
+    assert (cells["1"].length_m, cells["1'"].length_m) == (420, 500)
+    assert session.now.draft.links[session.now.selected[1]].track == "1'"
+
+
+def test_assumed_traffic_does_not_follow_a_change_to_one_scheme():
+    session = drawn(LINE, LOOP)
+    types = session.now.case.train_types
+    session.set("scheme", None, "add", "doubled")
+    session.draw(SECOND_LINE)
+    assert session.now.case.train_types == types
+
+
+@pytest.mark.parametrize("line", [[(5, 3), (15, 3)], [(0, 3), (15, 3)], [(15, 3), (24, 3)], [(24, 3), (33, 3)]])
+def test_a_line_that_joins_nothing_is_marked_and_gets_no_track_or_trains(line):
+    before, session = drawn(LINE, LOOP).now.case, drawn(LINE, LOOP, line)
+    case, found = session.now.case, review(session.now.case, None)
+    assert (case.diagram.tracks, case.train_types) == (before.diagram.tracks, before.train_types)
+    assert len(found.station.routes) == len(review(before, None).station.routes)
+    assert found.faults and all("joins nothing" in fault.text for fault in found.faults)
+    assert {y for fault in found.faults for _, y in case.diagram.points(case.diagram.link_by_name[fault.name])} == {3}
+
+
+def test_a_stray_line_becomes_a_siding_once_it_is_joined():
+    session = drawn(LINE, LOOP, [(5, 2), (15, 2)], [(15, 2), (17, 0)])
+    assert kinds(session, "border", "buffer") == (2, 1) and len(session.now.case.diagram.tracks) == 3
+    assert review(session.now.case, None).faults == ()
+
+
+def test_a_switch_that_loses_its_one_side_ends_in_buffer_stops():
+    session = Session(capkit.load("neustadt"))
+    session.set("link", "s1-s2", "delete")
+    assert session.now.case.diagram.borders == session.opened.diagram.borders
+    assert kinds(session, "buffer") == (6,)
+
+
+def test_trains_stop_only_at_platforms():
+    session = Session(capkit.load("neustadt"))
+    assert tracks_of(session, "RE east") == {("1",), ("2",)}
+    session.set("link", "j1-N1", "platform", False)
+    assert tracks_of(session, "RE east") == {("2",)}
+    session.set("type", "Freight east", "max_dwell_s:0", 60)
+    assert session.now.case.type_by_name["Freight east"].stops[0].allow[-1] == "platform"
+    session.set("link", "j2-N2", "platform", False)
+    assert 'No route leads "IC east"' in review(session.now.case, "flat").faults[0].text
+
+
+def test_assumed_trains_run_through_where_there_is_no_platform():
+    session = drawn(LINE, LOOP)
+    session.set("link", track(session, "2").name, "platform", False)
+    assert tracks_of(session, "from W (assumed)") == {("1",)}
+    session.set("link", track(session, "1").name, "platform", False)
+    assert [stop.max_dwell_s for own in session.now.case.train_types for stop in own.stops] == [0, 0]
+
+
+def test_a_type_is_given_its_tracks_and_a_platform_a_siding_and_a_platform():
+    session, name = drawn(LINE, LOOP, [(15, 0), (16, 1), (21, 1)]), "from W (assumed)"
+    siding = next(
+        link for link in session.now.draft.links.values() if link.track and node_at(session, 21, 1).name == link.end
+    )
+    session.set("link", siding.name, "platform", False)
+    first, second = sorted(set(session.now.case.diagram.tracks) - {siding.track})
+    for key, value in (("destination", "W"), ("another", None), ("another", None), ("tracks:0", first)):
+        session.set("type", name, key, value)
+    assert tracks_of(session, name) == {(first, siding.track, first), (first, siding.track, second)}
+    session.set("link", track(session, first).name, "track", "Main line")
+    session.set("type", name, "tracks:2", '"Main line"')
+    assert tracks_of(session, name) == {("Main line", siding.track, "Main line")}
+    with pytest.raises(InputError, match='A track is "9"'):
+        session.set("type", name, "tracks:0", "9")
+
+
+def test_a_rule_that_names_a_track_follows_it_to_its_new_name():
+    case = capkit.load("neustadt")
+    links = tuple(replace(k, tags=(*k.tags, "1")) if k.track == "1" else k for k in case.diagram.links)
+    types = tuple(
+        replace(t, stops=(replace(t.stops[0], deny=("1", "6")),)) if "RE" in t.name else t for t in case.train_types
+    )
+    session = Session(replace(case, train_types=types, diagram=replace(case.diagram, links=links)))
+    session.set("link", "j1-N1", "track", "South")
+    assert session.now.case.type_by_name["RE east"].stops[0].deny == ("South", "6")
+    assert tracks_of(session, "RE east") == {("2",)}
+    assert 'denies "6", which is no tag' in review(session.now.case, "flat").faults[0].text
+
+
+def test_corrections_and_settings_follow_every_kind_of_new_name():
+    case = capkit.load("neustadt")
+    routes = tuple(replace(route, run_s=route.run_s + 1000) for route in case.routes)
+    saturation = {"depot": "'W in'", "turning": ["S"], "shares": {"S": 1}}
+    session = Session(
+        replace(
+            case, routes=routes, borders=(Border("W in", 90),), settings={**case.settings, "saturation": saturation}
+        )
+    )
+    session.set("node", "W in", "name", "West")
+    session.set("node", "w1", "name", "101")
+    session.set("link", "j1-N1", "track", "South")
+    session.set("type", "S", "name", "Metro")
+    session.set("type", "Freight east", "name", "Coal")
+    session.set("scheme", "flat", "name", "today")
+    assert review(session.now.case, "today").faults == ()
+    saved = to_save(session.now.case, session.opened)
+    assert sorted(route.run_s for route in saved.routes) == sorted(route.run_s for route in routes)
+    assert {"West-South/ic", "West-2/freight/passing-Coal"} <= saved.route_by_name.keys()
+    assert saved.borders == (Border("West", 90),)
+    assert saved.settings["saturation"] == {"depot": ["West"], "turning": ["Metro"], "shares": {"Metro": 1}}
+
+
+def test_a_coupling_follows_its_type_and_goes_with_it():
+    session = Session(replace(capkit.load("neustadt"), couplings=(Coupling(("S",), ("RB north", "RB west"), 0, 60),)))
+    session.set("type", "RB west", "name", "Rear")
+    assert session.now.case.couplings[0].to_types == ("RB north", "Rear")
+    session.set("type", "Rear", "delete")
+    assert session.now.case.couplings == ()
 
 
 def test_a_switch_that_is_drawn_into_a_track_leaves_it_whole():

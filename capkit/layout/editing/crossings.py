@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 from capkit.core.errors import InputError
 from capkit.layout.editing import geometry
-from capkit.layout.editing.draft import ENDS, EQUIPMENT, Draft, Schemes, as_run, common, meet
+from capkit.layout.editing.draft import ENDS, EQUIPMENT, Draft, as_run, meet
 from capkit.layout.editing.geometry import TOUCH, Point
 from capkit.station.diagram.case import Leg, Link, Node
 
 CROSSINGS = ("diamond", "single_slip", "slip")
 _KIND_BY_SHAPE = {(1, 1): "plain", (1, 2): "switch", (1, 3): "three_way", (2, 2): "diamond"}
+_DRAWN_SHORT = 0.4  # of a link
 
 
 class Bridge(NamedTuple):
@@ -29,8 +30,11 @@ def classify(draft: Draft, name: str) -> None:
     legs = max((draft.legs(name, (scheme,)) for scheme in draft.schemes), key=len, default=draft.legs(name))
     left = sum(leg.side == "left" for leg in legs)
     fewer, more = sorted((left, len(legs) - left))
+    if not fewer and more > 1 and node.kind != "border":
+        _end_at_buffers(draft, name)
+        return
     if not fewer:
-        kind = "border" if more > 1 or node.kind == "border" else "buffer"
+        kind = "border" if node.kind == "border" else "buffer"
     elif (kind := _KIND_BY_SHAPE.get((fewer, more), "")) == "":
         raise InputError(f'Too many lines would meet at "{name}". Join the new one a little further along.')
     elif kind == "diamond" and node.kind in ("switch", *CROSSINGS):
@@ -47,75 +51,78 @@ def classify(draft: Draft, name: str) -> None:
         draft.rename_node(name, draft.new_name("switch"))
 
 
+def _end_at_buffers(draft: Draft, name: str) -> None:
+    """The branches of a switch that has lost its other side lead nowhere. Each is drawn a little short, to show it."""
+    for leg in draft.legs(name):
+        _, (x, y), bends = geometry.cut(draft.outward(leg), _DRAWN_SHORT)
+        buffer = draft.new_name("buffer")
+        draft.nodes[buffer] = Node(buffer, "buffer", x, y, assumed=True)
+        _set_end(draft, leg, buffer, leg.side)
+        draft.change_link(leg.link.name, bends=bends if leg.outward else bends[::-1])
+    del draft.nodes[name]
+
+
 def side_toward(draft: Draft, name: str, heading: int) -> str:
     """The side of a node that faces right in the drawing, for a `heading` of 1, or left for -1."""
-    agreeing = 0.0
+    agreeing = 0
     for leg in draft.legs(name):
         line = draft.outward(leg)
         run = next((x - line[0][0] for x, _ in line if abs(x - line[0][0]) > TOUCH), 0)
-        agreeing += math.copysign(1, run) * bool(run) * (1 if leg.side == "right" else -1)
+        if run:
+            agreeing += 1 if (run > 0) == (leg.side == "right") else -1
     return "right" if (heading > 0) == (agreeing >= 0) else "left"
 
 
-def set_crossing(draft: Draft, name: str, kind: str, schemes: Schemes = (), mirrored: bool = False) -> str:
+def set_crossing(draft: Draft, name: str, kind: str, mirrored: bool = False) -> None:
     """Make a crossing a diamond or a slip. A `mirrored` single slip has the other of its two curves."""
-    name = draft.own_node(name, schemes)
     numbered = all(leg.line for leg in draft.legs(name))
     draft.change_node(name, kind=kind)
     if not numbered:
         _number_legs(draft, name)
     for leg in draft.legs(name) if mirrored else ():
-        _set_leg(draft, leg, leg.side + ("2" if leg.line == "1" else "1"))
-    return name
+        _set_end(draft, leg, name, leg.side + ("2" if leg.line == "1" else "1"))
 
 
-def lines_over(draft: Draft, name: str, schemes: Schemes = ()) -> list[tuple[Leg, Leg]]:
+def lines_over(draft: Draft, name: str) -> list[tuple[Leg, Leg]]:
     """The two straight lines of a crossing, each from left to right. The one that is drawn steeper comes first."""
-    legs = draft.legs(name, schemes)
+    legs = draft.legs(name)
     left, right = (sorted((k for k in legs if k.side == s), key=lambda k: _slope(draft, k)) for s in ("left", "right"))
     if draft.node(name).kind not in CROSSINGS or (len(left), len(right)) != (2, 2):
-        raise InputError(f'"{name}" is no crossing of two lines{" in this scheme" * bool(schemes)}.')
+        raise InputError(f'"{name}" is no crossing of two lines.')
     straight = left[0].line == right[0].line and all(leg.line for leg in legs)
     lines = zip(left, right if straight else right[::-1], strict=True)
     return sorted(lines, key=lambda line: -abs(_slope(draft, line[0])) - abs(_slope(draft, line[1])))
 
 
-def make_flyover(draft: Draft, name: str, schemes: Schemes = (), line: int = 0) -> str:
+def make_flyover(draft: Draft, name: str, line: int = 0) -> str:
     """Lift one line of a crossing over the other. The result names the link that does it."""
-    left, right = lines_over(draft, name, schemes)[line]
+    left, right = lines_over(draft, name)[line]
     first, second = as_run(left.link, not left.outward), as_run(right.link, right.outward)
     if first.track or second.track:
         raise InputError(f'Track "{first.track or second.track}" reaches the crossing, so it cannot be lifted.')
-    own = common(common(first.schemes, second.schemes), schemes)
-    link = replace(draft.joined(first, second), name=draft.new_name("link"), cell="", schemes=own, assumed=True)
-    draft.links[link.name] = link
-    draft.relist([first.name, second.name], link.name)
-    if first.name in draft.bare:
-        draft.bare[link.name] = draft.bare[first.name]
-    if {first.name, second.name} <= draft.drawn:
-        draft.drawn.add(link.name)
-    for old in (first, second):
-        draft.remove_link(old.name, schemes)
+    link = replace(draft.joined(first, second), name=draft.new_name("link"), cell="", assumed=True)
+    draft.links[link.name] = replace(link, schemes=first.schemes or second.schemes)
+    draft.succeed([first.name, second.name], link.name)
     classify(draft, name)
     return link.name
 
 
-def make_flat(draft: Draft, point: Point, seen_in: str | None, schemes: Schemes = ()) -> None:
+def make_flat(draft: Draft, point: Point, seen_in: str | None) -> None:
     """Put a diamond in place of the bridge that one scheme has at this point."""
     bridge = next((found for found in bridges(draft, seen_in) if math.dist(found.point, point) <= TOUCH), None)
     if bridge is None:
         raise InputError("No line crosses over another here.")
-    name, over = draft.new_name("diamond"), draft.own_link(bridge.over, schemes)
-    for link, node in ((bridge.under, name), (over, f"{name} over")):
+    name = draft.new_name("diamond")
+    for old, node in ((bridge.under, name), (bridge.over, f"{name} over")):
+        # As a new link, so that a scheme which keeps its bridge is not cut here too.
+        draft.rename_link(old, link := draft.new_name("link"))
         draft.split(link, geometry.nearest(draft.points(draft.links[link]), point)[1], Node(node, "plain"))
     for leg in draft.legs(f"{name} over"):
         line = draft.outward(leg)
-        side = side_toward(draft, name, 1 if line[1][0] > line[0][0] else -1)
-        end = "start" if leg.outward else "end"
-        draft.change_link(leg.link.name, **{end: name, f"{end}_leg": side})
+        _set_end(draft, leg, name, side_toward(draft, name, 1 if line[1][0] > line[0][0] else -1))
     del draft.nodes[f"{name} over"]
     for leg in draft.legs(name):
-        draft.bare.setdefault(leg.link.name, schemes)
+        draft.bare.setdefault(leg.link.name, ())
     classify(draft, name)
 
 
@@ -152,11 +159,12 @@ def _number_legs(draft: Draft, name: str) -> None:
             rivals = (rival for rival in legs if rival.side == leg.side)
             lowest = all(_slope(draft, leg) <= _slope(draft, rival) + TOUCH for rival in rivals)
             number = "2" if lowest == (leg.side == "left") else "1"
-        _set_leg(draft, leg, leg.side + number)
+        _set_end(draft, leg, name, leg.side + number)
 
 
-def _set_leg(draft: Draft, leg: Leg, value: str) -> None:
-    draft.change_link(leg.link.name, **{"start_leg" if leg.outward else "end_leg": value})
+def _set_end(draft: Draft, leg: Leg, node: str, side: str) -> None:
+    end = "start" if leg.outward else "end"
+    draft.change_link(leg.link.name, **{end: node, f"{end}_leg": side})
 
 
 def _slope(draft: Draft, leg: Leg) -> float:

@@ -34,10 +34,18 @@ class Draft:
         self.stock = diagram.stock
         self.signal_routes = list(diagram.signal_routes)
         self.schemes = tuple(schemes)
+        self.settle_all()
+
+    def settle_all(self) -> None:
+        """Leave all that capkit has placed as it is."""
         self.bare: dict[str, Schemes] = {}
         self.drawn: set[str] = set()
         self.placed: set[str] = set()
         self.guessed: set[str] = set()
+
+    def take_over(self, other: Draft) -> None:
+        """Go on arranging what the `other` draft was."""
+        self.bare, self.drawn, self.placed, self.guessed = other.bare, other.drawn, other.placed, other.guessed
 
     def copy(self) -> Self:
         twin = copy(self)
@@ -68,8 +76,16 @@ class Draft:
         """A leg as it is drawn, from its node."""
         return self.points(leg.link)[:: 1 if leg.outward else -1]
 
+    def names(self) -> set[str]:
+        """Those of all nodes, links, tracks and cells."""
+        return {*self.nodes, *self.links, *(link.track or link.cell for link in self.links.values())}
+
+    def is_shared(self, node: str) -> bool:
+        """Whether a scheme that this draft leaves out has the node too."""
+        return False
+
     def new_name(self, kind: str) -> str:
-        taken = self.links if kind == "link" else self.nodes
+        taken = self.names()
         return next(name for n in count(1) if (name := f"{_PREFIXES.get(kind, 'n')}{n}") not in taken)
 
     def others(self, own: Schemes, schemes: Schemes) -> Schemes:
@@ -88,6 +104,10 @@ class Draft:
             self.change_link(leg.link.name, **{"start" if leg.outward else "end": new})
         self.signal_routes = [replace(r, signal=new) if r.signal == old else r for r in self.signal_routes]
         self.placed.discard(old)
+
+    def rename_link(self, old: str, new: str) -> None:
+        self.links[new] = replace(self.links[old], name=new)
+        self.succeed([old], new)
 
     def split(self, name: str, share: float, node: Node, onward: str = "", drawn_share: float | None = None) -> str:
         """Put a node into a link, which keeps its first part. The result names the second."""
@@ -111,12 +131,17 @@ class Draft:
 
     def dissolve(self, node: str) -> None:
         """Make a node plain line. It goes altogether if the links on its two sides are alike."""
-        self.change_node(node, kind="plain", schemes=(), direction="both", insulated=True, overlap_m=None)
-        self.change_node(node, assumed=False)
+        old = self.nodes[node]
+        self.nodes[node] = Node(node, "plain", old.x, old.y, lat=old.lat, lon=old.lon)
         self.placed.discard(node)
-        self.signal_routes = [route for route in self.signal_routes if route.signal != node]
+        self.unlist(node)
         legs = sorted(self.legs(node), key=lambda leg: leg.outward)
-        if len(legs) != 2 or legs[0].side == legs[1].side or legs[0].far_node == legs[1].far_node:
+        if (
+            self.is_shared(node)
+            or len(legs) != 2
+            or legs[0].side == legs[1].side
+            or legs[0].far_node == legs[1].far_node
+        ):
             return
         first, second = as_run(legs[0].link, not legs[0].outward), as_run(legs[1].link, legs[1].outward)
         pair = {first.name, second.name}
@@ -143,13 +168,9 @@ class Draft:
             bends=corners(points) if points else (),
         )
 
-    def remove_link(self, name: str, schemes: Schemes = ()) -> None:
+    def remove_link(self, name: str) -> None:
         """A node goes with its last link."""
-        link = self.links[name]
-        if kept := self.others(link.schemes, schemes):
-            self.change_link(name, schemes=kept)
-            return
-        del self.links[name]
+        link = self.links.pop(name)
         self.bare.pop(name, None)
         self.drawn.discard(name)
         self.signal_routes = [route for route in self.signal_routes if name not in route.links]
@@ -158,37 +179,19 @@ class Draft:
                 self.nodes.pop(end, None)
                 self.placed.discard(end)
 
-    def own_link(self, name: str, schemes: Schemes) -> str:
-        """The link as one that only these schemes have, so that it can be changed for them alone."""
-        link = self.link(name)
-        if not self.others(link.schemes, schemes):
-            return name
-        twin = replace(link, name=self.new_name("link"), schemes=common(link.schemes, schemes))
-        self.links[twin.name] = twin
-        self.remove_link(name, schemes)
-        self.relist([name], twin.name)
-        return twin.name
-
-    def own_node(self, name: str, schemes: Schemes) -> str:
-        """The same for a node, which takes its links along."""
-        legs = self.legs(name, schemes)
-        if not any(self.others(leg.link.schemes, schemes) for leg in self.legs(name)):
-            return name
-        twin = unused(f"{name}'", self.nodes)
-        self.nodes[twin] = replace(self.nodes[name], name=twin)
-        moved = {self.own_link(leg.link.name, schemes): leg.outward for leg in legs}
-        for link, outward in moved.items():
-            self.change_link(link, **{"start" if outward else "end": twin})
-        self.signal_routes = [
-            replace(route, signal=twin) if route.signal == name and route.links[0] in moved else route
-            for route in self.signal_routes
-        ]
-        return twin
-
-    def relist(self, old: Sequence[str], new: str) -> None:
-        """List each signal route over the `old` links again, over the one that stands in for them."""
+    def succeed(self, old: Sequence[str], new: str) -> None:
+        """Remove the `old` links in favour of one that stands in for them, in signal routes too."""
         for route in [route for route in self.signal_routes if set(old) <= set(route.links)]:
             self.list_route(route, tuple(dict.fromkeys(new if name in old else name for name in route.links)))
+        if old[0] in self.bare:
+            self.bare[new] = self.bare[old[0]]
+        if self.drawn.issuperset(old):
+            self.drawn.add(new)
+        for name in old:
+            self.remove_link(name)
+
+    def unlist(self, signal: str) -> None:
+        self.signal_routes = [route for route in self.signal_routes if route.signal != signal]
 
     def list_route(self, like: SignalRoute, links: tuple[str, ...]) -> None:
         if not any((route.signal, route.links) == (like.signal, links) for route in self.signal_routes):
@@ -215,10 +218,6 @@ def meet(first: Schemes, second: Schemes) -> bool:
     return not first or not second or not set(first).isdisjoint(second)
 
 
-def common(first: Schemes, second: Schemes) -> Schemes:
-    return tuple(scheme for scheme in first if scheme in second) if first and second else first or second
-
-
 def as_run(link: Link, forward: bool) -> Link:
     """The same link, written in the direction of travel."""
     if forward:
@@ -236,7 +235,9 @@ def as_run(link: Link, forward: bool) -> Link:
 
 
 def unused(name: str, taken: Container[str]) -> str:
-    return next(new for n in count(1) if (new := name + f"-{n}" * (n > 1)) not in taken)
+    if name not in taken:
+        return name
+    return next(new for n in count(2) if (new := f"{name}-{n}") not in taken)
 
 
 def _make(link: Link) -> Link:

@@ -1,14 +1,16 @@
 """Assumed tracks, joints and signals for lines that are drawn. The rules for the last two are the importer's."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from itertools import count, pairwise
 
-from capkit.layout.editing.draft import Draft, Schemes
+import networkx as nx
+
+from capkit.layout.editing.draft import ENDS, Draft, Schemes
 from capkit.layout.editing.runs import Run, run_of, runs
 from capkit.layout.importing.equipment import complete, standing_room
 from capkit.layout.importing.survey import Mark, Survey
-from capkit.station.diagram.case import JUNCTIONS, Node
+from capkit.station.diagram.case import JUNCTIONS, Diagram, Node
 
 _SHORTEST_TRACK_M, _USUAL_TRACK_M, _LONGEST_TRACK_M = 100.0, 300.0, 1_500.0
 _SAME_PLACE_M = 1e-3
@@ -16,18 +18,28 @@ _BESIDE = 0.08  # a node at the very place of another is drawn this share of a l
 
 
 @contextmanager
-def rearranging(draft: Draft, schemes: Schemes = ()) -> Iterator[None]:
-    """Lift what capkit has placed, and place it anew after a change. A change to some schemes leaves the others be."""
-    for run in runs(draft.diagram()) if schemes and draft.bare else ():
-        if draft.others(run.links[0].schemes, schemes) and draft.bare.get(run.names[0]) != schemes:
-            settle(draft, run)
+def rearranging(draft: Draft) -> Iterator[None]:
+    """Lift what capkit has placed, and place it anew after a change. A stray line gets no track, and so no trains."""
     for link in [link for link in draft.links.values() if link.track in draft.guessed]:
         draft.change_link(link.name, track="", tags=())
     draft.guessed.clear()
     for node in sorted(draft.placed):
         draft.dissolve(node)
     yield
-    equip(draft)
+    equip(draft, strays(draft.diagram()))
+
+
+def strays(diagram: Diagram) -> set[str]:
+    """The links that no border leads to, and those of a stub that joins nothing and whose ends are only guessed."""
+    parts = list(nx.connected_components(diagram.graph()))
+    lost = set()
+    for part in parts:
+        nodes = [diagram.node_by_name[name] for name in part]
+        borders = sum(node.kind == "border" for node in nodes)
+        is_meant = any(node.kind in JUNCTIONS or (node.kind in ENDS and not node.assumed) for node in nodes)
+        if not borders or (borders == 1 and not is_meant and len(parts) > 1):
+            lost |= part
+    return {link.name for link in diagram.links if link.start in lost}
 
 
 def settle(draft: Draft, run: Run) -> None:
@@ -39,9 +51,9 @@ def settle(draft: Draft, run: Run) -> None:
         draft.bare.pop(name, None)
 
 
-def equip(draft: Draft) -> None:
-    """Give every run that has a bare link what it lacks."""
-    _guess_tracks(draft)
+def equip(draft: Draft, trackless: Collection[str] = ()) -> None:
+    """Give every run that has a bare link what it lacks. No track is guessed on the `trackless` links."""
+    _guess_tracks(draft, draft.drawn.difference(trackless))
     _keep_tracks_clear(draft)
     for run in runs(draft.diagram()):
         if wanted := [draft.bare[name] for name in run.names if name in draft.bare]:
@@ -69,7 +81,7 @@ def make_track(draft: Draft, run: Run, begin_m: float, end_m: float, name: str, 
 
 
 def track_names(draft: Draft) -> Iterator[str]:
-    taken = {*draft.nodes, *(link.track or link.cell for link in draft.links.values())}
+    taken = draft.names()
     return (str(number) for number in count(1) if str(number) not in taken)
 
 
@@ -93,10 +105,10 @@ def _keep_tracks_clear(draft: Draft) -> None:
             make_track(draft, run, *standing_room(edge), link.track, link.tags)
 
 
-def _guess_tracks(draft: Draft) -> None:
+def _guess_tracks(draft: Draft, drawn: set[str]) -> None:
     """Long level lines between switches or at a buffer; and one on every way that would otherwise have none."""
     every = runs(draft.diagram())
-    free = [r for r in every if draft.drawn.issuperset(r.names) and not any(link.track for link in r.links)]
+    free = [r for r in every if drawn.issuperset(r.names) and not any(link.track for link in r.links)]
     chosen = {run: stretch for run in free if (stretch := _station_track(run))}
     tracked = {run for run in every if run in chosen or any(link.track for link in run.links)}
     while free and (way := _way_without_track(every, tracked)):

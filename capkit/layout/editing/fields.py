@@ -16,6 +16,7 @@ class Field(NamedTuple):
     kind: Literal["text", "number", "check", "choice", "action"]
     value: Any = None
     options: tuple[tuple[str, str], ...] = ()
+    assumed: bool = False
 
 
 def choice(key: str, label: str, value: str, options: dict[str, str]) -> Field:
@@ -32,6 +33,11 @@ def text(what: str, value: object, required: bool = True) -> str:
 
 def number(what: str, value: Any, least: float = 0, most: float = math.inf) -> float:
     return require_number(what, _parsed(value), least, most)
+
+
+def number_or_none(what: str, value: Any, least: float = 0, most: float = math.inf) -> float | None:
+    """None for a field that is left empty."""
+    return None if value in ("", None) else number(what, value, least, most)
 
 
 def whole(what: str, value: Any, least: float = 0, most: float = math.inf) -> int:

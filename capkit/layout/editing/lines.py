@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import groupby, pairwise
+from itertools import chain, count, groupby, pairwise
 from typing import Any
 
 from capkit.core.errors import InputError, require_number
@@ -46,11 +46,11 @@ def draw(
         _lay(draft, stroke, [pieces[0][0], *inner, pieces[-1][1]], lines, schemes, options)
 
 
-def erase(draft: Draft, name: str, schemes: Schemes = ()) -> None:
+def erase(draft: Draft, name: str) -> None:
     """Remove a link's line as far as the next switches."""
     run = run_of(draft.diagram(), draft.link(name).name, over_diamonds=True)
     for link in run.names:
-        draft.remove_link(link, schemes)
+        draft.remove_link(link)
     for node in run.nodes:
         if node.name in draft.nodes:
             classify(draft, node.name)
@@ -165,7 +165,9 @@ def _put_in(draft: Draft, link: Link, share: float, kind: str) -> str:
 
 
 def _free_end(draft: Draft, stops: list[Point], index: int, nodes: list[str], schemes: Schemes) -> str:
-    """A line that lengthens another takes its end along. Any other end is like its neighbours, or else a guess."""
+    """A line that lengthens another takes its end along. Any other end is like one that it is level with, or
+    else a border at the edge of the drawing and a buffer stop within it.
+    """
     (x, y), other = stops[index], draft.nodes.get(nodes[0 if index else -1])
     legs = draft.legs(other.name) if other else []
     if other and other.kind in ENDS and len(legs) == 1 and not draft.others(legs[0].link.schemes, schemes):
@@ -176,16 +178,17 @@ def _free_end(draft: Draft, stops: list[Point], index: int, nodes: list[str], sc
         return other.name
     xs = [node.x for node in draft.nodes.values() if node.x is not None and node.name not in nodes]
     level = (node.kind for node in draft.nodes.values() if node.kind in ENDS and abs((node.x or 0) - x) <= TOUCH)
-    outermost = not xs or (x >= max(xs) - 1 if index else x <= min(xs) + 1)
-    kind = next(level, "border" if outermost or not any(nodes) else "buffer")
+    at_left, at_right = x <= min(xs, default=x) + 1, x >= max(xs, default=x) - 1
+    leads_out, leads_in = (at_right, at_left) if index else (at_left, at_right)
+    kind = "buffer" if leads_in and not leads_out else next(level, "border" if leads_out else "buffer")
     name = border_name(draft, "E" if index else "W") if kind == "border" else draft.new_name(kind)
     draft.nodes[name] = Node(name, kind, x, y, assumed=True)
     return name
 
 
 def border_name(draft: Draft, stem: str) -> str:
-    taken = {*draft.nodes, *(link.track or link.cell for link in draft.links.values())}
-    return next(name for n in range(1, len(taken) + 2) if (name := stem + str(n) * (n > 1)) not in taken)
+    taken = draft.names()
+    return next(name for n in chain([""], count(2)) if (name := f"{stem}{n}") not in taken)
 
 
 def _join(draft: Draft, name: str, schemes: Schemes) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from capkit.core.errors import InputError
 from capkit.layout.editing import geometry
-from capkit.layout.editing.draft import ENDS, Draft, Schemes, as_run
+from capkit.layout.editing.draft import ENDS, Draft, as_run
 from capkit.layout.editing.geometry import Point
 from capkit.layout.editing.runs import runs
 from capkit.layout.importing import schematic
@@ -17,11 +17,11 @@ from capkit.station.diagram.case import JUNCTIONS, Diagram, Node
 _KEPT_SHARE = 0.04  # of a link, so that a node never comes to lie on its neighbour
 
 
-def put(draft: Draft, kind: str, name: str, point: Point, schemes: Schemes = ()) -> str:
+def put(draft: Draft, kind: str, name: str, point: Point) -> str:
     """Add a signal or a joint to a link. A signal faces the nearer end, or the way that the link is run."""
     link = draft.link(name)
     share = min(max(geometry.nearest(draft.points(link), point)[1], _KEPT_SHARE), 1 - _KEPT_SHARE)
-    node = Node(draft.new_name(kind), kind, schemes=schemes if draft.others(link.schemes, schemes) else ())
+    node = Node(draft.new_name(kind), kind)
     if kind == "signal":
         forward = share >= 0.5 if link.direction == "both" else link.direction == "forward"
         node = replace(node, direction="right" if forward else "left")

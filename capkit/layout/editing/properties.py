@@ -1,17 +1,21 @@
-"""The properties of a link or a node, and what changing each one means."""
+"""The properties of a link, a node or the signalling, and what changing each one means."""
 
+from dataclasses import replace
 from typing import Any
 
 from capkit.core.errors import InputError, require_choice
 from capkit.layout.editing import crossings
-from capkit.layout.editing.draft import ENDS, EQUIPMENT, Draft, Schemes, meet, unused
+from capkit.layout.editing.draft import ENDS, EQUIPMENT, Draft, Schemes, meet
 from capkit.layout.editing.equipping import equip, make_track, rearranging, settle, track_names
-from capkit.layout.editing.fields import Field, choice, number, text
+from capkit.layout.editing.fields import Field, choice, number, number_or_none, text
 from capkit.layout.editing.lines import border_name
 from capkit.layout.editing.runs import Run, run_of
+from capkit.layout.editing.schemes import shared_border
 from capkit.layout.importing.equipment import standing_room
+from capkit.layout.routing.signalling import CHOICES, Signalling, read_signalling, with_signalling
+from capkit.station.case import Case
 from capkit.station.diagram.case import BORDER_DIRECTIONS, LINK_DIRECTIONS, SIGNAL_DIRECTIONS, Link, Node
-from capkit.station.diagram.validation import LINK_RANGES
+from capkit.station.diagram.validation import LINK_RANGES, MOST_SUPPLEMENT_PERCENT, NODE_RANGES
 
 _NUMBERS = {"length_m": "Length (m)", "speed_kmh": "Speed (km/h)", "gradient_permille": "Gradient (‰)"}
 _TAGS = {"platform": "Platform", "shared": "Trains may share it"}  # of a track
@@ -20,8 +24,21 @@ _KINDS = (
     {"signal": "Signal", "joint": "Joint", "plain": "Plain line"},
     {"diamond": "Diamond", "single_slip": "Single slip", "slip": "Double slip"},
 )
-_SCHEME = "scheme:"
-_MOST_OVERLAP_M = 2_000
+# Empty means the station's. A node that is no signal has only the last, and only where it ends a track.
+_DISTANCES = {"overlap_m": "Overlap (m)", "distant_m": "Distant signal (m before)", "stop_before_m": "Stop short (m)"}
+_SIGNALLING = {
+    "supplement_percent": "Running supplement (%)",
+    **_DISTANCES,
+    "turnout_speed": "Turnout speed from",
+    "approach_kmh": "Approach to danger (km/h)",
+    "approach_m": "… over the last (m)",
+    "start_kmh": "After a start (km/h)",
+    "start_m": "… over the first (m)",
+    "route_setting_s": "Route setting (s)",
+    "sighting_s": "Sighting (s)",
+    "release_s": "Release (s)",
+}
+IN_SCHEME, _OF_STOCK = "scheme:", "stock:"  # each begins a key that ends in a name
 
 
 def link_fields(draft: Draft, link: Link) -> list[Field]:
@@ -48,76 +65,115 @@ def node_fields(draft: Draft, node: Node) -> list[Field]:
     if node.kind == "signal":
         ways = {crossings.side_toward(draft, node.name, way): label for way, label in ((1, "Right"), (-1, "Left"))}
         fields.append(choice("direction", "For trains going", node.direction, ways | {"both": "Both ways"}))
-        fields.append(Field("overlap_m", "Overlap (m)", "number", node.overlap_m))
         fields.append(Field("insulated", "At a joint", "check", node.insulated))
+    for key, label in _DISTANCES.items():
+        if node.kind == "signal" or (key == "stop_before_m" and _ends_a_track(draft, node)):
+            fields.append(Field(key, label, "number", getattr(node, key)))
     fields += _common_fields(draft, node)
     if node.kind == "single_slip":
         fields.append(Field("mirror", "Take the other curve", "action"))
     if node.kind in crossings.CROSSINGS:
         fields.append(Field("flyover", "Make it a flyover", "action"))
-    return fields + [Field("delete", "Remove", "action")] * (node.kind in EQUIPMENT)
+    if node.kind in EQUIPMENT:
+        fields.append(Field("delete", "Remove", "action"))
+    return fields
 
 
-def set_on_link(draft: Draft, name: str, key: str, value: Any, schemes: Schemes) -> str:
-    """The result names the link afterwards: a change for some schemes alone is made to a copy."""
+def signalling_fields(case: Case) -> list[Field]:
+    """The station's settings, and then each stock's own supplement."""
+    given, fields = case.settings.get("signalling", {}), []
+    for key, label in _SIGNALLING.items():
+        options = tuple((option, option) for option in CHOICES.get(key, ()))
+        kind: Any = "choice" if options else "number"
+        fields.append(
+            Field(key, label, kind, given.get(key, getattr(Signalling, key)), options, key in given.get("assumed", ()))
+        )
+    for stock in case.diagram.stock if case.diagram else ():
+        fields.append(
+            Field(_OF_STOCK + stock.name, f"Supplement, {stock.name} (%)", "number", stock.supplement_percent)
+        )
+    if "assumed" in given:
+        fields.append(Field("assumed", "Assumed", "check", True))
+    return fields
+
+
+def set_on_signalling(case: Case, draft: Draft, key: str, value: Any) -> Case:
+    """An empty field takes a setting back to its default."""
+    if key.startswith(_OF_STOCK):
+        percent = number_or_none("The supplement", value, most=MOST_SUPPLEMENT_PERCENT)
+        draft.stock = tuple(
+            replace(s, supplement_percent=percent) if _OF_STOCK + s.name == key else s for s in draft.stock
+        )
+        return case
+    if key == "assumed":
+        value = None
+    elif key not in CHOICES:
+        value = number_or_none(_SIGNALLING.get(key, key), value)
+    if value is not None:
+        read_signalling({key: value})  # refuses what is out of range
+    return with_signalling(case, **{key: value})
+
+
+def set_on_link(draft: Draft, name: str, key: str, value: Any) -> str:
+    """The result names the link to show afterwards: a new track is only a part of the link."""
     link, run = draft.link(name), run_of(draft.diagram(), name)
-    if key.startswith(_SCHEME):
-        own = _with_scheme(draft, link, key.removeprefix(_SCHEME), value)
+    if key == "direction" or (key == "speed_kmh" and name in draft.drawn):
+        _set_on_run(draft, run, key, value)
+        return name
+    settle(draft, run)
+    if key.startswith(IN_SCHEME):
+        own = _with_scheme(draft, link, key.removeprefix(IN_SCHEME), value)
         for piece in run_of(run.diagram, name, over_diamonds=True).names:
             draft.change_link(piece, schemes=own)
-        return name
-    if key == "direction" or (key == "speed_kmh" and name in draft.drawn):
-        return _set_on_run(draft, run, name, key, value, schemes)
-    settle(draft, run)
-    if key == "assumed":
+    elif key == "assumed":
         draft.change_link(name, assumed=bool(value))
     elif key in _NUMBERS:
         amount = number(_NUMBERS[key], value, *LINK_RANGES[key])
-        name = _own_track(draft, link, schemes) if key == "length_m" else draft.own_link(name, schemes)
         draft.change_link(name, **{key: amount}, assumed=link.assumed and key != "length_m")
     elif link.track:
-        name = _set_on_track(draft, draft.links[_own_track(draft, link, schemes)], key, value)
+        _set_on_track(draft, link, key, value)
+    elif value and key == "track":
+        return _new_track(draft, run, name, _track_name(draft, value, link), ())
     elif value:
-        track = _track_name(draft, value, link) if key == "track" else next(track_names(draft))
-        name = _new_track(draft, draft.own_link(name, schemes), track, (key,) * (key in _TAGS), schemes)
+        return _new_track(draft, run, name, next(track_names(draft)), (require_choice("The property", key, _TAGS),))
     return name
 
 
-def set_on_node(draft: Draft, name: str, key: str, value: Any, schemes: Schemes) -> str:
+def set_on_node(draft: Draft, name: str, key: str, value: Any) -> str:
+    """The result names the node afterwards."""
     node = draft.node(name)
-    if name in draft.placed:
+    if name in draft.placed or key in _DISTANCES:
         settle(draft, run_of(draft.diagram(), draft.legs(name)[0].link.name))
     if key == "name":
         return _rename(draft, name, text("A name", value))
     if key == "assumed":
         draft.change_node(name, assumed=bool(value))
-    elif key.startswith(_SCHEME):
-        draft.change_node(name, schemes=_with_scheme(draft, node, key.removeprefix(_SCHEME), value))
+    elif key.startswith(IN_SCHEME):
+        draft.change_node(name, schemes=_with_scheme(draft, node, key.removeprefix(IN_SCHEME), value))
+    elif key in _DISTANCES:
+        draft.change_node(name, **{key: number_or_none(_DISTANCES[key], value, *NODE_RANGES[key])})
     elif node.kind in crossings.CROSSINGS:
         kind = node.kind if key == "mirror" else require_choice("kind", value, crossings.CROSSINGS)
-        return crossings.set_crossing(draft, name, kind, schemes, mirrored=key == "mirror")
-    elif node.kind in ENDS:  # the traffic names a border, so it is the same in every scheme
+        crossings.set_crossing(draft, name, kind, mirrored=key == "mirror")
+    elif node.kind in ENDS:
         with rearranging(draft):
             draft.change_node(name, **_node_values(node, key, value), assumed=False)
             if key == "kind" and value != node.kind and (node.assumed or value == "border"):
                 stem = "W" if crossings.side_toward(draft, name, 1) == draft.legs(name)[0].side else "E"
-                name = _rename(draft, name, border_name(draft, stem) if value == "border" else draft.new_name(value))
+                draft.rename_node(
+                    name, name := border_name(draft, stem) if value == "border" else draft.new_name(value)
+                )
             for leg in draft.legs(name) if key == "kind" else ():
                 draft.bare.setdefault(leg.link.name, ())
     else:
-        name = draft.own_node(name, schemes) if draft.others(node.schemes, schemes) else name
         draft.change_node(name, **_node_values(node, key, value))
+        if draft.nodes[name].kind != "signal":
+            draft.unlist(name)
     return name
 
 
-def own_place(draft: Draft, name: str, schemes: Schemes) -> str:
-    """A node that can be moved for these schemes alone. Where it is plain line in the others, it needs no copy."""
-    node, legs = draft.node(name), draft.legs(name, schemes)
-    if not draft.others(node.schemes, schemes) and len({leg.link.track for leg in legs}) == 1:
-        return name
-    for leg in legs if len({leg.link.track for leg in legs}) > 1 else ():
-        _own_track(draft, leg.link, schemes)
-    return draft.own_node(name, schemes)
+def _ends_a_track(draft: Draft, node: Node) -> bool:
+    return sum(bool(leg.link.track) for leg in draft.legs(node.name)) == 1
 
 
 def _kinds_like(node: Node) -> dict[str, str]:
@@ -126,7 +182,7 @@ def _kinds_like(node: Node) -> dict[str, str]:
 
 def _common_fields(draft: Draft, item: Link | Node) -> list[Field]:
     varies = len(draft.schemes) > 1 and (isinstance(item, Link) or item.kind in EQUIPMENT)
-    schemes = [Field(_SCHEME + s, f"In {s}", "check", meet(item.schemes, (s,))) for s in draft.schemes if varies]
+    schemes = [Field(IN_SCHEME + s, f"In {s}", "check", meet(item.schemes, (s,))) for s in draft.schemes if varies]
     return [*schemes, Field("assumed", "Assumed", "check", item.assumed)]
 
 
@@ -143,34 +199,30 @@ def _node_values(node: Node, key: str, value: Any) -> dict[str, Any]:
         return {"kind": kind, "direction": "right" if kind == "signal" else "both"}
     if key == "direction":
         return {key: require_choice(key, value, BORDER_DIRECTIONS if node.kind == "border" else SIGNAL_DIRECTIONS)}
-    if key == "overlap_m":
-        return {key: None if value in ("", None) else number("The overlap", value, most=_MOST_OVERLAP_M)}
     return {require_choice("The property", key, ("insulated",)): bool(value)}
 
 
 def _rename(draft: Draft, old: str, new: str) -> str:
-    if new != old and new in draft.nodes:
-        raise InputError(f'There is already a node "{new}".')
-    if draft.nodes[old].kind == "border" and any(new == (link.track or link.cell) for link in draft.links.values()):
-        raise InputError(f'"{new}" is the name of a track or a cell.')
+    is_border = draft.nodes[old].kind == "border"
+    if new == old:
+        return old
+    if new in (draft.names() if is_border else draft.nodes):
+        raise InputError(f'The name "{new}" is taken.')
+    if is_border and draft.is_shared(old):
+        raise shared_border(old)
     draft.rename_node(old, new)
     return new
 
 
-def _set_on_run(draft: Draft, run: Run, name: str, key: str, value: Any, schemes: Schemes) -> str:
+def _set_on_run(draft: Draft, run: Run, key: str, value: Any) -> None:
     """A direction holds as far as the next switches, and so does the speed of a line that was just drawn."""
     if key == "direction":
         value = require_choice(key, value, LINK_DIRECTIONS)
     else:
         value = number(_NUMBERS[key], value, *LINK_RANGES[key])
-    if draft.others(draft.links[name].schemes, schemes):
-        settle(draft, run)
-    copies = {link.name: draft.own_link(link.name, schemes) for link in run.links}
+    opposite = {"forward": "backward", "backward": "forward"}.get(value, value)
     for link in run.links:
-        reversed_ = key == "direction" and draft.links[copies[link.name]].start != link.start
-        opposite = {"forward": "backward", "backward": "forward"}.get(value, value)
-        draft.change_link(copies[link.name], **{key: opposite if reversed_ else value})
-    return copies[name]
+        draft.change_link(link.name, **{key: value if draft.links[link.name].start == link.start else opposite})
 
 
 def _track_links(draft: Draft, link: Link) -> list[Link]:
@@ -188,41 +240,31 @@ def _track_name(draft: Draft, value: Any, link: Link) -> str:
     return name
 
 
-def _own_track(draft: Draft, link: Link, schemes: Schemes) -> str:
-    """A track that differs between schemes needs a name in each."""
-    if not link.track or not draft.others(link.schemes, schemes):
-        return draft.own_link(link.name, schemes)
-    track = unused(f"{link.track}'", {own.track for own in draft.links.values()})
-    copies = {k.name: draft.own_link(k.name, schemes) for k in _track_links(draft, link) if meet(k.schemes, schemes)}
-    for name in copies.values():
-        draft.change_link(name, track=track, cell="")
-    return copies[link.name]
-
-
-def _set_on_track(draft: Draft, link: Link, key: str, value: Any) -> str:
+def _set_on_track(draft: Draft, link: Link, key: str, value: Any) -> None:
     renamed = key == "track" and text("A track's name", value, required=False) and _track_name(draft, value, link)
     for own in _track_links(draft, link):
         if require_choice("The property", key, ("track", *_TAGS)) in _TAGS:
-            tags = tuple(tag for tag in own.tags if tag != key) + (key,) * bool(value)
-            draft.change_link(own.name, tags=tags)
+            draft.change_link(own.name, tags=tagged(own.tags, key, value))
         else:
-            draft.change_link(own.name, track=renamed or "", cell="")
-            draft.change_link(own.name, tags=own.tags if renamed else ())
-    return link.name
+            draft.change_link(own.name, track=renamed or "", cell="", tags=own.tags if renamed else ())
 
 
-def _new_track(draft: Draft, name: str, track: str, tags: tuple[str, ...], schemes: Schemes) -> str:
+def tagged(tags: tuple[str, ...], tag: str, wanted: bool) -> tuple[str, ...]:
+    """The `tags` with this `tag` if it is `wanted`, and otherwise without."""
+    return tuple(dict.fromkeys((*tags, tag))) if wanted else tuple(own for own in tags if own != tag)
+
+
+def _new_track(draft: Draft, run: Run, name: str, track: str, tags: tuple[str, ...]) -> str:
     """As much of the link as is clear of switches, with the signals and joints that a track needs."""
-    run = run_of(draft.diagram(), name)
     index = run.names.index(name)
-    low, high = standing_room(run.edge(schemes))
+    low, high = standing_room(run.edge())
     begin = run.positions_m[index] if index else low
     end = run.positions_m[index + 1] if index + 1 < len(run.links) else high
     if not run.positions_m[index] <= begin < end <= run.positions_m[index + 1]:
         raise InputError("This piece is too near a switch for a train to stand on.")
     make_track(draft, run, begin, end, track, tags)
     name = next(link.name for link in reversed(draft.links.values()) if link.track == track)
-    draft.bare[name] = schemes
-    equip(draft)
+    draft.bare[name] = ()
+    equip(draft, trackless=draft.links)
     settle(draft, run_of(draft.diagram(), name))
     return name

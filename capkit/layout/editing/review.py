@@ -1,13 +1,20 @@
 """What a drawing gives: its interlocking table, or else its faults, each tied to the element that has it."""
 
 import re
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from capkit.core.errors import InputError
+from capkit.core.wording import some
+from capkit.layout.editing.equipping import strays
+from capkit.layout.editing.runs import runs
 from capkit.layout.routing.corrections import LOST
 from capkit.layout.routing.interlocking import derive
-from capkit.station.case import Case
+from capkit.station.case import ANY_TRACK, Case
+from capkit.station.diagram import derivation
+from capkit.station.diagram.case import Diagram
 from capkit.station.validation import validate, validate_for_solving
 
 _PLACE = re.compile(r"<(node|link|type) (\d+)>: (.*)", re.DOTALL)
@@ -30,6 +37,8 @@ class Review:
 def review(case: Case, scheme: str | None) -> Review:
     if case.diagram is None:
         return Review(None, ())
+    lost_ends = tuple(_lost_ends(case, case.diagram))
+    remarks = tuple(_remarks(case, case.diagram.with_scheme(scheme or "")))
     # A fault names its item's place, so each item is given a place that leads back to it.
     items: dict[str, Any] = {"node": case.diagram.nodes, "link": case.diagram.links, "type": case.train_types}
     nodes, links, types = (
@@ -52,7 +61,9 @@ def review(case: Case, scheme: str | None) -> Review:
         except InputError as error:
             messages = messages or error.problems
     try:
-        if station is not None and station.trains:
+        if lost_ends:
+            station = None
+        elif station is not None and station.trains:
             validate_for_solving(station)
     except InputError as error:
         station, messages = None, [*messages, *error.problems]
@@ -63,7 +74,33 @@ def review(case: Case, scheme: str | None) -> Review:
         cause = cause.removeprefix("links: ")
         return Fault(what, name, cause[:1].upper() + cause[1:])
 
-    return Review(station, tuple(map(fault, messages)))
+    return Review(station, (*lost_ends, *map(fault, messages), *remarks))
+
+
+def _lost_ends(case: Case, diagram: Diagram) -> Iterator[Fault]:
+    running = [case.type_by_name[row.type] for row in case.traffic if row.count and row.type in case.type_by_name]
+    for end in dict.fromkeys(end for own in running for end in (own.origin, own.destination)):
+        if end not in (*diagram.borders, *diagram.tracks, ANY_TRACK):
+            users = [own.name for own in running if end in (own.origin, own.destination)]
+            remedy = "Give a border that name, or choose another in the traffic table."
+            yield Fault(
+                "type", users[0], f'"{end}" is no longer drawn, but the traffic uses it ({some(users, 4)}). {remedy}'
+            )
+
+
+def _remarks(case: Case, diagram: Diagram) -> Iterator[Fault]:
+    """What has no effect, though it looks as if it had."""
+    stray = strays(diagram)
+    for run in runs(diagram):
+        if run.names[0] in stray and not any(link.track for link in run.links):
+            for name in run.names:
+                yield Fault("link", name, "This line joins nothing, so it counts for nothing. Join it, or erase it.")
+    untagged = set(diagram.tracks).difference(
+        *(link.tags for link in diagram.links), *(cell.tags for cell in case.cells)
+    )
+    for own in case.train_types:
+        for tag in (tag for stop in own.stops for tag in stop.deny if tag in untagged):
+            yield Fault("type", own.name, f'"{own.name}" denies "{tag}", which is no tag. Fill in its tracks instead.')
 
 
 def to_save(case: Case, opened: Case) -> Case:
@@ -72,11 +109,33 @@ def to_save(case: Case, opened: Case) -> Case:
         return case
     if case.diagram is None:
         raise InputError("Nothing is drawn yet.")
+    # A border that was erased needs no headway.
+    case = replace(case, borders=tuple(border for border in case.borders if border.name in case.diagram.borders))
     try:
         validate(whole := _with_tables(case, opened))
     except InputError:
         validate(whole := replace(case, cells=(), routes=()))
     return whole
+
+
+def as_it_stands(case: Case, opened: Case) -> Case:
+    """The case to save, finished or not. If it gives no tables, the old ones stay where they hold a planner's work."""
+    with suppress(InputError):
+        if (whole := to_save(case, opened)).routes:
+            return whole
+    recorded = opened.derivation.tables() if opened.derivation else ((), ())
+    is_corrected = recorded[1] and recorded != (opened.cells, opened.routes)
+    return (
+        with_old_tables(case, opened) if is_corrected or has_own_tables(opened) else replace(case, cells=(), routes=())
+    )
+
+
+def with_old_tables(case: Case, opened: Case) -> Case:
+    """With a record that its tables are those of the `opened` case, so that a study warns of them."""
+    if not opened.routes or (case.derivation and case.derivation.rows):
+        return case
+    (record,) = derivation.tables(opened).values()
+    return replace(case, derivation=derivation.Derivation(tuple(record.itertuples(index=False, name=None))))
 
 
 def _with_tables(case: Case, opened: Case) -> Case:

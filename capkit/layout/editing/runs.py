@@ -42,7 +42,7 @@ class Run:
     def one_way(self) -> int:
         """1 if trains may only run forward, -1 if only backward, and otherwise 0."""
         signs = {"forward": 1, "backward": -1, "in": 1, "out": -1}
-        first, last = (signs.get(n.direction, 0) * (n.kind == "border") for n in (self.nodes[0], self.nodes[-1]))
+        first, last = (signs.get(node.direction, 0) for node in (self.nodes[0], self.nodes[-1]))
         return next(filter(None, (*(signs.get(link.direction, 0) for link in self.links), first, -last)), 0)
 
     def edge(self, schemes: Schemes = (), junctions: dict[str, Junction] | None = None) -> Edge:

@@ -1,16 +1,17 @@
 """A session as plain data for the browser. `browser/types.d.ts` describes the same shapes."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 from capkit.capacity.compress.answer import Compression
-from capkit.core.errors import InputError
 from capkit.core.wording import counted
 from capkit.layout.editing import crossings, properties, traffic
-from capkit.layout.editing.draft import Draft, meet
+from capkit.layout.editing.draft import Draft
 from capkit.layout.editing.fields import Field
 from capkit.layout.editing.geometry import Point
 from capkit.layout.editing.session import Revision, Session
+from capkit.layout.imported import DOUBT
 from capkit.layout.routing.cells import find_cells
 from capkit.station.diagram.case import Link, Node
 from capkit.station.variations import without_fixed_times
@@ -26,6 +27,7 @@ def scene(revision: Revision, grid: Point) -> dict[str, Any]:
     whole = draft.diagram()
     view = whole.with_scheme(scheme) if scheme else whole
     colours = _colours(draft)
+    assumed_tracks = {own.element for own in revision.assumptions if own.element}
 
     def colour(item: Link | Node) -> str:
         own = [name for name in item.schemes if name in colours]
@@ -34,13 +36,15 @@ def scene(revision: Revision, grid: Point) -> dict[str, Any]:
     links = [
         {
             "name": link.name,
+            "ends": (link.start, link.end),
             "points": whole.points(link),
             "track": link.track,
             "platform": bool(link.track) and "platform" in link.tags,
             "arrow": {"both": 0, "forward": 1, "backward": -1}.get(link.direction, 0),
             "ghost": link.name not in view.link_by_name,
             "colour": colour(link),
-            "assumed": link.assumed,
+            "assumed": link.assumed or link.track in assumed_tracks,
+            "length": link.length_m,
             "note": f"{link.name}: {link.length_m:,.0f} m, {link.speed_kmh:g} km/h",
         }
         for link in whole.links
@@ -58,7 +62,8 @@ def scene(revision: Revision, grid: Point) -> dict[str, Any]:
                 "toward": [next((point for point in line if point != line[0]), line[0]) for line in lines],
                 "colour": colour(draft.nodes[node.name]),
                 "assumed": node.assumed,
-                "loose": node.name in draft.placed,
+                "distant": node.distant_m,
+                "stop": node.stop_before_m,
                 "note": f"{node.kind.replace('_', ' ')} {node.name}",
             }
         )
@@ -66,23 +71,33 @@ def scene(revision: Revision, grid: Point) -> dict[str, Any]:
     return {"links": links, "nodes": nodes, "bridges": bridges, "grid": grid}
 
 
-def panel(session: Session, assumptions: Mapping[str, str]) -> dict[str, Any]:
+def panel(session: Session) -> dict[str, Any]:
     """All that is shown beside the drawing."""
     now = session.now
-    case, draft = now.case, now.draft
-    visible = (now.scheme,) if now.scheme else ()
-    items: list[Node | Link] = [*draft.nodes.values(), *draft.links.values()]
+    case = now.case
+    title = f"Traffic: {counted(case.trains, 'train')}"
+    if now.assumes_traffic:
+        title += ", assumed until you change it"
+    types = [
+        {
+            "name": own.name,
+            "fields": _plain(traffic.type_fields(case, own)),
+            "stops": list(map(_plain, traffic.stop_fields(case, own))),
+        }
+        for own in case.train_types
+    ]
     return {
-        "form": _form(now, assumptions),
-        "schemes": list(_colours(draft).items()),
+        "form": _form(session),
+        "schemes": list(_colours(now.draft).items()),
         "scheme": now.scheme,
-        "only": bool(session.schemes),
+        "only": bool(session.only_scheme),
         "undo": bool(session.past),
         "redo": bool(session.future),
-        "assumed": sum(item.assumed and meet(item.schemes, visible) for item in items),
-        "traffic": [{"name": t.name, "fields": _plain(traffic.type_fields(case, t))} for t in case.train_types],
-        "trafficTitle": f"Traffic: {counted(case.trains, 'train')}"
-        + ", assumed until you change it" * now.assumes_traffic,
+        "assumedSignalling": "assumed" in case.settings.get("signalling", {}),
+        "doubts": [own.assumption for own in now.assumptions if own.topic == DOUBT],
+        "assumptions": [own.assumption for own in now.assumptions if own.topic != DOUBT and not own.element],
+        "traffic": types,
+        "trafficTitle": title,
         "trains": case.trains,
     }
 
@@ -97,10 +112,12 @@ def finding(found: Finding) -> dict[str, Any]:
         state = "Searching. The first search after installing also compiles."
     else:
         state = "No answer until that is put right." if found.faults else "Add traffic to get a capacity."
-    aside = ["Intervals, clock minutes, relations and windows are set aside."] * (without_fixed_times(case) != case)
+    sentences = [] if result is None else result.sentences()
+    if sentences and without_fixed_times(case) != case:
+        sentences.append("Intervals, clock minutes, relations and windows are set aside.")
     return {
         "state": state,
-        "sentences": [] if result is None else [*result.sentences(), *aside],
+        "sentences": sentences,
         "faults": [fault._asdict() for fault in found.faults],
         "heat": {} if result is None else _heat(result),
     }
@@ -118,35 +135,36 @@ def _colours(draft: Draft) -> dict[str, str]:
     return {name: _SCHEME_COLOURS[index % len(_SCHEME_COLOURS)] for index, name in enumerate(draft.schemes)}
 
 
-def _form(now: Revision, assumptions: Mapping[str, str]) -> dict[str, Any]:
+def _form(session: Session) -> dict[str, Any]:
+    now = session.now
     what, name = now.selected or ("case", "")
+
+    def reasons(element: str) -> str:
+        return " ".join(own.assumption for own in now.assumptions if element and own.element == element)
+
     note = ""
-    try:
-        if what == "link":
-            link = now.draft.link(name)
-            title, fields = (
-                f"Track {link.track}" if link.track else f"Link {name}",
-                properties.link_fields(now.draft, link),
-            )
-            note = assumptions.get(link.track) or "Its length and speed are assumed." * link.assumed
-        elif what == "node":
-            node = now.draft.node(name)
-            title, fields = (
-                f"{node.kind.replace('_', ' ').capitalize()} {name}",
-                properties.node_fields(now.draft, node),
-            )
-            note = assumptions.get(name, "It is assumed. Untick that once you have checked it.") * node.assumed
-        elif what == "bridge":
-            title, fields = "Flyover", [Field("flat", "Make it a flat crossing", "action")]
-            note = "Give the line that climbs its length and gradient."
-    except InputError:  # it went with the last change
-        what = "case"
-    if what not in ("link", "node", "bridge"):
+    if what == "link" and (link := now.draft.links.get(name)):
+        title = f"Track {link.track}" if link.track else f"Link {name}"
+        note = reasons(link.track) or ("Its length and speed are assumed." if link.assumed else "")
+        fields = properties.link_fields(now.draft, replace(link, assumed=bool(note)))
+    elif what == "node" and (node := now.draft.nodes.get(name)):
+        title, fields = f"{node.kind.replace('_', ' ').capitalize()} {name}", properties.node_fields(now.draft, node)
+        if node.assumed:
+            note = reasons(name) or "It is assumed. Untick that once you have checked it."
+    elif what == "bridge":
+        title, fields = "Flyover", [Field("flat", "Make it a flat crossing", "action")]
+        note = "Give the line that climbs its length and gradient."
+    elif what == "signalling":
+        title, fields = "Signalling, in every scheme", properties.signalling_fields(now.case)
+        note = "What is empty is left out, and the capacity is then too high."
+    else:  # or what was selected went with the last change
         what, name, title = "case", "", "Station"
         fields = [
             Field("name", "Name", "text", now.case.name),
             Field("operating_hours", "Operating hours", "number", now.case.operating_hours),
         ]
+    if session.only_scheme:
+        fields = [field for field in fields if not field.key.startswith(properties.IN_SCHEME)]
     return {"what": what, "name": name, "title": title, "note": note, "fields": _plain(fields)}
 
 

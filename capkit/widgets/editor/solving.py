@@ -1,8 +1,6 @@
 """The capacity of the newest drawing, worked out in the background so that the kernel stays free for changes."""
 
-import atexit
 import time
-import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -16,8 +14,6 @@ from capkit.station.variations import without_fixed_times
 from capkit.widgets.worker import NewestOnly
 
 _BETWEEN_REPORTS_S = 0.7
-_WAIT_AT_EXIT_S = 5
-_followers: weakref.WeakSet[Follower] = weakref.WeakSet()
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +40,6 @@ class Follower:
         self._starts: dict[str | None, Compression] = {}  # the last timetable of each scheme
         self._finished: dict[str | None, tuple[Case, Compression]] = {}
         self._worker = NewestOnly(self._answer)
-        _followers.add(self)
 
     def ask(self, case: Case, scheme: str | None) -> Question:
         self.stop()
@@ -94,11 +89,3 @@ class Follower:
         if not question.budget.interrupted:
             self._finished[question.scheme] = tables, result
         return result
-
-
-@atexit.register
-def _stop_all() -> None:
-    """Native code that is still running when Python ends can crash it."""
-    for follower in list(_followers):
-        follower.stop()
-        follower.wait(_WAIT_AT_EXIT_S)

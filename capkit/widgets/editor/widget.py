@@ -1,8 +1,9 @@
 """The widget: it takes the browser's commands to a session, and sends back the drawing and its capacity."""
 
 import re
+import shutil
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,15 +14,19 @@ import traitlets
 from capkit.capacity.compress.answer import Compression
 from capkit.core.budget import Budget
 from capkit.core.errors import InputError
-from capkit.core.files.cases import case_files, load_station, save_case
-from capkit.layout.editing.review import has_own_tables, to_save
+from capkit.core.files.output import safe_name
+from capkit.layout.editing.review import as_it_stands, has_own_tables, review, to_save, with_old_tables
 from capkit.layout.editing.session import Session
+from capkit.layout.routing.signalling import with_usual_supplement
 from capkit.station.case import Case
 from capkit.widgets.editor import scene
 from capkit.widgets.editor.solving import Finding, Follower
+from capkit.widgets.editor.storing import Keeper, is_taken, open_work, save_work
+from capkit.widgets.worker import stop_at_exit
 
 _BROWSER = Path(__file__).parent / "browser"
-_MODULES = ("dom", "view", "picking", "drawing", "gestures", "keyboard", "forms", "main")  # each after its imports
+# Each comes after its imports.
+_MODULES = ("dom", "view", "picking", "drawing", "gestures", "keyboard", "forms", "kernel", "main")
 _CHANGES = ("draw", "put", "move", "set", "select", "view", "undo", "redo")
 
 
@@ -35,14 +40,20 @@ def editor(
 ) -> Editor:
     """Draw or change a station's diagram in JupyterLab, while its heat map and capacity follow.
 
-    With no case, the grid is empty. Each change starts a search in the background, and `time_limit` is for each.
+    Args:
+        case: A case with a diagram, its folder or workbook, an example's name, or the result of `read_layout`.
+            With none, the grid is empty.
+        scheme: The scheme to show at first. By default it is the case's first.
+        time_limit: The seconds that each search may take. Each change starts one, in the background.
+        effort: The counted work of each search, as a multiple of the usual.
+        seed: The seed of the searches' random choices.
     """
-    station = Case("New station", 18) if case is None else load_station(case, for_its_tables=False)
+    station, assumptions = open_work(with_usual_supplement(Case("New station", 18)) if case is None else case)
     if station.diagram is None and station.routes:
         raise InputError(f"{station.name} has no track diagram to edit. To draw one, call the editor with no case.")
-    listed = getattr(case, "assumptions", None)  # an import's
-    reasons = {} if listed is None else dict(zip(listed["element"], listed["assumption"], strict=True))
-    return Editor(Session(station, scheme), Budget(time_limit, seed, effort), reasons)
+    is_stored = isinstance(case, str | PathLike) and Path(case).expanduser().exists()
+    path = str(case).removesuffix("case.toml") if is_stored else ""
+    return Editor(Session(station, scheme, assumptions), Budget(time_limit, seed, effort), path)
 
 
 def _script() -> str:
@@ -60,16 +71,19 @@ class Editor(anywidget.AnyWidget):
     _panel = traitlets.Dict().tag(sync=True)
     _finding = traitlets.Dict().tag(sync=True)
 
-    def __init__(self, session: Session, budget: Budget, assumptions: Mapping[str, str]) -> None:
+    def __init__(self, session: Session, budget: Budget, path: str) -> None:
         super().__init__()
         self.result: Compression | None = None
-        self._session, self._assumptions = session, assumptions
+        self._session, self._path = session, path
         self._follower = Follower(budget, self._found)
+        self._keeper = Keeper(session.opened.name)
         self._showing = threading.RLock()
-        self._path, self._turn = "my-station", 0
+        self._saved = self._shown = session.now
+        self._turn = 0
         self.on_msg(lambda _, content, __: self.handle(content["action"], **content["values"]))
+        stop_at_exit(self)
         own = "The case has routes of its own. The answers here are for those that its diagram gives, and so are the "
-        self._show(own + "routes saved after a change to it." if has_own_tables(session.opened) else "")
+        self._show(message=own + "routes saved after a change to it." if has_own_tables(session.opened) else "")
 
     @property
     def case(self) -> Case:
@@ -79,14 +93,30 @@ class Editor(anywidget.AnyWidget):
         return self.case
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> Path:
-        """Write the case to a folder, or to a workbook if `path` ends in .xlsx."""
-        if not overwrite and self._is_taken(Path(path).expanduser()):
+        """Write the case, finished or not, with the reasons for its assumptions.
+
+        Args:
+            path: A folder, or a workbook if it ends in `.xlsx`.
+            overwrite: Whether to replace a case that is there.
+        """
+        now, target = self._session.now, Path(path).expanduser()
+        if now.case.diagram is None:
+            raise InputError("Nothing is drawn yet.")
+        if not overwrite and is_taken(now.case, target):
             raise InputError(f"{path} is taken. Give another name, or pass overwrite=True.")
-        return save_case(self.case, path, overwrite=overwrite)
+        save_work((as_it_stands(now.case, self._session.opened), now.assumptions), target, overwrite)
+        self._saved, self._path = now, str(path)
+        self._keeper.writer.give(None)
+        self._show()
+        return target
 
     def wait(self, timeout_s: float | None = None) -> bool:
-        """Block until the search has ended and its answer is shown. False if the time ran out first."""
-        return self._follower.wait(timeout_s)
+        """Block until the search has ended and its answer is shown.
+
+        Args:
+            timeout_s: The longest to wait. The result is False if that ran out first.
+        """
+        return self._keeper.writer.wait(timeout_s) and self._follower.wait(timeout_s)
 
     def stop(self) -> None:
         """End the search, and keep its best answer so far."""
@@ -98,43 +128,66 @@ class Editor(anywidget.AnyWidget):
         super().close()
 
     def handle(self, action: str, /, **values: Any) -> None:
-        """Carry out one command of the browser. If it fails, nothing changes and the page says why."""
-        actions: dict[str, Callable[..., str | None]] = {name: getattr(self._session, name) for name in _CHANGES}
-        taken = False
+        """Carry out one command of the browser. If it fails, nothing changes and the page says why.
+
+        Args:
+            action: "save", "recover", or the name of a change in `Session`.
+            values: Its arguments.
+        """
+        actions: dict[str, Callable[..., Any]] = {name: getattr(self._session, name) for name in _CHANGES}
+        actions |= {"save": self._save, "recover": self._recover}
         try:
-            if action == "save":
-                message, taken = self._save(**values)
-            else:
-                message = actions[action](**values) or ""
+            reply = actions[action](**values) or {}
         except (InputError, OSError) as error:
-            message = str(error)
+            reply = {"refusal": " ".join(error.problems) if isinstance(error, InputError) else str(error)}
         except Exception as error:  # A traceback would go to JupyterLab's log, unseen.
-            message = f"capkit failed, and nothing was changed: {error!r}"
-        self._show(message, taken)
+            reply = {"refusal": f"capkit failed, and nothing was changed: {error!r}"}
+        self._turn += 1
+        self._show(**reply)
 
-    def _save(self, path: str, overwrite: bool = False) -> tuple[str, bool]:
-        self._path = path.strip()
-        if not self._path:
+    def _save(self, path: str, overwrite: bool = False) -> dict[str, str]:
+        now, path = self._session.now, path.strip()
+        if not path:
             raise InputError("Type the name of a folder, or one that ends in .xlsx.")
-        if not overwrite and self._is_taken(Path(self._path).expanduser()):
-            return f"Not saved: {self._path} is taken.", True
-        return f"Saved in {self.save(self._path, overwrite=overwrite).absolute()}", False
+        if not overwrite and is_taken(now.case, Path(path).expanduser()):
+            return {"taken": path}
+        saved = f"Saved in {self.save(path, overwrite=overwrite).absolute()}"
+        faults = (fault.text for scheme in now.draft.schemes or (None,) for fault in review(now.case, scheme).faults)
+        unfinished = " ".join(dict.fromkeys(faults))
+        return {"saved": saved, "message": unfinished and f"Saved, but unfinished: {unfinished}"}
 
-    def _is_taken(self, path: Path) -> bool:
-        """An earlier save is the planner's work too, though capkit wrote it."""
-        return path.is_file() or any((path / name).exists() for name in case_files(self._session.now.case))
+    def _recover(self, wanted: bool) -> None:
+        """Take up the newest copy that an earlier editor left, or discard it."""
+        copy = self._keeper.left.pop()
+        if wanted:
+            self._session.adopt(*open_work(copy))
+            self._show()
+            self._keeper.writer.wait()
+        if not self._keeper.failure:
+            shutil.rmtree(copy, ignore_errors=True)
 
-    def _show(self, message: str, taken: bool = False) -> None:
-        now, asked = self._session.now, self._follower.question
-        changed = asked is None or asked.case is not now.case or asked.scheme != now.scheme
-        self._turn += 1  # so that a field that was refused is filled in again
-        notice = {"message": message, "path": self._path, "taken": taken, "turn": self._turn}
+    def _show(self, **reply: str) -> None:
+        """`reply` has what the last command has to say, as the `Panel` of types.d.ts names it."""
+        session, asked = self._session, self._follower.question
+        now, is_new = session.now, session.now is not self._shown
+        unsaved = (now.case, now.assumptions) != (self._saved.case, self._saved.assumptions)
+        if is_new:
+            self._shown = now
+            self._keeper.writer.give((with_old_tables(now.case, session.opened), now.assumptions) if unsaved else None)
+        self._keeper.left = [copy for copy in self._keeper.left if copy.exists()]  # its editor may still be at work
+        status = {
+            "path": self._path or safe_name(now.case.name),
+            "unsaved": unsaved,
+            "left": [copy.stat().st_mtime for copy in self._keeper.left],
+            "message": self._keeper.failure,
+            "turn": self._turn,
+        }
         with self._showing, self.hold_sync():
-            if changed:
-                self._scene = scene.scene(now, self._session.grid)
+            if is_new := is_new or asked is None or asked.scheme != now.scheme:
+                self._scene = scene.scene(now, session.grid)
                 self._found(Finding(self._follower.ask(now.case, now.scheme)))
-            self._panel = scene.panel(self._session, self._assumptions) | notice
-        if changed:
+            self._panel = scene.panel(session) | status | reply
+        if is_new:
             self._follower.start()
 
     def _found(self, finding: Finding) -> None:

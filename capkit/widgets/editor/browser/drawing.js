@@ -15,6 +15,8 @@ const SYMBOLS = {
   single_slip: "M-5 0L0-5L5 0L0 5ZM-5 0H5",
   plain: "M-1 0a1 1 0 1 0 2 0a1 1 0 1 0-2 0",
 };
+const DISTANT = "M0 0V9H5L9 5L13 9L9 13L5 9";
+const STOP = "M0 0V6H-4V13H4V6H0M-2 8V11M2 8V11M-2 9.5H2";
 const SWITCH = "M-3 0a3 3 0 1 0 6 0a3 3 0 1 0-6 0";
 
 /** @param {View} view @param {Point[]} points @param {Attributes} attributes @param {(Node | string)[]} children */
@@ -65,7 +67,71 @@ export function drawStation(scene, view) {
       return svg("path", { d: SYMBOLS[node.kind] ?? SWITCH, ...attributes }, svg("title", {}, node.note));
     }),
   );
-  return [...lines, ...symbols, ...drawLabels(scene, view)];
+  return [...lines, ...symbols, ...scene.nodes.flatMap((node) => drawPosts(scene, view, node)), ...drawLabels(scene, view)];
+}
+
+/** A node's own distant signal and stopping place. @param {Scene} scene @param {View} view @param {SceneNode} node */
+function drawPosts(scene, view, node) {
+  const track = scene.links.find((link) => link.track && !link.ghost && link.ends.includes(node.name));
+  const ahead = node.kind === "signal" || !track ? node.toward : [[2 * node.at[0] - farEnd(track, node.name)[0]]];
+  const posts = [
+    { metres: node.distant, d: DISTANT, kind: "distant", words: "Distant signal" },
+    { metres: node.stop, d: STOP, kind: "stop", words: "Stopping place" },
+  ];
+  return ahead.flatMap(([x]) =>
+    posts.flatMap(({ metres, d, kind, words }) => {
+      if (metres === null) return [];
+      const heading = Math.sign(x - node.at[0]);
+      const at = placeBehind(scene, node, heading, metres);
+      const attributes = looks(`symbol ${kind}`, node, placed(view, at, [at[0] + heading, at[1]]));
+      return [svg("path", { d, ...attributes }, svg("title", {}, `${words}, ${metres} m before ${node.name}`))];
+    }),
+  );
+}
+
+/** @param {SceneLink} link @param {string} node */
+function farEnd({ ends, points }, node) {
+  return points[ends[0] === node ? points.length - 1 : 0];
+}
+
+/**
+ * The place this many metres back from a node, by the most level way, or else where the line ends.
+ * @param {Scene} scene @param {SceneNode} node @param {number} heading @param {number} metres @returns {Point}
+ */
+function placeBehind(scene, { name, at }, heading, metres) {
+  for (;;) {
+    const rise = (/** @type {SceneLink} */ link) => Math.abs(farEnd(link, name)[1] - at[1]);
+    const [link] = scene.links
+      .filter((own) => !own.ghost && own.ends.includes(name) && (at[0] - farEnd(own, name)[0]) * heading > 0)
+      .sort((a, b) => rise(a) - rise(b));
+    if (!link) return at;
+    const far = farEnd(link, name);
+    if (metres < link.length) {
+      const x = at[0] + ((far[0] - at[0]) * metres) / link.length;
+      const index = link.points.findIndex((b, i) => i && (x - link.points[i - 1][0]) * (x - b[0]) <= 0);
+      const [a, b] = link.points.slice(index - 1);
+      return [x, a[1] + ((x - a[0]) * (b[1] - a[1])) / (b[0] - a[0] || 1)];
+    }
+    [name, at, metres] = [link.ends[link.ends[0] === name ? 1 : 0], far, metres - link.length];
+  }
+}
+
+/** The width of the longest border's name on the left, and on the right, in pixels. @param {SVGGElement} station */
+export function labelRoom(station) {
+  return ["left", "right"].map((side) => {
+    const labels = /** @type {NodeListOf<SVGTextElement>} */ (station.querySelectorAll(`text.${side}`));
+    return Math.max(0, ...[...labels].map((label) => label.getComputedTextLength()));
+  });
+}
+
+/** Whether a border's name is cut off, though all lines are in sight. @param {SVGGElement} station @param {Element} canvas */
+export function isLabelCut(station, canvas) {
+  const frame = canvas.getBoundingClientRect();
+  const isOut = (/** @type {Element} */ element) => {
+    const { left, right } = element.getBoundingClientRect();
+    return left < frame.left || right > frame.right;
+  };
+  return [...station.querySelectorAll(".left, .right")].some(isOut) && ![...station.querySelectorAll(".line")].some(isOut);
 }
 
 /** @param {Scene} scene @param {View} view */

@@ -98,7 +98,7 @@ export class Gestures {
       if (again || (link && this.corners.length > 1)) this.finish();
       else this.show(point);
     } else if (tool === "select") this.send("select", subject);
-    else if (tool === "erase" && subject) this.send("set", { ...subject, key: "delete" });
+    else if (tool === "erase") subject && this.send("set", { ...subject, key: "delete" });
     else if (link) this.send("put", { kind: tool, name: link.name, point: view.fromPixels(pixels) });
   }
 

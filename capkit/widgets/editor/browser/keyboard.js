@@ -1,5 +1,6 @@
 // The keyboard on the drawing. The arrows move a cursor and the space bar clicks, so every tool works with no mouse.
 
+import { commit, untype } from "./forms.js";
 import { TOOLS } from "./gestures.js";
 /** @import { Gestures } from "./gestures.js" */
 
@@ -15,14 +16,13 @@ export const KEYS =
  * @property {(tool: string) => void} choose
  * @property {(by: number, assumedOnly?: boolean) => void} step
  * @property {() => void} fit
- * @property {() => void} save
  */
 
 /** @param {KeyboardEvent} event @param {Gestures} gestures @param {Subject} selected @param {Actions} actions */
 export function onKey(event, gestures, { what, name }, actions) {
   const { view, send, cursor } = gestures;
   const key = event.key.toLowerCase();
-  const erase = () => what !== "case" && send("set", { what, name, key: "delete" });
+  const erase = () => (what === "node" || what === "link") && send("set", { what, name, key: "delete" });
   /** @param {Point} way */
   const arrow = ([right, up]) => {
     if (event.shiftKey) return view.pan(-60 * right, 60 * up);
@@ -30,8 +30,6 @@ export function onKey(event, gestures, { what, name }, actions) {
     gestures.show([(x + right) * view.grid[0], (y + up) * view.grid[1]]);
     view.reveal(gestures.cursor);
   };
-  /** @type {Record<string, () => void>} */
-  const withControl = { z: () => send(event.shiftKey ? "redo" : "undo"), y: () => send("redo"), s: actions.save };
   /** @type {Record<string, () => void>} */
   const alone = {
     ...Object.fromEntries(Object.entries(TOOLS).map(([tool, [own]]) => [own, () => actions.choose(tool)])),
@@ -50,7 +48,22 @@ export function onKey(event, gestures, { what, name }, actions) {
     "-": () => view.zoom(1 / 1.4),
     0: actions.fit,
   };
-  const action = (event.ctrlKey || event.metaKey ? withControl : alone)[key];
+  if (!event.ctrlKey && !event.metaKey) act(event, alone[key]);
+}
+
+/** Undo, redo and save, wherever the focus is. @param {KeyboardEvent} event @param {Send} send @param {() => void} save */
+export function onShortcut(event, send, save) {
+  const focused = /** @type {Element} */ (event.target);
+  /** @param {() => void} action */
+  const afterTyping = (action) => () => (commit(focused), action());
+  const redo = afterTyping(() => send("redo"));
+  /** @type {Record<string, () => void>} */
+  const actions = { z: event.shiftKey ? redo : () => untype(focused) || send("undo"), y: redo, s: afterTyping(save) };
+  if (event.ctrlKey || event.metaKey) act(event, actions[event.key.toLowerCase()]);
+}
+
+/** @param {KeyboardEvent} event @param {(() => void) | undefined} action */
+function act(event, action) {
   if (!action) return;
   event.preventDefault();
   event.stopPropagation();

@@ -4,6 +4,7 @@
 
 const NODE_REACH_PX = 8;
 const LINE_REACH_PX = 7;
+const LAMP = 9; // how far a signal's lamp is drawn ahead of it, and to the right of its line
 
 /** @param {Point} a @param {Point} b */
 export function apart(a, b) {
@@ -42,11 +43,20 @@ export function segmentAt(scene, view, pixels) {
 /** @param {Scene} scene @param {View} view @param {Point} pixels @returns {Subject | undefined} */
 export function subjectAt(scene, view, pixels) {
   const spots = [
-    ...scene.nodes.map(({ name, at }) => ({ what: "node", name, at })),
-    ...scene.bridges.map(({ at }) => ({ what: "bridge", name: at, at })),
+    ...scene.nodes.map(({ name, at }) => ({ what: "node", name, at: view.toPixels(at) })),
+    ...scene.bridges.map(({ at }) => ({ what: "bridge", name: at, at: view.toPixels(at) })),
   ];
-  const reach = Math.min(NODE_REACH_PX, view.stepPx / 3);
-  const spot = closest(spots, ({ at }) => apart(pixels, view.toPixels(at)), reach);
+  const lamps = scene.nodes
+    .filter((node) => node.kind === "signal")
+    .flatMap(({ name, at, toward }) =>
+      toward.map(([ahead]) => {
+        const [[x, y], offset] = [view.toPixels(at), Math.sign(ahead - at[0]) * LAMP * view.symbolPx];
+        return { what: "node", name, at: /** @type {Point} */ ([x + offset, y + offset]) };
+      }),
+    );
+  const spot =
+    closest(spots, ({ at }) => apart(pixels, at), Math.min(NODE_REACH_PX, view.stepPx / 3)) ??
+    closest(lamps, ({ at }) => apart(pixels, at), LAMP * view.symbolPx);
   const link = spot ? undefined : segmentAt(scene, view, pixels)?.link;
   return spot ? { what: spot.what, name: spot.name } : link && { what: "link", name: link.name };
 }

@@ -4,7 +4,9 @@ type Point = [number, number];
 
 interface SceneLink {
   name: string;
+  ends: [string, string];
   points: Point[];
+  length: number;
   track: string;
   platform: boolean;
   arrow: number;
@@ -21,7 +23,8 @@ interface SceneNode {
   toward: Point[];
   colour: string;
   assumed: boolean;
-  loose: boolean;
+  distant: number | null;
+  stop: number | null;
   note: string;
 }
 
@@ -38,9 +41,10 @@ interface Field {
   kind: "text" | "number" | "check" | "choice" | "action";
   value: string | number | boolean | null;
   options: [string, string][];
+  assumed: boolean;
 }
 
-/** A node or a link by its name, a bridge by its point, or the case as a whole. */
+/** A node or a link by its name, a bridge by its point, a type or a scheme, the signalling, or the case. */
 interface Subject {
   what: string;
   name: string | Point | null;
@@ -53,14 +57,22 @@ interface Panel {
   only: boolean;
   undo: boolean;
   redo: boolean;
-  assumed: number;
-  traffic: { name: string; fields: Field[] }[];
+  assumedSignalling: boolean;
+  doubts: string[];
+  assumptions: string[];
+  traffic: { name: string; fields: Field[]; stops: Field[][] }[];
   trafficTitle: string;
   trains: number;
-  message: string;
   path: string;
-  taken: boolean;
+  unsaved: boolean;
+  /** When each copy of unsaved work was left by an earlier editor, in seconds since 1970. */
+  left: number[];
+  /** It counts the commands that have been answered. The rest is the answer to the last. */
   turn: number;
+  message: string;
+  refusal?: string;
+  saved?: string;
+  taken?: string;
 }
 
 interface Finding {
@@ -83,5 +95,6 @@ interface Model {
   send(command: object): void;
 }
 
-type Send = (action: string, values?: object) => void;
+/** `values` may be a function, for what is known only once earlier commands are answered. `from` is the control. */
+type Send = (action: string, values?: object | (() => object), from?: HTMLElement) => void;
 type Attributes = Record<string, string | number | boolean | ((event: any) => void)>;

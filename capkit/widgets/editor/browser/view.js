@@ -1,7 +1,9 @@
 // Zoom and pan. They change one transform, so a large station is not drawn again.
 
-const MARGIN_PX = [80, 25];
+const MARGIN_PX = 25;
 const USUAL_STEP_PX = 32;
+/** @type {Point[]} The corners of what an empty grid shows: room for a small station. */
+const EMPTY_GRID = [[-1, -2], [25, 4]];
 
 export class View {
   /** @param {SVGSVGElement} canvas @param {SVGGElement} world */
@@ -12,7 +14,7 @@ export class View {
     this.grid = [1, 1];
     this.stepPx = USUAL_STEP_PX;
     /** @type {Point} */
-    this.originPx = [45, 6 * USUAL_STEP_PX];
+    this.originPx = [0, 0];
   }
 
   /** A point in steps of the grid with y downward, as it is drawn. @param {Point} point @returns {Point} */
@@ -38,6 +40,11 @@ export class View {
     return [event.clientX - box.left, event.clientY - box.top];
   }
 
+  /** The size of a symbol's unit, in pixels. Symbols keep their size until they would crowd each other. */
+  get symbolPx() {
+    return Math.min(1, this.stepPx / 20);
+  }
+
   /** @returns {Point} */
   middle() {
     return [this.canvas.clientWidth / 2, this.canvas.clientHeight / 2];
@@ -51,8 +58,7 @@ export class View {
     this.world.setAttribute("transform", `translate(${x} ${y}) scale(${step})`);
     this.canvas.style.backgroundPosition = `${x - step / 2}px ${y - step / 2}px`;
     this.canvas.style.backgroundSize = `${step}px ${step}px`;
-    // Symbols keep their size on the screen until they would crowd each other.
-    this.canvas.style.setProperty("--px", String(Math.min(1 / step, 1 / 20)));
+    this.canvas.style.setProperty("--px", String(this.symbolPx / step));
     this.canvas.style.setProperty("--text", String(Math.min(1 / step, 1 / 11)));
     this.canvas.classList.toggle("near", step >= 44);
     this.canvas.classList.toggle("far", step < 14);
@@ -66,14 +72,14 @@ export class View {
     this.pan(about[0] - x, about[1] - y);
   }
 
-  /** @param {Point[]} points */
-  fit(points) {
-    if (!points.length || !this.canvas.clientWidth) return this.pan(0, 0);
-    const drawn = points.map((point) => this.drawn(point));
+  /** @param {Point[]} points @param {number[]} labelsPx The room for labels, to the left and to the right. */
+  fit(points, [left, right]) {
+    if (!this.canvas.clientWidth) return this.pan(0, 0);
+    const drawn = (points.length ? points : EMPTY_GRID).map((point) => this.drawn(point));
     const [low, high] = [Math.min, Math.max].map((end) => [0, 1].map((i) => end(...drawn.map((p) => p[i]))));
-    const room = this.middle().map((half, i) => (2 * (half - MARGIN_PX[i])) / (high[i] - low[i]));
+    const room = this.middle().map((half, i) => (2 * (half - MARGIN_PX) - (i ? 0 : left + right)) / (high[i] - low[i]));
     this.stepPx = Math.max(0.5, Math.min(...room, 1.25 * USUAL_STEP_PX));
-    this.originPx = [(-this.stepPx * (low[0] + high[0])) / 2, (-this.stepPx * (low[1] + high[1])) / 2];
+    this.originPx = [(left - right - this.stepPx * (low[0] + high[0])) / 2, (-this.stepPx * (low[1] + high[1])) / 2];
     this.pan(...this.middle());
   }
 
