@@ -4,6 +4,7 @@ A train takes one path through the layers of its kind. No two trains hold a cell
 """
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -126,6 +127,15 @@ class Problem:
             links = in_turn(events, chain.least, chain.most, self.cyclic and not chain.at_entry)
             found += [rule._replace(at_entry=chain.at_entry) for rule in links]
         return found
+
+    @cached_property
+    def period_range(self) -> tuple[int, int]:
+        """The least and the greatest period that the intervals of regular services add up to."""
+        rings = [(len(chain.trains), chain.least, chain.most) for chain in self.chains if not chain.at_entry]
+        sizes = Counter(id(rule.source) for rule in self.rules if not rule.wraps)
+        rings += [(sizes[id(rule.source)], rule.least, rule.most) for rule in self.rules if rule.laps]
+        least = max([1, *(trains * least for trains, least, _ in rings)])
+        return least, min([NEVER, *(trains * most for trains, _, most in rings)])
 
     @cached_property
     def samples(self) -> list[Sequence[Alternative]]:

@@ -127,7 +127,9 @@ def fits_in_two_periods(case, buffer_s):
             held += [(cell, second_s + period_s) for cell, second_s in _seconds_held(case, second, buffer_s)]
             if len(folded := {(cell, second_s % (2 * period_s)) for cell, second_s in held}) == len(held):
                 later = [
-                    r._replace(train=f"{train}+", arrival_s=r.arrival_s + period_s, departure_s=r.departure_s + period_s)
+                    r._replace(
+                        train=f"{train}+", arrival_s=r.arrival_s + period_s, departure_s=r.departure_s + period_s
+                    )
                     for r in second
                 ]
                 options[-1].append((_mask(folded, bits), first + later))
@@ -141,9 +143,14 @@ def fits_in_two_periods(case, buffer_s):
 def keeps_rules(case, rows):
     """A quick look at minutes and intervals, before the checker's slow one."""
     for traffic in case.traffic:
-        times = sorted({r.train: r.arrival_s for r in rows[::-1] if r.type == traffic.type and "+" not in r.train}.values())
+        times = sorted(
+            {r.train: r.arrival_s for r in rows[::-1] if r.type == traffic.type and "+" not in r.train}.values()
+        )
         half = case.period_s // 2
-        if traffic.at_s is not None and min(abs((t - traffic.at_s + half) % case.period_s - half) for t in times) > traffic.tolerance_s:
+        if (
+            traffic.at_s is not None
+            and min(abs((t - traffic.at_s + half) % case.period_s - half) for t in times) > traffic.tolerance_s
+        ):
             return False
         if traffic.every_s and len(times) == 2 and abs(times[1] - times[0] - half) > traffic.tolerance_s:
             return False

@@ -85,6 +85,7 @@ def test_minutes_and_relations_are_kept(cyclic):
     )
     model = capkit.station_model(case, cyclic=cyclic, horizon_s=3600)
     model.objective.deactivate()
+    model.hour = pyo.Constraint(expr=model.span == 3600)
     model.gap = pyo.Objective(expr=model.departure_s["B-1"])
     result = capkit.solve_model(model)
     assert (result.value, result.status) == (600 + 60 + 300 + 60, "optimal")

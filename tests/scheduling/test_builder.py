@@ -37,7 +37,9 @@ def test_a_path_holds_what_the_checker_sees_in_its_rows():
             for choice, path in enumerate(paths):
                 at = list(accumulate((rng.randint(low, min(high, low + 5)) for low, high in path.waits), initial=20))
                 rows = rows_by_train(alone.timetable(Solution(np.array([choice]), np.array([at]), 0)))
-                seen = [(h.cell, int(max(h.start_s, -FOREVER)), int(min(h.end_s, FOREVER))) for h in all_holds(case, rows)]
+                seen = [
+                    (h.cell, int(max(h.start_s, -FOREVER)), int(min(h.end_s, FOREVER))) for h in all_holds(case, rows)
+                ]
                 own = [(mapped.problem.cells[h.cell], at[h.first] + h.start, at[h.last] + h.end) for h in path.holds]
                 assert seconds(own) == seconds(seen), case.name
                 compared += 1

@@ -99,7 +99,10 @@ def test_counted_work_gives_one_answer_on_one_worker_and_on_two(study, bdd):
 def test_barred_ranges_are_joined_only_where_they_overlap():
     table = barred([[(0, 0, 10), (1, 5, 20), (2, 100, 110)], [(0, 0, 10), (1, 0, 10), (2, 0, 10)]], borders={2})
     rows = slice(*table.first[1:3])
-    assert sorted(zip(table.low[rows], table.high[rows], table.buffered[rows], strict=True)) == [(-10, 20, 1), (90, 110, 0)]
+    assert sorted(zip(table.low[rows], table.high[rows], table.buffered[rows], strict=True)) == [
+        (-10, 20, 1),
+        (90, 110, 0),
+    ]
 
 
 @lean_kernel

@@ -50,8 +50,18 @@ def station_model(
     """The problem that `compress` solves, as a Pyomo model. Add linear constraints, then call `solve_model`.
 
     It has `trains`, `arrival_s[train]`, `departure_s[train]`, `on_track[train, track]`, `on_route[train, route]` and
-    `span`, the occupation or the period. "IC-2" is the second train of type IC to arrive. No timetable longer than
-    `horizon_s` is considered. Portions that split and join are one of the `trains`, under the first one's name.
+    `span`, the occupation or the period. "IC-2" is the second train of type IC to arrive. Portions that split and join
+    are one of the `trains`, under the first one's name.
+
+    Args:
+        case: A station case: a folder, a workbook, an example's name or a loaded case.
+        scheme: By default the case's first.
+        release: "sectional" or "route". By default the case's.
+        objective: "occupation", "ends" or "begins-and-ends".
+        cyclic: Whether the timetable repeats, each train on one track. By default, if the case has a period.
+        buffer_s: The least time between two trains' holds of a cell.
+        fixed_times: False sets the case's intervals, clock minutes, relations and windows aside.
+        horizon_s: No longer timetable is considered.
     """
     whole = load_station(case)
     if whole.trains > _MOST_TRAINS:

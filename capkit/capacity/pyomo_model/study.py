@@ -1,8 +1,7 @@
 """Solve a station's Pyomo model, with whatever a user has added, to a checked timetable and a proven bound."""
 
-import math
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
+from functools import partial
 from typing import Any
 
 import pyomo.environ as pyo
@@ -13,6 +12,7 @@ from capkit.capacity.pyomo_model.model import Origin
 from capkit.core import highs
 from capkit.core.budget import Budget, Progress
 from capkit.core.errors import InputError, RejectedTimetable
+from capkit.core.workers import together
 from capkit.scheduling.bounds.load import round_up
 from capkit.scheduling.models.disjunctive import loaded_solution
 from capkit.station.checker import objective_value, violations
@@ -33,6 +33,13 @@ def solve_model(
 
     The timetable passes the station's checker and every constraint of the model. `value` and `bound` are those of the
     model's active objective. Ctrl-C returns the best so far.
+
+    Args:
+        model: From `station_model`, with any linear constraints and objective of your own.
+        time_limit: Seconds to solve for. With none, a fixed amount of work is done, which reproduces.
+        effort: A factor on that fixed work.
+        seed: The seed of the search.
+        progress: Whether to show a progress bar. By default, only in a terminal or a live notebook.
     """
     budget = Budget(time_limit, seed, effort)
     origin = getattr(model, "origin", None)
@@ -81,13 +88,9 @@ def _one_linear_objective(model: pyo.ConcreteModel) -> Any:
 
 def _on_highs(model: pyo.ConcreteModel, budget: Budget, progress: bool | None) -> highs.Outcome:
     options: dict[str, Any] = {"mip_feasibility_tolerance": 1e-8}  # a big M multiplies it
-    with Progress("Solving the model", progress) as bar, ThreadPoolExecutor(1) as pool:
-        solving = pool.submit(highs.solve, model, budget, warm_start=True, most_nodes=_NODES, options=options)
-        while not solving.done():
-            with budget.catching_interrupt():
-                wait([solving], timeout=0.2)
-                bar.update(budget.elapsed_s() / (budget.time_limit or math.inf))
-    return solving.result()
+    solve = partial(highs.solve, model, budget, warm_start=True, most_nodes=_NODES, options=options)
+    with Progress("Solving the model", progress) as bar:
+        return together([solve], budget, lambda: bar.update(budget.used(0)))[0]
 
 
 def _broken_constraints(model: pyo.ConcreteModel) -> Iterator[str]:

@@ -185,7 +185,6 @@ class LoadBound:
 
     def _a_period(self, bound: float) -> int:
         """From a bound on all periods together. Regular services limit the period from both sides."""
-        chains = self._problem.chains if self._problem.cyclic else ()
-        least = [len(chain.trains) * chain.least for chain in chains]
-        value = max([round_up(bound / self._problem.periods, self._unit), *least])
-        return NEVER if bound >= NEVER or any(value > len(c.trains) * c.most for c in chains) else value
+        least, most = self._problem.period_range if self._problem.cyclic else (0, NEVER)
+        value = max(least, round_up(bound / self._problem.periods, self._unit))
+        return NEVER if bound >= NEVER or value > most else value

@@ -32,7 +32,7 @@ def listable(problem: Problem) -> Problem:
             origins += [number] * len(later)
     if len(kinds) == len(problem.kinds):
         return problem
-    return replace(problem, kinds=tuple(kinds), trains=tuple(trains), rules=(), services=(), origins=tuple(origins))
+    return replace(problem, kinds=tuple(kinds), trains=tuple(trains), services=(), origins=tuple(origins))
 
 
 def _pieces(kind: Layers) -> Iterator[tuple[Alternative, ...]]:

@@ -252,7 +252,9 @@ def _longest_paths(net: Arrays, walk: Walk, orders: Orders, old_period: int, per
                 time = orders.before[train * width + event] * period // old_period // step * step
             walk.time[train, event], orders.came_by[train * width + event] = time, NOBODY
     times[clock], orders.came_by[clock] = 0, NOBODY
-    latest = state.target + state.longest if state.goal == MAKESPAN else 4 * FAR
+    latest = FAR // 2  # beyond which a train could only be waiting for one that stays for good
+    if state.goal == MAKESPAN:
+        latest = min(latest, state.target + state.longest)
     while True:
         is_raised = False
         for number in range(state.arcs):

@@ -2,7 +2,6 @@
 
 import math
 from collections import defaultdict
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -72,9 +71,7 @@ class GeneralSearch:
             self._weight = weights.mean() * self._walk.trains["events"][:-1].mean()
         self._longest = FAR
         if problem.objective == "period":
-            laps = [chain for chain in problem.chains if not chain.at_entry]
-            state["shortest_period"] = max([1, *(len(chain.trains) * chain.least for chain in laps)])
-            self._longest = min([FAR, *(len(chain.trains) * chain.most for chain in laps)])
+            state["shortest_period"], self._longest = problem.period_range[0], min(FAR, problem.period_range[1])
         state["longest_span"] = _NO_VALUE if problem.objective == "sum" else self._longest
         self.aim(enough, worst)
         self.scatter()
@@ -121,10 +118,13 @@ class GeneralSearch:
             last_s = int(times[known].max()) + 2 * problem.reach + 1
             self._set_span(2 * last_s if problem.objective == "sum" else last_s)
         period = self._state["period"]
+        for rule in problem.all_rules if period else ():
+            # Trains that follow each other at an interval are brought into the same round of the clock.
+            if rule.event != CLOCK and not (rule.wraps or rule.laps or rule.at_entry):
+                late_s = self._time_of(rule.others[0]) - self._time_of(rule.event) - (rule.least + rule.most) // 2
+                walk.time[rule.others[0].train] -= (late_s + period // 2) // period * period
         for service in problem.services:
             first, *others = _in_all_periods(problem, service.trains)
-            for ahead, behind in pairwise(service.trains) if period else ():
-                walk.time[behind] -= (walk.time[behind, 0] - walk.time[ahead, 0]) // period * period
             if (
                 others
                 and (service.same_dwell or service.one_platform)
@@ -137,6 +137,10 @@ class GeneralSearch:
         walk.trains["rank"][known], walk.trains["lifted"][known], self._state["placed"] = 0, 0, len(known)
         walk.trains["frozen"][:frozen] = 1
         self._is_new = True
+
+    def _time_of(self, event: Event) -> int:
+        slots = self._network.arrays.moves["slot"].take(self._walk.move[event.train], mode="clip")
+        return int(self._walk.time[event.train, np.argmax(slots == event.slot)])
 
     def _are_alike(self, own: list[int], sketch: Solution) -> bool:
         """Whether a service's trains share all that they must."""
@@ -263,8 +267,6 @@ class GeneralSearch:
             # A train with a window stays in its own period, and so must those that follow it at an interval.
             period, tied = (problem.period or value) * problem.periods, _tied_to_the_clock(problem)
             laps = times[:, :1] // period
-            for chain in problem.chains:
-                laps[list(chain.trains)] = laps[chain.trains[0]]
             laps[tied] = 0
             times -= laps * period
         return Solution(choices, np.where(is_event, times, 0), value)
