@@ -124,7 +124,11 @@ def keeps_the_problem(problem, solution, period_s):
         waits = all(least <= times[n + 1] - times[n] <= most for n, (least, most) in enumerate(way.waits))
         if choice < 0 or not waits or not (period_s or all(map(int.__ge__, times, way.leads, strict=False))):
             return False
-        held.append([(hold.cell, times[hold.first] + hold.start, times[hold.last] + hold.end) for hold in way.holds])
+        by_portion = {}
+        for number, hold in enumerate(way.holds):
+            span = hold.cell, times[hold.first] + hold.start, times[hold.last] + hold.end
+            by_portion.setdefault(way.portion_of(number), []).append(span)
+        held += by_portion.values()
     return not any(
         cell == other and start < until + shift and since + shift < end
         for shift in ([lap * period_s for lap in range(-4, 5)] if period_s else [0])

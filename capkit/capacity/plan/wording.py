@@ -12,7 +12,7 @@ OPTIONS = {
 def minute(time_s: float) -> str:
     """A time within the period: .07, .07:30 or .75."""
     minutes, seconds = divmod(round(time_s), 60)
-    return f".{minutes:02}" + f":{seconds:02}" * bool(seconds)
+    return f".{minutes:02}:{seconds:02}" if seconds else f".{minutes:02}"
 
 
 def length(time_s: float) -> str:

@@ -63,7 +63,8 @@ def even_flows(rows: Rows, proven: list[Row]) -> Floats:
         weights = (loads / max(loads.max(), 1e-9)) ** _EVENNESS
         dearness = weights @ usage
         costs += dearness / np.maximum(np.maximum.reduceat(dearness, firsts), 1e-9)[rows.kind_of] / 2
-        mean += flows * (2 * turn >= _EVENING_TURNS)
+        if 2 * turn >= _EVENING_TURNS:
+            mean += flows
     return mean / (_EVENING_TURNS // 2)
 
 

@@ -159,7 +159,9 @@ def time_laps(lanes: Lanes, states: States, cycles: Cycles, laps: Floats, real: 
         for place in range(3 * warm):
             if _wait_for(lanes, real, moves[place % length]) == BARRED:
                 break
-            clock += _step(lanes, real, moves[place % length], real) * (place >= warm)
+            taken = _step(lanes, real, moves[place % length], real)
+            if place >= warm:
+                clock += taken
         else:
             lap_row[-1] = clock * length / (2 * warm)
 

@@ -17,6 +17,7 @@ from capkit.core.errors import RejectedTimetable
 from capkit.core.workers import together
 from capkit.timetables.repair import packed
 from capkit.timetables.repair.packed import NONE, USUAL_MOVE_S, Day, Ints, Plan, changes, rank, running, seconds
+from capkit.timetables.repair.proof.cores import interrupt_expired
 from capkit.timetables.repair.proof.polishing import Polisher
 from capkit.timetables.repair.proof.windows import Windows
 from capkit.timetables.repair.search.ejection import improve, settle
@@ -86,10 +87,11 @@ class _Run:
 
     def search_and_prove(self) -> None:
         day, windows = self.day, self.windows
-        unit = max(day.step, day.step * (day.columns - 1) / 12, USUAL_MOVE_S * (day.columns == 1))
-        for part in self._rounds(_FIRST_ROUNDS * (not windows.is_small) * (1 + 2 * self.budget.timed), _FIRST_SHARE):
+        unit = max(day.step, day.step * (day.columns - 1) / 12, USUAL_MOVE_S if day.columns == 1 else 0)
+        first_rounds = 3 * _FIRST_ROUNDS if self.budget.timed else _FIRST_ROUNDS
+        for part in self._rounds(0 if windows.is_small else first_rounds, _FIRST_SHARE):
             self._together(self._in_halves(day, self.plan, windows.open_trains(self.plan), unit, part))
-        for part in self._rounds(_EXTRA_ROUNDS * (not windows.is_small), _FIRST_SHARE):
+        for part in self._rounds(0 if windows.is_small else _EXTRA_ROUNDS, _FIRST_SHARE):
             if not 0 < len(lost := np.flatnonzero(~running(day, self.plan))) <= _FEW_DROPPED * len(day.fixed):
                 break
             self._together(self._in_halves(day, self.plan, lost, unit, part))
@@ -109,7 +111,7 @@ class _Run:
                 continue
             proven = windows.drops.bound, windows.moves.bound
             self._together([mend, partial(self._work, proofs, part)])
-            idle_rounds = (idle_rounds + 1) * (proven == (windows.drops.bound, windows.moves.bound))
+            idle_rounds = idle_rounds + 1 if proven == (windows.drops.bound, windows.moves.bound) else 0
             self.plan = min(polisher.plan, windows.plan, key=partial(rank, day))
 
     def tidy(self) -> None:
@@ -120,7 +122,7 @@ class _Run:
             self.plan = windows.plan
         at_these_times = packed.pinned(day, self.plan)
         plan = Plan(self.plan.way, np.zeros_like(self.plan.column))
-        for part in self._rounds(_TIDYING_ROUNDS * (1 + 3 * self.budget.timed), 1.0):
+        for part in self._rounds(4 * _TIDYING_ROUNDS if self.budget.timed else _TIDYING_ROUNDS, 1.0):
             starts = np.unique(day.events["train"][changes(day, plan) > 0])
             self._together(self._in_halves(at_these_times, plan, starts, USUAL_MOVE_S, part))
 
@@ -136,7 +138,8 @@ class _Run:
         """Two searches of one plan. Neither changes a train that the other could meet."""
         if not len(starts):
             return []
-        later = self.everyone >= starts[int(len(starts) * self.random.uniform(0.4, 0.6))] * (not self.windows.is_small)
+        middle = starts[int(len(starts) * self.random.uniform(0.4, 0.6))]
+        later = self.everyone >= (0 if self.windows.is_small else middle)
         earlier = ~later
         earlier[day.neighbours[np.repeat(later, np.diff(day.first_neighbour)), 0]] = False
         tied = day.ties["other"][np.repeat(later[day.events["train"]], np.diff(day.first_tie))]
@@ -168,6 +171,13 @@ class _Run:
     def _together(self, jobs: list[Job]) -> None:
         _, dropped, value, _ = rank(self.day, self.plan)
         self._may_run_more = dropped > self.windows.drops.bound
-        text = f"{dropped:,} dropped, " * bool(dropped) + f"{value:,} s, bound {self.windows.bounds(self.plan)[1]:,} s"
+        text = f"{value:,} s, bound {self.windows.bounds(self.plan)[1]:,} s"
+        if dropped:
+            text = f"{dropped:,} dropped, {text}"
         rounds = (_FIRST_ROUNDS + _PROVING_ROUNDS + _TIDYING_ROUNDS) * max(1.0, self.budget.effort)
-        together(jobs, self.budget, lambda: self.progress.update(self.budget.used(self.rounds_done / rounds), text))
+
+        def watch() -> None:
+            interrupt_expired()
+            self.progress.update(self.budget.used(self.rounds_done / rounds), text)
+
+        together(jobs, self.budget, watch)

@@ -19,9 +19,9 @@ from capkit.scheduling.search.general.walk import BEST, NOBODY, WEIGHTS, Orders,
 
 _GOALS = {"makespan": arrays.MAKESPAN, "period": arrays.PERIOD, "buffer": arrays.BUFFER, "sum": arrays.SUM}
 _NO_VALUE = 2**62
-_ROOM, _MORE_ROOM = 1.6, 1.15  # the first span over the least, and its growth while the trains do not fit
+_ROOM, _MORE_ROOM = 1.15, 1.1  # the first span over the least, and its growth while the trains do not fit
 _MOST_ROOM = 200  # beyond this, more room is not what the trains lack
-_ROUNDS_OF_ROOM = 3_000  # the work for each train and event before the span grows
+_ROUNDS_OF_ROOM = 8_000  # the work for each event before the span grows
 _EVENNESS, _LOAD_MEMORY = 8, 0.9  # a cell's price goes with this power of its load, which is averaged over the calls
 _NOISES = 4096
 
@@ -93,7 +93,7 @@ class GeneralSearch:
         walk.weights[:], walk.rules["weight"] = 0, 0
         due = max([0, *(rule.least for rule in problem.all_rules if rule.event == CLOCK and not problem.cyclic)])
         is_span = problem.objective in ("makespan", "period")
-        self._least_span = max(due + self._least_load_s(), self._state["enough"] if is_span else 0)
+        self._least_span = self._state["enough"] if is_span and self._state["enough"] else due + self._least_load_s()
         self._set_span(_ROOM * self._least_span)
 
     def take(self, sketch: Solution, frozen: int = 0) -> None:
@@ -168,13 +168,13 @@ class GeneralSearch:
         state["cut"] = scale_s * (settings.cut * (1 - done) + settings.last_cut * done)
         state["heat"] = scale_s * settings.heat * (1 - done) * self._weight
         while True:
-            is_open = state["target"] >= self._longest and self._problem.objective != "buffer" and not state["found"]
-            piece = min(until - self.work, _ROUNDS_OF_ROOM * self.events if is_open else math.inf)
-            self._run(math.ceil(piece))
-            if state["found"] > found or self.work >= until or not is_open:
+            needs_room = state["target"] >= self._longest and self._problem.objective != "buffer" and not state["found"]
+            if needs_room and work and self.work >= self._grow_at:
+                is_too_wide = state["span"] > _MOST_ROOM * self._least_span
+                self._set_span(self._least_span if is_too_wide else _MORE_ROOM * state["span"] + 1)
+            self._run(max(0, math.ceil((min(until, self._grow_at) if needs_room else until) - self.work)))
+            if state["found"] > found or self.work >= until:
                 break
-            is_too_wide = state["span"] > _MOST_ROOM * self._least_span
-            self._set_span(self._least_span if is_too_wide else _MORE_ROOM * state["span"] + 1)
         if work:
             self._update_prices()
         return self._best() if state["found"] > found else None
@@ -182,8 +182,9 @@ class GeneralSearch:
     def first(self, sketch: Solution | None, work: float) -> Solution | None:
         """The first timetable that it finds within so much work."""
         found = None if sketch is None else self.retimed(sketch)
+        piece = _ROUNDS_OF_ROOM * self.events
         while found is None and self.work < work:
-            found = self.search(_ROUNDS_OF_ROOM * self.events)
+            found = self.search(piece)
         return found
 
     @property
@@ -233,6 +234,7 @@ class GeneralSearch:
             free = self._walk.trains["first_link"] == self._walk.trains["end_link"]
             firsts = self._walk.time[free, :1]
             self._walk.time[free] += (firsts * span // state["span"] - firsts) // state["unit"] * state["unit"]
+        self._grow_at = self.work + _ROUNDS_OF_ROOM * self.events
         state["span"], state["period"], self._is_new = span, span * problem.periods if problem.cyclic else 0, True
 
     def _least_load_s(self) -> float:

@@ -87,7 +87,8 @@ class Prover:
                 for wish in core:
                     items.merge(item_of[wish], item_of[core[0]])
                 wishes -= Counter(dict.fromkeys(core, cost))
-                waiting += [(core, cost)] * (len(core) > 1)
+                if len(core) > 1:
+                    waiting.append((core, cost))
                 last_core_at = self.work
             elif met is None or not self.model.forbid_clashes():
                 if met:
@@ -123,8 +124,12 @@ class Prover:
         while (left := stop - self.work) > 0 and not self.budget.expired():
             self._calls += 1 + len(wishes) // 100
             self.model.solver.prop_budget(int(min(_LONG_CALL, left)) + 1)
-            # Only so does it let go of the interpreter lock, and leave Ctrl-C alone.
-            met: bool | None = self.model.solver.solve_limited(wishes, expect_interrupt=True)
+            _solving.add(self)
+            try:
+                # Only so does it let go of the interpreter lock, and leave Ctrl-C alone.
+                met: bool | None = self.model.solver.solve_limited(wishes, expect_interrupt=True)
+            finally:
+                _solving.discard(self)
             if met is not None:
                 return met
         return None
@@ -142,6 +147,16 @@ class Prover:
             else:
                 place += 1
         return core
+
+
+_solving: set[Prover] = set()
+
+
+def interrupt_expired() -> None:
+    """Stop the solvers whose budget has ended. One may overshoot its count of work many times over."""
+    for prover in _solving.copy():
+        if prover.budget.expired():
+            prover.model.solver.interrupt()
 
 
 def all_run(model: Model) -> Iterator[Wish]:

@@ -114,14 +114,16 @@ def _do(
 ) -> int:
     """One way in for all tasks, since each kernel would compile the same large parts again."""
     done = 0
-    while task == _IMPROVE and done < work:
-        train, done = trains[below(room.random, len(trains))], done + 100
-        if _cost(day, plan, train):
-            if uniform(room.random) < _BESIDE:
-                train = (train + below(room.random, 2 * _REACH + 1) - _REACH) % len(free)
-            if free[train]:
-                done += _chain(day, plan, room, train, free, unit)
-    for train in trains[: len(trains) * (task != _IMPROVE)]:
+    if task == _IMPROVE:
+        while done < work:
+            train, done = trains[below(room.random, len(trains))], done + 100
+            if _cost(day, plan, train):
+                if uniform(room.random) < _BESIDE:
+                    train = (train + below(room.random, 2 * _REACH + 1) - _REACH) % len(free)
+                if free[train]:
+                    done += _chain(day, plan, room, train, free, unit)
+        return done
+    for train in trains:
         before = _cost(day, plan, train)
         if task != _LIST:
             _keep(day, plan, room, train, False)
