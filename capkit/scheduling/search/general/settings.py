@@ -19,9 +19,10 @@ class Settings(NamedTuple):
     margin: float = 2.5  # trains that are farther apart get their order in a retiming only if they come to clash
     pause: float = 1.5  # looks for each train between two retimings
     cut: float = 0.5  # from the span, once the trains fit
+    trains_a_cut: float = 1000.0  # a long day is cut at several places at once
     last_cut: float = 0.1  # the same, at the end of the search
     patience: float = 2500.0  # the looks after which a cut is undone, and another tried
-    lateness: float = 0.15  # for a sum: the cost of a train's second, against a second of overlap
+    lateness: float = 1.0  # for a sum: the cost of a train's second, against a second of overlap
     heat: float = 0.1  # by how much a worse timetable is kept. It falls to nothing
 
 
@@ -40,5 +41,6 @@ PATIENT = Settings(
     last_cut=0.3,
     patience=5000.0,
     heat=0.2,
+    lateness=0.5,
 )
 FOR_BUFFERS = RESTLESS._replace(load_price=0.0), PATIENT._replace(load_price=1.0)
