@@ -48,13 +48,22 @@ def _row(name: str, case: Case, cyclic: bool, limit_s: float | None) -> dict[str
     return row | {"CP-SAT (s)": peer_s, "CP-SAT value": peer_value, "CP-SAT bound": peer_bound}
 
 
-def _liverpool_street() -> list[Run]:
-    folder = PUBLIC / "liverpool-street"
-    if not folder.exists():
+def day_and_peak(name: str) -> tuple[Case, Case]:
+    """Of a public station."""
+    day, counts = capkit.load(PUBLIC / name), pd.read_csv(PUBLIC / name / "peak-traffic.csv", index_col="type")["count"]
+    return day, day.with_traffic({traffic.type: int(counts.get(traffic.type, 0)) for traffic in day.traffic})
+
+
+def _public() -> list[Run]:
+    if not PUBLIC.exists():
         return []
-    day, counts = capkit.load(folder), pd.read_csv(folder / "peak-traffic.csv", index_col="type")["count"]
-    peak = day.with_traffic({traffic.type: int(counts.get(traffic.type, 0)) for traffic in day.traffic})
-    return [*(("Peak hour", peak, True, limit_s) for limit_s in (1, 10, 60)), ("Day", day, False, 60)]
+    (day, peak), (gretz, its_peak) = day_and_peak("liverpool-street"), day_and_peak("gretz")
+    return [
+        *(("Liverpool Street's peak", peak, True, limit_s) for limit_s in (10, 60)),
+        ("Liverpool Street's day", day, False, 60),
+        ("Gretz's morning", gretz, False, 10),
+        ("Gretz's peak", its_peak, True, 10),
+    ]
 
 
 def _made_up() -> list[Run]:
@@ -66,7 +75,7 @@ def _made_up() -> list[Run]:
         ("bdd-turnback S1, 40% turn-backs", turnback.with_traffic(mix), False, None),
         ("Terminus with a single lead", stations.single_lead(), True, None),
         ("Passing loop on a single line", stations.passing_loop(), False, None),
-        ("Generated stub terminal of 6 tracks", stub_terminal(6, trains=40), True, None),
+        ("Generated stub terminal of 6 tracks", stub_terminal(6, trains=40), True, 10),
         ("Generated through station of 4 tracks", through_station(4, trains=36), True, None),
     ]
 
@@ -80,8 +89,8 @@ def run(quick: bool) -> Iterator[Table]:
     gain = capkit.compare(neustadt, neustadt.schemes[:2], cyclic=True, time_limit=1 if quick else None).summary()
     note = f"The flyover's gain is proven to lie between {gain['gain_low']:.1%} and {gain['gain_high']:.1%}."
     yield Table("Neustadt without its intervals", found, note)
-    found = rows(_liverpool_street())
-    yield Table("Liverpool Street", found, "" if found else "Skipped: the public data is not here.")
+    found = rows(_public())
+    yield Table("Public stations", found, "" if found else "Skipped: the public data is not here.")
     yield Table(
         "Made-up stations",
         rows(_made_up()),

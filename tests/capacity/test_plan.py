@@ -80,13 +80,16 @@ def test_compress_stretches_a_day_just_as_far_as_its_rules_ask():
     assert capkit.compress(case, effort=0.05).value == 1000 + 60 + 500 + 60 + 30
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_compress_keeps_rules_beside_windows_and_standing_trains(seed):
-    rng, case = random.Random(seed), random_station(seed, cyclic=seed % 3 == 0)
-    free = [traffic.type for traffic in case.traffic if traffic.type != "B"] or ["A"]
-    relation = Relation(free[0], rng.choice(EVENTS), free[-1], rng.choice(EVENTS), 3, 40)
-    mix = tuple(replace(t, at_s=9, tolerance_s=2) if t.type == free[-1] else t for t in case.traffic)
-    case = replace(case, traffic=mix, relations=(relation,))
-    result = capkit.compress(case, cyclic=seed % 3 == 0, buffer_s=seed % 2, effort=0.01)
-    if result.timetable is not None:
-        assert not violations(case, result.timetable, period_s=result.period_s, buffer_s=seed % 2, whole_mix=True)
+def test_compress_keeps_rules_beside_windows_and_standing_trains():
+    found = 0
+    for seed in range(12):
+        rng, case = random.Random(seed), random_station(seed, cyclic=seed % 3 == 0)
+        free = [traffic.type for traffic in case.traffic if traffic.type != "B"] or ["A"]
+        relation = Relation(free[0], rng.choice(EVENTS), free[-1], rng.choice(EVENTS), 3, 40)
+        mix = tuple(replace(t, at_s=9, tolerance_s=2) if t.type == free[-1] else t for t in case.traffic)
+        case = replace(case, traffic=mix, relations=(relation,))
+        result = capkit.compress(case, cyclic=seed % 3 == 0, buffer_s=seed % 2, effort=0.01)
+        if result.timetable is not None:
+            assert not violations(case, result.timetable, period_s=result.period_s, buffer_s=seed % 2, whole_mix=True)
+            found += 1
+    assert found >= 9

@@ -33,10 +33,9 @@ def _fade_weights(walk: Walk) -> None:
 
 @inlined
 def _cut_span(walk: Walk, cut: float) -> None:
-    """Take some time out at a few places, evenly spread from a random one. Trains that rules tie down stay where they are."""
+    """Take some time out at a random place. Trains that rules tie down stay where they are."""
     state = walk.state[0]
-    places = 1 + int(len(walk.order) / state.trains_a_cut * uniform(walk.random))
-    whole = places * max(1, int(cut / state.unit + uniform(walk.random))) * state.unit
+    whole = max(1, int(cut / state.unit + uniform(walk.random))) * state.unit
     state.span = max(state.kept_value - whole, state.enough, state.shortest_period)
     at, old_span = below(walk.random, state.kept_value), state.kept_value
     old_period = old_span * state.periods
@@ -44,8 +43,7 @@ def _cut_span(walk: Walk, cut: float) -> None:
         own = walk.trains[train]
         if own.first_link == own.end_link:
             phase = walk.time[train, 0] % old_period if state.period else walk.time[train, 0]
-            passed = (phase * places - at) // old_span + 1
-            shift = walk.time[train, 0] - phase + (old_span - state.span) // places * passed
+            shift = walk.time[train, 0] - phase + (old_span - state.span) * ((phase - at) // old_span + 1)
             for event in range(own.events):
                 walk.time[train, event] -= shift
     if state.period:

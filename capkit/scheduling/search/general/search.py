@@ -60,7 +60,7 @@ class GeneralSearch:
         state["goal"], state["step"], state["fade"] = _GOALS[problem.objective], problem.step, 1
         state["periods"] = problem.periods
         state["unit"] = problem.step if problem.objective == "buffer" else problem.unit
-        for name in ("growth", "decay", "jumps", "bystanders", "pause", "patience", "trains_a_cut"):
+        for name in ("growth", "decay", "jumps", "bystanders", "pause", "patience"):
             state[name] = getattr(settings, name)
         for name in ("clash", "noise", "nearly", "margin"):
             state[name] = getattr(settings, name) * scale_s

@@ -24,7 +24,7 @@ STATE = record(
     "goal span period periods buffer step unit shortest_period target enough value best kept_value found "
     "placed longest arcs work looks retime_at asked_at longest_span",
     floats="fade clash growth decay noise look_step margin jumps bystanders nearly pause cut lateness heat "
-    "patience boost trains_a_cut",
+    "patience boost",
 )
 # Nothing is held before `begin` or after `end`. `key` is `begin` on the clock face, and `rank` its place in `order`.
 # Its `twins` are a service too: the trains that have its times in each span.
