@@ -145,6 +145,16 @@ def test_a_track_that_differs_between_schemes_gets_a_name_in_each():
     assert session.now.draft.links[session.now.selected[1]].track == "1'"
 
 
+def test_a_line_for_all_schemes_joins_the_link_that_each_has_there():
+    session = only("flyover")
+    session.put("joint", "jE-J1", (19.5, 0))
+    session.view(only=False)
+    session.draw([(18.5, 0), (20.5, 3)])
+    for scheme in ("flat", "flyover"):
+        assert review(session.now.case, scheme).faults == ()
+        assert kinds(session, "switch", scheme=scheme)[0] == kinds(only(scheme), "switch", scheme=scheme)[0] + 2
+
+
 def test_assumed_traffic_does_not_follow_a_change_to_one_scheme():
     session = drawn(LINE, LOOP)
     types = session.now.case.train_types

@@ -3,6 +3,7 @@ from dataclasses import replace
 import pytest
 
 import capkit
+from capkit.widgets.editor.solving import Follower
 
 
 @pytest.fixture
@@ -53,12 +54,12 @@ def select(editor, what, name):
     return editor._panel["form"]
 
 
-@pytest.mark.parametrize("name", ["saved", "saved.xlsx"])
-def test_an_import_s_reasons_and_doubts_show_and_are_saved(opened, public, name):
+def test_an_import_s_reasons_and_doubts_show_and_are_saved(opened, public, monkeypatch):
+    monkeypatch.setattr(Follower, "start", lambda _: None)  # no answer is needed
     first = opened(capkit.read_layout(public / "osm" / "helsinki_rail.osm"))
     buffer = next(node["name"] for node in first._scene["nodes"] if node["assumed"] and node["kind"] == "buffer")
     first.handle("set", what="node", name=buffer, key="name", value="stop")
-    editor = opened(first.save(name))
+    editor = opened(opened(first.save("folder")).save("book.xlsx"))
     assert "no buffer stop" in select(editor, "node", "stop")["note"]
     assert "export a larger area" in editor._panel["doubts"][0]
 

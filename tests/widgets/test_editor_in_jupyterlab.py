@@ -128,7 +128,7 @@ def only_the_folder_that_is_named_is_replaced(hand, folder):
 
 def unsaved_changes_outlive_the_kernel(hand, folder):
     hand.type("Trains", "7")
-    hand.see(".status", "Unsaved changes")
+    hand.see(".status", "Unsaved")
     for _ in range(600):  # the copy is written in the background
         if not any(folder.glob(".ipynb_checkpoints/capkit/*/*/*/.capkit-files.json")):
             hand.page.wait_for_timeout(100)
@@ -139,4 +139,4 @@ def unsaved_changes_outlive_the_kernel(hand, folder):
     hand.run("notebook:run-all-cells")
     hand.press("Recover")
     hand.see("summary", "28 trains")
-    hand.see(".status", "Unsaved changes")
+    hand.see(".status", "Unsaved")

@@ -142,6 +142,7 @@ def _template(draft: Draft, stroke: list[Point], nodes: list[str], schemes: Sche
 
 def _attach(draft: Draft, point: Point, schemes: Schemes, kind: str) -> str:
     """The node at which a new line meets the old ones here, put in if need be. Empty if there is no line."""
+    name, met = draft.new_name(kind), list[Link]()
     for node in draft.nodes.values():
         if node.x is None or node.y is None or math.dist((node.x, node.y), point) > TOUCH:
             continue
@@ -150,18 +151,15 @@ def _attach(draft: Draft, point: Point, schemes: Schemes, kind: str) -> str:
                 return node.name
             leg = max(legs, key=lambda leg: (not leg.link.track, leg.link.length_m))
             share = min(0.25, _CLEAR_OF_SIGNAL_M / max(leg.link.length_m, 1))
-            return _put_in(draft, leg.link, share if leg.outward else 1 - share, kind)
+            draft.split(leg.link.name, share if leg.outward else 1 - share, Node(name, "plain"))
+            return name
+    # Where schemes each have a link of their own at this place, the one node goes into them all.
     for link in [link for link in draft.links.values() if meet(link.schemes, schemes) and draft.points(link)]:
         distance, share = geometry.nearest(draft.points(link), point)
-        if distance <= TOUCH:
-            return _put_in(draft, link, share, kind)
-    return ""
-
-
-def _put_in(draft: Draft, link: Link, share: float, kind: str) -> str:
-    name = draft.new_name(kind)
-    draft.split(link.name, share, Node(name, "plain"))
-    return name
+        if distance <= TOUCH and not any(meet(link.schemes, other.schemes) for other in met):
+            draft.split(link.name, share, Node(name, "plain"))
+            met.append(link)
+    return name if met else ""
 
 
 def _free_end(draft: Draft, stops: list[Point], index: int, nodes: list[str], schemes: Schemes) -> str:

@@ -39,6 +39,7 @@ class Session:
     """A change that raises InputError changes nothing. With `only`, changes are for the scheme in view alone."""
 
     def __init__(self, case: Case, scheme: str | None = None, assumptions: tuple[Assumption, ...] = ()) -> None:
+        """Open the `case` with one `scheme` in view, by default its first. `assumptions` are those of its import."""
         self.opened = case
         self.now = _revision(case, scheme, assumptions)
         self.grid = moving.grid_of(self.now.draft)
@@ -66,25 +67,32 @@ class Session:
             self.now = self.future.pop()
 
     def select(self, what: str | None = None, name: Any = None) -> None:
+        """`what` and `name` are as in `set`. With neither, nothing is selected."""
         self.now.selected = (what, name) if what else None
 
     def view(self, scheme: str | None = None, only: bool | None = None) -> None:
+        """Show a `scheme`, or say whether changes are for the one in view `only`. None leaves either as it is."""
         if scheme is not None:
             self.now.scheme = require_choice("The scheme", scheme, self.now.draft.schemes)
         self.only = self.only if only is None else bool(only)
 
     def draw(self, points: Sequence[Point], flyover: bool = False) -> None:
+        """Lay a line through the `points`. A `flyover` meets other lines only at its ends."""
         with self._change() as new, self._drawing(new) as draft, rearranging(draft):
             lines.draw(draft, points, flyover=flyover)
             new.selected = None
 
     def put(self, kind: str, name: str, point: Point) -> None:
+        """Put a node of this `kind`, "signal" or "joint", on the link `name`, where that is nearest to the `point`."""
         with self._change() as new, self._drawing(new) as draft:
             settle(draft, run_of(draft.diagram(), draft.link(name).name))
             new.selected = "node", moving.put(draft, require_choice("kind", kind, EQUIPMENT), name, _point(point))
 
     def move(self, name: str, point: Point) -> None:
-        """A signal or a joint moves along its line. Any other node moves in the drawing alone, in every scheme."""
+        """Move the node `name` to a `point`.
+
+        A signal or a joint moves along its line. Any other node moves in the drawing alone, in every scheme.
+        """
         x, y = _point(point)
         with self._change() as new, self._drawing(new) as draft:
             new.selected = "node", name
@@ -97,7 +105,14 @@ class Session:
                         own.change_node(name, x=x, y=y)
 
     def set(self, what: str, name: Any, key: str, value: Any = None) -> None:
-        """Set one field of a node, link, bridge, train type, scheme, the signalling or the case, or take an action."""
+        """Set one field of a form, or take one of its actions.
+
+        Args:
+            what: "node", "link", "bridge", "type", "scheme", "signalling" or "case".
+            name: Which one, where there are several. A bridge is named by its point.
+            key: That of the `Field`.
+            value: As typed, ticked or chosen. An action has none.
+        """
         setters: dict[str, Callable[[Revision, Any, str, Any], None]] = {
             "node": self._set_on_node,
             "link": self._set_on_link,

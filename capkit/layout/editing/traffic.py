@@ -20,7 +20,7 @@ from capkit.station.diagram.case import Diagram
 
 _PLATFORM = "platform"
 _USED_BY = "used-by:"  # begins the tag of the tracks that were named for one stop
-_PLACES = {_PLATFORM: "A platform", "siding": "A siding", "any": "Any track"}
+_PLACES = {_PLATFORM: "Platform", "siding": "Siding", "any": "Any track"}
 _ASSUMED_TRAINS = 4  # of each type
 _ASSUMED_STOP = Stop(60, 300)
 _LONGEST_TRAIN_M = 10_000

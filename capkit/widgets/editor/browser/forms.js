@@ -38,6 +38,7 @@ function control({ key, label, kind, value, options, assumed }, { what, name }, 
   return html("input", {
     ...shared,
     type: "text",
+    title: String(value ?? ""), // in case it is longer than its box
     value: String(value ?? ""),
     input: ({ target }) => (target.dataset.typing = "yes"),
     blur: ({ target }) => commit(target),

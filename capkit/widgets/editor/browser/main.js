@@ -95,7 +95,7 @@ function render({ model, el }) {
   function showStatus(isUrgent = false) {
     const { unsaved, saved = "" } = panel();
     const done = kernel.silent || kernel.waiting.length || unsaved ? "" : saved;
-    status.textContent = status.title = kernel.silent ? "Cut off" : unsaved ? "● Unsaved changes" : done;
+    status.textContent = status.title = kernel.silent ? "Cut off" : unsaved ? "● Unsaved" : done;
     status.className = done ? "status saved" : "status";
     refill(floating, kernel.silent ? [html("p", { class: "cut-off", role: "alert" }, CUT_OFF)] : notices(panel(), path.value, send));
     // The planner may be far down, in the traffic table.
