@@ -18,14 +18,17 @@ _FIXED = "Fixed times set the occupation, so there is no capacity. Ask again wit
 
 
 def sweep_chart(table: pd.DataFrame, y: str | None = None, *, x: str | None = None) -> alt.TopLevelMixin:
-    """A sweep's `capacity`, `occupation_rate`, `value` or `gain` against the factor `x`, a colour for each other level.
+    """One figure of a sweep against one factor, with a colour for each level of the others.
 
-    By default `x` is the first factor, and `y` is a station's capacity or a line's value.
+    Args:
+        table: What `sweep` returns, or a decision's `by_share`.
+        y: "capacity", "occupation_rate", "value" or "gain". By default a station's capacity, or a line's value.
+        x: The factor. By default, the first.
     """
     factors = _factors(table)
     x = require_choice("x", x, list(table)) if x else next((f for f in factors if f != "scheme"), factors[0])
     is_line = "utilisation" in table
-    measures = ["value"] if is_line else ["capacity", "occupation_rate", "value", *["gain"] * ("gain" in table)]
+    measures = ["value"] if is_line else [y for y in ("capacity", "occupation_rate", "value", "gain") if y in table]
     y = require_choice("y", y, measures) if y else measures[0]
     name, unit, number_format = {
         "capacity": ("Capacity", f" (trains {table.attrs.get('time', 'in the period or operating time')})", ",d"),
@@ -79,7 +82,11 @@ def sweep_chart(table: pd.DataFrame, y: str | None = None, *, x: str | None = No
 
 
 def area_growth(table: pd.DataFrame) -> alt.TopLevelMixin:
-    """From a station's sweep: the share of the operating time that each area is held, against the first factor."""
+    """From a station's sweep: the share of the operating time that each area is held, against the first factor.
+
+    Args:
+        table: What `sweep` returns for a station.
+    """
     x, *others = _factors(table)
     axis = FACTOR_NAMES.get(x, x)
     title = f"Occupation of each area by {axis.partition(' (')[0].lower()}"
@@ -112,7 +119,11 @@ def area_growth(table: pd.DataFrame) -> alt.TopLevelMixin:
 
 
 def capacity_brackets(comparison: Any) -> alt.TopLevelMixin:
-    """Each scheme's capacity, with the band in which its best lies."""
+    """Each scheme's capacity, with the band in which its best lies.
+
+    Args:
+        comparison: The answer of `compare`.
+    """
     title, schemes = "Capacity of each scheme" + named(comparison), comparison.schemes
     low, high = _band(schemes, "capacity")
     rows = pd.DataFrame({"x": schemes["scheme"], "found": low, "low": low, "high": high}).dropna(subset="found")
@@ -131,7 +142,12 @@ def capacity_brackets(comparison: Any) -> alt.TopLevelMixin:
 
 
 def occupation_comparison(comparison: Any, by: str = "cell") -> alt.TopLevelMixin:
-    """The share of the operating time that each scheme holds each `cell`, or on average those of each `area`."""
+    """The share of the operating time that each scheme holds each `cell`, or on average those of each `area`.
+
+    Args:
+        comparison: The answer of `compare`.
+        by: "cell" or "area".
+    """
     title = f"Occupation of each {require_choice('by', by, ('cell', 'area'))} in each scheme" + named(comparison)
     cells = comparison.cells
     if cells.empty:
@@ -183,10 +199,11 @@ def _band(table: pd.DataFrame, y: str) -> tuple[pd.Series, pd.Series]:
         return table["gain_low"], table["gain_high"]
     if y == "capacity":
         return table[y].astype(float), table["capacity_bound"].astype(float).fillna(table[y].astype(float))
+    bound = table["any_periods_bound" if "any_periods_bound" in table else "bound"]
     if y == "value":
-        return table["bound"], table[y]
+        return bound, table[y]
     # With no bound on the capacity another objective was minimised, and its bound says nothing of the occupation.
-    return (table[y] * table["bound"] / table["value"]).where(table["capacity_bound"].notna(), table[y]), table[y]
+    return (table[y] * bound / table["value"]).where(table["capacity_bound"].notna(), table[y]), table[y]
 
 
 def intervals(rows: pd.DataFrame, axis: str, measure: dict[str, Any], colour: alt.Color, number_format: str) -> Any:

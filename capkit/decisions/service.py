@@ -8,22 +8,28 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from capkit.capacity.compress.answer import Compression
 from capkit.capacity.plan.answer import Plan
 from capkit.capacity.plan.options import Options
-from capkit.capacity.plan.spare import spare_paths_within
+from capkit.capacity.plan.solve import default_work
+from capkit.capacity.plan.spare import SparePaths, spare_paths_within
+from capkit.capacity.plan.station import Station
 from capkit.capacity.plan.study import plan_within
+from capkit.capacity.plan.trials import require_kept, trial
 from capkit.capacity.plan.validation import require_plannable
-from capkit.core.budget import Budget, Progress
+from capkit.core.budget import Budget
 from capkit.core.errors import InputError, did_you_mean, require_number
-from capkit.core.wording import counted
-from capkit.decisions.side_by_side import includes, smallest_first
+from capkit.core.limits import MOST_PERIODS_TRIED
+from capkit.core.wording import coming_round, counted
+from capkit.decisions.side_by_side import includes, larger_than, smallest_first, spread
 from capkit.station.case import Case, time_of
 from capkit.timetables.delays.ranking import Punctuality
 from capkit.timetables.delays.schemes import hours_of, punctuality
 
 # Shares of a time limit that is left, and of the counted work of `plan`.
-# Delays get all that `punctuality` gives them: shorter searches find worse timetables for the tighter scheme alone.
-_PLANS, _SPARE, _DELAYS = (0.5, 0.5), (0.3, 0.25), (1.0, 1.0)
+_PLANS, _SPARE = (0.5, 0.5), (0.3, 0.25)
+_MORE_PERIODS = 0.25  # likewise, for each further number of periods that is tried
+_LEAST_S, _LEAST_WORK = 0.03, 0.003  # of a trial
 _DISPATCHED_DAYS = 20  # for each timetable, since a dispatched day takes far longer to simulate
 _DELAY_OPTIONS = (
     "entry_delay_s",
@@ -44,6 +50,7 @@ SERVICE_COLUMNS = (
     "spare_paths_bound",
     "path_type",
     *_DELAY_COLUMNS,
+    "periods",
 )
 
 
@@ -51,6 +58,24 @@ class Interval(NamedTuple):
     found: float
     low: float
     high: float
+
+    @property
+    def may_be_none(self) -> bool:
+        return self.low <= 0 <= self.high
+
+    def without_noise(self) -> Interval:
+        """With an estimate of 0, if the difference cannot be told from none."""
+        return self._replace(found=0) if self.may_be_none else self
+
+
+def difference(first: Case, other: Case, own: tuple[int, int], others: tuple[int, int]) -> Interval:
+    """How much more the other layout has, within proven limits. Each has a figure that was found, and its bound."""
+    low, high = others[0] - own[1], others[1] - own[0]
+    if includes(other, first):
+        low = max(low, 0)
+    if includes(first, other):
+        high = min(high, 0)
+    return Interval(others[0] - own[0], low, high)
 
 
 @dataclass(frozen=True)
@@ -89,11 +114,16 @@ def terms_of(
 
 @dataclass(frozen=True, eq=False)
 class Service:
-    """`spare` has the paths found and their proven limit, where a plan keeps the buffer."""
+    """`spare` has the paths found and their proven limit, where a plan keeps the buffer.
+
+    Bounds hold for the number of periods in which a plan's tracks come round. Those of the paths hold for any number,
+    but in the schemes `with_fewer_proofs`.
+    """
 
     plans: dict[str, Plan]
     terms: Terms
     spare: dict[str, tuple[int, int | None]] = field(default_factory=dict)
+    with_fewer_proofs: frozenset[str] = frozenset()
     delays: Punctuality | None = None
     notes: tuple[str, ...] = ()
 
@@ -106,6 +136,7 @@ class Service:
             | dict(zip(("spare_paths", "spare_paths_bound"), self.spare.get(name, (None, None)), strict=True))
             | {"path_type": self.terms.path_type if name in self.spare else None}
             | {column: simulated.get(name, {}).get(column) for column in _DELAY_COLUMNS}
+            | {"periods": plan.periods}
             for name, plan in self.plans.items()
         }
 
@@ -124,13 +155,17 @@ class Service:
 
     def more(self, first: str, other: str, figure: str, bound: str) -> Interval | None:
         """How much more buffer, or how many more paths, `other` has, within proven limits."""
-        a, b = ([self.figures[name][key] for key in (figure, bound)] for name in (first, other))
-        if None in (*a, *b):
-            return None
-        low, high = b[0] - a[1], b[1] - a[0]
-        cases = self.plans[first].case, self.plans[other].case
-        low, high = max(low, 0) if includes(*cases[::-1]) else low, min(high, 0) if includes(*cases) else high
-        return Interval(b[0] - a[0], low, high)
+        a, b = ((self.figures[name][figure], self.figures[name][bound]) for name in (first, other))
+        return None if None in (*a, *b) else difference(self.plans[first].case, self.plans[other].case, a, b)
+
+    def _taken_for_granted(self, *names: str) -> str:
+        """A sentence, where the proofs for these schemes do not cover every number of periods."""
+        plans = [self.plans[name] for name in names]
+        if self.with_fewer_proofs.isdisjoint(names) and all(plan.bound == plan.any_periods_bound for plan in plans):
+            return ""
+        if len({plan.periods for plan in plans}) > 1:
+            return " The proofs hold if the tracks come round as they do in each plan."
+        return f" The proofs hold if {coming_round(plans[0].periods)}."
 
     def headline(self, first: str, other: str | None = None) -> str:
         """One sentence: what `other` does for the service that `first` does not, or what `first` does by itself."""
@@ -147,13 +182,15 @@ class Service:
             parts.append(f"{paths} against {self.spare[first][0]:,}{proof}")
         if saving := self.saving(first, other):
             found, low, high = saving
-            if low <= 0 <= high:
+            if saving.may_be_none:
                 parts.append(f"no clear change in delay (it saves {low:z,.0f} to {high:z,.0f} minutes a day)")
             else:
                 least, most = sorted((abs(low), abs(high)))
                 change = f"{abs(found):,.0f} {'fewer' if found > 0 else 'more'} minutes of delay a day"
                 parts.append(f"an estimated {change} ({least:,.0f} to {most:,.0f})")
-        return f"Compared with {first}, {other} gives the service {_listed(parts)}."
+        return (
+            f"Compared with {first}, {other} gives the service {_listed(parts)}.{self._taken_for_granted(first, other)}"
+        )
 
     def sentences(self) -> list[str]:
         lines = list(map(self._scheme_sentence, self.plans))
@@ -175,23 +212,30 @@ class Service:
         plan, own = self.plans[name], self.figures[name]
         trains = f"{counted(plan.case.trains, 'train')} {time_of(plan.case)}"
         if plan.value is None:
-            clash = f" These cannot all be had: {'; '.join(plan.clash)}." * bool(plan.clash)
-            return f"On {name}, the service of {trains} {fit_in_words(plan)}.{clash}"
+            text = f"On {name}, the service of {trains} {fit_in_words(plan)}."
+            then = "These" if plan.any_periods_bound is None else "In that case these"
+            return f"{text} {then} cannot all be had: {'; '.join(plan.clash)}." if plan.clash else text
         parts = [f"a buffer of {plan.value:,} s{_at_most(plan.value, plan.bound)}"]
         if name in self.spare:
-            apart = f" at a buffer of {self.terms.buffer_s:,} s" * bool(self.terms.buffer_s)
+            apart = f" at a buffer of {self.terms.buffer_s:,} s" if self.terms.buffer_s else ""
             paths = counted(own["spare_paths"], f"spare {self.terms.path_type} path")
             parts.append(f"{paths}{apart}{_at_most(*self.spare[name])}")
         if own["delay_min"] is not None:
             minutes = "{:,.0f} minutes of delay a day ({:,.0f} to {:,.0f})".format(*map(own.get, _DELAY_COLUMNS[:3]))
             parts.append(f"{minutes}, with {own['punctuality']:.0%} of trains on time")
-        return f"On {name}, the service of {trains} has {_listed(parts)}."
+        rounds = f" Its {coming_round(plan.periods)}." if plan.periods > 1 else ""
+        return f"On {name}, the service of {trains} has {_listed(parts)}.{rounds}{self._taken_for_granted(name)}"
 
 
 def fit_in_words(plan: Plan) -> str:
     if plan.value is not None:
-        return f"fits with a buffer of {plan.value:,} s"
-    return "is proven not to fit" if plan.infeasible else "was neither fitted nor proven impossible"
+        rounds = f" if {coming_round(plan.periods)}" if plan.periods > 1 else ""
+        return f"fits with a buffer of {plan.value:,} s{rounds}"
+    if plan.any_periods_bound is None:
+        return "is proven not to fit"
+    if plan.periods_ruled_out:
+        return f"was not fitted (it cannot be if {coming_round(plan.periods_ruled_out[0])})"
+    return "was neither fitted nor proven impossible"
 
 
 def _at_most(found: float, bound: float | None) -> str:
@@ -205,95 +249,142 @@ def _proof(more: Interval | None, unit: str) -> str:
 
 
 def _listed(parts: list[str]) -> str:
-    return ", ".join(parts[:-1]) + f"{',' * (len(parts) > 2)} and " * (len(parts) > 1) + parts[-1]
+    return " and ".join(parts) if len(parts) < 3 else f"{', '.join(parts[:-1])}, and {parts[-1]}"
 
 
 def is_open(plan: Plan, buffer_s: int) -> bool:
-    """Whether the buffer was neither found nor ruled out."""
-    return (plan.value is None or plan.value < buffer_s) and plan.bound is not None and plan.bound >= buffer_s
+    """Whether the buffer was neither found nor ruled out, however many periods the tracks take to come round."""
+    most_s = plan.any_periods_bound
+    return (plan.value is None or plan.value < buffer_s) and most_s is not None and most_s >= buffer_s
+
+
+def fitted(case: Case, buffer_s: int, budget: Budget, start: Plan | None, prove: bool) -> Plan:
+    """Whether the trains fit with this buffer. No greater one is looked for, and no bound on it.
+
+    Where the start's number of periods is proven too few, the tracks may take more to come round.
+    """
+    if budget.remaining_s() < _LEAST_S:  # with no search at all, not even one train would be said to fit
+        budget = budget.share(1)
+        budget.time_limit, budget.effort = None, _LEAST_WORK
+    station, fewest, part = Station(case), start.periods if start else 1, budget
+    for periods in range(fewest, max(fewest, MOST_PERIODS_TRIED) + 1):
+        options, earlier = Options(case.period_s, periods=periods), start.timetable if start else None
+        outcome = trial(station, case, options, part, default_work(case, part), buffer_s, earlier, prove)
+        if outcome.timetable is not None or outcome.never_fits or (periods == fewest and not outcome.impossible):
+            break
+        part = budget.share(0.5, _MORE_PERIODS)
+    most_s = buffer_s - 1 if outcome.never_fits else case.period_s
+    found = Plan(value=None, bound=most_s, any_periods_bound=most_s, timetable=None, case=case, options=options)
+    if outcome.timetable is None:
+        return found
+    return replace(found, value=buffer_s, timetable=require_kept(case, options, outcome.timetable, buffer_s))
 
 
 def plan_together(
     stations: Mapping[str, Case],
+    buffer_s: int,
     budget: Budget,
-    starts: Mapping[str, Any] | None = None,
+    starts: Mapping[str, Compression | Plan | None],
     known: Mapping[str, Plan] | None = None,
     **options: Any,
 ) -> dict[str, Plan]:
     """A layout that has all of another's routes starts from its plan, and gives it its bound.
 
-    The bounds of the `known` plans of these very stations are kept.
+    Tracks take several periods to come round where fewer cannot keep `buffer_s`. `starts` has timetables that are in
+    hand, of any number of trains. The bounds of the `known` plans of these very stations are kept.
     """
-    found: dict[str, Plan] = {}
-    for name, smaller in smallest_first(stations):
-        own, share = (known or {}).get(name), budget.share(1 / (len(stations) - len(found)))
-        planned = (each for each in (own, *map(found.get, smaller)) if each and each.value is not None)
-        start = max(planned, key=lambda plan: plan.value or 0, default=(starts or {}).get(name))
-        settled = own and (own.infeasible or own.status == "optimal")
-        plan = found[name] = (
-            own if own and settled else plan_within(stations[name], share, start=start, proven=own, **options)
-        )
-        for other in (other for other in smaller if not found[other].infeasible):
-            bound = None if plan.infeasible else min(plan.bound or 0, found[other].bound or 0)
-            found[other] = replace(found[other], bound=bound, infeasible=plan.infeasible)
-    return {name: found[name] for name in stations}
+    known = known or {}
+
+    def planned(name: str, smaller: dict[str, Plan], part: Budget) -> Plan:
+        case, own, given = stations[name], known.get(name), starts.get(name)
+        plans = [plan for plan in (own, *smaller.values(), given) if isinstance(plan, Plan) and plan.value is not None]
+        best = max(plans, key=lambda plan: (plan.case.trains >= case.trains, plan.value), default=None)
+        if own and own.status == "optimal" and best is own:
+            return own
+        periods = best.periods if best and best.periods > 1 and best.case.trains >= case.trains else None
+        proven = own if own in plans and own and own.periods == (periods or 1) else None
+        start = best or (given.timetable if given else None)
+        plan = plan_within(case, part.share(0.85), start=start, periods=periods, proven=proven, **options)
+        if plan.value is not None and (plan.bound or 0) < buffer_s and is_open(plan, buffer_s):
+            freer = fitted(case, buffer_s, part.share(0.5, _MORE_PERIODS), plan, prove=True)
+            if freer.value is not None:
+                return plan_within(case, part.share(1), start=freer, periods=freer.periods, **options)
+            return replace(plan, any_periods_bound=min(plan.any_periods_bound or 0, freer.any_periods_bound or 0))
+        return plan
+
+    found = smallest_first(planned, stations, budget, {name: plan for name, plan in known.items() if plan.infeasible})
+
+    def with_shared_proof(name: str) -> Plan:
+        plan, larger = found[name], [found[other] for other in larger_than(name, stations)]
+        if any(other.any_periods_bound is None for other in larger):
+            return replace(plan, bound=None, any_periods_bound=None, infeasible=True)
+        most_s = min(other.any_periods_bound or 0 for other in larger)
+        alike = (other.bound for other in larger if other.periods == plan.periods and other.bound is not None)
+        return replace(plan, bound=None if plan.bound is None else min(most_s, *alike), any_periods_bound=most_s)
+
+    return {name: with_shared_proof(name) for name in stations}
 
 
-def judge_service(
-    stations: Mapping[str, Case],
-    terms: Terms,
-    budget: Budget,
-    progress: bool | None = False,
-    *,
-    starts: Mapping[str, Any] | None = None,
-    spare: bool = True,
+def plan_service(
+    stations: Mapping[str, Case], terms: Terms, budget: Budget, starts: Mapping[str, Compression | Plan | None]
 ) -> Service:
-    """Each station has one scheme and a period. Ctrl-C leaves out the figures that were still to come."""
+    """The service with its plans alone. Each station has one scheme and a period. It leaves part of a time limit."""
     try:
         for case in stations.values():
             require_plannable(case, Options(int(case.available_s)))
     except InputError as error:
         cause = " ".join(str(error).split())
         return Service({}, terms, notes=(f"There is no buffer, spare path or delay, as no plan can be made: {cause}",))
-    with Progress("Planning the service", progress) as bar:
-        plans = plan_together(stations, budget.share(*_PLANS), starts)
-        if any(is_open(plan, terms.buffer_s) for plan in plans.values()) and not budget.interrupted:
-            again = budget.share(*_PLANS)
-            again.seed = (budget.seed + 1) % 2**31
-            plans = plan_together(stations, again, known=plans)
-        service = Service(plans, terms)
-        planned = {name: plan for name, plan in service.plans.items() if plan.value is not None}
-        roomy = {name: plan.case for name, plan in planned.items() if (plan.value or 0) >= terms.buffer_s}
-        bar.update(0.4, "spare paths")
-        sparing = budget.share(*_SPARE)
-        for done, (name, smaller) in enumerate(smallest_first(roomy) if spare else ()):
-            if budget.interrupted:
-                break
-            part = sparing.share(1 / (len(roomy) - done))
-            room = spare_paths_within(planned[name], terms.path_type, part, terms.buffer_s)
-            terms = replace(terms, path_type=room.type)
-            most = None if room.bound is None else int(room.bound)
-            service.spare[name] = max([int(room.value or 0), *(service.spare[other][0] for other in smaller)]), most
-            for other in smaller:
-                found, own = service.spare[other]
-                service.spare[other] = found, min((n for n in (own, most) if n is not None), default=None)
-        service = replace(service, terms=terms)
-        if not planned or budget.interrupted:
-            return service
-        bar.update(0.65, "delays")
-        part = budget.share(*_DELAYS)
-        with budget.catching_interrupt():
-            delays = punctuality(
-                planned,
-                dispatch=terms.dispatch,
-                hours=terms.hours,
-                time_limit=None if part.time_limit is None else max(part.time_limit, 1e-3),
-                effort=part.effort,
-                seed=part.seed,
-                progress=False,
-                **terms.delays,
-            )
-            if delays.budget.interrupted:
-                budget.cancel()
-            service = replace(service, delays=delays)
+    plans = plan_together(stations, terms.buffer_s, budget.share(*_PLANS), starts)
+    if any(is_open(plan, terms.buffer_s) for plan in plans.values()) and not budget.interrupted:
+        again = budget.share(*_PLANS)
+        again.seed = (budget.seed + 1) % 2**31
+        plans = plan_together(stations, terms.buffer_s, again, starts, plans)
+    return Service(plans, terms)
+
+
+def judge_service(service: Service, budget: Budget, *, spare: bool = True) -> Service:
+    """Add the spare paths and the delays to the plans. Ctrl-C leaves out the figures that were still to come."""
+    terms, planned = service.terms, {name: plan for name, plan in service.plans.items() if plan.value is not None}
+    roomy = {name: plan.case for name, plan in planned.items() if (plan.value or 0) >= terms.buffer_s}
+    if spare and roomy and not budget.interrupted:
+
+        def paths(name: str, part: Budget) -> SparePaths:
+            return spare_paths_within(planned[name], terms.path_type, part, terms.buffer_s)
+
+        rooms = dict(zip(roomy, spread(paths, list(roomy), budget.share(*_SPARE)), strict=True))
+        service = _with_paths(service, roomy, rooms)
+    if not planned or budget.interrupted:
+        return service
+    with budget.catching_interrupt():
+        # With all the work that `punctuality` takes: shorter searches find worse timetables for the tighter scheme.
+        delays = punctuality(
+            planned,
+            dispatch=terms.dispatch,
+            hours=terms.hours,
+            time_limit=max(budget.remaining_s(), 1e-3) if budget.timed else None,
+            effort=budget.effort,
+            seed=budget.seed,
+            workers=budget.workers,
+            progress=False,
+            **terms.delays,
+        )
+        if delays.budget.interrupted:
+            budget.cancel()
+        return replace(service, delays=delays)
     return service
+
+
+def _with_paths(service: Service, stations: Mapping[str, Case], rooms: Mapping[str, SparePaths]) -> Service:
+    """A layout has the paths of those that it includes, and no more than one that includes it."""
+    larger, spare, fewer = {name: larger_than(name, stations) for name in stations}, {}, set()
+    for name, own in rooms.items():
+        alike = {other: room for other, room in rooms.items() if room.periods == own.periods}
+        found = max(int(room.value or 0) for other, room in alike.items() if name in larger[other])
+        bounded = (room for other, room in alike.items() if other in larger[name] and room.bound is not None)
+        limit = min(bounded, key=lambda room: room.bound or 0, default=own)
+        spare[name] = found, None if limit.bound is None else int(limit.bound)
+        if not limit.holds_for_any_periods:
+            fewer.add(name)
+    terms = replace(service.terms, path_type=own.type)
+    return replace(service, terms=terms, spare=spare, with_fewer_proofs=frozenset(fewer))

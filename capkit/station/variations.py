@@ -41,6 +41,10 @@ def with_trains(case: Case, trains: int) -> Case:
     """This many trains, in the case's proportions. A larger number has all the trains of a smaller one.
 
     Portions that split or join come in whole formations, so there may then be a few trains more.
+
+    Args:
+        case: A station case: a folder, a workbook, an example's name or a loaded case.
+        trains: How many trains run in all.
     """
     case = load_station(case)
     trains = require_whole("trains", trains, 1, MOST_TRAINS)
@@ -86,11 +90,15 @@ def with_even_interval(traffic: Traffic, period_s: int) -> Traffic:
     if not (traffic.every_s and traffic.count) or traffic.every_s * traffic.count == period_s:
         return traffic
     every_s, rest_s = divmod(period_s, traffic.count)
-    return replace(traffic, every_s=max(1, every_s), tolerance_s=max(traffic.tolerance_s, int(rest_s > 0)))
+    return replace(traffic, every_s=max(1, every_s), tolerance_s=max(traffic.tolerance_s, 1 if rest_s else 0))
 
 
 def turnback_stops(case: Case) -> list[Stop]:
-    """The stops that are marked `turnback`. None is guessed: a run to the depot reverses too, and is no turn-back."""
+    """The stops that are marked `turnback`. None is guessed: a run to the depot reverses too, and is no turn-back.
+
+    Args:
+        case: A station case: a folder, a workbook, an example's name or a loaded case.
+    """
     case = load_station(case)
     return [stop for train_type in case.train_types for stop in train_type.stops if stop.turnback]
 
@@ -104,7 +112,12 @@ def turnback_share(case: Case) -> float:
 
 
 def with_turnback_types(case: Case, types: str | Iterable[str]) -> Case:
-    """Mark the last stop of each of these types as a turn-back, unless it has one already."""
+    """Mark the last stop of each of these types as a turn-back, unless it has one already.
+
+    Args:
+        case: A station case: a folder, a workbook, an example's name or a loaded case.
+        types: A train type's name, or several.
+    """
     case = load_station(case)
     names = [types] if isinstance(types, str) else list(types)
     _require_types(case, names)
@@ -118,7 +131,12 @@ def with_turnback_types(case: Case, types: str | Iterable[str]) -> Case:
 
 
 def with_turnback_share(case: Case, share: float) -> Case:
-    """As many trains, of which this share turns back. Types keep their proportions within each of the two groups."""
+    """As many trains, of which this share turns back. Types keep their proportions within each of the two groups.
+
+    Args:
+        case: A station case: a folder, a workbook, an example's name or a loaded case.
+        share: From 0 to 1.
+    """
     case = load_station(case)
     turning = math.floor(require_number("turnback_share", share, 0, 1) * case.trains + 0.5)
     types, counts, placed = _turnback_types(case), groups(case), 0
@@ -133,7 +151,12 @@ def with_turnback_share(case: Case, share: float) -> Case:
 
 
 def with_turnback_time(case: Case, seconds: int) -> Case:
-    """Set the least dwell of every turn-back. The greatest stays, unless it would be less."""
+    """Set the least dwell of every turn-back. The greatest stays, unless it would be less.
+
+    Args:
+        case: A station case: a folder, a workbook, an example's name or a loaded case.
+        seconds: The least dwell.
+    """
     case = load_station(case)
     seconds = require_whole("turnback_s", seconds, most=MOST_SECONDS)
     _turnback_types(case)
@@ -144,6 +167,10 @@ def with_dwell_time(case: Case, seconds: int | Mapping[str, int]) -> Case:
     """Set the least dwell of every ordinary stop, or of all stops of the types named.
 
     A stop is ordinary unless the train turns back there, or passes without stopping.
+
+    Args:
+        case: A station case: a folder, a workbook, an example's name or a loaded case.
+        seconds: The least dwell, or a dict of them by train type.
     """
     case = load_station(case)
     if isinstance(seconds, Mapping):
@@ -156,7 +183,12 @@ def with_dwell_time(case: Case, seconds: int | Mapping[str, int]) -> Case:
 
 
 def with_dwell_factor(case: Case, factor: float) -> Case:
-    """Scale the least dwell of every ordinary stop, rounding up."""
+    """Scale the least dwell of every ordinary stop, rounding up.
+
+    Args:
+        case: A station case: a folder, a workbook, an example's name or a loaded case.
+        factor: 1 changes nothing, and 1.5 makes each least dwell half as long again.
+    """
     case = load_station(case)
     exact = Fraction(f"{require_number('dwell_factor', factor, most=100):.12g}")
     _require_ordinary_stop(case)
@@ -164,7 +196,11 @@ def with_dwell_factor(case: Case, factor: float) -> Case:
 
 
 def spare_tracks(case: Case) -> list[str]:
-    """Tracks that can all be closed while every train keeps a path in every scheme, the least missed first."""
+    """Tracks that can all be closed while every train keeps a path in every scheme, the least missed first.
+
+    Args:
+        case: A station case: a folder, a workbook, an example's name or a loaded case.
+    """
     case = load_station(case)
     tracks, ways = set(case.tracks), []
     for station in map(case.with_scheme, case.schemes or [None]):
@@ -194,7 +230,11 @@ def spare_tracks(case: Case) -> list[str]:
 
 
 def without_fixed_times(case: Case) -> Case:
-    """The same trains, with no regular intervals, clock minutes, relations or time windows."""
+    """The same trains, with no regular intervals, clock minutes, relations or time windows.
+
+    Args:
+        case: A loaded station case.
+    """
     traffic = tuple(replace(t, every_s=None, at_s=None, tolerance_s=0) for t in case.traffic)
     return replace(case, windows=(), relations=(), traffic=traffic)
 

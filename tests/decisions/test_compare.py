@@ -1,5 +1,6 @@
 import json
 import math
+import threading
 from dataclasses import replace
 
 import pytest
@@ -7,7 +8,8 @@ from small_stations import brute_force, random_station
 
 import capkit
 from capkit.cli import main
-from capkit.decisions.side_by_side import includes
+from capkit.core.budget import Budget
+from capkit.decisions.side_by_side import includes, smallest_first
 from capkit.station import variations
 
 
@@ -30,6 +32,33 @@ def test_the_order_of_the_names_changes_only_the_direction():
     assert forward.gain_low == max(0, first.bound / second.value - 1)
     assert forward.gain_high == first.value / second.bound - 1
     assert backward.gain_high <= 0
+
+
+def test_counted_work_gives_one_answer_on_one_worker_and_on_two():
+    case = variations.with_trains(capkit.load("bdd"), 40)
+    cases = {
+        "S1": case.with_scheme("S1"),
+        "S2": case.with_scheme("S2"),
+        "closed": case.with_scheme("S2").with_tracks_closed(["3G"]),
+    }
+    one, two = (capkit.compare(cases, searches=2, effort=0.003, workers=workers) for workers in (1, 2))
+    assert len(one.repeats) == 2 and one.summary() == two.summary()
+    for found, other in zip((one.results, *one.repeats), (two.results, *two.repeats), strict=True):
+        assert all(found[name].timetable.equals(other[name].timetable) for name in cases)
+
+
+def test_layouts_run_side_by_side_unless_one_starts_from_another(crossing):
+    flat, flyover = map(crossing.with_scheme, crossing.schemes)
+    both_begun = threading.Barrier(2)
+
+    def solve(name, smaller, budget):
+        if name != "flyover":
+            both_begun.wait(timeout=60)
+        return list(smaller), budget.workers
+
+    stations = {"flyover": flyover, "flat": flat, "slow": flyover.with_border_headway(90)}
+    found = smallest_first(solve, stations, Budget(workers=2))
+    assert found == {"flyover": (["flat", "slow"], 2), "flat": ([], 1), "slow": ([], 1)}
 
 
 @pytest.mark.parametrize("seed", range(25))

@@ -1,6 +1,7 @@
 """Studies that change the traffic keep couplings balanced, and share only what holds where trains stand together."""
 
 from dataclasses import replace
+from functools import partial
 
 import pytest
 from small_formations import coupling_station, sharing_station
@@ -77,20 +78,20 @@ def stricter_twins(case, seed):
     yield replace(case, routes=tuple(r for place, r in enumerate(case.routes) if place != seed % len(case.routes)))
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_a_stricter_questions_timetable_passes_the_checker_of_a_freer_one(seed):
-    case = coupling_station(seed, others=1) if seed % 2 else sharing_station(seed)
+@pytest.mark.parametrize("station", [sharing_station, partial(coupling_station, others=1)])
+def test_a_stricter_questions_timetable_passes_the_checker_of_a_freer_one(station):
     tried = 0
-    for twin in stricter_twins(case, seed):
-        try:
-            found = capkit.compress(twin, effort=1e-3)
-        except capkit.InputError:
-            continue
-        if found.timetable is not None and Question(case).allows(found.question):
-            tried += 1
-            assert not violations(case, _first_trains(found.timetable, Question(case)), whole_mix=True)
-    if not tried:
-        pytest.skip("this station has no timetable")
+    for seed in range(4):
+        case = station(seed)
+        for twin in stricter_twins(case, seed):
+            try:
+                found = capkit.compress(twin, effort=1e-3)
+            except capkit.InputError:  # without that route, some train has no way
+                continue
+            if found.timetable is not None and Question(case).allows(found.question):
+                tried += 1
+                assert not violations(case, _first_trains(found.timetable, Question(case)), whole_mix=True), seed
+    assert tried >= 8
 
 
 @pytest.mark.parametrize(("seed", "times", "others", "buffer_s"), [(5147, 5, 8, 0), (5152, 5, 2, 0), (7154, 5, 2, 3)])

@@ -8,8 +8,11 @@ import pandas as pd
 import pytest
 
 import capkit
+from capkit.core.budget import Budget
+from capkit.decisions.decide import headroom, study
+from capkit.decisions.decide.headroom import Headroom
 from capkit.decisions.decide.money import Appraisal, values_of
-from capkit.decisions.service import Interval
+from capkit.decisions.service import Interval, plan_service
 from capkit.station.case import Traffic
 
 QUICK = {"effort": 0.02, "delays": {"days": 20}}
@@ -27,7 +30,7 @@ def decide(case, **keywords):
 
 def test_compare_gives_each_schemes_buffer_spare_paths_and_delays(service, tmp_path):
     """Flat, four trains share 360 s of slack and 6 more fit. Over the flyover, two share 480 s and 8 more fit."""
-    found = capkit.compare(service, path_type="A", effort=0.02, delays={"days": 200})
+    found = capkit.compare(service, path_type="A", effort=0.1, delays={"days": 200})
     columns = ["buffer_s", "buffer_bound_s", "spare_paths", "spare_paths_bound"]
     assert found.service.table[columns].to_numpy().tolist() == [[90, 90, 6, 6], [240, 240, 8, 8]]
     assert found.gain is None and found.service.saving("flat", "flyover").low > 0
@@ -80,6 +83,53 @@ def test_a_starved_search_gives_no_estimate_of_worth():
     money = {"costs": {"flat": 0, "flyover": 1000}, "path_value": 1}
     found = capkit.decide("neustadt", **money, time_limit=0.01, delays={"days": 2})
     assert found.appraisal["npv"][0] == -1000 and found.schemes["fits"].min() > 0
+
+
+def with_rooms(decision, flat, flyover):
+    return replace(decision, rooms_by_stage={0: {"flat": Headroom(*flat, None), "flyover": Headroom(*flyover, None)}})
+
+
+def test_paths_that_may_be_the_searchs_luck_get_no_price(crossing):
+    """Neither takes 70 trains. Flat may take the 33 that were found for the flyover, unless it is proven not to."""
+    decision = decide(crossing, demand=70, max_rate=0.5, costs={"flat": 0, "flyover": 39e6}, path_value=1)
+    noise, proven = (with_rooms(decision, (30, at_most), (33, 36)) for at_most in (33, 32))
+    assert noise.figures["flyover"]["path_cost"] is None and noise.appraisal["break_even_cost"][0] == 0
+    assert "cannot be told from none" in str(noise) and "at a cost" not in str(noise)
+    assert "at a cost of 13.0 million (6.50 million to 39.0 million) each" in str(proven)
+    assert proven.appraisal["break_even_cost"][0] > 0
+
+
+def test_an_open_appraisal_quotes_the_year_that_leaves_it_open(crossing):
+    """From year 5, up to 3 more trains may run. Those earn at most 15 if it opens at once, and 30 if it opens then."""
+    money = {"costs": {"flat": 0, "flyover": 20}, "path_value": 1, "discount_rate": 0, "days_a_year": 1}
+    decision = decide(crossing, demand=20, growth=0.1, years=5, max_rate=0.5, life_years=10, **money)
+    lines = with_rooms(decision, (30, 33), (33, 36)).sentences()
+    assert lines[2].endswith(
+        "open whether flyover pays: opened in year 5, its net present value is between -20 and 10."
+    )
+    assert "-20 (-20 to -5)" in lines[3] and lines[3].endswith("so it could pay only if opened later.")
+
+
+def test_a_scheme_takes_over_anothers_lucky_timetable(crossing, monkeypatch):
+    """Trains from the west gain nothing by the flyover. Here the search of the flat crossing gives up early."""
+    stations = {name: crossing.with_traffic({"A": 1}).with_scheme(name) for name in crossing.schemes}
+    search = headroom._headroom
+    monkeypatch.setattr(
+        headroom,
+        "_headroom",
+        lambda case, *rest: Headroom(0, 10, None) if case.scheme == "flat" else search(case, *rest),
+    )
+    assert [room.fits for room in headroom.headrooms(stations, 600, Budget(effort=0.01)).values()] == [10, 10]
+
+
+def test_a_service_that_a_later_search_fitted_is_not_called_unfitted(service, monkeypatch):
+    def unlucky(*arguments):
+        found = plan_service(*arguments)
+        return replace(found, plans={n: replace(plan, value=None, timetable=None) for n, plan in found.plans.items()})
+
+    monkeypatch.setattr(study, "plan_service", unlucky)
+    found = decide(service)
+    assert found.verdict == "cheaper is enough" and found.service["buffer_s"].min() >= 30
 
 
 def test_the_best_year_is_when_the_benefit_passes_the_interest():

@@ -12,6 +12,7 @@ from capkit.decisions.upgrade.candidates.choice import changes, own_changes
 from capkit.decisions.upgrade.candidates.ground import Ground
 from capkit.decisions.upgrade.costs import UNIT_COSTS, quantities, unit_costs
 from capkit.decisions.upgrade.entries import Workshop
+from capkit.decisions.upgrade.race import Race
 from capkit.decisions.upgrade.schemes import as_schemes
 from capkit.layout.editing.crossings import bridges
 from capkit.layout.editing.runs import runs
@@ -63,7 +64,7 @@ def test_a_proposal_is_drawn_with_its_new_line_marked(terminus, page):
 
 
 def test_every_candidate_is_a_sound_diagram_with_room_for_its_switches_and_no_crossing_unbuilt(neustadt):
-    found = changes(neustadt, None, (), [])
+    found = list(changes(neustadt, None, (), []))
     assert {change.kind for change in found} >= {*("crossover", "bypass", "flyover", "slip", "platform", "longer")}
     assert {change.kind for change in found} >= {"signal", "joint", "faster"}
     for change in found:
@@ -141,14 +142,35 @@ def test_a_regular_service_is_measured_by_its_buffer(tmp_path, capsys):
     assert best["value"] > summary["as_drawn"]["bound"]
 
 
+def test_counted_work_gives_one_answer_on_one_worker_and_on_two(terminus):
+    alone = capkit.upgrade(single_lead(trains=6), cyclic=True, kinds=["crossover", "bypass"], workers=1, **QUICK)
+    assert terminus.budget.workers == 2 and alone.summary() == terminus.summary()
+    assert alone.candidates.equals(terminus.candidates)
+    assert all(found.timetable.equals(terminus.results[name].timetable) for name, found in alone.results.items())
+
+
+def test_a_change_is_tried_though_the_set_up_leaves_its_stages_no_time(monkeypatch):
+    monkeypatch.setattr(
+        Race, "_stage", lambda race, name, *_: race._budget.share(1 if name == "listing changes" else 0)
+    )
+    answer = capkit.upgrade(halt(), kinds=["platform"], pairs=False, time_limit=600)
+    assert list(answer.proposals["kind"]) == ["platform"]
+
+
+def test_a_list_of_changes_that_was_cut_short_proves_nothing(monkeypatch):
+    monkeypatch.setattr(Race, "_stage", lambda race, name, *_: race._budget.share(0))
+    text = str(capkit.upgrade(halt(), time_limit=600))
+    assert "says nothing of what to build" in text and "no room" not in text
+
+
 def test_ctrl_c_returns_the_best_so_far(monkeypatch):
     def press(_, __, text=""):
-        if text.startswith("short searches, 3 of"):
+        if text.startswith("bounds"):
             raise KeyboardInterrupt
 
     monkeypatch.setattr(Progress, "update", press)
     answer = capkit.upgrade(halt(), **QUICK)
-    assert answer.summary()["interrupted"] and list(answer.proposals["kind"]) == ["platform"]
+    assert answer.summary()["interrupted"] and list(answer.proposals["kind"]) == ["platform"] * 2
 
 
 @pytest.mark.parametrize("stage", ["screening, 1 of", "short searches, 1 of"])

@@ -11,25 +11,24 @@ import pandas as pd
 
 from capkit.capacity.compress.answer import Compression, place_of
 from capkit.capacity.compress.fixed import ASK_INSTEAD, SET_ASIDE
-from capkit.core.answer import Answer
-from capkit.core.budget import Budget
 from capkit.core.files.output import safe_names
-from capkit.core.wording import counted
+from capkit.core.wording import coming_round, counted
+from capkit.decisions.answer import SchemesAnswer, timetables
+from capkit.decisions.movements import at_once, movement, routes_taken
 from capkit.decisions.service import Service
 from capkit.decisions.side_by_side import Gain, gain, includes
-from capkit.layout.route_pairs import conflicts
 from capkit.layout.routing.cap import cap_sentences
-from capkit.station.case import Case, Route, trains_in
+from capkit.station.case import trains_in
 
 _FIGURES = (
     *("trains", "value", "bound", "status", "gap", "occupation_rate", "capacity", "capacity_bound", "bottleneck"),
-    "trains_an_hour",
+    *("trains_an_hour", "periods", "any_periods_bound"),
 )
 _CONFLICTS_NAMED = 3
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Comparison(Answer):
+class Comparison(SchemesAnswer):
     """`results` has each scheme's compression. `gain`, `gain_low` and `gain_high` are the second's over the first.
 
     `repeats` has the results of each independent search, where the proof left the order of the schemes open.
@@ -37,10 +36,8 @@ class Comparison(Answer):
     """
 
     results: dict[str, Compression]
-    budget: Budget
     repeats: tuple[dict[str, Compression], ...] = ()
     service: Service | None = None
-    notes: tuple[str, ...] = ()
 
     @property
     def gain(self) -> float | None:
@@ -95,7 +92,7 @@ class Comparison(Answer):
     def cells(self) -> pd.DataFrame:
         """How long each scheme's timetable holds each cell. `rate` is that over the period or the day."""
         frames = [
-            result.cells.assign(scheme=name, rate=result.cells["busy_s"] / result.case.available_s)
+            result.cells.assign(scheme=name, rate=result.cells["busy_s"] / result.periods / result.case.available_s)
             for name, result in self.results.items()
             if result.timetable is not None
         ]
@@ -108,12 +105,12 @@ class Comparison(Answer):
 
         The pairs that the scheme's timetable uses most come first.
         """
-        (_, base), *others = ((name, _parallel_movements(result.case)) for name, result in self.results.items())
+        (_, base), *others = ((name, at_once(result.case)) for name, result in self.results.items())
         rows = []
         for name, parallel in others:
-            shared = [movement for movement in base.index if movement in parallel.index]
+            shared = [name for name in base.index if name in parallel.index]
             before, after = (table.loc[shared, shared].to_numpy(bool) for table in (base, parallel))
-            uses = _uses(self.results[name])
+            uses = Counter(map(movement, routes_taken(self.results[name])))
             changed = np.argwhere(np.triu(before != after)).tolist()
             changed.sort(key=lambda pair: -uses[shared[pair[0]]] * uses[shared[pair[1]]])
             rows += [(name, shared[i], shared[j], "vanishes" if after[i, j] else "appears") for i, j in changed]
@@ -132,7 +129,8 @@ class Comparison(Answer):
         if fixed and self.service and self.service.plans:
             lines += [fixed, SET_ASIDE]
         else:
-            lines += [fixed, ASK_INSTEAD] * bool(fixed)
+            if fixed:
+                lines += [fixed, ASK_INSTEAD]
             lines += [_bracket_sentence(name, result) for name, result in self.results.items()]
             lines += self.service.sentences() if self.service else ()
         for other in others:
@@ -145,12 +143,7 @@ class Comparison(Answer):
         elif len({case.available_s for case in cases}) > 1:
             lines.append("The cases have different operating hours, and the gain counts those too.")
         lines += cap_sentences(tuple(dict.fromkeys(pair for one in self.results.values() for pair in one.capped)))
-        lines += self.notes
-        if self.budget.interrupted:
-            lines.append("The search was interrupted: this is the best found so far.")
-        elif self.budget.timed and self.status in ("feasible", "unknown"):
-            lines.append(f"The clock limited the search ({self.budget.time_limit:g} s), so another run may differ.")
-        return lines
+        return lines + self._last_sentences(self.status == "optimal" and self.service is None)
 
     def _gain_sentences(self, first: str, other: str) -> list[str]:
         a, b = self.results[first], self.results[other]
@@ -171,10 +164,15 @@ class Comparison(Answer):
         found = f"{estimate:.1%} more" if estimate >= 0 else f"{-estimate:.1%} less"
         change = f"an estimated {found} capacity than" if estimate else "as much capacity, by the timetables found, as"
         lines = [f"{other} has {change} {first}. The true gain lies between {gained.interval()}, {proof}."]
+        if (narrower := gain(a, b, as_searched=True)) != gained:
+            exact = narrower.gain_low == narrower.gain_high
+            limits = "the estimate is exact" if exact else f"the gain lies between {narrower.interval()}"
+            lines.append(f"If {coming_round(a.periods)}, as in the timetables found, {limits}.")
         if spread := self._spread(first, other):
             least, most = (f"{end:.1%}" for end in spread)
+            plural = "es" if len(self.repeats) > 1 else ""
             lines.append(
-                f"In {len(self.repeats)} short, independent search{'es' * (len(self.repeats) > 1)} of each scheme, the "
+                f"In {len(self.repeats)} short, independent search{plural} of each scheme, the "
                 f"gain found was {least if least == most else f'{least} to {most}'}. That is an estimate too, no proof."
             )
         return lines
@@ -218,21 +216,15 @@ class Comparison(Answer):
                 name: _figures(result) | {"folder": self._folders[name]} for name, result in self.results.items()
             },
             "service": self.service and self.service.figures,
-            "seed": self.budget.seed,
-            "time_limit_s": self.budget.time_limit,
-            "effort": self.budget.effort,
-            "interrupted": self.budget.interrupted,
         }
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        timetables = [r.timetable.assign(scheme=name) for name, r in self.results.items() if r.timetable is not None]
         # Not "cells", which would take the place of a case's file in its own folder.
         tables = {"schemes": self.schemes, "gains": self.gains, "by_cell": self.cells, "conflicts": self.conflicts}
         if self.service and self.service.plans:
             tables["service"] = self.service.table
-            planned = [p.timetable.assign(scheme=n) for n, p in self.service.plans.items() if p.timetable is not None]
-            tables |= {"plans": pd.concat(planned, ignore_index=True)} if planned else {}
-        return tables | ({"timetables": pd.concat(timetables, ignore_index=True)} if timetables else {})
+            tables |= timetables("plans", self.service.plans)
+        return tables | timetables("timetables", self.results)
 
     @cached_property
     def _folders(self) -> dict[str, str]:
@@ -250,31 +242,18 @@ def _figures(result: Compression) -> dict[str, Any]:
 
 
 def _bracket_sentence(name: str, result: Compression) -> str:
+    given = f" if {coming_round(result.periods)}"
     if result.value is None:
-        return f"{name}: {'it is proven that no timetable exists' if result.infeasible else 'no timetable was found'}."
-    span = f"{'a period of ' * result.cyclic}{result.value:,} s"
+        if not result.infeasible:
+            return f"{name}: no timetable was found."
+        return f"{name}: it is proven that no timetable exists{'' if result.any_periods_bound is None else given}."
+    span = f"a period of {result.value:,} s" if result.cyclic else f"{result.value:,} s"
     if result.fixed:
         return f"{name}: the {counted(result.trains, 'train')} keep their fixed times, in {span}."
-    proof = "proven optimal" if result.status == "optimal" else f"at least {result.bound:,} s, proven"
+    proof = f"at least {result.any_periods_bound:,} s, proven"
+    if result.status == "optimal":
+        proof = "proven optimal" if result.any_periods_bound == result.value else f"{proof}; optimal{given}"
     capacity = f", a capacity of {trains_in(result.case, result.capacity)}" if result.capacity else ""
     if result.cyclic and result.case.period_s is None:
         capacity = f", which is {result.trains_an_hour:.1f} trains an hour"
     return f"{name}: {span} for {counted(result.trains, 'train')} ({proof}){capacity}."
-
-
-def _movement(route: Route) -> str:
-    return f"{route.origin} to {route.destination}"
-
-
-def _uses(result: Compression) -> Counter[str]:
-    if result.timetable is None:
-        return Counter()
-    routes = [*result.timetable.drop_duplicates("train")["route_in"], *result.timetable["route_out"]]
-    return Counter(_movement(result.case.route_by_name[route]) for route in routes if route)
-
-
-def _parallel_movements(case: Case) -> pd.DataFrame:
-    """For each two movements, named by their ends, whether some routes for them share no cell."""
-    routes = pd.get_dummies(list(map(_movement, case.routes)), dtype=float)
-    free = routes.to_numpy().T @ ~conflicts(case).to_numpy() @ routes.to_numpy()
-    return pd.DataFrame(free > 0, index=routes.columns, columns=routes.columns)

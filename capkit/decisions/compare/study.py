@@ -2,21 +2,22 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import chain
+from itertools import batched, chain, product
 from os import PathLike
 from typing import Any
 
 from capkit.capacity.compress import findings
 from capkit.capacity.compress.answer import Compression
 from capkit.capacity.compress.fixed import forcing_stretch
-from capkit.capacity.compress.study import as_asked, compress_within
+from capkit.capacity.compress.study import as_asked
+from capkit.capacity.plan.solve import compile_kernels
 from capkit.core.budget import Budget, Progress
 from capkit.core.errors import InputError, require_whole
 from capkit.core.files.cases import load_station
 from capkit.core.limits import MOST_SECONDS
 from capkit.decisions.compare.answer import Comparison
-from capkit.decisions.service import judge_service, terms_of
-from capkit.decisions.side_by_side import compress_together, gain, questions_of
+from capkit.decisions.service import judge_service, plan_service, terms_of
+from capkit.decisions.side_by_side import answered, compress_together, gain, questions_of, spread
 from capkit.scheduling.solve import prepare
 from capkit.station.case import Case
 from capkit.station.validation import validate_for_solving
@@ -34,6 +35,7 @@ def compare(
     *,
     release: str | None = None,
     cyclic: bool | None = None,
+    periods: int = 1,
     buffer_s: int = 0,
     fixed_times: bool | None = True,
     searches: int = SEARCHES,
@@ -48,21 +50,38 @@ def compare(
 ) -> Comparison:
     """Compress two or more `schemes` of a case, by default all, and bracket each one's gain over the first.
 
-    `case` may instead be a list of cases, or a dict of them by name. `time_limit` covers them all.
-    A layout that has all of another's routes starts from its timetable, and never comes out worse.
-    `cyclic` and `fixed_times` are as in `compress`. Where it stays open which scheme is better, so many short,
-    independent `searches` show how far the estimate of the gain spreads.
+    A layout that has all of another's routes starts from its timetable, and never comes out worse. Where the case has
+    a period, each scheme's `service` is planned too, which gives its buffer, its spare paths and its minutes of delay.
 
-    Where the case has a period, `cyclic` is not False and `fixed_times` is True, each scheme's `service` is planned
-    too. That gives its buffer, its spare paths of `path_type`, and its minutes of delay, with the order kept or with
-    `dispatch`. `delays` has other keywords of `simulate_delays`.
+    Args:
+        case: A station case: a folder, a workbook, an example's name or a loaded case. Or a list of cases, or a dict
+            of them by name.
+        schemes: The schemes to compare. Gains are over the first.
+        release: "sectional" or "route". By default, the case's own rule.
+        cyclic: Whether the timetables repeat. By default they do if a case has a period. False leaves out the service.
+        periods: In how many periods the tracks and routes of those timetables come round. The service takes the
+            fewest that fit.
+        buffer_s: The time that two trains keep between them on a cell.
+        fixed_times: False sets intervals, clock minutes, relations and windows aside, and None does so only where they
+            would set the occupation. Either leaves out the service.
+        searches: How many short, independent searches show how far the estimate of the gain spreads, where it stays
+            open which scheme is better.
+        path_type: The train type of the spare paths. By default the first with no interval, or else the commonest.
+        dispatch: Whether a dispatcher may change the order and the tracks of late trains.
+        delays: Other keywords of `simulate_delays`, such as {"entry_delay_s": 90}.
+        time_limit: Seconds for all the schemes together. With none, a fixed amount of work is done, which reproduces.
+        effort: A factor on that fixed work.
+        seed: The seed of the searches.
+        workers: How many searches may run at once. By default two, or with a time limit all cores.
+        progress: Whether to show a progress bar. By default, only in a terminal or a live notebook.
     """
     budget = Budget(time_limit, seed, effort, workers)
     searches = require_whole("searches", searches, most=_MOST_SEARCHES)
     stations = layouts(case, schemes, release)
     stretch = None
+    rules: dict[str, Any] = {"cyclic": cyclic, "buffer_s": buffer_s, "periods": periods}
     if fixed_times is None:
-        questions = questions_of(list(stations.values()), cyclic=cyclic, buffer_s=buffer_s)
+        questions = questions_of(list(stations.values()), **rules)
         stretch = next(filter(None, map(forcing_stretch, questions)), None)
     kept = stretch is None if fixed_times is None else fixed_times
     stations = {name: as_asked(station, kept) for name, station in stations.items()}
@@ -73,53 +92,53 @@ def compare(
         )
     first = next(iter(stations.values()))
     terms = terms_of(first, path_type, require_whole("buffer_s", buffer_s, most=MOST_SECONDS), dispatch, delays)
-    options: dict[str, Any] = {"searches": searches, "cyclic": cyclic, "buffer_s": buffer_s, "progress": progress}
-    if not fixed_times or cyclic is False or not all(station.period_s for station in stations.values()):
-        return replace(compare_within(stations, budget, **options), notes=(stretch.set_aside(),) if stretch else ())
-    prepare("auto", first.trains, budget)
-    comparison = compare_within(stations, budget.share(_CAPACITY_TIME), **options)
-    service = None if budget.interrupted else judge_service(stations, terms, budget, progress)
-    return replace(comparison, service=service, budget=budget)
-
-
-def compare_within(
-    stations: Mapping[str, Case], budget: Budget, *, searches: int = 0, progress: bool | None = False, **options: Any
-) -> Comparison:
+    has_service = fixed_times and cyclic is not False and all(station.period_s for station in stations.values())
+    if has_service:
+        compile_kernels()
     prepare("auto", min(station.trains for station in stations.values()), budget)
-    solving = budget.share(1 - _SEARCHES_TIME * bool(searches))
-    first, *others = results = compress_together(list(stations.values()), solving, progress=progress, **options)
-    again: list[list[Compression]] = []
-    if searches and any(gain(first, other).is_open for other in others):
-        again = _independent_searches(results, searches, budget.share(1), progress)
+
+    capacity = budget.share(_CAPACITY_TIME if has_service else 1)
+    solving = capacity.share(1 - _SEARCHES_TIME if searches else 1)
+    results = compress_together(list(stations.values()), solving, progress=progress, **rules)
+    again, service = [], None
+    if searches and any(gain(results[0], other).is_open for other in results[1:]):
+        again = _independent_searches(results, searches, capacity, progress)
         results = findings.settle(findings.shared([*results, *chain(*again)], try_all=True)[: len(results)])
+    by_name = dict(zip(stations, results, strict=True))
+    if has_service and not budget.interrupted:
+        with Progress("Planning the service", progress) as bar:
+            service = plan_service(stations, terms, budget, by_name)
+            bar.update(0.4, "spare paths and delays")
+            service = judge_service(service, budget)
     return Comparison(
-        results=dict(zip(stations, results, strict=True)),
+        results=by_name,
         repeats=tuple(dict(zip(stations, each, strict=True)) for each in again),
+        service=service,
+        notes=(stretch.set_aside(),) if stretch else (),
         budget=budget,
     )
 
 
 def _independent_searches(
     results: Sequence[Compression], searches: int, budget: Budget, progress: bool | None
-) -> list[list[Compression]]:
+) -> list[tuple[Compression, ...]]:
     """Each scheme searched afresh with other seeds. None starts from another's timetable, so none is favoured."""
-    found: list[list[Compression]] = []
+    jobs, begun = list(product(range(searches), results)), []
+
+    def afresh(job: tuple[int, Compression], part: Budget) -> Compression | None:
+        number, result = job
+        begun.append(job)
+        if part.interrupted:
+            return None
+        part.seed = (budget.seed + 1 + number) % _SEEDS
+        proof = replace(result, value=None, timetable=None, occupation_s=None)  # its bound, but not its timetable
+        found = answered(result.question, part, start=proof)
+        return None if part.interrupted else found
+
     with Progress("Independent searches", progress) as bar:
-        for number in range(searches):
-            bar.update(number / searches)
-            each = []
-            for place, result in enumerate(results):
-                part = budget.share(1 / ((searches - number) * len(results) - place), _SEARCH_WORK)
-                part.seed = (budget.seed + 1 + number) % _SEEDS
-                # With its bound but not its timetable.
-                proof = replace(result, value=None, timetable=None, occupation_s=None)
-                each.append(
-                    compress_within(result.case, part, cyclic=result.cyclic, buffer_s=result.buffer_s, start=proof)
-                )
-            if budget.interrupted:
-                break
-            found.append(each)
-    return found
+        found = spread(afresh, jobs, budget, _SEARCH_WORK, lambda: bar.update(len(begun) / len(jobs)))
+    rounds = (tuple(filter(None, each)) for each in batched(found, len(results), strict=True))
+    return [each for each in rounds if len(each) == len(results)]
 
 
 def layouts(case: Any, schemes: Sequence[str] | None, release: str | None) -> dict[str, Case]:

@@ -10,14 +10,13 @@ import pandas as pd
 
 from capkit.capacity.compress.answer import Compression
 from capkit.capacity.plan.answer import Plan
-from capkit.core.answer import Answer
-from capkit.core.budget import Budget
+from capkit.decisions.answer import SchemesAnswer, timetables
 from capkit.decisions.decide.demand import FURTHEST_YEAR, Demand
-from capkit.decisions.decide.headroom import ENOUGH, NOT_ENOUGH, Headroom, judge, worst
+from capkit.decisions.decide.headroom import ENOUGH, Headroom, judge, worst
 from capkit.decisions.decide.money import Appraisal, Values
 from capkit.decisions.decide.stress import StressTest
 from capkit.decisions.decide.wording import Wording
-from capkit.decisions.service import SERVICE_COLUMNS, Interval, Service, Terms
+from capkit.decisions.service import SERVICE_COLUMNS, Interval, Service, Terms, difference
 from capkit.decisions.side_by_side import Gain, gain, includes
 from capkit.station.case import HOUR_S, Case
 
@@ -28,7 +27,7 @@ _OPTIONAL_TABLES = ("service", "appraisal", "appraisal_by_year")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Decision(Answer):
+class Decision(SchemesAnswer):
     """`by_share` has each scheme's bracket, and its gain over the cheapest, at each share of turn-backs.
 
     `rooms_by_stage` and `services` are by the years since the first. With a `least_buffer_s`, the verdict is that of a
@@ -46,8 +45,6 @@ class Decision(Answer):
     terms: Terms
     tests: tuple[StressTest, ...]
     by_share: pd.DataFrame
-    notes: tuple[str, ...]
-    budget: Budget
 
     @property
     def verdict(self) -> str:
@@ -94,7 +91,7 @@ class Decision(Answer):
             name: {"state": self.states[name], "fits": room.fits, "at_most": room.at_most}
             | runs_out(name)
             | {"cost": self.costs.get(name), **self._extra_paths(name)}
-            | {"gain_proven_from_share": self._gain_proven_from(name)}
+            | {"gain_proven_from_share": self._gain_proven_from(name), "periods": room.result and room.result.periods}
             for name, room in self.rooms.items()
         }
 
@@ -102,7 +99,7 @@ class Decision(Answer):
     def schemes(self) -> pd.DataFrame:
         """A row for each scheme, the cheapest first. Extra paths and their costs are against the cheapest."""
         table = pd.DataFrame({"scheme": name, **figures} for name, figures in self.figures.items())
-        whole = [name for name in table if name.startswith(("fits", "at_most", "runs_out", "extra_paths"))]
+        whole = [name for name in table if name.startswith(("fits", "at_most", "runs_out", "extra_paths", "periods"))]
         return table.astype(dict.fromkeys(table.columns[2:], float) | dict.fromkeys(whole, "Int64"))
 
     @cached_property
@@ -115,7 +112,7 @@ class Decision(Answer):
                 result, gained = test.results.get(name), Gain()
                 rates: list[float | None] = [None, None]
                 if result is not None:
-                    rates = [s and s / result.case.available_s for s in (result.value, result.bound)]
+                    rates = [s and s / result.case.available_s for s in (result.value, result.any_periods_bound)]
                     gained = gain(next(iter(test.results.values())), result) if place else gained
                 rows.append((test.name, test.trains, verdict, name, test.states.get(name, verdict), *rates, *gained))
         numbers = ["occupation_rate", "rate_bound", *Gain._fields]
@@ -175,17 +172,15 @@ class Decision(Answer):
     def _trains_gained(self, name: str, years: int) -> Interval:
         """In a day. A path is worth something only once there is a train for it."""
         cheapest, trains = next(iter(self.stations)), self.demand.after(years)
-        (base, base_most), (own, own_most) = (
-            (min(trains, room.fits), room.at_most if room.rules_out(trains) else trains)
+        base, own = (
+            (min(trains, room.fits), trains if room.at_most is None else min(trains, room.at_most))
             for room in (self._room(cheapest, years), self._room(name, years))
         )
-        low, case = own - (base_most or 0), self.stations[name]
-        low = max(low, 0) if includes(case, self.stations[cheapest]) else low
-        high, found = (own_most or 0) - base, own - base
-        if self.state_in(cheapest if found > 0 else name, years) != NOT_ENOUGH:
-            found = 0  # The difference may be the search's alone.
+        case = self.stations[name]
         periods = max(1, round(self.terms.hours * HOUR_S / case.period_s)) if case.period_s else 1
-        return Interval(periods * found, periods * low, periods * high)
+        return Interval(
+            *(periods * end for end in difference(self.stations[cheapest], case, base, own))
+        ).without_noise()
 
     @cached_property
     def savings(self) -> dict[str, dict[int, Interval]]:
@@ -203,7 +198,7 @@ class Decision(Answer):
 
     def _minutes_saved(self, name: str) -> list[Interval]:
         """In proportion to the trains between two simulated demands, or else as last simulated."""
-        plan, known = self.demand, self.savings[name]
+        plan, known = self.demand, {n: saving.without_noise() for n, saving in self.savings[name].items()}
         years = range(plan.years + 1)
         if plan.services or len(known) < 2:
             return [known.get(max((start for start in known if start <= n), default=-1), _NOTHING) for n in years]
@@ -225,7 +220,8 @@ class Decision(Answer):
             return (self.costs[name] - self.costs[cheapest]) / paths if self.costs and paths and paths > 0 else None
 
         paths = {"extra_paths": found, "extra_paths_low": low, "extra_paths_high": high}
-        return {**paths, "path_cost": cost(found), "path_cost_low": cost(high), "path_cost_high": cost(low)}
+        estimate = cost(found) if cost(low) is not None else None  # paths that may be the search's luck get no price
+        return {**paths, "path_cost": estimate, "path_cost_low": cost(high), "path_cost_high": cost(low)}
 
     def _gain_proven_from(self, name: str) -> float | None:
         """The least share tried at which, and at every greater one tried, the gain is proven."""
@@ -236,7 +232,7 @@ class Decision(Answer):
 
     def sentences(self) -> list[str]:
         """The first three are for a board: the verdict, what the dearer scheme changes, and what to do."""
-        return Wording(self).sentences()
+        return Wording(self).sentences() + self._last_sentences()
 
     def _repr_html_(self) -> str:
         lines = list(map(escape, self.sentences()))
@@ -261,17 +257,12 @@ class Decision(Answer):
             "appraisal": {name: each.figures for name, each in self.appraisals.items()},
             "values": self.values and asdict(self.values) | {"assumed": list(self.values.assumed)},
             "robustness": {test.name: judge(test.states)[0] if test.states else None for test in self.tests},
-            "seed": self.budget.seed,
-            "time_limit_s": self.budget.time_limit,
-            "effort": self.budget.effort,
-            "interrupted": self.budget.interrupted,
         }
 
     def tables(self) -> dict[str, pd.DataFrame]:
         tables = {name: getattr(self, name) for name in ("schemes", "robustness", "by_share", "demand_by_year")}
         tables |= {name: getattr(self, name) for name in _OPTIONAL_TABLES if len(getattr(self, name))}
-        found = [r.timetable.assign(scheme=name) for name, r in self.results.items() if r.timetable is not None]
-        return tables | ({"timetables": pd.concat(found, ignore_index=True)} if found else {})
+        return tables | timetables("timetables", self.results)
 
     def _files(self) -> dict[str, str | bytes | None]:
         return {f"{name}.csv": None for name in ("timetables", *_OPTIONAL_TABLES)} | super()._files()

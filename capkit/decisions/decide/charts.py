@@ -10,7 +10,7 @@ from capkit.core.errors import require_choice
 from capkit.decisions.charts import FOUND, cases_of, colour_by, intervals, named
 from capkit.station.case import time_of
 
-_PROVEN = "Each dot is a checked timetable. It is proven that none lies beyond its band."
+_PROVEN = "Each dot is a checked timetable. None lies beyond its band, unless its tracks come round in more periods."
 _MEASURES = {
     "buffer_s": ("Buffer between trains", "Buffer (s)", "buffer_s", "buffer_bound_s", _PROVEN),
     "spare_paths": ("Spare paths", "Spare paths in each period", "spare_paths", "spare_paths_bound", _PROVEN),
@@ -25,7 +25,11 @@ _MEASURES = {
 
 
 def demand_outlook(decision: Any) -> alt.TopLevelMixin:
-    """The demand year by year, against the trains that each scheme takes at the accepted occupation rate."""
+    """The demand year by year, against the trains that each scheme takes at the accepted occupation rate.
+
+    Args:
+        decision: The answer of `decide`.
+    """
     years, schemes = decision.demand_by_year, decision.schemes
     starts = [decision.demand.first_year + start - 0.5 for start in decision.rooms_by_stage]
     stages = zip(decision.rooms_by_stage.values(), starts, [*starts[1:], years["year"].max() + 0.5], strict=True)
@@ -71,7 +75,11 @@ def demand_outlook(decision: Any) -> alt.TopLevelMixin:
 
 
 def stress_tests(decision: Any) -> alt.TopLevelMixin:
-    """Each scheme's occupation rate at the greatest demand under each stricter rule, against the accepted rate."""
+    """Each scheme's occupation rate at the greatest demand under each stricter rule, against the accepted rate.
+
+    Args:
+        decision: The answer of `decide`.
+    """
     title, tests = "Occupation at the greatest demand, under stricter rules" + named(decision), decision.robustness
     found = tests["occupation_rate"].fillna(tests["rate_bound"])
     rows = pd.DataFrame(
@@ -99,7 +107,12 @@ def stress_tests(decision: Any) -> alt.TopLevelMixin:
 
 
 def service_comparison(answer: Any, y: str = "buffer_s") -> alt.TopLevelMixin:
-    """From a comparison or a decision with a period: each scheme's `buffer_s`, `spare_paths` or `delay_min`."""
+    """What each scheme does for a repeating service.
+
+    Args:
+        answer: That of `compare` or `decide`, for a case with a period.
+        y: "buffer_s", "spare_paths" or "delay_min".
+    """
     name, axis, low, high, subtitle = _MEASURES[require_choice("y", y, _MEASURES)]
     title, table = f"{name} in each scheme{named(answer)}", answer.tables().get("service")
     if table is None or table[y].isna().all():
@@ -111,18 +124,22 @@ def service_comparison(answer: Any, y: str = "buffer_s") -> alt.TopLevelMixin:
     missing = [f"{row.series} with {row.x}" for row in rows[rows["found"].isna()].itertuples()]
     measure: dict[str, Any] = {"title": axis, "axis": alt.Axis(format=",d", tickMinStep=1, tickCount=8)}
     chart = intervals(rows.dropna(), "Service", measure, colour_by(table["scheme"], "Scheme"), ",.0f")
-    return style.finish(chart, title, [subtitle, *[f"No figure for {'; '.join(missing)}."] * bool(missing)])
+    return style.finish(chart, title, [subtitle, f"No figure for {'; '.join(missing)}."] if missing else subtitle)
 
 
 def net_present_value(decision: Any) -> alt.TopLevelMixin:
-    """Each dearer scheme's net present value against the cheapest, by the year in which it opens."""
+    """Each dearer scheme's net present value against the cheapest, by the year in which it opens.
+
+    Args:
+        decision: An answer of `decide` with costs, and a value for a path or a minute of delay.
+    """
     title, rows = f"Net present value by the year of opening{named(decision)}", decision.appraisal_by_year
     if rows["npv"].isna().all():
         return style.message(title, "This needs costs, and a value for a path or for a minute of delay.")
     x = alt.X("year:Q", title="Year of opening", scale=alt.Scale(zero=False, nice=False, padding=12))
     millions = rows[["npv_low", "npv_high"]].abs().max(axis=None) >= 2e6
     ticks = alt.Axis(labelExpr=f"format(datum.value / {1e6 if millions else 1}, ',~f')")
-    y: dict[str, Any] = {"title": "Net present value" + " (millions)" * bool(millions), "axis": ticks}
+    y: dict[str, Any] = {"title": "Net present value (millions)" if millions else "Net present value", "axis": ticks}
     tips = [alt.Tooltip(f"{name}:Q", format=",.0f") for name in ("npv", "npv_low", "npv_high")]
     colour = colour_by(decision.schemes["scheme"], "Scheme", field="scheme", shown=rows["scheme"])
     base = alt.Chart(rows).encode(x.axis(format="d", tickMinStep=1, tickCount=10), colour)

@@ -5,16 +5,17 @@ is proven not to fit cannot with more. Nothing is scaled from one number of trai
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 from capkit.capacity.compress import findings
 from capkit.capacity.compress.answer import Compression
 from capkit.capacity.compress.study import compress_within, question_of
 from capkit.capacity.plan.answer import Plan
 from capkit.core.budget import Budget
-from capkit.core.limits import MOST_TRAINS
-from capkit.decisions.side_by_side import includes, smallest_first
+from capkit.core.limits import MOST_PERIODS_TRIED, MOST_TRAINS
+from capkit.decisions.side_by_side import answered, larger_than, smallest_first
 from capkit.scheduling.bounds.load import LoadBound
 from capkit.scheduling.bounds.reoccupation import with_reoccupation
 from capkit.scheduling.problem import NEVER
@@ -25,6 +26,7 @@ from capkit.station.variations import with_trains
 ENOUGH, NOT_ENOUGH, UNDECIDED = "enough", "not enough", "undecided"
 _ROUNDS = (0.1, 0.4, 0.3, 0.2)  # shares of the work: a short search finds how many trains the long ones should try
 _LAST_RESORT = 0.02  # the work of each further round, until one fits
+_MORE_PERIODS = 0.3  # of a search, for each further number of periods that is tried
 _BACK_OFF = 0.003  # of the trains, for each round in a row that failed: a few trains fewer seldom free their full time
 _PROOF_WORK = (3e8, 1e9)  # for a day and for a period: about as many nanoseconds
 _GUESSES = 8  # in proportion; after these, by halving
@@ -40,6 +42,12 @@ class Headroom:
 
     def rules_out(self, trains: int) -> bool:
         return self.at_most is not None and trains > self.at_most
+
+    def with_timetable(self, result: Compression | Plan | None) -> Headroom:
+        """Any timetable of the result keeps the rules. It counts if it has more trains."""
+        if result is None or result.value is None or result.case.trains <= self.fits:
+            return self
+        return replace(self, fits=result.case.trains, result=result)
 
     def state(self, trains: int) -> str:
         return ENOUGH if self.fits >= trains else NOT_ENOUGH if self.rules_out(trains) else UNDECIDED
@@ -60,37 +68,74 @@ def judge(states: Mapping[str, str]) -> tuple[str, str | None]:
     return "cheaper is enough" if choice == next(iter(states)) else "dearer is needed", choice
 
 
+def state_within(result: Compression, allowed_s: float) -> str:
+    if result.value is not None and result.value <= allowed_s:
+        return ENOUGH
+    return NOT_ENOUGH if result.any_periods_bound is None or result.any_periods_bound > allowed_s else UNDECIDED
+
+
+def with_more_periods(result: Compression, allowed_s: float, budget: Budget) -> Compression:
+    """Where only its number of periods is proven to keep a result from fitting, the tracks may take more."""
+    if state_within(result, allowed_s) == UNDECIDED and (result.infeasible or (result.bound or 0) > allowed_s):
+        for periods in range(result.periods + 1, MOST_PERIODS_TRIED + 1):
+            freer = answered(replace(result.question, periods=periods), budget.share(0.5, _MORE_PERIODS))
+            if state_within(freer, allowed_s) != UNDECIDED:
+                return freer
+    return result
+
+
 def headrooms(stations: Mapping[str, Case], allowed_s: float, budget: Budget) -> dict[str, Headroom]:
     """The stations must have no fixed times."""
-    found: dict[str, Headroom] = {}
-    for name, smaller in smallest_first(stations):
-        known = max((found[other] for other in smaller), key=lambda room: room.fits, default=None)
-        share = budget.share(1 / (len(stations) - len(found)))
-        start = known.result if known and isinstance(known.result, Compression) else None
-        found[name] = _headroom(stations[name], allowed_s, share, start)
-    return shared_limits(stations, found)
+
+    def measured(name: str, smaller: dict[str, Headroom], part: Budget) -> Headroom:
+        start = roomiest(smaller).result
+        return _headroom(stations[name], allowed_s, part, start if isinstance(start, Compression) else None)
+
+    def carried_over(case: Case, start: Any, part: Budget) -> Compression | None:
+        return _carried_over(case, allowed_s, start, part)
+
+    return shared_rooms(stations, smallest_first(measured, stations, budget.share(0.9)), carried_over, budget)
 
 
-def shared_limits(stations: Mapping[str, Case], rooms: Mapping[str, Headroom]) -> dict[str, Headroom]:
-    """What does not fit a layout fits none that it includes."""
+def roomiest(rooms: Mapping[str, Headroom]) -> Headroom:
+    return max(rooms.values(), key=lambda room: room.fits, default=Headroom(0, None, None))
 
-    def limit(name: str) -> int | None:
-        limits = (rooms[larger].at_most for larger, case in stations.items() if includes(case, stations[name]))
-        return min((n for n in limits if n is not None), default=None)
 
-    return {name: replace(rooms[name], at_most=limit(name)) for name in stations}
+def shared_rooms(
+    stations: Mapping[str, Case],
+    rooms: Mapping[str, Headroom],
+    carried_over: Callable[[Case, Any, Budget], Compression | Plan | None],
+    budget: Budget,
+) -> dict[str, Headroom]:
+    """What does not fit a layout fits none that it includes.
+
+    Each layout also tries the timetable with the most trains, since that may have been found by luck.
+    """
+    best = roomiest(rooms)
+    shared: dict[str, Headroom] = {}
+    for name, case in stations.items():
+        limits = (rooms[larger].at_most for larger in larger_than(name, stations))
+        room = replace(rooms[name], at_most=min((most for most in limits if most is not None), default=None))
+        if room.state(best.fits) == UNDECIDED:
+            part = budget.share(1 / (len(stations) - len(shared)), _LAST_RESORT)
+            room = room.with_timetable(carried_over(case, best.result, part))
+        shared[name] = room
+    return shared
+
+
+def _carried_over(case: Case, allowed_s: float, start: Compression, budget: Budget) -> Compression | None:
+    """As many trains as another layout's timetable has, if they fit here too."""
+    result = compress_within(with_trains(case, start.trains), budget, periods=start.periods, start=start)
+    return result if state_within(result, allowed_s) == ENOUGH else None
 
 
 def _headroom(case: Case, allowed_s: float, budget: Budget, start: Compression | None) -> Headroom:
     too_many = least_refuted(case, allowed_s, budget.share(0.25))
-    best = None
-    if start is not None:
-        kept = compress_within(with_trains(case, start.trains), budget.share(_LAST_RESORT, _LAST_RESORT), start=start)
-        best = kept if kept.value is not None and kept.value <= allowed_s else None
+    best = _carried_over(case, allowed_s, start, budget.share(_LAST_RESORT, _LAST_RESORT)) if start else None
     trains = too_many - 1
     # What this run of reports knows of the case's own traffic holds here too.
     if own := findings.recall(question_of(case), "auto", budget.share(_LAST_RESORT, _LAST_RESORT)):
-        too_many = min(too_many, own.trains) if own.infeasible or (own.bound or 0) > allowed_s else too_many
+        too_many = min(too_many, own.trains) if state_within(own, allowed_s) == NOT_ENOUGH else too_many
         if own.value:
             start, trains = start or own, math.floor(own.trains * allowed_s / own.value)
             best = own if own.value <= allowed_s and own.trains > (best.trains if best else 0) else best
@@ -100,12 +145,15 @@ def _headroom(case: Case, allowed_s: float, budget: Budget, start: Compression |
         trains = min(max(trains, fits + 1), failed - 1)
         work = rounds.pop(0) if rounds else _LAST_RESORT
         step = budget.share(work / (work + sum(rounds) + _LAST_RESORT), work)
-        result = compress_within(with_trains(case, trains), step, start=start)
-        if result.value is not None and result.value <= allowed_s:
+        result = compress_within(
+            with_trains(case, trains), step.share(0.9), periods=start.periods if start else 1, start=start
+        )
+        result = with_more_periods(result, allowed_s, step)
+        if (state := state_within(result, allowed_s)) == ENOUGH:
             fits, best, misses = result.trains, result, 0
         else:
             failed, misses = trains, misses + 1
-        if result.infeasible or (result.bound or 0) > allowed_s:
+        if state == NOT_ENOUGH:
             too_many = trains
         start = start if result.value is None else result
         scale = 0.5 if result.value is None else allowed_s / max(1, result.value)
@@ -125,10 +173,10 @@ def least_refuted(case: Case, allowed_s: float, budget: Budget, buffer_s: int = 
             if guesses:
                 work = _PROOF_WORK[bool(case.period_s)] * min(1, 2 * budget.effort)
                 bound.strengthen(budget, work, enough=allowed_s + 1 if guesses > 1 else NEVER)
-        if bound.value > allowed_s:
+        if (least_s := bound.for_any_periods) > allowed_s:
             refuted = trains
         elif guesses:
             open_ = trains
         guesses += 1
-        trains = math.floor(trains * allowed_s / max(1, bound.value)) if guesses < _GUESSES else (open_ + refuted) // 2
+        trains = math.floor(trains * allowed_s / max(1, least_s)) if guesses < _GUESSES else (open_ + refuted) // 2
     return refuted

@@ -35,7 +35,7 @@ class Values:
         prices = {"a train that could not run otherwise": self.path_value, "a minute of delay": self.delay_minute_value}
         given = [f"{money(value)} for {what}" for what, value in prices.items() if value is not None]
         given += [text for name, text in terms.items() if name not in self.assumed]
-        assumed = f" Assumed: {', '.join(terms[name] for name in self.assumed)}." * bool(self.assumed)
+        assumed = f" Assumed: {', '.join(terms[name] for name in self.assumed)}." if self.assumed else ""
         unvalued = "".join(f" No value was given for {what}." for what, value in prices.items() if value is None)
         return f"Given: {', '.join(given)}.{assumed}{unvalued}"
 
@@ -106,10 +106,17 @@ class Appraisal:
     def state(self) -> str | None:
         if self.extra_cost is None:
             return None
-        best = self.best_opening()
-        if best is not None and self.npv_by_opening[best].low > 0:
+        if self.best_opening("low") is not None:
             return PAYS
         return DOES_NOT_PAY if self.best_opening("high") is None else OPEN
+
+    @property
+    def telling_opening(self) -> int:
+        """The year whose figures show the `state`: the best by the estimate, unless that would show another."""
+        best, sure = self.best_opening(), self.best_opening("low")
+        if best is None:
+            return self.best_opening("high") or 0
+        return best if sure is None or self.npv_by_opening[best].low > 0 else sure
 
     @cached_property
     def figures(self) -> dict[str, Any]:
@@ -132,5 +139,6 @@ class Appraisal:
 
 def money(amount: float) -> str:
     if abs(amount) >= 1e6:
-        return f"{amount / 1e6:,.{(abs(amount) < 1e8) + (abs(amount) < 1e7)}f} million"
+        decimals = 2 if abs(amount) < 1e7 else 1 if abs(amount) < 1e8 else 0
+        return f"{amount / 1e6:,.{decimals}f} million"
     return f"{amount:,.0f}" if abs(amount) >= 100 else f"{amount:z.3g}"

@@ -16,7 +16,7 @@ from capkit.station.validation import validate_for_solving
 
 _SHARES = (0, 0.2, 0.4, 0.6, 0.8, 1)
 _MIX_WORK = 0.07  # the counted work of each compression, against that of `compress`
-_MIX_FIGURES = ("value", "bound", "capacity", "capacity_bound", "occupation_rate", "bottleneck")
+_MIX_FIGURES = ("value", "bound", "capacity", "capacity_bound", "occupation_rate", "bottleneck", "any_periods_bound")
 
 
 def mixed_stations(

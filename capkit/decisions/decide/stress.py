@@ -6,10 +6,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from capkit.capacity.compress.answer import Compression
+from capkit.capacity.plan.answer import Plan
 from capkit.core.budget import Budget
 from capkit.core.limits import MOST_TRAINS
 from capkit.decisions.decide.clock_face import state_of
-from capkit.decisions.decide.headroom import ENOUGH, NOT_ENOUGH, UNDECIDED, Headroom, worst
+from capkit.decisions.decide.headroom import ENOUGH, NOT_ENOUGH, Headroom, state_within, with_more_periods, worst
 from capkit.decisions.service import plan_together
 from capkit.decisions.side_by_side import compress_together
 from capkit.station import variations
@@ -46,11 +47,7 @@ def stress_a_mix(
         if len(too_small) < len(peak):
             test = _compressed(name, cases, allowed_s, budget.share(time, _STRESS_WORK), buffer_s=buffer)
         tests.append(replace(test, states=test.states | too_small))
-        rooms = rooms | {
-            scheme: replace(room, fits=trains, result=test.results[scheme])
-            for scheme, room in rooms.items()
-            if tests[-1].states[scheme] == ENOUGH and room.fits < trains
-        }
+        rooms = _with_timetables(rooms, test.results, tests[-1].states)
     if first.period_s is None:
         tests.append(_hourly_test(peak, max_rate, budget.share(1, _HOURLY_WORK)))
     return tests, rooms
@@ -64,18 +61,22 @@ def stress_a_service(
     trains, starts = first.trains, {name: room.result for name, room in rooms.items()}
     states = {name: NOT_ENOUGH for name, room in rooms.items() if room.rules_out(trains)}
     open_ = _spaced({name: case for name, case in peak.items() if name not in states}, headway_s)
-    plans = plan_together(open_, budget.share(0.6, _PLAN_WORK), starts, spread=False, explain=False)
+    plans = plan_together(open_, buffer_s, budget.share(0.6, _PLAN_WORK), starts, spread=False, explain=False)
     states = {name: states.get(name) or state_of(plans[name], buffer_s) for name in peak}
-    rooms = rooms | {
-        name: replace(room, fits=trains, result=plans[name])
-        for name, room in rooms.items()
-        if states[name] == ENOUGH and room.fits < trains
-    }
+    rooms = _with_timetables(rooms, plans, states)
     free = {name: variations.without_fixed_times(case) for name, case in peak.items()}
     rule = f"an occupation rate of at most {100 * max_rate:.4g}%"
     rated = _compressed(rule, free, round(max_rate * first.available_s, 6), budget.share(1, _HOURLY_WORK))
     both = {name: worst([rated.states[name], room.state(trains)]) for name, room in rooms.items()}
     return [StressTest(_headway_rule(headway_s), trains, states), replace(rated, states=both)], rooms
+
+
+def _with_timetables(
+    rooms: dict[str, Headroom], results: Mapping[str, Compression | Plan], states: Mapping[str, str]
+) -> dict[str, Headroom]:
+    return {
+        name: room.with_timetable(results[name]) if states[name] == ENOUGH else room for name, room in rooms.items()
+    }
 
 
 def _headway_rule(headway_s: int) -> str:
@@ -91,12 +92,9 @@ def _spaced(stations: Stations, headway_s: int) -> dict[str, Case]:
 
 
 def _compressed(name: str, stations: Stations, allowed_s: float, budget: Budget, **options: Any) -> StressTest:
-    results = dict(zip(stations, compress_together(list(stations.values()), budget, **options), strict=True))
-    states = {}
-    for scheme, result in results.items():
-        refuted = result.infeasible or (result.bound or 0) > allowed_s
-        fits = result.value is not None and result.value <= allowed_s
-        states[scheme] = ENOUGH if fits else NOT_ENOUGH if refuted else UNDECIDED
+    found = compress_together(list(stations.values()), budget.share(0.9), **options)
+    results = {scheme: with_more_periods(own, allowed_s, budget) for scheme, own in zip(stations, found, strict=True)}
+    states = {scheme: state_within(result, allowed_s) for scheme, result in results.items()}
     return StressTest(name, next(iter(stations.values())).trains, states, results)
 
 

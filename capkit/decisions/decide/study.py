@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from capkit.capacity.plan.options import Options
+from capkit.capacity.plan.solve import compile_kernels
 from capkit.capacity.plan.validation import require_plannable
 from capkit.core.budget import Budget, Progress
 from capkit.core.errors import InputError, did_you_mean, require_number, require_whole
@@ -18,7 +19,7 @@ from capkit.decisions.decide.headroom import Headroom, headrooms
 from capkit.decisions.decide.money import values_of
 from capkit.decisions.decide.shares import gains_by_share, mixed_stations
 from capkit.decisions.decide.stress import stress_a_mix, stress_a_service
-from capkit.decisions.service import Service, Terms, judge_service, terms_of
+from capkit.decisions.service import Service, Terms, is_open, judge_service, plan_service, plan_together, terms_of
 from capkit.decisions.side_by_side import includes
 from capkit.scheduling.solve import prepare
 from capkit.station import variations
@@ -27,6 +28,7 @@ from capkit.station.validation import validate_for_solving
 
 _HEADROOM_WORK = 0.4  # the counted work for each scheme, against that of `compress`
 _LATER_WORK = 0.5  # of the first year's, for a later year
+_AGAIN = (0.2, 0.1)  # of the time left, and of the work of `plan`, to plan again from a timetable in hand
 
 Stations = dict[str, Case]
 
@@ -64,16 +66,40 @@ def decide(
 ) -> Decision:
     """Find the cheapest scheme that takes the demand of the next `years`, and what each dearer one is worth.
 
-    `case` and `schemes` are as in `compare`, but one scheme will do. `demand` is trains in the case's mix, by default
-    its number, and grows by the fraction `growth` a year. Or it is a table of service plans: `year`, `type`, `count`.
     A scheme is enough if the trains occupy it for at most `max_rate` of the time. A service with a period and fixed
-    times must instead keep those and `buffer_s`, unless `fixed_times` is False. The verdict is then tested under
-    stricter rules, and the gain bracketed at each of the `turnback_shares`, or for each row of a table of `mixes`.
+    times must instead keep those and `buffer_s`. The verdict is then tested under stricter rules. With a `path_value`
+    or a `delay_minute_value`, each dearer scheme is appraised.
 
-    With a period, `path_type`, `dispatch` and `delays` are as in `compare`. With `costs` by scheme, and a `path_value`
-    for one train that runs once or a `delay_minute_value`, each dearer scheme is appraised. Unless given, a
-    `discount_rate` of 0.035, 60 `life_years` and 300 `days_a_year` are assumed, and that a period's trains repeat for
-    the operating time, and not just for `hours_a_day`. `time_limit` covers all of this.
+    Args:
+        case: A station case, or a list or dict of cases, as in `compare`.
+        schemes: The schemes to judge, by default all. One will do.
+        demand: Trains in the case's mix, by default its own number. Or a table of service plans: `year`, `type` and
+            `count`.
+        growth: The fraction by which a number of trains grows each year.
+        years: For how many years after the first the layout must be enough.
+        first_year: The year of the first demand, such as 2030.
+        max_rate: The greatest occupation rate that is accepted, as a fraction.
+        costs: What each scheme costs, by name. Without them, the order of the schemes is that of their costs.
+        path_value: What one train that runs once is worth, if it could not run otherwise.
+        delay_minute_value: What one minute of one train's delay costs. It needs a case with a period.
+        discount_rate: A fraction a year. By default 0.035 is assumed.
+        life_years: For how long the works earn. By default 60 is assumed.
+        days_a_year: On how many days this traffic runs. By default 300 is assumed.
+        hours_a_day: For how long a period's trains repeat. By default the operating time is assumed.
+        border_headway_s: The headway of the open line with which the verdict is tested.
+        buffer_s: The time between trains that a service with fixed times must keep. For others it tests the verdict.
+        fixed_times: False judges a clock-face service as a mix that may run in any order.
+        path_type: The train type of the spare paths. By default the first with no interval, or else the commonest.
+        dispatch: Whether a dispatcher may change the order and the tracks of late trains.
+        delays: Other keywords of `simulate_delays`, such as {"entry_delay_s": 90}.
+        turnback_shares: The shares of turn-backs at which the gain is bracketed. By default, 0 to 1 in steps of 0.2.
+        mixes: A table of traffic mixes, in place of those shares.
+        release: "sectional" or "route". By default, the case's own rule.
+        time_limit: Seconds for all of this. With none, a fixed amount of work is done, which reproduces.
+        effort: A factor on that fixed work.
+        seed: The seed of the searches.
+        workers: How many searches may run at once. By default two, or with a time limit all cores.
+        progress: Whether to show a progress bar. By default, only in a terminal or a live notebook.
     """
     budget = Budget(time_limit, seed, effort, workers)
     given = layouts(case, schemes, release)
@@ -104,28 +130,38 @@ def decide(
     shares = () if clock_face and turnback_shares is None and mixes is None else turnback_shares
     mixed = mixed_stations(_changed(stations, variations.without_fixed_times), shares, mixes)
 
+    if first.period_s:
+        compile_kernels()
     prepare("auto", 1, budget)
     judging = budget.share(0.7 if mixed else 1)
     rooms: dict[int, dict[str, Headroom]] = {}
     services: dict[int, Service] = {}
     with Progress("Deciding", progress) as bar:
-        sizing = judging.share(0.75)
+        sizing = judging.share(0.55 if first.period_s else 0.75)
         for done, (year, cases) in enumerate(stages.items()):
             bar.update(0.4 * done / len(stages), "trains that fit")
             share = sizing.share(1 / (len(stages) - done), _LATER_WORK if year else 1)
-            if first.period_s:
-                today = cases if plan.services else _at(cases, plan.trains, clock_face)
-                services[year] = judge_service(today, terms, share.share(0.7 if clock_face else 0.4))
-            if not clock_face:
-                rooms[year] = headrooms(cases, round(max_rate * first.available_s, 6), share.share(1, _HEADROOM_WORK))
-            else:
+            today = cases if plan.services else _at(cases, plan.trains, clock_face)
+            if clock_face:
+                services[year] = plan_service(today, terms, share, {})
                 rooms[year] = service_rooms(cases, services[year].plans, buffer_s, share, plan)
+                continue
+            allowed_s = round(max_rate * first.available_s, 6)
+            rooms[year] = headrooms(cases, allowed_s, share.share(0.7 if first.period_s else 1, _HEADROOM_WORK))
+            if first.period_s:
+                services[year] = plan_service(today, terms, share, _timetables(rooms[year]))
         bar.update(0.4, "testing the verdict")
         peak = stages[plan.peak_stage] if plan.services else _at(stations, plan.peak, clock_face)
         tests, rooms[plan.peak_stage] = (stress_a_service if clock_face else stress_a_mix)(
-            peak, rooms[plan.peak_stage], max_rate, border_headway_s, buffer_s, judging.share(0.6 if services else 1)
+            peak, rooms[plan.peak_stage], max_rate, border_headway_s, buffer_s, judging.share(0.3 if services else 1)
         )
-        if services and not plan.services and values and values.delay_minute_value and not budget.interrupted:
+        wants_later = services and not plan.services and values and values.delay_minute_value
+        serving = judging.share(0.65 if wants_later else 1)
+        for done, (year, service) in enumerate(services.items()):
+            bar.update(0.45, "spare paths and delays")
+            share = serving.share(1 / (len(services) - done), _LATER_WORK if year else 1)
+            services[year] = judge_service(_with_timetables_in_hand(service, rooms[year], share), share)
+        if wants_later and not budget.interrupted:
             bar.update(0.55, "delays under a later demand")
             services |= _later_service(stations, rooms[0], plan, clock_face, terms, judging.share(1, _LATER_WORK))
         by_share = gains_by_share(mixed, budget, lambda done: bar.update(0.65 + 0.35 * done, "turn-back shares"))
@@ -165,7 +201,7 @@ def _stages(given: Stations, plan: Demand, fixed_times: bool) -> tuple[dict[int,
         stages = {year: _changed(cases, variations.without_fixed_times) for year, cases in stages.items()}
     if (timed and not clock_face) or any(case.windows for case in given.values()):
         what = "time windows" if clock_face else "fixed times"
-        remedy = " To keep them, give the case a period_s." * (timed and period_s is None)
+        remedy = " To keep them, give the case a period_s." if timed and period_s is None else ""
         notes.append(f"The case's {what} are set aside. With them, fewer trains may fit.{remedy}")
     if clock_face and not plan.services and plan.peak > everything[0].trains:
         notes.append("Trains beyond the case's own service come in its mix, and may run at any minute.")
@@ -195,9 +231,21 @@ def _later_service(
     carried = [year for year in range(plan.years + 1) if plan.trains < plan.after(year) <= common]
     if not carried:
         return {}
-    starts = {name: room.result.timetable for name, room in rooms.items() if room.result}
-    later = _at(stations, plan.after(carried[-1]), clock_face)
-    return {carried[-1]: judge_service(later, terms, budget, starts=starts, spare=False)}
+    later = plan_service(_at(stations, plan.after(carried[-1]), clock_face), terms, budget, _timetables(rooms))
+    return {carried[-1]: judge_service(later, budget, spare=False)}
+
+
+def _timetables(rooms: Mapping[str, Headroom]) -> dict[str, Any]:
+    return {name: room.result for name, room in rooms.items()}
+
+
+def _with_timetables_in_hand(service: Service, rooms: Mapping[str, Headroom], budget: Budget) -> Service:
+    """A later search may have fitted as many trains as a plan failed to. The plans then start again from there."""
+    plans, buffer_s = service.plans, service.terms.buffer_s
+    if not any(is_open(plan, buffer_s) and rooms[name].fits >= plan.case.trains for name, plan in plans.items()):
+        return service
+    stations = {name: plan.case for name, plan in plans.items()}
+    return replace(service, plans=plan_together(stations, buffer_s, budget.share(*_AGAIN), _timetables(rooms), plans))
 
 
 def _costs(costs: Mapping[str, float] | None, names: list[str]) -> dict[str, float]:

@@ -1,11 +1,9 @@
 """A decision in a planner's words."""
 
-from __future__ import annotations
-
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING
 
-from capkit.core.wording import counted
+from capkit.core.wording import coming_round, counted
 from capkit.decisions.decide.demand import FURTHEST_YEAR
 from capkit.decisions.decide.headroom import ENOUGH, NOT_ENOUGH, UNDECIDED, judge
 from capkit.decisions.decide.money import DOES_NOT_PAY, PAYS, money
@@ -34,23 +32,20 @@ class Wording:
         lines += [line for name in self.dearer for line in self._money(name)]
         lines += map(self._room, decision.stations)
         for name in self.dearer:
-            lines += [*[self._paths(name)] * (not self.plan.services), *self._shares(name)]
+            if not self.plan.services:
+                lines.append(self._paths(name))
+            lines += self._shares(name)
         lines += today.sentences() if today else ()
         lines += map(self._test, decision.tests)
         if decision.values and self.dearer:
             lines.append(decision.values.sentence())
             if self.case.period_s:
-                hours = (
-                    f"{decision.terms.hours:g} h a day" + ", which is assumed (hours_a_day)" * decision.terms.assumed
+                assumed = ", which is assumed (hours_a_day)" if decision.terms.assumed else ""
+                lines.append(
+                    f"The money counts these trains as repeating for {decision.terms.hours:g} h a day{assumed}."
                 )
-                lines.append(f"The money counts these trains as repeating for {hours}.")
         if self.dearer and not decision.costs:
             lines.append(f"No costs were given, so {cheapest} is taken as the cheapest.")
-        lines += decision.notes
-        if decision.budget.interrupted:
-            lines.append("The search was interrupted: what is said is proven, but more may be left undecided.")
-        elif limit := decision.budget.time_limit:
-            lines.append(f"The clock limited the search ({limit:.3g} s), so another run may differ.")
         return list(dict.fromkeys(lines))
 
     def _contender(self) -> str | None:
@@ -67,8 +62,9 @@ class Wording:
         decision, plan = self.decision, self.plan
         names = {case.name for case in decision.stations.values()}
         subject = f"{self.case.name}: " if len(names) == 1 and list(decision.stations) != [self.case.name] else ""
-        grown = f" ({plan.trains:,} growing by {100 * plan.growth:.3g}% a year for {plan.years} years)"
-        demand = f"{trains_in(self.case, plan.peak)}{grown * (plan.peak > plan.trains)}"
+        demand = trains_in(self.case, plan.peak)
+        if plan.peak > plan.trains:
+            demand += f" ({plan.trains:,} growing by {100 * plan.growth:.3g}% a year for {plan.years} years)"
         if len(plan.services) > 1:
             last = plan.year(plan.first_year + max(plan.services))
             demand = f"the service plans up to {last}, of at most {trains_in(self.case, plan.peak)}"
@@ -84,12 +80,19 @@ class Wording:
         if appraisal is None:
             return f"{need}; whether {name} pays is not judged, since no path or minute of delay was given a value."
         if appraisal.state is None:
-            return f"{need}; {name} pays if it costs at most {_range(appraisal.present_benefit())} more."
-        best = appraisal.best_opening()
-        npv, year = appraisal.npv_by_opening[best or 0], self.plan.year(self.plan.first_year + (best or 0))
+            benefit = appraisal.present_benefit()
+            if benefit.high <= 0:
+                return f"{need}; on the values given {name} earns nothing."
+            if benefit.found <= 0:
+                return (
+                    f"{need}; {name} has no clear benefit, and cannot pay if it costs over {money(benefit.high)} more."
+                )
+            return f"{need}; {name} pays if it costs at most {_range(benefit)} more."
+        opening = appraisal.telling_opening
+        npv, year = appraisal.npv_by_opening[opening], self.plan.year(self.plan.first_year + opening)
         worth = f"a net present value of {_range(npv)}"
         if appraisal.state == PAYS:
-            return f"{need}; on the values given {name} pays: it is best opened in {year}, for {worth}."
+            return f"{need}; on the values given {name} pays: opened in {year}, it has {worth}."
         if appraisal.state == DOES_NOT_PAY:
             return f"{need}; on the values given {name} pays in no planned year: opened in {year}, it has {worth}."
         worth = f"its net present value is between {money(npv.low)} and {money(npv.high)}"
@@ -103,8 +106,10 @@ class Wording:
             until = f"before {plan.year(earliest)}" if earliest else "for this demand"
             return f"Capacity gives no reason to build {until}"
         if state != NOT_ENOUGH:
-            proven = f"{cheapest} is proven enough until {plan.year(earliest - 1)}, but " * (earliest > plan.first_year)
-            return f"{proven}{'o' if proven else 'O'}nly a longer search can show whether more capacity is needed"
+            doubt = "a longer search can show whether more capacity is needed"
+            if earliest > plan.first_year:
+                return f"{cheapest} is proven enough until {plan.year(earliest - 1)}, but only {doubt}"
+            return f"Only {doubt}"
         when = (
             f"between {plan.year(earliest)} and {plan.year(latest)}" if earliest < latest else f"in {plan.year(latest)}"
         )
@@ -123,9 +128,12 @@ class Wording:
         benefit, cost = appraisal.present_benefit(), appraisal.extra_cost
         line = f"Opened in {plan.year(plan.first_year)}, {name} breaks even at an extra cost of {_range(benefit)}."
         if cost is not None:
-            found, low, high = (f"{end / (cost or 1):z.2f}" for end in benefit)
-            ratio = f" and a benefit-cost ratio of {found}{f' ({low} to {high})' * (low != high)}" * bool(cost)
-            line += f" At {money(cost)}, it has a net present value of {_range(appraisal.npv_by_opening[0])}{ratio}."
+            npv = appraisal.npv_by_opening[0]
+            line += f" At {money(cost)}, it has a net present value of {_range(npv)}"
+            if cost:
+                line += f" and a benefit-cost ratio of {_range(benefit, lambda end: f'{end / cost:z.2f}')}"
+            too_early = npv.high <= 0 and appraisal.state != DOES_NOT_PAY
+            line += ", so it could pay only if opened later." if too_early else "."
         lines = [line]
         if appraisal.values.path_value and appraisal.values.delay_minute_value:
             parts = (f"{_range(appraisal.present_benefit(0, part))} from {part}" for part in appraisal.parts)
@@ -160,29 +168,28 @@ class Wording:
         else:
             when = f"It runs out between {plan.year(earliest)} and {plan.year(latest)}."
         trains = trains_in(self.case, room.fits) if self.case.period_s else counted(room.fits, "train")
-        return f"{name}: {trains} fit{'s' * (room.fits == 1)}{limit}. {when}".strip()
+        rounds = f" if {coming_round(room.result.periods)}" if room.result and room.result.periods > 1 else ""
+        return f"{name}: {trains} {'fits' if room.fits == 1 else 'fit'}{rounds}{limit}. {when}".strip()
 
     def _stage(self, name: str, start: int) -> str:
         state, fits = self.decision.state_in(name, start), self.decision.rooms_by_stage[start][name].fits
         trains = counted(self.plan.after(start), "train")
-        return f"{state} for the {trains} of {self.plan.year(self.plan.first_year + start)}" + f" ({fits:,} fit)" * (
-            state != ENOUGH
-        )
+        text = f"{state} for the {trains} of {self.plan.year(self.plan.first_year + start)}"
+        return text if state == ENOUGH else f"{text} ({fits:,} fit)"
 
     def _paths(self, name: str) -> str:
-        figures = self.figures[name]
+        figures, when = self.figures[name], time_of(self.case)
         found, low, high = (figures[f"extra_paths{end}"] for end in ("", "_low", "_high"))
         proof = "" if low is None or high is None else " (proven)" if low == high else f" (proven: {low:,} to {high:,})"
-        text = f"{name} gives {abs(found):,} {'more' if found >= 0 else 'fewer'} train path{'s' * (abs(found) != 1)}"
-        text += f" {time_of(self.case)} than {self.cheapest}{proof}"
+        paths = counted(abs(found), "more train path" if found >= 0 else "fewer train path")
+        is_clear = (low is not None and low > 0) or (high is not None and high < 0)
+        if found and not is_clear:
+            return f"The search gave {name} {paths} {when} than {self.cheapest}, which cannot be told from none{proof}."
+        text = f"{name} gives {paths} {when} than {self.cheapest}{proof}"
         cost, least, most = (figures[f"path_cost{end}"] for end in ("", "_low", "_high"))
-        if least is None:
+        if cost is None:
             return f"{text}."
-        if least == most:
-            return f"{text}, at a cost of {money(least)} each."
-        about = "" if cost is None else f"about {money(cost)} each: "
-        upper = "with no upper limit, as there may be none" if most is None else f"and at most {money(most)}"
-        return f"{text}, at a cost of {about}at least {money(least)}{' each' * (not about)}, {upper}."
+        return f"{text}, at a cost of {_range(Interval(cost, least or 0, most))} each."
 
     def _shares(self, name: str) -> list[str]:
         rows = self.decision.by_share[self.decision.by_share["scheme"] == name]
@@ -200,7 +207,8 @@ class Wording:
         if not test.states:
             return f"The verdict was not tested with {test.name}, which this traffic cannot form."
         verdict, rule = judge(test.states), test.name
-        rule += f" of {test.trains:,} trains" * (test.trains != self.plan.peak)
+        if test.trains != self.plan.peak:
+            rule += f" of {test.trains:,} trains"
         if verdict == judge(self.decision.states) and verdict[0] != UNDECIDED:
             return f"The verdict survives {rule}."
         changes = verdict[0] != UNDECIDED and self.decision.verdict != UNDECIDED
@@ -225,6 +233,6 @@ def _in_words(states: Mapping[str, str]) -> str:
     return f"{', '.join(known) + ', but ' if known else ''}it is undecided within the gap whether {doubtful} is enough"
 
 
-def _range(amount: Interval) -> str:
-    found, low, high = map(money, amount)
-    return found + f" ({low} to {high})" * (low != high)
+def _range(amount: Interval, written: Callable[[float], str] = money) -> str:
+    found, low, high = map(written, amount)
+    return found if low == high else f"{found} ({low} to {high})"

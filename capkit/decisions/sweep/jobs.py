@@ -25,6 +25,7 @@ Finished = Generator[tuple[int, Rows | BaseException]]  # each job's place, with
 
 _IDLE_S = 60  # a worker waits this long for the next sweep, which then need not load the kernels again
 _WATCH_S = 0.2
+_THREADS = 2  # for each job, since several jobs run at once
 # A Dask worker has several threads, but Pyomo redirects the output of the whole process.
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -40,7 +41,8 @@ class Job:
     starts: tuple[Compression | None, ...] = field(default=(), compare=False)
 
     def budget(self) -> Budget:
-        return Budget(self.time_limit and self.time_limit * len(self.cases), self.options["seed"], self.effort)
+        time_limit = self.time_limit and self.time_limit * len(self.cases)
+        return Budget(time_limit, self.options["seed"], self.effort, _THREADS)
 
 
 def solve(job: Job, budget: Budget | None = None) -> Rows:
@@ -86,7 +88,7 @@ def in_processes(jobs: Sequence[Job], workers: int | None) -> Finished:
     """loky's workers never import the main script, so they start from a notebook or an unguarded script alike."""
     from loky import cpu_count, get_reusable_executor
 
-    workers = workers or max(1, cpu_count() // 2)  # Each search runs on two threads.
+    workers = workers or max(1, cpu_count() // _THREADS)
     waiting = list(reversed(range(len(jobs))))
     running: dict[Future[Rows], int] = {}
     suspects: set[int] = set()

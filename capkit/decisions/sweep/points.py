@@ -51,12 +51,12 @@ _CHANGES: dict[str, dict[str, Callable[[Any, Any], Any]]] = {
     "line": {"top_class_share": LineCase.with_top_class_share, "speed_difference_kmh": LineCase.with_speed_difference},
 }
 _OPTIONS = {
-    "station": ("buffer_s", "cyclic", "objective", "method", "seed"),
+    "station": ("buffer_s", "cyclic", "periods", "objective", "method", "seed"),
     "line": ("max_deviation", "method", "seed"),
 }
 _FIGURES = ("value", "bound", "status", "gap", "capacity", "capacity_bound", "occupation_s", "occupation_rate")
 RESULT_COLUMNS = {
-    "station": (*_FIGURES, "trains", "bottleneck", "trains_an_hour", "fixed"),
+    "station": (*_FIGURES, "trains", "bottleneck", "trains_an_hour", "fixed", "any_periods_bound"),
     "line": ("value", "bound", "status", "gap", "capacity", "utilisation", "deviation_min", "trains"),
 }
 

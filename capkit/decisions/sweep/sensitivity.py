@@ -129,7 +129,7 @@ class Sensitivity(Answer):
             )
         for name, result in self.results.items():
             if result.capacity is not None:
-                has_room = result.capacity_bound and result.status != "optimal"
+                has_room = (result.capacity_bound or 0) > result.capacity
                 most = f", and at most {result.capacity_bound:,}" if has_room else ""
                 found = trains_in(result.case, result.capacity)
                 lines.append(f"As it stands, {name} has a capacity of {found}{most}.")

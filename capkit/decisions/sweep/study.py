@@ -14,11 +14,10 @@ import pandas as pd
 from capkit.capacity.compress import findings
 from capkit.capacity.compress.answer import Compression
 from capkit.capacity.compress.fixed import ASK_INSTEAD
-from capkit.capacity.compress.study import compress_within
 from capkit.core.budget import Budget, Progress
 from capkit.core.errors import CapkitWarning, InputError, require_whole
 from capkit.core.files.cases import kind_of, load
-from capkit.decisions.side_by_side import Gain, gain, questions_of
+from capkit.decisions.side_by_side import Gain, answered, gain, questions_of
 from capkit.decisions.sweep import jobs as sweep_jobs
 from capkit.decisions.sweep.cache import Cache, fingerprint
 from capkit.decisions.sweep.jobs import Job
@@ -50,7 +49,7 @@ def sweep(
 
     A list is swept, and a single value holds at every point. A station's factors are `trains`, `traffic`,
     `turnback_share`, `turnback_s`, `dwell_s`, `dwell_factor`, `headway_factor`, `border_headway_s`, `buffer_s`,
-    `closed_tracks`, `release`, `scheme`, `cyclic`, `fixed_times`, `objective` and `method`. A line's are
+    `closed_tracks`, `release`, `scheme`, `cyclic`, `periods`, `fixed_times`, `objective` and `method`. A line's are
     `top_class_share`, `speed_difference_kmh`, `max_deviation` and `method`. `change` is your own function from a case
     to a case, and gets any other keyword: `sweep(case, change=lambda c, n: c.with_traffic({"IC": n}), n=[10, 20])`.
     Points with one seed and method share what they find: a stricter point's timetable, and a looser point's bound.
@@ -164,8 +163,7 @@ def _retime_along_headways(grid: Grid) -> None:
             own = point.result
             if own and stricter and (stricter.value or 0) < (own.value or 0):
                 budget = Budget(None, own.budget.seed, _RETIMING_WORK)
-                rules: dict[str, Any] = {"objective": own.objective, "cyclic": own.cyclic, "buffer_s": own.buffer_s}
-                point.result = findings.shared([own, compress_within(own.case, budget, start=stricter, **rules)])[0]
+                point.result = findings.shared([own, answered(own.question, budget, start=stricter)])[0]
             stricter = point.result
 
 
@@ -215,7 +213,7 @@ def _figures(result: Compression, first: Compression | None) -> dict[str, Any]:
     if first is not None and result.objective == "occupation":
         row |= gain(first, result)._asdict()
     if result.timetable is not None:
-        rates = result.cells.groupby("area", sort=False)["busy_s"].mean() / result.case.available_s
+        rates = result.cells.groupby("area", sort=False)["busy_s"].mean() / result.periods / result.case.available_s
         row |= {f"{AREA_PREFIX}{area}": float(rate) for area, rate in rates.items()}
     return row
 

@@ -19,7 +19,12 @@ _LETTERS_A_LINE = 135
 
 
 def proposal(answer: Upgrade, scheme: str | None = None) -> alt.LayerChart | alt.Chart:
-    """One of `upgrade`'s proposals on the schematic, with what it builds in orange. By default it is the best."""
+    """One of `upgrade`'s proposals on the schematic, with what it builds in orange.
+
+    Args:
+        answer: That of `upgrade`.
+        scheme: The proposal's name. By default, the best.
+    """
     if not isinstance(answer, Upgrade):
         raise InputError(f"A proposal is drawn from the result of upgrade, not from {type(answer).__name__}.")
     rows = answer.proposals.set_index("scheme")

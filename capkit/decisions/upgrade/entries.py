@@ -17,7 +17,10 @@ from capkit.station.validation import validate_for_solving
 
 @dataclass(eq=False)
 class Entry:
-    """No timetable of the `station` is better than `bound`. `promise` is the screening's guess at its gain."""
+    """No timetable of the `station` is better than `bound`, however many periods its tracks take to come round.
+
+    `promise` is the screening's guess at its gain.
+    """
 
     change: Change
     station: Case

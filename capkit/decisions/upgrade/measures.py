@@ -11,17 +11,15 @@ from capkit.capacity.compress.answer import Compression
 from capkit.capacity.compress.study import compress_within
 from capkit.capacity.plan.answer import Plan
 from capkit.capacity.plan.bounds import Load
-from capkit.capacity.plan.solve import compile_kernels
 from capkit.capacity.plan.station import Station
 from capkit.capacity.plan.study import plan_within
 from capkit.core.budget import Budget
-from capkit.decisions.side_by_side import Gain, gain
+from capkit.decisions.side_by_side import Gain, gain, ratio
 from capkit.decisions.upgrade.pressure import pressure_s
 from capkit.scheduling.bounds.load import LoadBound
 from capkit.scheduling.bounds.pieces import listable
 from capkit.scheduling.bounds.reoccupation import with_reoccupation
 from capkit.scheduling.service_rules import running
-from capkit.scheduling.solve import prepare
 from capkit.scheduling.station_problem import station_problem
 from capkit.station.case import Case
 from capkit.station.variations import without_fixed_times
@@ -30,7 +28,7 @@ type Found = Compression | Plan
 
 
 class Screen(NamedTuple):
-    """`bound` is proven, and in the measure's own terms. The other two are times, which a good change shortens."""
+    """`bound` holds for any number of periods, in the measure's own terms. A good change shortens the other two."""
 
     bound: float
     load_s: float
@@ -44,9 +42,6 @@ class Capacity:
     cyclic: bool
     buffer_s: int
     name = "capacity"
-
-    def prepare(self, station: Case, budget: Budget) -> None:
-        prepare("auto", station.trains, budget)
 
     def solve(
         self, station: Case, budget: Budget, start: Found | None = None, timetable: pd.DataFrame | None = None
@@ -85,14 +80,11 @@ class Buffer:
 
     name = "buffer"
 
-    def prepare(self, station: Case, budget: Budget) -> None:
-        compile_kernels()
-        budget.restart()
-
     def solve(
         self, station: Case, budget: Budget, start: Found | None = None, timetable: pd.DataFrame | None = None
     ) -> Found:
-        return plan_within(station, budget, start=timetable, spread=False, explain=False)
+        periods = start.periods if start and start.periods > 1 else None
+        return plan_within(station, budget, periods=periods, start=timetable, spread=False, explain=False)
 
     def settled(self, results: list[Found]) -> list[Found]:
         return results
@@ -110,10 +102,8 @@ class Buffer:
         return _lead_of_none(base, value) if base is None or value is None else value - base
 
     def gain(self, base: Found, found: Found) -> Gain:
-        def ratio(above: float | None, below: float | None) -> float | None:
-            return above / below - 1 if above is not None and below else None
-
-        return Gain(ratio(found.value, base.value), ratio(found.value, base.bound), ratio(found.bound, base.value))
+        limits = ratio(found.value, base.any_periods_bound), ratio(found.any_periods_bound, base.value)
+        return Gain(ratio(found.value, base.value), *limits)
 
     def amount(self, lead: float, upward: bool = False) -> str:
         return f"{lead:,.0f} s"
@@ -129,5 +119,5 @@ def _lead_of_none(base: float | None, value: float | None) -> float:
 
 def _load_and_pressure(station: Case, cyclic: bool, buffer_s: int) -> tuple[float, float]:
     problem = station_problem(station, cyclic=cyclic, buffer_s=buffer_s).problem
-    load_s = LoadBound(with_reoccupation(problem)).value
+    load_s = LoadBound(with_reoccupation(problem)).for_any_periods
     return load_s, pressure_s(listable(problem)) or load_s

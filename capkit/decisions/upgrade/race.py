@@ -4,14 +4,16 @@ Every search starts from a timetable of the station as drawn, or from its own de
 much work in each round as any change does, so a change that gains nothing finds little.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import product
+from typing import NamedTuple
 
 from capkit.capacity.plan.answer import Plan
 from capkit.core.budget import Budget, Progress
 from capkit.core.errors import InputError, RejectedTimetable
+from capkit.decisions.side_by_side import spread
 from capkit.decisions.upgrade.candidates.works import Change
 from capkit.decisions.upgrade.entries import Entry, Workshop, offer
 from capkit.decisions.upgrade.measures import Found, Measure, Screen
@@ -24,14 +26,16 @@ from capkit.station.variations import without_fixed_times
 
 # By stage: its share of the time, and the work of each of its searches, where one `compress` or `plan` is 1.
 _STAGES = {
-    "as drawn": (0.10, 0.7),
-    "screening": (0.30, 0.0),
+    "listing changes": (0.15, 0.0),
+    "as drawn": (0.08, 0.7),
+    "screening": (0.22, 0.0),
     "short searches": (0.17, 0.1),
-    "bounds": (0.06, 0.1),
+    "bounds": (0.04, 0.1),
     "longer searches": (0.10, 0.24),
-    "screening pairs": (0.07, 0.0),
-    "pairs": (0.06, 0.24),
-    "final searches": (0.14, 0.7),
+    "screening pairs": (0.05, 0.0),
+    "pairs": (0.05, 0.24),
+    "as drawn again": (0.04, 0.7),
+    "final searches": (0.10, 0.7),
 }
 _OPENINGS = 3
 _SHORT, _LONGER, _TIGHTENED, _LEADERS, _PAIRS = 24, 8, 10, 3, 5  # how many take part
@@ -41,16 +45,36 @@ _MOST_TRAINS_AT_FULL_WORK = 45
 _LEAST_LEAD = {"capacity": 0.005, "buffer": 1}  # of a pair over its better half
 _LEAST_NOISE = {"capacity": 0.02, "buffer": 3}
 _GLANCE = 0.01  # of a search, where it only has to carry a timetable over
+_TRYING_ANOTHERS = 0.15  # of a search, where the station as drawn tries a winner's timetable
+# In times that it takes to screen one change: the least that a search needs, and what a finalist's routes take.
+_SET_UPS_A_SEARCH, _SET_UPS_A_FINALIST = 1.5, 2
+_MOST_TAKEN = 0.7  # of the time that is left, by a stage whose own share is too short for its searches
 _SEEDS = 2**31
+
+
+class _Search(NamedTuple):
+    """Of the entry's station, from the timetable of `start`, with this share of the stage's usual work."""
+
+    entry: Entry
+    start: Entry
+    work: float = 1.0
+    seed: int = 0  # beyond the budget's
 
 
 class Race:
     """`entries` are the changes that were screened. `unscreened` counts those that there was no work or time for."""
 
     def __init__(
-        self, station: Case, measure: Measure, costs: Mapping[str, float], for_cost: bool, budget: Budget, bar: Progress
+        self,
+        station: Case,
+        measure: Measure,
+        costs: Mapping[str, float],
+        for_cost: bool,
+        top: int,
+        budget: Budget,
+        bar: Progress,
     ) -> None:
-        self._measure, self._for_cost, self._budget, self._bar = measure, for_cost, budget, bar
+        self._measure, self._for_cost, self._top, self._budget, self._bar = measure, for_cost, top, budget, bar
         self._workshop = Workshop(station, costs)
         self._scale = min(1.0, _MOST_TRAINS_AT_FULL_WORK / station.trains)
         screened = budget.effort * _LOCKS_SCREENED / sum(len(route.locks) for route in station.routes)
@@ -60,16 +84,27 @@ class Race:
         self.entries: list[Entry] = []
         self.pairs: list[Entry] = []
         self._openings: list[float] = []
-        self.unscreened = 0
+        self._set_up_s = 0.0  # how long it takes to screen one change
+        self.unscreened, self.listed_all = 0, True
+
+    def listed(self, changes: Iterable[Change]) -> list[Change]:
+        """As many as there is time for, and all the planner's own."""
+        stage, found = self._stage("listing changes"), []
+        for change in changes:
+            if stage.expired() and change.kind != "own":
+                self.listed_all = False
+                break
+            found.append(change)
+        self.unscreened = len(found)
+        return found
 
     def open(self) -> Found:
         """Search the station as drawn several times over, and keep the best."""
-        for number, part in self._stage("as drawn", range(_OPENINGS), at_least_one=True):
-            part.seed = (part.seed + number) % _SEEDS
-            self._keep(self.base, found := self._measure.solve(self.base.station, part))
-            self._openings += [] if found.value is None else [found.value]
-            if found.status in ("optimal", "infeasible"):
-                break
+        searches = [_Search(self.base, self.base, seed=number) for number in range(_OPENINGS)]
+        for _, found in self._searched("as drawn", searches, at_least=1):
+            self._keep(self.base, found)
+            if found.value is not None:
+                self._openings.append(found.value)
         assert self.base.found
         return self.base.found
 
@@ -77,57 +112,69 @@ class Race:
     def noise(self) -> float:
         """How far independent searches of the station as drawn fell short of its best. A few may agree by chance."""
         lead, base = self._measure.lead, self.base
-        spread = max([_LEAST_NOISE[self._measure.name], *(lead(value, base.value) for value in self._openings)])
-        return 0.0 if base.value is None else min(spread, lead(base.value, base.bound))
+        shortfall = max([_LEAST_NOISE[self._measure.name], *(lead(value, base.value) for value in self._openings)])
+        return min(shortfall, lead(base.value, base.found.bound)) if base.found and base.value is not None else 0.0
 
-    def run(self, changes: Sequence[Change], top: int, pairs: bool) -> None:
+    def run(self, changes: Sequence[Change], pairs: bool) -> None:
         """The changes come in the order in which to screen them."""
-        own = sum(change.kind == "own" for change in changes)
-        for change, _ in self._stage(
-            "screening", changes if self._budget.timed else changes[: own + self._most_screened]
-        ):
+        if not self._budget.timed:
+            changes = changes[: self._most_screened + sum(change.kind == "own" for change in changes)]
+        stage = self._stage("screening")
+        for number, change in enumerate(changes):
+            self._show("screening", number, len(changes))
+            # Later stages have nothing to do until there is a change that could gain.
+            if self._budget.expired() or (stage.expired() and any(map(self._could_gain, self.entries))):
+                break
             self.entries += filter(None, [self._screened(change)])
             self.unscreened -= 1
-        self._round("short searches", self._shortlist(max(min(_SHORT, self._most_screened // 4), _LONGER, 2 * top)))
+            self._set_up_s = stage.elapsed_s() / (len(self.entries) + 1)  # the station as drawn is screened too
+        most = max(min(_SHORT, self._most_screened // 4), _LONGER, 2 * self._top)
+        self._round("short searches", self._shortlist(most), at_least=0 if self._budget.expired() else 1)
         self._tighten()
-        self._round("longer searches", self.ranked(self.entries)[: max(_LONGER, top)])
+        self._round("longer searches", self.ranked(self.entries)[: max(_LONGER, self._top)])
         if pairs:
             self._try_pairs()
 
-    def finish(self, top: int) -> tuple[Case, list[Entry]]:
+    def finish(self) -> tuple[Case, list[Entry]]:
         """The best as schemes of one case. That may give each further routes, so all are searched once more there."""
-        pairs = [pair for pair in self.ranked(self.pairs) if self._adds_to_its_halves(pair)][: (top + 1) // 3]
-        best = [entry for entry in self.ranked([*self.entries, *pairs]) if self.lead(entry) > 0][:top]
+        best = self._finalists()
         whole = self._search_as_schemes(best, thorough=True)
-        for _ in range(top):
-            if (kept := [entry for entry in self.ranked(best) if self.lead(entry) > 0]) == best:
+        for _ in range(self._top):
+            if (kept := self._gaining(best)) == best:
                 break
             whole = self._search_as_schemes(best := kept, thorough=False)
         return whole, best
 
+    def _gaining(self, entries: Sequence[Entry]) -> list[Entry]:
+        return [entry for entry in self.ranked(entries) if self.lead(entry) > 0]
+
+    def _finalists(self) -> list[Entry]:
+        pairs = [pair for pair in self.ranked(self.pairs) if self._adds_to_its_halves(pair)][: (self._top + 1) // 3]
+        return self._gaining([*self.entries, *pairs])[: self._top]
+
     def _search_as_schemes(self, best: list[Entry], thorough: bool) -> Case:
-        finalists = [self.base, *best]
+        base, finalists, work = self.base, [self.base, *best], 1 if thorough else _GLANCE
         diagrams = {entry.change.name: require_diagram(entry.station) for entry in finalists}
-        whole = derive(replace(self.base.station, diagram=as_schemes(diagrams), schemes=tuple(diagrams)), True).case
-        # The station as drawn tries each winner's timetable too, in case that was found by luck.
-        jobs = [
-            (self.base, self.base),
-            *((self.base, entry) for entry in best if thorough),
-            *zip(best, best, strict=True),
-        ]
-        for (entry, giver), part in self._stage("final searches", jobs, every=True):
-            if entry is giver:
+        whole = derive(replace(base.station, diagram=as_schemes(diagrams), schemes=tuple(diagrams)), True).case
+
+        def search_in_the_whole(stage: str, searches: list[_Search], movers: list[Entry]) -> None:
+            for entry in movers:
                 station = whole.with_scheme(entry.change.name)
-                start = max(entry, self.base, key=lambda own: self._measure.merit(own.value))
-                found = self._solve(entry, part if thorough else part.share(_GLANCE, _GLANCE), start, station)
                 entry.bound = entry.bound if offer(station) == offer(entry.station) else None
-                entry.station, entry.found = station, None
+                entry.station = station
+            results = self._searched(stage, searches, at_least=len(movers))
+            for entry in movers:
+                entry.found = None  # its routes had other names
+            for entry, found in results:
                 self._keep(entry, found)
-            elif not part.expired():
-                self._keep(entry, self._solve(entry, part.share(0.3, 0.15), giver))
+
+        # The station as drawn tries each winner's timetable too, in case that was found by luck.
+        tries = [_Search(base, entry, _TRYING_ANOTHERS) for entry in best if thorough]
+        search_in_the_whole("as drawn again", [_Search(base, base, work), *tries], [base])
+        search_in_the_whole("final searches", [_Search(entry, self._best_start(entry), work) for entry in best], best)
         settled = self._measure.settled([entry.found for entry in finalists if entry.found])
         for entry, found in zip(finalists, settled, strict=True):
-            entry.found, entry.bound = found, found.bound
+            entry.found, entry.bound = found, found.any_periods_bound
         return whole
 
     def lead(self, entry: Entry) -> float:
@@ -149,17 +196,47 @@ class Race:
         least = max(self.noise, _LEAST_LEAD[self._measure.name])
         return all(self._measure.lead(half.value, pair.value) >= least for half in pair.members if half.found)
 
-    def _stage(self, name: str, items: Sequence, at_least_one: bool = False, every: bool = False) -> Iterator[tuple]:
-        """Each item with its budget, for as long as the stage's lasts."""
-        names = list(_STAGES)
-        done = sum(_STAGES[earlier][0] for earlier in names[: names.index(name)])
-        share, work = _STAGES[name]
-        stage = self._budget.share(min(1.0, share / (1 - done)))
-        for number, item in enumerate(items):
-            if stage.expired() and not every and (number or not at_least_one):
-                return
-            self._bar.update(done + share * number / len(items), f"{name}, {number + 1} of {len(items)}")
-            yield item, stage.share(1 / (len(items) - number), work * self._scale)
+    def _stage(self, name: str, wanted_s: float = 0) -> Budget:
+        """Its share of the time that the finalists' routes will leave. It takes `wanted_s` from later stages too."""
+        names, left_s = list(_STAGES), max(self._budget.remaining_s(), 1e-9)
+        share = _STAGES[name][0] / sum(_STAGES[later][0] for later in names[names.index(name) :])
+        if name in names[-2:]:
+            return self._budget.share(share)
+        free = max(0.0, 1 - _SET_UPS_A_FINALIST * self._set_up_s * (1 + len(self._finalists())) / left_s)
+        return self._budget.share(max(share * free, min(wanted_s / left_s, _MOST_TAKEN * free)))
+
+    def _show(self, name: str, number: int, count: int) -> None:
+        done = sum(share for share, _ in list(_STAGES.values())[: list(_STAGES).index(name)])
+        self._bar.update(done + _STAGES[name][0] * number / count, f"{name}, {number + 1} of {count}")
+
+    def _searched(self, name: str, searches: Sequence[_Search], at_least: int = 0) -> list[tuple[Entry, Found]]:
+        """A stage's searches, side by side. They change nothing, so it does not matter which of them ends first.
+
+        Beyond the first few, those are left out that the stage has no time for.
+        """
+        least_s, ended = _SET_UPS_A_SEARCH * self._set_up_s, []
+        stage = self._stage(name, least_s * len(searches))
+        if stage.timed and least_s:
+            searches = searches[: max(at_least, round(stage.remaining_s() / least_s))]
+        if not searches:
+            return []
+
+        def solve(place: int, part: Budget) -> list[tuple[Entry, Found]]:
+            if place >= at_least and stage.expired():
+                return []
+            entry, start, work, seed = searches[place]
+            part = part.share(min(1, 2 * work), work)
+            part.seed = (part.seed + seed) % _SEEDS
+            found = self._solve(entry, part, start)
+            ended.append(place)
+            return [(entry, found)]
+
+        def show() -> None:
+            self._show(name, min(len(ended), len(searches) - 1), len(searches))
+
+        show()
+        results = spread(solve, range(len(searches)), stage, _STAGES[name][1] * self._scale, show)
+        return [result for own in results for result in own]
 
     def _screened(self, change: Change) -> Entry | None:
         assert self.base.found
@@ -175,29 +252,33 @@ class Race:
     def _could_gain(self, entry: Entry) -> bool:
         return self._measure.lead(self.base.value, entry.bound) > 0
 
-    def _by_promise(self, entries: Sequence[Entry]) -> list[Entry]:
-        hopeful = [entry for entry in entries if self._could_gain(entry)]
-        return sorted(hopeful, key=lambda entry: (-entry.promise / max(entry.cost, 1e-9) ** self._for_cost, entry.cost))
+    def _by_promise(self, entries: Iterable[Entry]) -> list[Entry]:
+        def key(entry: Entry) -> tuple[float, float]:
+            return -entry.promise / (max(entry.cost, 1e-9) if self._for_cost else 1), entry.cost
+
+        return sorted(entries, key=key)
 
     def _shortlist(self, most: int) -> list[Entry]:
         """The planner's own, the most promising, and the best of each kind, since the screening misjudges some."""
-        ordered = self._by_promise(self.entries)
+        ordered = self._by_promise(filter(self._could_gain, self.entries))
         own = [entry for entry in self.entries if entry.change.kind == "own"]
         of_each_kind = {entry.change.kind: entry for entry in reversed(ordered)}.values()
         chosen = dict.fromkeys([*own, *ordered[: most // 3], *list(of_each_kind), *ordered])
         return list(chosen)[: most + len(own)]
 
-    def _round(self, name: str, entries: Sequence[Entry]) -> None:
-        for entry, part in self._stage(name, [self.base, *entries] if entries else []):
-            self._search(entry, part)
+    def _round(self, name: str, entries: Sequence[Entry], at_least: int = 0) -> None:
+        """The station as drawn comes second, so that a stage with time for one search tries a change."""
+        everyone = [entries[0], self.base, *entries[1:]] if entries else []
+        open_ = [own for own in everyone if own.found is None or own.found.status not in ("optimal", "infeasible")]
+        for entry, found in self._searched(name, [_Search(own, self._best_start(own)) for own in open_], at_least):
+            self._keep(entry, found)
 
-    def _search(self, entry: Entry, budget: Budget) -> None:
-        if entry.found is None or entry.found.status not in ("optimal", "infeasible"):
-            starts = [own for own in (entry, *entry.members, self.base) if own.found]
-            self._keep(entry, self._solve(entry, budget, max(starts, key=lambda own: self._measure.merit(own.value))))
+    def _best_start(self, entry: Entry) -> Entry:
+        starts = [own for own in (entry, *entry.members, self.base) if own.found]
+        return max(starts, key=lambda own: self._measure.merit(own.value))
 
-    def _solve(self, entry: Entry, budget: Budget, start: Entry, station: Case | None = None) -> Found:
-        station, earlier = station or entry.station, start.found
+    def _solve(self, entry: Entry, budget: Budget, start: Entry) -> Found:
+        station, earlier = entry.station, start.found
         if earlier is None or earlier.timetable is None:
             return self._measure.solve(station, budget)
         tracks = {
@@ -208,26 +289,30 @@ class Race:
     def _keep(self, entry: Entry, found: Found) -> None:
         """The better timetable and the stronger bound, of two answers for the same routes."""
         merit, old = self._measure.merit, entry.found
-        bounds = [bound for bound in (entry.bound, found.bound) if bound is not None]
-        entry.bound = None if found.infeasible else min(bounds, key=merit, default=None)
-        if old and merit(old.value) > merit(found.value):
-            found = old
-        if found.value is not None and merit(found.value) > merit(entry.bound):
-            raise RejectedTimetable(f"A checked timetable of {found.value} contradicts the bound, {entry.bound}.")
-        proven_unfit = merit(entry.bound) == merit(None)
-        entry.found = replace(found, bound=None if proven_unfit else entry.bound, infeasible=proven_unfit)
+        bounds = [bound for bound in (entry.bound, found.any_periods_bound) if bound is not None]
+        entry.bound = None if found.any_periods_bound is None else min(bounds, key=merit)
+        best = old if old and merit(old.value) > merit(found.value) else found
+        if best.value is not None and merit(best.value) > merit(entry.bound):
+            raise RejectedTimetable(f"A checked timetable of {best.value} contradicts the bound, {entry.bound}.")
+        if merit(entry.bound) == merit(None):
+            entry.found = replace(best, bound=None, any_periods_bound=None, infeasible=True)
+        else:
+            alike = (own.bound for own in (old, found) if own and own.periods == best.periods)
+            bound = min(entry.bound, *alike, key=merit)
+            entry.found = replace(best, bound=bound, any_periods_bound=int(entry.bound or 0), infeasible=False)
 
     def _tighten(self) -> None:
         """Lower the most that any change could gain: by the trains that bind, then by searching where it is highest."""
-        merit, stage = self._measure.merit, self._stage("bounds", range(1 + _TIGHTENED))
-        for _, part in stage:
-            self._bound_by_binding_types(part.share(1, 5))
-            break
-        for _, part in stage:
-            weakest = max(self.entries, key=lambda entry: merit(entry.bound), default=None)
-            if weakest is None or weakest.found or not self._could_gain(weakest):
+        stage, work = self._stage("bounds"), _STAGES["bounds"][1] * self._scale
+        if stage.expired() or stage.remaining_s() < self._set_up_s:
+            return
+        self._bound_by_binding_types(stage.share(0.3, 5 * work))
+        for number in range(_TIGHTENED):
+            self._show("bounds", number, _TIGHTENED)
+            weakest = max(self.entries, key=lambda entry: self._measure.merit(entry.bound), default=None)
+            if stage.expired() or weakest is None or weakest.found or not self._could_gain(weakest):
                 return
-            self._search(weakest, part)
+            self._keep(weakest, self._solve(weakest, stage.share(1 / (_TIGHTENED - number), work), self.base))
 
     def _bound_by_binding_types(self, budget: Budget) -> None:
         """A change that offers some trains nothing new leaves what is proven of those trains alone."""
@@ -243,23 +328,27 @@ class Race:
             relations=tuple(own for own in part.relations if {own.type, own.other_type} <= set(types)),
         )
         with suppress(InputError):  # the trains of a coupling may not run without the rest
-            if alike and (bound := self._measure.solve(part, budget).bound) is not None:
+            if alike and (bound := self._measure.solve(part, budget).any_periods_bound) is not None:
                 for entry in alike:
                     entry.bound = min(entry.bound, bound, key=self._measure.merit)
 
     def _try_pairs(self) -> None:
         """One change often just moves the bottleneck, so a leader's partner need not gain anything alone."""
         leaders = self.ranked(self.entries)[:_LEADERS]
-        promising = sorted(self.entries, key=lambda entry: -entry.promise / max(entry.cost, 1e-9) ** self._for_cost)
+        promising = self._by_promise(self.entries)
         of_each_kind = {entry.change.kind: entry for entry in reversed(promising) if entry.promise > 0}.values()
         partners = dict.fromkeys([*self.ranked(self.entries)[:_LONGER], *list(of_each_kind), *promising])
         couples = {frozenset(both): both[::-1] for both in product(partners, leaders) if _fit_together(*both)}
         most = max(_PAIRS, int(_PAIRS_A_SINGLE * self._most_screened))
-        for (leader, partner), _ in self._stage("screening pairs", list(couples.values())[:most]):
+        stage, chosen = self._stage("screening pairs"), list(couples.values())[:most]
+        for number, (leader, partner) in enumerate(chosen):
+            self._show("screening pairs", number, len(chosen))
+            if stage.expired() or stage.remaining_s() < self._set_up_s:
+                break
             if pair := self._screened(leader.change.together_with(partner.change)):
                 pair.members = leader, partner
                 self.pairs.append(pair)
-        self._round("pairs", self._by_promise(self.pairs)[:_PAIRS])
+        self._round("pairs", self._by_promise(filter(self._could_gain, self.pairs))[:_PAIRS])
 
 
 def _binding_types(found: Found | None) -> tuple[str, ...]:

@@ -3,29 +3,25 @@
 from collections import Counter
 from itertools import combinations_with_replacement
 
-import pandas as pd
-
 from capkit.capacity.compress.answer import Compression
 from capkit.core.wording import counted
+from capkit.decisions.movements import at_once, movement, routes_taken
 from capkit.decisions.upgrade.entries import Entry
 from capkit.decisions.upgrade.measures import Found
 from capkit.decisions.upgrade.schemes import forerunners
-from capkit.layout.route_pairs import conflicts
 from capkit.layout.routing.cells import find_cells
 from capkit.layout.routing.interlocking import require_diagram
-from capkit.station.case import CALLING_ON, Case, Route
+from capkit.station.case import CALLING_ON
 
 _BUSY = 0.7  # of the busiest cell of its kind
 _RELIEVED = 0.03
-
-Movement = tuple[str, str]
 
 
 def why(base: Found, found: Found, entry: Entry) -> str:
     if found.timetable is None:
         return ""
     old = {new: name for name, new in entry.tracks.items()}
-    calling_on = sum(CALLING_ON in route.tags and route.destination in old for route in _taken(found))
+    calling_on = sum(CALLING_ON in route.tags and route.destination in old for route in routes_taken(found))
     if calling_on:
         return f"It lets trains stand on a track together, at the price of {counted(calling_on, 'slow arrival')}."
     clauses = list(filter(None, (_opened(base, found, old), _freed(base, found, old), _relieved(base, found))))
@@ -34,29 +30,18 @@ def why(base: Found, found: Found, entry: Entry) -> str:
     return f"It {', and '.join(clauses[-2:])}."
 
 
-def _taken(found: Found) -> list[Route]:
-    assert found.timetable is not None
-    names = [*found.timetable.drop_duplicates("train")["route_in"], *found.timetable["route_out"]]
-    return [found.case.route_by_name[name] for name in names if name]
-
-
-def _movement(route: Route, old: dict[str, str]) -> Movement:
-    return old.get(route.origin, route.origin), old.get(route.destination, route.destination)
-
-
 def _opened(base: Found, found: Found, old: dict[str, str]) -> str:
-    known = {(_movement(route, {}), route.stock) for route in base.case.routes}
-    new = Counter(_movement(r, old) for r in _taken(found) if (_movement(r, old), r.stock) not in known)
+    known = {(movement(route), route.stock) for route in base.case.routes}
+    new = Counter(movement(r, old) for r in routes_taken(found) if (movement(r, old), r.stock) not in known)
     if not new:
         return ""
-    origin, destination = new.most_common(1)[0][0]
-    return f"gives {counted(new.total(), 'movement')} a way that was not there, such as from {origin} to {destination}"
+    return f"gives {counted(new.total(), 'movement')} a way that was not there, such as from {new.most_common()[0][0]}"
 
 
 def _freed(base: Found, found: Found, old: dict[str, str]) -> str:
     """The two movements that could not be made at once, now can, and are made most."""
-    uses = Counter(_movement(route, old) for route in _taken(found))
-    before, after = _at_once(base.case, {}), _at_once(found.case, old)
+    uses = Counter(movement(route, old) for route in routes_taken(found))
+    before, after = at_once(base.case), at_once(found.case, old)
     freed = [
         pair
         for pair in combinations_with_replacement(sorted(uses.keys() & set(before.index)), 2)
@@ -65,14 +50,7 @@ def _freed(base: Found, found: Found, old: dict[str, str]) -> str:
     if not freed:
         return ""
     first, second = max(freed, key=lambda pair: uses[pair[0]] * uses[pair[1]])
-    return f"lets a train run from {first[0]} to {first[1]} while another runs from {second[0]} to {second[1]}"
-
-
-def _at_once(case: Case, old: dict[str, str]) -> pd.DataFrame:
-    movements = [_movement(route, old) for route in case.routes]
-    distinct = pd.Index(sorted(set(movements)), tupleize_cols=False)
-    makes = (distinct.get_indexer(pd.Index(movements, tupleize_cols=False))[:, None] == range(len(distinct))) * 1.0
-    return pd.DataFrame(makes.T @ ~conflicts(case).to_numpy() @ makes > 0, index=distinct, columns=distinct)
+    return f"lets a train run from {first} while another runs from {second}"
 
 
 def _relieved(base: Found, found: Found) -> str:
@@ -80,7 +58,8 @@ def _relieved(base: Found, found: Found) -> str:
     if base.timetable is None:
         return ""
     before, after = (
-        (own.holds["end_s"] - own.holds["start_s"]).groupby(own.holds["cell"]).sum() for own in (base, found)
+        (own.holds["end_s"] - own.holds["start_s"]).groupby(own.holds["cell"]).sum() // own.periods
+        for own in (base, found)
     )
     old, new = (require_diagram(own.case) for own in (base, found))
     cell_of, new_cell_of = find_cells(old).of_link, find_cells(new).of_link

@@ -32,7 +32,9 @@ def as_schemes(diagrams: Mapping[str, Diagram]) -> Diagram:
         return tuple(schemes) if len(schemes) < len(diagrams) else ()
 
     return Diagram(
-        tuple(replace(n, name=name, schemes=some(own) * (n.kind in EQUIPMENT)) for n, (name, own) in nodes.items()),
+        tuple(
+            replace(n, name=name, schemes=some(own) if n.kind in EQUIPMENT else ()) for n, (name, own) in nodes.items()
+        ),
         tuple(replace(k, name=name, schemes=some(own)) for k, (name, own) in links.items()),
         first.stock,
         tuple(replace(route, name=name) for route, (name, _) in routes.items()),

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from capkit.capacity.compress.study import as_asked, question_of
+from capkit.capacity.plan.solve import compile_kernels
 from capkit.core.budget import Budget, Progress
 from capkit.core.errors import InputError, require_choice, require_whole
 from capkit.core.files.cases import load_station
@@ -22,6 +23,7 @@ from capkit.decisions.upgrade.race import Race
 from capkit.decisions.upgrade.reasons import why
 from capkit.layout.editing.moving import with_positions
 from capkit.layout.routing.interlocking import Interlocking, derive, require_diagram
+from capkit.scheduling.solve import prepare
 from capkit.station.case import HOUR_S, Case
 from capkit.station.validation import validate_for_solving
 from capkit.station.variations import without_fixed_times
@@ -54,17 +56,41 @@ def upgrade(
     """The `top` changes to a case's diagram, each as a scheme with its gain inside a proven interval.
 
     The gain is in capacity, or in `plan`'s buffer where the case is a regular service and `fixed_times` is on.
-    `kinds` limits what is tried. `candidates` adds your own: names of the case's other schemes, or a dict of changed
-    cases by name. `barred` has names of nodes, links, tracks, cells or areas, or boxes (x, y, x, y), to leave alone.
-    `rank` is `gain` or `gain-for-cost`, and `costs` replaces the assumed unit costs.
-    `time_limit` covers it all. Ctrl-C returns the best so far.
+    Ctrl-C returns the best so far.
+
+    Args:
+        case: A station case with a diagram: a folder, a workbook, an example's name or a loaded case.
+        scheme: The scheme that is taken as drawn. By default, the first.
+        top: The most proposals to make.
+        kinds: What is tried, of "crossover", "bypass", "flyover", "slip", "platform", "longer", "sharing", "signal",
+            "joint" and "faster". By default, all.
+        candidates: Your own changes: names of the case's other schemes, or a dict of changed cases by name.
+        barred: Places to leave alone: names of nodes, links, tracks, cells or areas, or boxes (x, y, x, y).
+        rank: The order of the proposals: "gain" or "gain-for-cost".
+        costs: Your unit costs, as a dict or a table of `item` and `cost`, in place of those assumed.
+        pairs: Whether two changes are tried together too.
+        release: "sectional" or "route". By default, the case's own rule.
+        cyclic: Whether the timetables repeat. By default they do if the case has a period.
+        buffer_s: The time that two trains keep between them on a cell, where capacity is measured.
+        fixed_times: False measures capacity even for a regular service.
+        time_limit: Seconds for all of this, routes included. With none, a fixed amount of work is done, which
+            reproduces.
+        effort: A factor on that fixed work.
+        seed: The seed of the searches.
+        workers: How many searches may run at once. By default two, or with a time limit all cores.
+        progress: Whether to show a progress bar. By default, only in a terminal or a live notebook.
     """
     budget, whole = Budget(time_limit, seed, effort, workers), load_station(case, for_its_tables=False)
     top, rank = require_whole("top", top, 1, _MOST_PROPOSALS), require_choice("rank", rank, RANKS)
     given = whole.with_scheme(scheme).with_release(release)
+    if is_regular := _is_regular(as_asked(given, fixed_times)) and cyclic is not False:
+        compile_kernels()
+        budget.restart()
+    else:
+        prepare("auto", given.trains, budget)
     drawn = _as_drawn(given)
     validate_for_solving(drawn.case)
-    station, measure, notes = _question(as_asked(drawn.case, fixed_times), cyclic, buffer_s)
+    station, measure, notes = _question(as_asked(drawn.case, fixed_times), is_regular, cyclic, buffer_s)
     if scheme is None and len(whole.schemes) > 1:
         notes.append(f"No scheme was named, so the first was taken as drawn: {given.scheme}.")
     if given.routes and {replace(route, schemes=()) for route in given.routes} != set(drawn.case.routes):
@@ -74,15 +100,13 @@ def upgrade(
     ground, priced = Ground(replace(drawn, case=station)), unit_costs(costs)
     own = own_changes(whole, candidates)
 
-    measure.prepare(station, budget)
     with Progress("Trying changes", progress) as bar:
-        found = changes(ground, kinds, barred, own)
-        race = Race(station, measure, priced, rank != "gain", budget, bar)
-        race.unscreened, finished = len(found), None
+        race, finished = Race(station, measure, priced, rank != "gain", top, budget, bar), None
+        found = race.listed(changes(ground, kinds, barred, own))
         with budget.catching_interrupt():
-            race.run(by_price(ground, race.open(), found), top, pairs)
-            finished = race.finish(top)
-        final, best = finished or race.finish(top)
+            race.run(by_price(ground, race.open(), found), pairs)
+            finished = race.finish()
+        final, best = finished or race.finish()
 
     results = {entry.change.name: entry.found for entry in (race.base, *best) if entry.found}
     # Fixed times that were set aside for the search are the planner's all the same.
@@ -97,6 +121,7 @@ def upgrade(
         noise=race.noise,
         ceiling=max(0.0, *ceilings) if ceilings else None,
         unscreened=race.unscreened,
+        listed_all=race.listed_all,
         unit_costs=priced,
         costs_assumed=costs is None,
         rank=rank,
@@ -116,12 +141,17 @@ def _as_drawn(case: Case) -> Interlocking:
     return derive(replace(case, diagram=replace(diagram, links=links), schemes=()), True)
 
 
-def _question(station: Case, cyclic: bool | None, buffer_s: int) -> tuple[Case, Measure, list[str]]:
-    """With fixed times, trains take as long on any layout. So either the buffer is measured, or they are set aside."""
-    running = [traffic for traffic in station.traffic if traffic.count]
-    timed = bool(station.relations) or any(own.every_s or own.at_s is not None for own in running)
+def _is_regular(case: Case) -> bool:
+    """Whether the traffic is a service with fixed times that repeats."""
+    running = [traffic for traffic in case.traffic if traffic.count]
+    timed = bool(case.relations) or any(own.every_s or own.at_s is not None for own in running)
     hourly = {own.count * own.every_s for own in running if own.every_s} == {HOUR_S}
-    if timed and (station.period_s or hourly) and cyclic is not False and not station.windows:
+    return timed and (case.period_s is not None or hourly) and not case.windows
+
+
+def _question(station: Case, is_regular: bool, cyclic: bool | None, buffer_s: int) -> tuple[Case, Measure, list[str]]:
+    """With fixed times, trains take as long on any layout. So either the buffer is measured, or they are set aside."""
+    if is_regular:
         if buffer_s:
             raise InputError(
                 "For a regular service the buffer is what is measured, so none can be given. "
@@ -130,14 +160,14 @@ def _question(station: Case, cyclic: bool | None, buffer_s: int) -> tuple[Case, 
         return station.with_period(station.period_s or HOUR_S), Buffer(), []
     free = without_fixed_times(station)
     question = question_of(free, "occupation", cyclic, buffer_s)
-    notes = ["The case's intervals, clock minutes, relations and windows were set aside."] * (free != station)
+    notes = [] if free == station else ["The case's intervals, clock minutes, relations and windows were set aside."]
     return free, Capacity(question.cyclic, question.buffer_s), notes
 
 
 def _proposal(race: Race, measure: Measure, entry: Entry) -> tuple[Any, ...]:
     base, found = race.base.found, entry.found
     assert base and found
-    proven = base.infeasible or measure.lead(base.bound, found.value) > 0
+    proven = base.infeasible or measure.lead(base.any_periods_bound, found.value) > 0
     verdict = PROVEN if proven else BEYOND_NOISE if race.lead(entry) > race.noise else UNCLEAR
     quantities = ", ".join(f"{item} {amount:,}" for item, amount in entry.quantities.items())
     return (

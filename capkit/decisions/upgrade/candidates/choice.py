@@ -1,8 +1,8 @@
 """Which changes are tried: the kinds that are asked for, but not at barred places, and the planner's own."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 from capkit.core.errors import InputError, did_you_mean, require_choice, require_number
@@ -23,7 +23,6 @@ from capkit.station.diagram.case import Diagram
 Box = tuple[float, float, float, float]
 
 _FINDERS = (
-    (connections, {"crossover", "bypass", "flyover"}),
     (fittings.flyovers, {"flyover"}),
     (fittings.slips, {"slip"}),
     (platforms.platforms, {"platform"}),
@@ -32,26 +31,28 @@ _FINDERS = (
     (fittings.signals, {"signal"}),
     (fittings.joints, {"joint"}),
     (fittings.faster, {"faster"}),
+    (connections, {"crossover", "bypass", "flyover"}),  # last, since these take long to list
 )
 
 
-def changes(ground: Ground, kinds: Iterable[str] | None, barred: Iterable[Any], own: Sequence[Change]) -> list[Change]:
+def changes(
+    ground: Ground, kinds: Iterable[str] | None, barred: Iterable[Any], own: Sequence[Change]
+) -> Iterator[Change]:
     """Each with a name of its own, the planner's first."""
     wanted = {require_choice("A kind of change", kind, KINDS) for kind in _listed(KINDS if kinds is None else kinds)}
     names, boxes = _barred(ground, _listed(barred))
-    found = [
+    found = (
         change
         for find, gives in _FINDERS
         for change in (find(ground) if wanted & gives else ())
         if change.kind in wanted
         and names.isdisjoint(change.touches)
         and not any(_enters(line, box) for box in boxes for line in _lines(ground.diagram, change))
-    ]
-    named: dict[str, Change] = {}
-    for change in (*own, *found):
-        name = unused(change.name, {AS_DRAWN, *named})
-        named[name] = replace(change, name=name)
-    return list(named.values())
+    )
+    taken = {AS_DRAWN}
+    for change in chain(own, found):
+        taken.add(name := unused(change.name, taken))
+        yield replace(change, name=name)
 
 
 def own_changes(case: Case, candidates: Any) -> list[Change]:

@@ -21,7 +21,8 @@ def connections(ground: Ground) -> Iterator[Change]:
     usable = [stretch for stretch in ground.stretches if stretch.low_m <= stretch.high_m]
     owner = {name: stretch for stretch in usable for name in stretch.run.names}
     run_of = {name: run for run in ground.runs for name in run.names}
-    for first in usable:
+    # Nearest the tracks first, in case a time limit cuts the list short.
+    for first in sorted(usable, key=lambda stretch: min(map(ground.distance_to_tracks, stretch.room))):
         others = [
             second
             for second in usable
@@ -73,14 +74,15 @@ def _apart_by(ground: Ground, first: Stretch, second: Stretch, width: float) -> 
         return [first.point(high), second.point(other_low)]
     left, right = max(low, other_low - width), min(high, other_high - width)
     aside = width + 2 * ground.spacing_m / min(first.scale, second.scale)
-    aside *= right - left >= aside and second.point(left + width)[1] < first.point(left)[1]
+    if right - left < aside or second.point(left + width)[1] >= first.point(left)[1]:
+        aside = 0
     nearer_left = ground.distance_to_tracks(left) <= ground.distance_to_tracks(right + width)
     x = left + aside if nearer_left else right - aside
     return [first.point(x), second.point(x + width)]
 
 
 def _level(ground: Ground, first: Stretch, second: Stretch, ends: list[Point]) -> Change | None:
-    line = next((line for line in _shapes(ground, *ends) if not ground.crossed(line)), None)
+    line = next(filter(ground.is_clear, _shapes(ground, *ends)), None)
     return _change(ground, first, second, line) if line else None
 
 
@@ -98,7 +100,7 @@ def _shapes(ground: Ground, start: Point, end: Point) -> Iterator[list[Point]]:
 def _over_diamond(
     ground: Ground, first: Stretch, second: Stretch, line: list[Point], owner: dict[str, Stretch]
 ) -> Change | None:
-    if len(met := ground.crossed(line)) != 1 or ground.length_m(line) > _LONGEST_CROSSOVER_M:
+    if len(met := list(ground.crossed(line))) != 1 or ground.length_m(line) > _LONGEST_CROSSOVER_M:
         return None
     link, x = met[0]
     crossed = owner.get(link)
@@ -109,7 +111,7 @@ def _over_diamond(
 
 def _bridged(ground: Ground, first: Stretch, second: Stretch) -> Change | None:
     line = _ends(ground, first, second, FLYOVER_M)
-    met = ground.crossed(line)
+    met = list(ground.crossed(line))
     if not 0 < len(met) <= _MOST_BRIDGED or line[0][1] == line[1][1]:
         return None
     links = ground.diagram.link_by_name

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
-from itertools import pairwise
+from itertools import compress, pairwise
 
 from networkx.utils import UnionFind
 
@@ -90,7 +90,7 @@ def joints(ground: Ground) -> Iterator[Change]:
             if high_m - low_m >= (2 * _SHORTEST_CELL_M if all(at_switch) else 3 * _LONG_CELL_M):
                 places.append((low_m + high_m) / 2)
             if high_m - low_m >= _LONG_CELL_M:
-                places += [low_m + CLEAR_M] * at_switch[0] + [high_m - CLEAR_M] * at_switch[1]
+                places += compress((low_m + CLEAR_M, high_m - CLEAR_M), at_switch)
             for at_m in places:
                 x, (distance_m, near) = stretch.x_at(at_m), min((at_m - low_m, first), (high_m - at_m, last))
                 site, where = stretch.site(x), f"{distance_m:.0f} m from {run.nodes[near].name}"

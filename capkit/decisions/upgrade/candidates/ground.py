@@ -16,7 +16,7 @@ from capkit.layout.routing.interlocking import Interlocking, require_diagram
 from capkit.layout.routing.network import Move, Network
 from capkit.station.case import Case, Route
 from capkit.station.diagram.case import JUNCTIONS, Node
-from capkit.station.paths import each_path
+from capkit.station.paths import steps
 
 # Assumed: the least length of a connection, in metres, for each speed. A station may have tighter ones of its own.
 LENGTH_FOR_SPEED = {25: 50.0, 40: 70.0, 60: 100.0, 80: 150.0}
@@ -92,13 +92,15 @@ class Ground:
         ] + [(length_m, speed) for speed, length_m in LENGTH_FOR_SPEED.items()]
         self.shortest_m = min(length_m for length_m, _ in self._precedents)
         self.stretches = [stretch for run in self.runs for stretch in self._stretches(run)]
-        parts = [
+        self._parts = [
             (k.name, min(part), max(part)) for k in self.diagram.links for part in pairwise(self.diagram.points(k))
         ]
-        self._owners = [name for name, _, _ in parts]
-        self._segments = np.array([(*a, *b) for _, a, b in parts])
+        self._segments = np.array([(*a, *b) for _, a, b in self._parts])
+        x0, y0, x1, y1 = self._segments.T
+        self._boxes = x0, np.minimum(y0, y1), x1, np.maximum(y0, y1)
         widths = {k.name: np.ptp([x for x, _ in self.diagram.points(k)]) for k in self.diagram.links}
-        self._scales = np.array([self.diagram.link_by_name[k].length_m / (widths[k] or np.inf) for k in self._owners])
+        links = self.diagram.link_by_name
+        self._scales = np.array([links[name].length_m / (widths[name] or np.inf) for name, _, _ in self._parts])
 
     def speed_for(self, length_m: float) -> float:
         """What a new connection of this length allows."""
@@ -122,25 +124,26 @@ class Ground:
         levels = np.unique([self.diagram.points(link)[0][1] for link in self.diagram.links if link.track])
         return float(np.percentile(np.diff(levels), 25)) if len(levels) > 1 else 1.0
 
-    def crossed(self, line: Sequence[Point]) -> list[tuple[str, float]]:
+    def crossed(self, line: Sequence[Point]) -> Iterator[tuple[str, float]]:
         """Each link that a line meets between its ends, and the x at which. The line runs from left to right."""
-        x0, y0, x1, y1 = self._segments.T
-        found = []
+        left, bottom, right, top = self._boxes
         for (u0, v0), (u1, v1) in pairwise(line):
             inset = 0.01 * (u1 - u0)
-            low = np.maximum(x0, u0 + inset * (u0 == line[0][0]))
-            high = np.minimum(x1, u1 - inset * (u1 == line[-1][0]))
-            near = np.flatnonzero(low <= high)
-            width = x1[near] - x0[near]
-            gaps = [
-                np.where(width > 0, y0[near] + (x - x0[near]) * (y1 - y0)[near] / np.maximum(width, TOUCH), y[near])
-                - (v0 + (x - u0) * (v1 - v0) / (u1 - u0))
-                for x, y in ((low[near], y0), (high[near], y1))
-            ]
-            for i in np.flatnonzero((np.minimum(*gaps) <= TOUCH) & (np.maximum(*gaps) >= -TOUCH)):
-                share = gaps[0][i] / (gaps[0][i] - gaps[1][i]) if gaps[0][i] != gaps[1][i] else 0.0
-                found.append((self._owners[near[i]], float(low[near[i]] + share * (high - low)[near[i]])))
-        return found
+            first, last = u0 + inset if u0 == line[0][0] else u0, u1 - inset if u1 == line[-1][0] else u1
+            near = (left <= last) & (right >= first) & (bottom <= max(v0, v1) + TOUCH) & (top >= min(v0, v1) - TOUCH)
+            for place in np.flatnonzero(near).tolist():
+                name, (x0, y0), (x1, y1) = self._parts[place]
+                low, high = max(x0, first), min(x1, last)
+                before, after = (
+                    (y0 + (x - x0) * (y1 - y0) / max(x1 - x0, TOUCH) if x1 > x0 else y)
+                    - (v0 + (x - u0) * (v1 - v0) / (u1 - u0))
+                    for x, y in ((low, y0), (high, y1))
+                )
+                if min(before, after) <= TOUCH and max(before, after) >= -TOUCH:
+                    yield name, low if before == after else low + before / (before - after) * (high - low)
+
+    def is_clear(self, line: Sequence[Point]) -> bool:
+        return not any(self.crossed(line))
 
     def could_use(self, first: Move, second: Move) -> bool:
         """Whether a train could go from one move on to the other, were they joined."""
@@ -173,11 +176,13 @@ class Ground:
 
         on_tracks = [move for chains in network.tracks.values() for chain in chains for move in chain]
         from_tracks, to_tracks = reached(on_tracks), reached(on_tracks, backward=True)
-        return [
+        reaches = [
             (reached(inward(own.origin for own in types)), to_tracks),
             (from_tracks, reached(inward(own.destination for own in types), backward=True)),
-            *[(from_tracks, to_tracks)] * any(len(own.stops) > 1 for own in types),
         ]
+        if any(len(own.stops) > 1 for own in types):
+            reaches.append((from_tracks, to_tracks))
+        return reaches
 
     def _stretches(self, run: Run) -> Iterator[Stretch]:
         begin = 0
@@ -206,5 +211,5 @@ def rightward(run: Run) -> Run:
 def routes_in_use(case: Case, types: Iterable[str] | None = None) -> list[Route]:
     """Those that some train of the traffic, or of these types, may take."""
     names = [traffic.type for traffic in case.traffic if traffic.count] if types is None else types
-    paths = (path for name in names for path in each_path(case, case.type_by_name[name]))
-    return list({route.name: route for path in paths for route in path.routes if route}.values())
+    taken = (step for name in names for stop in steps(case, case.type_by_name[name]) for step in stop)
+    return list({route.name: route for step in taken for route in (step.way_in, step.way_out) if route}.values())

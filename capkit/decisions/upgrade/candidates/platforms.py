@@ -27,7 +27,7 @@ def platforms(ground: Ground) -> Iterator[Change]:
         for side, word in ((1, "above"), (-1, "below")):
             lines = [[(x, y + side * rows * ground.row) for x, y in own.points] for rows in _FREE_ROWS]
             line = [*(end[1] for end in left or ()), *lines[0], *(end[1] for end in right or ())]
-            if is_rising(line) and not any(map(ground.crossed, (line, *lines[1:]))):
+            if is_rising(line) and all(map(ground.is_clear, (line, *lines[1:]))):
                 name = unused(f"{track}{'a' if side > 0 else 'b'}", ground.case.cell_by_name)
                 yield Change(
                     "platform",
@@ -67,7 +67,10 @@ def sharing(ground: Ground) -> Iterator[Change]:
     shortest_m = min(_train_lengths(ground), default=float("inf"))
     cells = [ground.case.cell_by_name[track] for track in ground.case.tracks]
     roomy = [cell.name for cell in cells if not cell.shared and (cell.length_m or 0) >= 2 * shortest_m]
-    for tracks in [[track] for track in roomy] + [roomy] * (len(roomy) > 1):
+    choices = [[track] for track in roomy]
+    if len(roomy) > 1:
+        choices.append(roomy)
+    for tracks in choices:
         links = [link for link in ground.diagram.links if link.track in tracks]
         which = f"track {tracks[0]}" if len(tracks) == 1 else f"{len(tracks)} tracks"
         yield Change(
@@ -132,7 +135,7 @@ def _add(works: Works, run: Run, rise: float, track: str, left: Lead | None, rig
         tags = tuple(tag for tag in link.tags if not tag.startswith("platform:"))
         bends = tuple((x, y + rise) for x, y in link.bends)
         speed_kmh = min(link.speed_kmh, _LOOP_KMH)
-        like = replace(link, track=track * bool(link.track), cell="", tags=tags, bends=bends, speed_kmh=speed_kmh)
+        like = replace(link, track=track if link.track else "", cell="", tags=tags, bends=bends, speed_kmh=speed_kmh)
         works.lay(start, end, like)
     for switch, (_, _, lead) in zip(switches[0], left or (), strict=True):
         works.lay(switch, names[0], lead)
