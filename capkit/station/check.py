@@ -128,10 +128,10 @@ def check(
 
     validate(loaded)
     rows = sound_rows(read_partly(timetable, loaded, assigned=True))
-    if periods is None:
-        periods = periods_in(rows, loaded.period_s) if loaded.period_s and period_s is None else 1
-    period_s = period_of(loaded, rows, period_s or loaded.period_s if periods != 1 else period_s)
-    periods = require_periods(periods, period_s)
+    if periods is None and period_s is None and loaded.period_s and (seen := periods_in(rows, loaded.period_s)) > 1:
+        periods = seen
+    period_s = period_of(loaded, rows, period_s if periods is None else period_s or loaded.period_s)
+    periods = require_periods(1 if periods is None else periods, period_s)
     station = loaded.with_scheme(scheme or scheme_of(loaded, rows)).with_release(release)
     found = violations(
         station,

@@ -72,6 +72,15 @@ def steps(case: Case, train_type: TrainType, joins: bool = False) -> list[list[S
     return found
 
 
+def is_through(by_stop: list[list[Step]]) -> bool:
+    """Whether these steps still make a whole path."""
+    reached = by_stop[0]
+    for own in by_stop[1:]:
+        arriving = {name_of(step.way_out) for step in reached}
+        reached = [step for step in own if name_of(step.way_in) in arriving]
+    return bool(reached)
+
+
 def paths(case: Case, train_type: TrainType, joins: bool = False) -> list[Path]:
     """Every path of the type over all of the case's routes. Choose the scheme first."""
     found = list(islice(each_path(case, train_type, joins), MOST_PATHS_A_TYPE + 1))

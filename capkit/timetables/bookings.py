@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from itertools import permutations
 from pathlib import Path
 from typing import NamedTuple
@@ -14,13 +14,13 @@ from capkit.core.errors import CapkitWarning, InputError, did_you_mean, require_
 from capkit.core.files.cases import load_station
 from capkit.core.files.values import join_list
 from capkit.core.wording import counted, some
-from capkit.station.case import Case, TrainType
+from capkit.station.case import Case
 from capkit.station.check import period_of, scheme_of
 from capkit.station.formations.couplings import coupling_of
 from capkit.station.formations.given import as_portion, given_formations
 from capkit.station.formations.links import comings_and_goings, connected, gatherings, joints, links
 from capkit.station.holds import Row, Trains, rows_by_train
-from capkit.station.paths import paths
+from capkit.station.paths import Step, is_through, name_of, steps
 from capkit.station.timetable_files import read_partly
 from capkit.station.validation import validate, validate_for_solving
 from capkit.timetables.given import Timetable, with_mix
@@ -115,21 +115,15 @@ class Layout:
 
     def __init__(self, case: Case) -> None:
         self.case = case
-        self._ways = cache(self._ways_of)
+        self._steps = cache(partial(steps, case))
 
-    def ways(self, rows: list[Row]) -> set[tuple[str, ...]]:
-        """The route, track, route and so on of each path of this train's type."""
-        return self._ways(as_portion(self.case, rows), bool(rows[-1].turns_into))
-
-    def _ways_of(self, kind: TrainType, joins: bool) -> set[tuple[str, ...]]:
-        found = set()
-        for path in paths(self.case, kind, joins):
-            routes = [route.name if route else "" for route in path.routes]
-            found.add((*(name for pair in zip(routes, path.tracks, strict=False) for name in pair), routes[-1]))
-        return found
+    def ways(self, rows: list[Row]) -> list[list[Step]]:
+        """By stop, the ways that this train's type has to make it. There are none if it has no way through."""
+        found = self._steps(as_portion(self.case, rows), bool(rows[-1].turns_into))
+        return found if all(found) else []
 
     def tracks(self, rows: list[Row], stop: int) -> list[str]:
-        usable = {way[2 * stop + 1] for way in self.ways(rows)}
+        usable = {step.track for own in self.ways(rows)[stop : stop + 1] for step in own}
         return [track for track in self.case.tracks if track in usable]
 
     def why_not(self, rows: list[Row]) -> tuple[int, str] | None:
@@ -140,12 +134,17 @@ class Layout:
                 validate_for_solving(replace(with_mix(self.case, {kind.name: 1}), couplings=()))
             except InputError as error:
                 return 0, f"Its type has no way through the station ({error.problems[0].rstrip('.')})."
-        named = [(2 * stop + 1, stop, row.track) for stop, row in enumerate(rows)]
-        named += [(2 * stop, stop, row.route_in) for stop, row in enumerate(rows)]
-        named += [(2 * stop + 2, stop, row.route_out) for stop, row in enumerate(rows)]
-        for place, stop, name in (entry for entry in named if entry[2]):
-            if not (ways := {way for way in ways if way[place] == name}):
-                return stop, self.why_not_track(rows, stop) if place % 2 else self._why_not_route(rows[stop], name)
+        ways = list(ways)
+        for stop, row in enumerate(rows):
+            ways[stop] = [step for step in ways[stop] if row.track in ("", step.track)]
+            if row.track and not is_through(ways):
+                return stop, self.why_not_track(rows, stop)
+        for column, side in (("route_in", "way_in"), ("route_out", "way_out")):
+            for stop, row in enumerate(rows):
+                if name := getattr(row, column):
+                    ways[stop] = [step for step in ways[stop] if name_of(getattr(step, side)) == name]
+                    if not is_through(ways):
+                        return stop, self._why_not_route(row, name)
         return None
 
     def why_not_track(self, rows: list[Row], stop: int) -> str:

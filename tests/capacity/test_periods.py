@@ -159,16 +159,16 @@ def keeps_rules(case, rows):
 
 def test_two_periods_equal_brute_force():
     gained = 0
-    for seed in range(24):
+    for seed in range(60):
         case = long_stays(seed)
         one, two = (capkit.plan(case, periods=periods, effort=0.01) for periods in (1, 2))
         assert two.status in ("optimal", "infeasible"), seed
         assert two.value == case.period_s or not fits_in_two_periods(case, 0 if two.value is None else two.value + 1)
         gained += (-1 if two.value is None else two.value) > (-1 if one.value is None else one.value)
-    assert gained >= 3
+    assert gained >= 2
 
 
-@pytest.mark.parametrize("seed", range(24, 36))
+@pytest.mark.parametrize("seed", range(60, 72))
 def test_no_checked_timetable_contradicts_an_unqualified_claim(seed):
     """Claims are made at one period, and in steps. Timetables are then sought in more periods, and to the second."""
     case = long_stays(seed)

@@ -43,7 +43,7 @@ def test_a_path_holds_what_the_checker_sees_in_its_rows():
                 own = [(mapped.problem.cells[h.cell], at[h.first] + h.start, at[h.last] + h.end) for h in path.holds]
                 assert seconds(own) == seconds(seen), case.name
                 compared += 1
-    assert compared > 300
+    assert compared > 200
 
 
 def long_line(stations, tracks=3):

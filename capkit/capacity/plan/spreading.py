@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from capkit.capacity.plan.options import Options
@@ -26,7 +27,8 @@ _WORK_AN_ARC = 8_000
 _DELAY_S = (
     120  # the mean of the delays against which slack is spread: one passes a gap g with a chance of exp(-g / this)
 )
-_KNOTS = np.array([0, 0.5, 1.25, 2.5, 4.5])  # of that curve, which is straight between them
+# That curve is taken as straight between these multiples of the mean: roughly at first, and last finely.
+_ROUGH, _FINE = np.array([0, 0.5, 1.25, 2.5, 4.5]), np.linspace(0, 4.5, 25)
 _MOST_SHIFT_S = 300  # of any event, so that trains which are farther apart need not be looked at
 _TURN_PRICE = 4.0  # a turn with no time to spare, against a gap with none: it passes all of a delay on
 _DWELL_PRICE = 0.05  # for a mean delay's worth of needless dwell, likewise
@@ -44,23 +46,24 @@ def spread(
     planner = Planner(station, case, options, budget.seed, most=most)
     tidy = Planner(station, case, replace(options, one_platform=True), budget.seed)
     turning = {kind.name for kind in case.train_types if any(stop.turnback for stop in kind.stops)}
-    scale_s = station.network(options.step_s).typical_hold_s
+    scale_s, sampling = station.network(options.step_s).typical_hold_s, budget.share(0.8)
 
     def worked(number: int) -> tuple[float, Solution]:
         timer = _Timer(planner, turning, scale_s, budget)
         search, best = (planner, tidy)[number].new_search(2 + number), timer.timed(start)
-        while search.work + timer.work < work and not budget.expired():
+        while search.work + timer.work < work and not sampling.expired():
             search.scatter()
             search.aim(start.value, start.value)
             found, until = None, search.work + _A_FIT * work
-            while not found and search.work < until and not budget.expired():
+            while not found and search.work < until and not sampling.expired():
                 found = search.search(STEP)
             if found:
                 best = min(best, timer.timed(found), key=lambda pair: pair[0])
         return best
 
     best = min(together([partial(worked, number) for number in range(2)], budget), key=lambda pair: pair[0])[1]
-    return planner.widest(best, best.value + 1) or best
+    best = planner.widest(best, best.value + 1) or best
+    return best if budget.expired() else _Timer(planner, turning, scale_s, budget).timed(best, _FINE)[1]
 
 
 class _Timer:
@@ -68,7 +71,7 @@ class _Timer:
         self._mapped, self._turning, self._budget, self.work = planner.mapped, turning, budget, 0
         self._search = planner.new_search(0, RESTLESS._replace(margin=(2 * _MOST_SHIFT_S + _DELAY_S) / scale_s))
 
-    def timed(self, start: Solution) -> tuple[float, Solution]:
+    def timed(self, start: Solution, knots: NDArray[np.float64] = _ROUGH) -> tuple[float, Solution]:
         """The best times for this order, and their cost. In steps, the program's corners are whole."""
         problem, search, buffer_s = self._mapped.problem, self._search, start.value
         search.aim(buffer_s, buffer_s)
@@ -91,10 +94,10 @@ class _Timer:
         tail, head, length, worth, falls_s = np.array(rows).T
         soft = np.flatnonzero(worth)
         # A variable for each straight part of a slack's curve. The steepest fill first.
-        widths = np.ceil(np.outer(falls_s[soft], np.diff(_KNOTS)) / step)
-        gains = np.outer(worth[soft], np.diff(np.exp(-_KNOTS))) / widths
+        widths = np.ceil(np.outer(falls_s[soft], np.diff(knots)) / step)
+        gains = np.outer(worth[soft], np.diff(np.exp(-knots))) / widths
         ends = sparse.eye_array(len(now), format="csr")
-        parts = sparse.kron(sparse.eye_array(len(rows), format="csc")[:, soft], np.ones((1, len(_KNOTS) - 1)))
+        parts = sparse.kron(sparse.eye_array(len(rows), format="csc")[:, soft], np.ones((1, len(knots) - 1)))
         shift = np.full(len(now), _MOST_SHIFT_S // step)
         shift[-width:] = 0  # the clock
         outcome = solve_matrix(
@@ -107,7 +110,7 @@ class _Timer:
         if outcome.x is None:
             return np.inf, start
         times = step * np.rint(outcome.x[: start.times.size]).astype(np.int64).reshape(start.times.shape)
-        cost = worth.sum() + np.r_[costs, gains.ravel()] @ outcome.x - np.exp(-_KNOTS[-1]) * worth.sum()
+        cost = worth.sum() + np.r_[costs, gains.ravel()] @ outcome.x - np.exp(-knots[-1]) * worth.sum()
         cost += _TRACK_PRICE * sum(len({tracks[train] for train in service.trains}) for service in problem.services)
         search.aim(buffer_s, buffer_s)
         found = search.retimed(replace(start, times=times))

@@ -67,7 +67,6 @@ class GeneralSearch:
         state["look_step"] = settings.step * scale_s
         self._weight = state["boost"] = 1.0
         if problem.objective == "sum":
-            state["lateness"] = settings.lateness / max(1e-9, weights.mean() * self._walk.trains["events"][:-1].mean())
             self._weight = weights.mean() * self._walk.trains["events"][:-1].mean()
         self._longest = FAR
         if problem.objective == "period":
@@ -167,6 +166,9 @@ class GeneralSearch:
         settings, scale_s = self._settings, self._network.typical_hold_s
         state["cut"] = scale_s * (settings.cut * (1 - done) + settings.last_cut * done)
         state["heat"] = scale_s * settings.heat * (1 - done) * self._weight
+        if found and self._problem.objective == "sum":  # before that, the pull would only keep the trains from fitting
+            state["lateness"] = settings.lateness / max(1e-9, self._weight)
+            state["span"] = max(state["span"], 2 * self._walk.times.max())
         while True:
             needs_room = state["target"] >= self._longest and self._problem.objective != "buffer" and not state["found"]
             if needs_room and work and self.work >= self._grow_at:
