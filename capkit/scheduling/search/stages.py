@@ -10,8 +10,9 @@ from capkit.scheduling.search.workers import Job, Search
 
 type Stages = Iterator[tuple[float, list[Job]]]
 
-_TRAINS_A_PART, _LEAST_COPIES = 55, 5  # with fewer copies, the ends lose what the part's better search gains
-_SHARE_FOR_PART = 0.55
+_TRAINS_A_PART = (20, 32, 55)
+_LEAST_COPIES = 5  # with fewer, the ends lose what the part's better search gains
+_SHARE_FOR_PARTS = 0.55
 _CUTS, _MOST_TRAINS_CUT = 4, 3_000  # places at which a part's cycle is cut open, and trains laid out in all
 _MEETINGS = 4  # at which the workers of the general search take up the better timetable
 _CLEAR_LEAD = 0.99  # the grid gains more from a long run, so the general search must beat it by this much
@@ -27,8 +28,8 @@ def stages(search: Search, grids: Grids | None, hurried: bool) -> Stages:
         yield 0.2, grids.racing(hurried)
         yield 0.6, [grids.untangling()]
         yield from _placing(search, 0.6)
-    elif len(problem.trains) >= _LEAST_COPIES * _TRAINS_A_PART:
-        yield from _repeating_a_part(search, grids, hurried)
+    elif sizes := [size for size in _TRAINS_A_PART if _LEAST_COPIES * size <= len(problem.trains)]:
+        yield from _repeating_parts(search, grids, sizes[:1] if hurried else sizes[-2:], hurried)
     else:
         yield from _whole(search, grids, hurried)
 
@@ -47,22 +48,26 @@ def _whole(search: Search, grids: Grids, hurried: bool) -> Stages:
     yield from _placing(search, 0.7)
 
 
-def _repeating_a_part(search: Search, grids: Grids, hurried: bool) -> Stages:
+def _repeating_parts(search: Search, grids: Grids, sizes: list[int], hurried: bool) -> Stages:
     """Search a small cycle of the same make-up well, repeat it, and mend the ends and the rounding."""
-    problem = search.problem
-    copies = tiling.copies_for(problem, _TRAINS_A_PART)
-    part = Search(tiling.part(problem, copies), search.budget, search.network)
-    if part.problem.trains:
-        part.start()
-    if part.best:
+    problem, share = search.problem, _SHARE_FOR_PARTS / len(sizes)
+    for turn, size in enumerate(sizes):
+        copies = tiling.copies_for(problem, size)
+        part = Search(tiling.part(problem, copies), search.budget, search.network)
+        if part.problem.trains:
+            part.start()
+        if not part.best:
+            continue
         listed = replace(grids.listed, trains=part.problem.trains, objective="period")
         for until, jobs in _whole(part, Grids(part, listed, grids.prices), hurried):
-            yield until * _SHARE_FOR_PART, part.lent(jobs)
+            yield (turn + until) * share, part.lent(jobs)
             part.gather()
         cuts = 1 if hurried else max(1, min(_CUTS, _MOST_TRAINS_CUT // len(problem.trains)))
         for cut in range(cuts):
             search.start(tiling.repeated(problem, part.problem, part.best, copies, part.best.value * cut // cuts))
-    yield from _placing(search, _SHARE_FOR_PART)
+    if grids.slot_sizes == [problem.unit]:  # the data lie on the grid, which then mends the ends best
+        yield (1 + _SHARE_FOR_PARTS) / 2, [grids.untangling()]
+    yield from _placing(search, _SHARE_FOR_PARTS)
 
 
 def _placing(search: Search, begun: float) -> Stages:
