@@ -270,6 +270,9 @@ class Case:
         """Keep one scheme's routes alone; by default the first scheme's.
 
         A track whose calling-on routes all belong to other schemes is not shared in this one.
+
+        Args:
+            scheme: The name of one of the case's schemes.
         """
         if scheme is None:
             scheme = self.scheme
@@ -285,10 +288,19 @@ class Case:
         return replace(self, schemes=(scheme,), cells=tuple(cells), routes=tuple(routes), diagram=diagram)
 
     def with_release(self, release: str | None) -> Case:
+        """Free a route's cells one by one, or all together.
+
+        Args:
+            release: "sectional" or "route". None keeps the case's.
+        """
         return self if release is None else replace(self, release=require_choice("release", release, RELEASES))
 
     def with_traffic(self, counts: Mapping[str, int]) -> Case:
-        """Replace the mix. A type that is not named gets no trains; the others keep their intervals and minutes."""
+        """Replace the mix. A type that is not named gets no trains; the others keep their intervals and minutes.
+
+        Args:
+            counts: The number of trains, by type.
+        """
         known = {traffic.type: traffic for traffic in self.traffic}
         mix = []
         for name, count in dict(counts).items():
@@ -298,7 +310,11 @@ class Case:
         return replace(self, traffic=tuple(mix))
 
     def with_period(self, period_s: int | None) -> Case:
-        """Take the traffic as one period of a repeating pattern, such as a peak hour. None makes it a day again."""
+        """Take the traffic as one period of a repeating pattern, such as a peak hour. None makes it a day again.
+
+        Args:
+            period_s: The length of the period, or None.
+        """
         whole = None if period_s is None else require_whole("period_s", period_s, 1, MOST_SECONDS)
         return replace(self, period_s=whole)
 
@@ -307,6 +323,9 @@ class Case:
 
         That event is an arrival's end, or a departure's beginning. A shunt arrives at the track that it leads to, and
         departs over every other cell.
+
+        Args:
+            factor: The number to multiply by. 1 changes nothing.
         """
         # As a decimal, so that 1.1 times 60 is 66 and not a hair more.
         exact = Fraction(f"{require_number('headway_factor', factor, most=100, above=True):.12g}")
@@ -320,7 +339,12 @@ class Case:
         return replace(self, routes=tuple(replace(r, locks=tuple(scaled(r, k) for k in r.locks)) for r in self.routes))
 
     def with_border_headway(self, headway_s: int, borders: Iterable[str] | None = None) -> Case:
-        """Set the open line's headway at these borders; by default at all."""
+        """Set the open line's headway at these borders; by default at all.
+
+        Args:
+            headway_s: The least time between two trains that cross a border.
+            borders: The name of a border, or several.
+        """
         headway_s = require_whole("headway_s", headway_s, most=MOST_SECONDS)
         changed = {border.name: border for border in self.borders}
         for name in self.border_names if borders is None else _names(borders):
@@ -329,7 +353,11 @@ class Case:
         return replace(self, borders=tuple(changed.values()))
 
     def with_tracks_closed(self, tracks: Iterable[str]) -> Case:
-        """Drop every route that leads to, from or over one of these tracks."""
+        """Drop every route that leads to, from or over one of these tracks.
+
+        Args:
+            tracks: The name of a track, or several.
+        """
         closed = set(_names(tracks))
         for name in closed:
             _require_known("track", name, self.tracks)
@@ -342,7 +370,11 @@ class Case:
         return replace(self, routes=routes, borders=tuple(border for border in self.borders if border.name in ends))
 
     def with_tracks_shared(self, tracks: Iterable[str]) -> Case:
-        """Let trains stand together on these tracks, and on no others."""
+        """Let trains stand together on these tracks, and on no others.
+
+        Args:
+            tracks: The name of a track, or several.
+        """
         shared = set(_names(tracks))
         for name in shared:
             _require_known("track", name, self.tracks)
@@ -358,7 +390,16 @@ class Case:
         earliest_departure_s: int | None = None,
         latest_departure_s: int | None = None,
     ) -> Case:
-        """Give one train of the mix a name and a time window. A name such as "XT-1" implies its type."""
+        """Give one train of the mix a name and a time window. A name such as "XT-1" implies its type.
+
+        Args:
+            train: The train's name.
+            type: Its type, which must have a train in the mix.
+            earliest_arrival_s: Its first arrival is no sooner. None, here and below, is no limit.
+            latest_arrival_s: Its first arrival is no later.
+            earliest_departure_s: Its last departure is no sooner.
+            latest_departure_s: Its last departure is no later.
+        """
         type = train.rpartition("-")[0] if type is None else type
         _require_known("train type", type, self.type_by_name)
         times = (earliest_arrival_s, latest_arrival_s, earliest_departure_s, latest_departure_s)
@@ -383,8 +424,10 @@ def time_of(case: Case) -> str:
 
 def trains_in(case: Case, trains: int) -> str:
     """Such as "490 trains in 18 h", "84 trains an hour" or "42 trains in each 30 min (84 an hour)"."""
-    hourly = f" ({round(trains * HOUR_S / case.available_s, 1):g} an hour)"
-    return f"{counted(int(trains), 'train')} {time_of(case)}{hourly * (case.period_s not in (None, HOUR_S))}"
+    text = f"{counted(int(trains), 'train')} {time_of(case)}"
+    if case.period_s not in (None, HOUR_S):
+        text += f" ({round(trains * HOUR_S / case.available_s, 1):g} an hour)"
+    return text
 
 
 def _names(names: Iterable[str]) -> list[str]:

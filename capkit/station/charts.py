@@ -35,9 +35,12 @@ _MEASURES = {
 
 
 def gantt(result: Any, *, start_s: float | None = None, end_s: float | None = None) -> alt.TopLevelMixin:
-    """Holds by cell over time, at first from `start_s` to `end_s`.
+    """Holds by cell over time.
 
-    `result` is any answer with a `case`, a `timetable` and `holds`. If it has a `period_s`, one period is drawn.
+    Args:
+        result: Any answer with a `case`, a `timetable` and `holds`. If it has a `period_s`, one period is drawn.
+        start_s: Where the view begins at first. By default with the timetable.
+        end_s: Where it ends at first.
     """
     title = _titled("Which train holds each cell, and when", result)
     if _is_empty(result):
@@ -63,9 +66,14 @@ def gantt(result: Any, *, start_s: float | None = None, end_s: float | None = No
 
 
 def platforms(result: Any, *, start_s: float | None = None, end_s: float | None = None) -> alt.TopLevelMixin:
-    """The platform chart: each train's dwell on its track, inside its hold. It takes what `gantt` takes.
+    """The platform chart: each train's dwell on its track, inside its hold.
 
     Trains that are on one track together get a row each. A repair also shows its trains as they were booked.
+
+    Args:
+        result: Any answer with a `case`, a `timetable` and `holds`. If it has a `period_s`, one period is drawn.
+        start_s: Where the view begins at first. By default with the timetable.
+        end_s: Where it ends at first.
     """
     is_repair = hasattr(result, "booked")
     title = _titled(
@@ -88,7 +96,8 @@ def platforms(result: Any, *, start_s: float | None = None, end_s: float | None 
     holds = holds.assign(row=[row_of.get(key, key[1]) for key in zip(holds.train, holds.track, strict=True)])
     rows = [row for track in case.tracks for row in sorted({track, *stops.row[stops.track == track]}, key=_by_length)]
     notes = ["Solid: the train stands. Pale: the track is held for it."]
-    notes += ["Trains that are on a track together have a row each."] * (len(rows) > len(case.tracks))
+    if len(rows) > len(case.tracks):
+        notes.append("Trains that are on a track together have a row each.")
     if is_repair and start_s is None and end_s is None:
         start_s, end_s = _most_changed(result)
     timeline = _Timeline(result, start_s, end_s)
@@ -157,7 +166,7 @@ def _as_booked(repair: Any, timeline: _Timeline) -> alt.Chart:
     for train, change, booked, new, cause in repair.changes[
         ["train", "change", "booked", "repaired", "cause"]
     ].to_numpy():
-        told[train].append(f"{change.capitalize()}{f' {booked} to {new}' * bool(new)}: {cause}")
+        told[train].append(f"{change.capitalize()}{f' {booked} to {new}' if new else ''}: {cause}")
     stops = repair.booked.rename(columns={"arrival_s": "start_s", "departure_s": "end_s", "track": "row"})
     stops = stops.loc[stops.row.isin(repair.case.tracks), ["train", "row", "start_s", "end_s"]]
     changes = [" ".join(told.get(train, ["none"])) for train in stops.train]
@@ -175,7 +184,12 @@ def _as_booked(repair: Any, timeline: _Timeline) -> alt.Chart:
 
 
 def occupation(result: Any, by: str = "cell") -> alt.TopLevelMixin:
-    """The share of a compression's time for which each `cell` is held, or the busiest and mean cell of each `area`."""
+    """The share of a compression's time for which each `cell` is held, or the busiest and mean cell of each `area`.
+
+    Args:
+        result: The answer of `compress`.
+        by: "cell" or "area".
+    """
     title = _titled(f"Occupation by {require_choice('by', by, ('cell', 'area'))}, the busiest first", result)
     if _is_empty(result):
         return style.message(title, _NO_TIMETABLE)
@@ -223,7 +237,11 @@ def occupation(result: Any, by: str = "cell") -> alt.TopLevelMixin:
 
 
 def convergence(result: Any) -> alt.TopLevelMixin:
-    """The best timetable and the proven bound as the search went on."""
+    """The best timetable and the proven bound as the search went on.
+
+    Args:
+        result: The answer of `compress`.
+    """
     title = _titled("How the timetable and the bound closed in", result)
     history = result.history.astype(float).replace([np.inf, -np.inf], np.nan)
     if history.value.isna().all():

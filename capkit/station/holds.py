@@ -97,7 +97,7 @@ def all_holds(case: Case, trains: Trains) -> list[Held]:
 def passing_holds(case: Case, rows: list[Row]) -> Iterator[Held]:
     """The locks of all cells but the tracks that the routes lead to and from."""
     first = case.route_by_name.get(rows[0].route_in)
-    stops: list[tuple[str, ...]] = [(rows[0].track,)] * bool(first)
+    stops: list[tuple[str, ...]] = [(rows[0].track,)] if first else []
     stops += [
         (row.track, *(then.track for then in rows[n + 1 : n + 2] if then.route_in == row.route_out))
         for n, row in enumerate(rows)
@@ -121,7 +121,7 @@ def stay_of(case: Case, rows: list[Row], trains: Trains) -> Stay:
         time_s, kind = row.arrival_s if arrives else row.departure_s, case.type_by_name.get(row.type)
         span: tuple[float, float] = (time_s, time_s)
         if route := case.route_by_name.get(row.route_in if arrives else row.route_out):
-            begin = time_s - route.run_s * arrives
+            begin = time_s - route.run_s if arrives else time_s
             locks = [lock[1:] for lock in _locked(case, route, begin, begin + route.run_s) if lock[0] == row.track]
             span = locks[0] if locks else span
             span = (min(span[0], time_s), max(span[1], time_s)) if together else span
@@ -129,8 +129,10 @@ def stay_of(case: Case, rows: list[Row], trains: Trains) -> Stay:
         elif kind and row is trains[row.train][0 if arrives else -1]:
             stands = case.is_platform_end(kind.origin if arrives else kind.destination)
             span = (-math.inf, math.inf) if stands else span
-        starts += [span[0]] * arrives
-        ends += [span[1]] * (not arrives)
+        if arrives:
+            starts.append(span[0])
+        else:
+            ends.append(span[1])
     held = Held(first.train, first.track, min(starts, default=first.arrival_s), max(ends, default=first.arrival_s))
     return Stay(held, ways, rows)
 

@@ -134,7 +134,8 @@ def _formation(case: Case, chain: list[Coupling]) -> Formation:
             numbers = []
             for name in side:
                 numbers.append(left.pop(name, len(names)))
-                names += [name] * (numbers[-1] == len(names))
+                if numbers[-1] == len(names):
+                    names.append(name)
             sides.append(tuple(numbers))
             left = {}
     links = tuple(

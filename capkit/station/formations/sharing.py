@@ -36,8 +36,8 @@ def ends(case: Case, track: str) -> dict[tuple[str, bool], int]:
     across = [pair for one, other in runs if None not in (one, other) for pair in ((one, other), (other, one))]
     side = {0: 0, 1: 1} if len(groups) == 2 else {}
     for number, group in enumerate(groups):
-        reached = [number] * (number not in side)
-        side.setdefault(number, 1 - any(arrives for _, arrives in group))
+        reached = [] if number in side else [number]
+        side.setdefault(number, 0 if any(arrives for _, arrives in group) else 1)
         for one in reached:  # the list grows
             for other in (other for near, other in across if near == one and other is not None and other not in side):
                 side[other] = 1 - side[one]

@@ -28,21 +28,21 @@ class _Guest(NamedTuple):
 
 
 def crowding(case: Case, trains: Trains, buffer_s: int, period_s: float | None) -> Iterator[Broken]:
-    for track, guests in _guests(case, trains).items():
-        yield from _line_up(case, track, guests, buffer_s, period_s)[1]
+    for track, guests in guests_of(case, trains).items():
+        yield from line_up(case, track, guests, buffer_s, period_s)[1]
 
 
 def standing_places(case: Case, trains: Trains, buffer_s: int = 0, period_s: float | None = None) -> dict[Row, int]:
     """For each stop on a shared track, the millimetres that other trains need between it and end 0."""
     return {
         row: place
-        for track, guests in _guests(case, trains).items()
-        for guest, place in zip(guests, _line_up(case, track, guests, buffer_s, period_s)[0], strict=True)
+        for track, guests in guests_of(case, trains).items()
+        for guest, place in zip(guests, line_up(case, track, guests, buffer_s, period_s)[0], strict=True)
         for row in guest.rows
     }
 
 
-def _guests(case: Case, trains: Trains) -> dict[str, list[_Guest]]:
+def guests_of(case: Case, trains: Trains) -> dict[str, list[_Guest]]:
     guests: dict[str, list[_Guest]] = defaultdict(list)
     if not case.shared_tracks:
         return guests
@@ -58,12 +58,14 @@ def _guests(case: Case, trains: Trains) -> dict[str, list[_Guest]]:
             span, coupled = (begins_s, ends_s), stay.rows[0].is_coupled
             span = at_least_a_second(*span, arrives or coupled) if end_s > start_s or coupled else span
             is_fast = arrives and route.name in case.into_empty_tracks
-            at_speed += [span] * is_fast
+            if is_fast:
+                at_speed.append(span)
             for end in (0, 1) if is_fast else (end_of[track].get((route.name, arrives), 1),):
                 towards[end].append(span)
         length = millimetres(length_of(case, stay.rows), case.cell_by_name[track].length_m)
         own = [span for span in ((start_s, end_s), *towards[0], *towards[1]) if span[1] > span[0]]
-        guests[track] += [_Guest(train, length, own, towards, at_speed, stay.rows)] * bool(own)
+        if own:
+            guests[track].append(_Guest(train, length, own, towards, at_speed, stay.rows))
     for train, cell, start_s, end_s in (hold for rows in trains.values() for hold in passing_holds(case, rows)):
         if cell in end_of and end_s > start_s:
             spans, whole = [(start_s, end_s)], millimetres(None, case.cell_by_name[cell].length_m)
@@ -71,7 +73,7 @@ def _guests(case: Case, trains: Trains) -> dict[str, list[_Guest]]:
     return guests
 
 
-def _line_up(
+def line_up(
     case: Case, track: str, guests: list[_Guest], buffer_s: int, period_s: float | None
 ) -> tuple[list[int], list[Broken]]:
     """Two trains that meet can stand in one order at most. Each is then put as near to end 0 as that lets it."""
