@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from capkit.core.answer import Result
-from capkit.core.wording import brief_clock, clock
+from capkit.core.wording import brief_clock, clock, coming_round, counted, some
 from capkit.saturation.case import Candidate, Rules
-from capkit.saturation.checker import Tally, tally
+from capkit.saturation.checker import Tally, runs, tally
 from capkit.station.case import Case, subject
-from capkit.station.holds import holds, rows_by_train
+from capkit.station.holds import holds
 
 _ONE_MORE = {
     "depot_capacity": ("The depot capacity of {}", "one more place"),
@@ -84,7 +84,7 @@ class Saturation(Result):
     @property
     def offered(self) -> int:
         """The trains that the candidates stand for."""
-        return sum(self.rules.trains(candidate.types[0]) for candidate in self._offered)
+        return sum(map(self.rules.worth, self._offered))
 
     @cached_property
     def holds(self) -> pd.DataFrame:
@@ -103,15 +103,17 @@ class Saturation(Result):
     def operations(self) -> pd.DataFrame:
         """The operation plan: a row for each train that the study placed, in order of arrival."""
         records = []
-        for train, rows in rows_by_train(self.timetable).items():
+        for train, rows, times_s in runs(self.timetable, self._served):
             if candidate := self._served.get(train):
-                kind = self.case.type_by_name[rows[0].type]
-                chain = " - ".join([kind.origin, *(f"track {row.track}" for row in rows), kind.destination])
-                times_s = (rows[0].arrival_s, rows[-1].departure_s)
+                kinds = {row.train: self.case.type_by_name[row.type] for row in rows}
+                kind, last = kinds[train], kinds[max(rows, key=lambda row: (row.departure_s, not row.turns_into)).train]
+                tracks = [f"track {row.track}" for row in rows if row.train == train]
                 slots = zip(times_s, (candidate.arrival, candidate.departure), strict=True)
                 shifts_s = [self.rules.shift_s(time_s, slot) if slot else 0 for time_s, slot in slots]
-                counts = (self.rules.trains(kind.name), 1 + (kind.name in self.rules.coupled))
-                records.append((train, kind.name, chain, *(clock(t) for t in times_s), *shifts_s, *counts))
+                counts = sum(self.rules.trains(own.name) for own in kinds.values())
+                sets = 2 if kind.name in self.rules.coupled else 1
+                chain = " - ".join([kind.origin, *tracks, last.destination])
+                records.append((train, kind.name, chain, *map(clock, times_s), *shifts_s, counts, sets))
         return pd.DataFrame(records, columns=list(_OPERATIONS))
 
     @cached_property
@@ -121,20 +123,30 @@ class Saturation(Result):
         served: Counter[tuple[str, ...]] = Counter()
         for counts, own in ((offered, self._offered), (served, self._served.values())):
             for candidate in own:
-                counts[candidate.types] += self.rules.trains(candidate.types[0])
+                counts[candidate.types] += self.rules.worth(candidate)
         rows = [(" or ".join(types), offered[types], served[types]) for types in sorted({*offered, *served})]
         return pd.DataFrame(rows, columns=["type", "offered", "served"])
 
     def sentences(self) -> list[str]:
-        among = "at the times and dwells tried" if self._is_insertion else "among these candidates"
-        among += ", connections and shifts" if self.rules.free_connections and self.rules.tolerance_s else ""
+        among = "among these candidates"
+        if self._is_insertion:
+            among = "around the existing trains, at any time and dwell,"
+        elif self.rules.free_connections and self.rules.tolerance_s:
+            among += ", connections and shifts"
         proof = f"It is proven that no plan {among} has more"
+        if self.status != "optimal":
+            proof += f" than {_trains(self.bound)} (gap {self.gap:.1%})"
+        if self.rules.period_s:
+            proof += f", if {coming_round(1)}"
+        if not self._is_insertion:
+            proof += ". Trains at other times, or with other dwells, may do better"
         return [
             f"{subject(self.case)}: {self._headline()}",
-            f"{proof}." if self.status == "optimal" else f"{proof} than {_trains(self.bound)} (gap {self.gap:.1%}).",
+            f"{proof}.",
             self._offer_sentence(),
             *self._set_sentences(),
             *self._freedom_sentences(),
+            *self._window_sentences(),
             *self.notes,
             *self._budget_sentences(),
         ]
@@ -145,11 +157,24 @@ class Saturation(Result):
         [name], count = self.rules.shares, len(self._served)
         if not count:
             return f"no further train of type {name} was fitted in."
-        both_ways = f" ({_trains(self.value)}, as each arrives and leaves again)" if self.value != count else ""
-        times = ", ".join(self.operations["arrival"][:_MOST_TIMES_NAMED].str.replace(r":00$", "", regex=True))
-        later = f" and {count - _MOST_TIMES_NAMED:,} later times" * (count > _MOST_TIMES_NAMED)
-        span = f" {self.rules.span}" if self.rules.period_s else ""
-        return f"{count:,} more of type {name} fit{'s' * (count == 1)}{span}{both_ways}, arriving at {times}{later}."
+        times = some(self.operations["arrival"].str.removesuffix(":00"), _MOST_TIMES_NAMED)
+        text = f"{count:,} more of type {name} {'fits' if count == 1 else 'fit'}"
+        if self.rules.period_s:
+            text += f" {self.rules.span}"
+        if self.value != count:
+            why = "portion counts" if self.rules.portions else "arrives and leaves again"
+            text += f" ({_trains(self.value)}, as each {why})"
+        return f"{text}, arriving at {times}."
+
+    def _window_sentences(self) -> list[str]:
+        if self._is_insertion or not self.case.windows:
+            return []
+        lines, trains = [], [window.train for window in self.case.windows]
+        if kept := [train for train in trains if train in self._served]:
+            lines.append(f"Each train with a window was placed first, and the proof leaves it there: {some(kept)}.")
+        if missed := [train for train in trains if train not in self._served]:
+            lines.append(f"These trains are left out, as no place was found within their windows: {some(missed)}.")
+        return lines
 
     def _offer_sentence(self) -> str:
         rules = self.rules
@@ -159,12 +184,13 @@ class Saturation(Result):
         if rules.period_s:
             hours += f", in a pattern that repeats every {rules.period_s:,} s"
         if self._is_insertion:
-            tried = f"Times and dwells were tried in steps of {rules.interval_s} s, with {hours}."
-            return f"The existing trains stay as they are. {tried}"
+            return f"The existing trains stay as they are. Trains were added with {hours}."
         offer = f"There are {self.candidates:,} candidates: {hours}, every {rules.interval_s} s at the busiest border."
-        if self.offered > self.candidates:
+        if any(name in rules.turning for name in rules.shares):
             after = f", more than {rules.min_connect_s / 60:g} min apart," if rules.min_connect_s else ""
             offer += f" An arrival and the departure that it turns into{after} are one candidate and two trains."
+        if rules.portions:
+            offer += " Portions that split or join are one candidate, with their shortest waits, and each is a train."
         if len(rules.shares) > 1:
             offer += " Types are offered in their shares, but the plan favours those that pack best."
         if self.value and self.value == self.offered:
@@ -187,12 +213,14 @@ class Saturation(Result):
         if self._gain is None:
             return []
         shifts = ", ".join(str(shift) for shift in self.rules.shifts_s if shift > 0)
-        freedoms = [
-            f"choosing among the first {self.rules.connection_choices} connections"
-        ] * self.rules.free_connections
-        freedoms += [f"shifting trains by {shifts} s either way"] * bool(shifts)
+        freedoms = []
+        if self.rules.free_connections:
+            freedoms.append(f"choosing among the first {self.rules.connection_choices} connections")
+        if shifts:
+            freedoms.append(f"shifting trains by {shifts} s either way")
         fixed = f"Against {_trains(self._gain.fixed_value)} at fixed times and connections"
-        return [f"{fixed}, {' and '.join(freedoms)} add{'s' * (len(freedoms) == 1)} {_bracket(*self._gain[2:])}."]
+        verb = "adds" if len(freedoms) == 1 else "add"
+        return [f"{fixed}, {' and '.join(freedoms)} {verb} {_bracket(*self._gain[2:])}."]
 
     def summary(self) -> dict[str, Any]:
         rules = self.rules
@@ -221,7 +249,7 @@ class Saturation(Result):
 
 
 def _trains(count: float | None) -> str:
-    return f"{count:,} train{'s' * (count != 1)}"
+    return counted(int(count or 0), "train")
 
 
 def _bracket(low: int, high: int) -> str:

@@ -16,7 +16,8 @@ _FIRST_STEP, _GROWTH, _DECAY, _PATIENCE = 0.1, 1.1, 0.66, 12  # the volume algor
 def counting_bound(packing: Packing, limits: SetLimits) -> float:
     """What the slots and the train sets allow if no train stood in another's way."""
     # The placements of one candidate differ in nothing else that counts here.
-    kind = ((packing.candidate * 3 + packing.trains) * 3 + packing.to_depot) * 3 + packing.from_depot
+    counts = np.array([packing.candidate, packing.trains, packing.to_depot, packing.from_depot])
+    kind = np.ravel_multi_index(tuple(counts), tuple(counts.max(axis=1) + 1))
     columns = np.unique(kind, return_index=True)[1]
     sets, most = _set_rows(packing, limits)
     matrix = sparse.vstack([packing.matrix[:, columns][: packing.slots], sets[:, columns]])

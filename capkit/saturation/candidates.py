@@ -10,16 +10,12 @@ from capkit.core.errors import InputError
 from capkit.core.limits import MOST_TRAINS
 from capkit.saturation.case import Candidate, Rules, Slot
 from capkit.scheduling.problem import Alternative
-from capkit.station.case import HOUR_S, Case, TrainType
+from capkit.station.case import HOUR_S, Case, TrainType, Window
 
 Ways = Mapping[str, Sequence[Alternative]]  # by train type
 
 _USUAL_INTERVAL_S = 180  # that of Guo et al., for a border whose trains share no cell
 _INTERVAL_STEP_S = 30
-
-
-def regular_types(case: Case) -> dict[str, int]:
-    return {traffic.type: traffic.every_s for traffic in case.traffic if traffic.every_s}
 
 
 def depot_types(case: Case, rules: Rules, turning: TrainType) -> tuple[tuple[str, ...], tuple[str, ...]]:
@@ -29,7 +25,7 @@ def depot_types(case: Case, rules: Rules, turning: TrainType) -> tuple[tuple[str
         for other in case.train_types
         if other.stock == turning.stock
         and (other.name in rules.coupled) == (turning.name in rules.coupled)
-        and other.name not in regular_types(case)
+        and other.name not in rules.every_s
     ]
     return (
         tuple(t.name for t in alike if t.origin == turning.origin and t.destination in rules.depot),
@@ -50,27 +46,30 @@ def entry_headway_s(case: Case, rules: Rules, ways: Ways) -> int:
 def candidates(case: Case, rules: Rules, ways: Ways) -> list[Candidate]:
     """The trains after connecting and, with free connections, the other ways to serve the same slots."""
     stays = {name: stay_limits_s(rules, name, ways[name]) for name in rules.shares}
-    arrivals = _named("A", _offered(case, rules, rules.shares, "origin", rules.arrivals_s))
+    arrivals = named_slots("A", _offered(case, rules, rules.shares, "origin", rules.arrivals_s))
     turning = {name: share for name, share in rules.shares.items() if name in rules.turning}
     if rules.departures_s:
-        departures = _named("D", _offered(case, rules, turning, "destination", rules.departures_s))
+        departures = named_slots("D", _offered(case, rules, turning, "destination", rules.departures_s))
     else:
-        departures = _named("D", [(a.time_s + stays[a.type][0], a.type) for a in arrivals if a.type in turning])
+        departures = named_slots("D", [(a.time_s + stays[a.type][0], a.type) for a in arrivals if a.type in turning])
     found = [Candidate((slot.type,), slot, None) for slot in arrivals if slot.type not in turning]
     for name in turning:
         ends = ([slot for slot in slots if slot.type == name] for slots in (arrivals, departures))
         found += _connected(case, rules, name, next(ends), next(ends), stays[name])
+    for window in (window for window in case.windows if window.type in stays.keys() - rules.every_s):
+        arrival_s = arrival_within(window, stays[window.type][0])
+        departure_s = max(arrival_s + stays[window.type][0], window.earliest_departure_s or 0)
+        slots = (
+            Slot(f"{side}({window.train})", window.type, at) for side, at in (("A", arrival_s), ("D", departure_s))
+        )
+        found.append(Candidate((window.type,), *slots))
     return sorted(dict.fromkeys(found), key=lambda candidate: candidate.slots[0].time_s)
 
 
-def insertions(rules: Rules, train_type: TrainType) -> list[Candidate]:
-    """A train of one type at every interval. One from the depot keeps the hours of departures."""
-    assert rules.interval_s is not None
-    hours_s = rules.departures_s if train_type.origin in rules.depot else None
-    offered = [(time_s, train_type.name) for time_s in _times(hours_s or rules.arrivals_s, rules.interval_s)]
-    if hours_s:
-        return [Candidate((train_type.name,), None, slot) for slot in _named("D", offered)]
-    return [Candidate((train_type.name,), slot, None) for slot in _named("A", offered)]
+def arrival_within(window: Window, stay_s: int) -> int:
+    """The first arrival from which a train leaves in its window, if it stays no longer than it must."""
+    arrival_s = max(window.earliest_arrival_s or 0, (window.earliest_departure_s or 0) - stay_s)
+    return arrival_s if window.latest_arrival_s is None else min(arrival_s, window.latest_arrival_s)
 
 
 def stay_limits_s(rules: Rules, name: str, ways: Sequence[Alternative]) -> tuple[int, int]:
@@ -102,8 +101,8 @@ def _offered(
 ) -> list[tuple[int, str]]:
     """The busiest border has a train at every interval, and the others in proportion. A regular type keeps its own."""
     assert rules.interval_s is not None
-    regular = {name: every_s for name, every_s in regular_types(case).items() if name in shares}
-    due_s = _due_s(case, rules, hours_s[0]) if end == "origin" else {}
+    regular = {name: every_s for name, every_s in rules.every_s.items() if name in shares}
+    due_s = _due_s(rules, hours_s[0]) if end == "origin" else {}
     offered = [(time_s, name) for name, time_s in due_s.items() if name in shares.keys() - regular]
     for name, every_s in regular.items():
         first_s = hours_s[0] + (due_s.get(name, hours_s[0]) - hours_s[0]) % every_s
@@ -116,12 +115,11 @@ def _offered(
     return [(time_s, name) for time_s, name in dict.fromkeys(offered) if time_s < hours_s[1]]
 
 
-def _due_s(case: Case, rules: Rules, opens_s: int) -> dict[str, int]:
+def _due_s(rules: Rules, opens_s: int) -> dict[str, int]:
     """By type, the first time from the opening at which its clock minute comes round."""
-    minutes = {traffic.type: traffic.at_s for traffic in case.traffic if traffic.at_s is not None}
     if rules.period_s:
-        return {name: opens_s + (at_s - opens_s) % rules.period_s for name, at_s in minutes.items()}
-    return {name: max(at_s, opens_s + (at_s - opens_s) % HOUR_S) for name, at_s in minutes.items()}
+        return {name: opens_s + (at_s - opens_s) % rules.period_s for name, at_s in rules.at_s.items()}
+    return {name: max(at_s, opens_s + (at_s - opens_s) % HOUR_S) for name, at_s in rules.at_s.items()}
 
 
 def _dealt(shares: Mapping[str, float]) -> Iterator[str]:
@@ -134,7 +132,7 @@ def _dealt(shares: Mapping[str, float]) -> Iterator[str]:
         yield name
 
 
-def _named(prefix: str, offered: list[tuple[int, str]]) -> list[Slot]:
+def named_slots(prefix: str, offered: list[tuple[int, str]]) -> list[Slot]:
     return [Slot(f"{prefix}{number}", name, time_s) for number, (time_s, name) in enumerate(sorted(offered), 1)]
 
 

@@ -1,7 +1,7 @@
 """The rules of a saturation study, and the candidate trains that they give."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from capkit.station.case import TrainType
@@ -35,6 +35,10 @@ class Rules:
     shift_steps: int | None  # equal ones; by default the tolerance is halved again and again
     period_s: int | None = None  # the plan repeats, and every count is of one period
     finest_shift_s: int = 30  # where halving ends
+    # By type. A formation goes by the type of its first portion, and its times are those of its first arrival.
+    every_s: Mapping[str, int] = field(default_factory=dict)
+    at_s: Mapping[str, int] = field(default_factory=dict)
+    portions: Mapping[str, int] = field(default_factory=dict)
 
     @property
     def span(self) -> str:
@@ -53,10 +57,14 @@ class Rules:
         """A set that turns serves an arrival and a departure."""
         return 2 if type_name in self.turning else 1
 
+    def worth(self, candidate: Candidate) -> int:
+        """The trains that it stands for."""
+        return self.portions.get(candidate.types[0], self.trains(candidate.types[0]))
+
     def sets(self, train_type: TrainType) -> tuple[int, int]:
         """The sets that one such train takes to the depot, and brings from it."""
         count = 2 if train_type.name in self.coupled else 1
-        return count * (train_type.destination in self.depot), count * (train_type.origin in self.depot)
+        return count if train_type.destination in self.depot else 0, count if train_type.origin in self.depot else 0
 
     @property
     def flexible(self) -> bool:

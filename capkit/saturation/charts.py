@@ -19,7 +19,11 @@ _LINES = {"value": "Best plan", "bound": "Proven bound"}
 
 
 def saturation_curve(curve: pd.DataFrame) -> alt.TopLevelMixin:
-    """Trains a day against one setting, from the table that `capkit.saturation_curve` gives."""
+    """Trains a day against one setting, from the table that `capkit.saturation_curve` gives.
+
+    Args:
+        curve: The table that `saturation_curve` gives.
+    """
     setting = next((name for name in _SETTINGS if name in getattr(curve, "columns", ())), None)
     if setting is None or not set(_LINES) <= set(curve.columns):
         raise InputError("This chart needs the table that capkit.saturation_curve gives.")
@@ -48,12 +52,16 @@ def saturation_curve(curve: pd.DataFrame) -> alt.TopLevelMixin:
         edges.mark_circle(size=45, opacity=1),
         points.mark_text(dy=15, color=style.INK).encode(text="value:Q"),
     )
-    subtitle = "At each point, the most trains that any plan can serve lies between the two lines."
+    subtitle = "At each point, the most trains that any plan of these candidates can serve lies between the two lines."
     return style.finish(chart.properties(width=style.WIDTH, height=240), title, subtitle)
 
 
 def train_sets(result: Any) -> alt.TopLevelMixin:
-    """How many sets have left the depot, and gone to it, as the day of a saturation goes on."""
+    """How many sets have left the depot, and gone to it, as the day of a saturation goes on.
+
+    Args:
+        result: The answer of `saturate`.
+    """
     title = "Train sets from and to the depot, through the day"
     if not hasattr(result, "operations"):
         raise InputError(f"This chart needs the result of saturate, not {type(result).__name__}.")

@@ -1,7 +1,7 @@
 """The rules that a saturation plan keeps beyond those of any station timetable."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import pandas as pd
@@ -9,7 +9,8 @@ import pandas as pd
 from capkit.saturation.case import Rules, SetLimits, Slot
 from capkit.station.case import Case
 from capkit.station.checker import Violation
-from capkit.station.holds import last_release_s, rows_by_train
+from capkit.station.formations.links import connected, links
+from capkit.station.holds import Row, last_release_s, rows_by_train
 
 Served = Mapping[str, tuple[Slot | None, Slot | None]]  # by train: its arrival and its departure
 
@@ -25,11 +26,20 @@ def tally(case: Case, rules: Rules, timetable: pd.DataFrame) -> Tally:
     trains = to_depot = from_depot = 0
     for rows in rows_by_train(timetable).values():
         first, last = case.route_by_name.get(rows[0].route_in), case.route_by_name.get(rows[-1].route_out)
-        sets = 1 + (rows[0].type in rules.coupled)
-        trains += 1 + (rows[0].type in rules.turning)
+        sets = 2 if rows[0].type in rules.coupled else 1
+        trains += 2 if rows[0].type in rules.turning else 1
         to_depot += sets if last and last.destination in rules.depot else 0
         from_depot += sets if first and first.origin in rules.depot else 0
     return Tally(trains, to_depot, from_depot)
+
+
+def runs(timetable: pd.DataFrame, served: Collection[str]) -> Iterator[tuple[str, list[Row], tuple[int, int]]]:
+    """Each train, or all the portions of a formation under the name that is served: its rows, first and last time."""
+    trains = rows_by_train(timetable)
+    for group in connected([*zip(trains, trains, strict=True), *links(trains)]):
+        rows = [row for name in group for row in trains[name]]
+        times_s = min(row.arrival_s for row in rows), max(row.departure_s for row in rows)
+        yield next((name for name in group if name in served), group[0]), rows, times_s
 
 
 def broken_limits(limits: SetLimits, used: Tally) -> Iterator[Violation]:
@@ -47,8 +57,7 @@ def broken_times(case: Case, rules: Rules, timetable: pd.DataFrame, served: Serv
     for slot, count in Counter(slots).items():
         if count > 1:
             yield Violation("slot", f"{count} trains serve {slot.name}.")
-    for train, rows in rows_by_train(timetable).items():
-        times_s = (rows[0].arrival_s, rows[-1].departure_s)
+    for train, rows, times_s in runs(timetable, served):
         if not any(served.get(train, ())):
             yield Violation("slot", f"{train} serves no arrival or departure of the saturated timetable.", train)
             continue

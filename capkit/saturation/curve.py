@@ -41,9 +41,20 @@ def saturation_curve(
 ) -> pd.DataFrame:
     """A row for each value of `min_connect`, `depot_capacity` or `allocated_sets`: candidates, value, bound and status.
 
-    So that the one setting shows alone, the other train-set limits and the balance are lifted unless `settings` gives
-    them. With no `values`, they span what matters in the case: none, if the setting cannot matter.
-    `time_limit` is for the whole curve.
+    Args:
+        case: A station case: a folder, a workbook, an example's name or a loaded case.
+        setting: "min_connect", "depot_capacity" or "allocated_sets".
+        values: By default they span what matters in the case: none, if the setting cannot matter.
+        scheme: By default the first.
+        release: "sectional" or "route". By default the case's.
+        buffer_s: The least time between two trains' holds of a cell.
+        time_limit: Seconds for the whole curve. With none, a fixed amount of work is done, which reproduces.
+        effort: A factor on that fixed work.
+        seed: The seed of all random choices.
+        workers: How many searches may run at once. By default two, or with a time limit all cores.
+        progress: Whether to show a progress bar. By default, only in a terminal or a live notebook.
+        settings: As in `saturate`. So that the one setting shows alone, the other limits on train sets and the
+            balance are lifted unless they are given here.
     """
     require_choice("setting", setting, SETTINGS)
     budget = Budget(time_limit, seed, effort, workers)
@@ -77,6 +88,7 @@ def saturation_curve(
                 offer, candidates = offer_under(rules)
                 solver, plan = Saturator(offer.placements.packing), None
             # A plan under a lower limit is one under a higher limit too, so the curve never falls.
+            plan = offer.placements.packing.repaired(offer.placements.start, rules.limits) if plan is None else plan
             plan, trains, bound = solver.solve(
                 rules.limits, budget.share(1 / (len(points) - done)), start=plan, brief=True
             )

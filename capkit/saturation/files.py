@@ -10,6 +10,7 @@ from capkit.core.files.values import BadValue, Habits, parse
 from capkit.core.limits import MOST_SECONDS
 from capkit.saturation.case import Rules, SetLimits
 from capkit.station.case import Case
+from capkit.station.formations.couplings import coupled_types
 
 UNLIMITED = "unlimited"
 _TABLE = "case.toml [saturation]"
@@ -87,6 +88,8 @@ def read_rules(case: Case, options: Mapping[str, Any]) -> Rules:
         tolerance_s=values["tolerance_s"],
         shift_steps=values["shift_steps"],
         period_s=period_s,
+        every_s={traffic.type: traffic.every_s for traffic in case.traffic if traffic.every_s},
+        at_s={traffic.type: traffic.at_s for traffic in case.traffic if traffic.at_s is not None},
     )
 
 
@@ -130,9 +133,12 @@ def _hours(events: str, values: Mapping[str, Any], operating_s: int, problems: P
 
 def _turning(case: Case, values: Mapping[str, Any], place: str, problems: Problems) -> tuple[str, ...]:
     in_service = [t for t in case.train_types if {t.origin, t.destination}.isdisjoint(values["depot"])]
+    in_service = [kind for kind in in_service if kind.name not in coupled_types(case)]
     if values["turning"] is None:
         return tuple(kind.name for kind in in_service if any(stop.turnback for stop in kind.stops))
     for name in values["turning"]:
-        if case.type_by_name[name] not in in_service:
+        if name in coupled_types(case):
+            problems.add(place, f'turning names "{name}", which is a portion. Its coupling says what it turns into.')
+        elif case.type_by_name[name] not in in_service:
             problems.add(place, f'turning names "{name}", which runs to or from the depot and so connects nothing.')
     return tuple(values["turning"])

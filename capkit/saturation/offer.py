@@ -1,35 +1,45 @@
 """What a saturation study may choose from, and the gate that each of its plans passes."""
 
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
 import pandas as pd
 
+from capkit.core.budget import Budget
 from capkit.core.errors import InputError, RejectedTimetable, did_you_mean
-from capkit.core.wording import some
+from capkit.core.wording import counted, some
 from capkit.saturation import candidates as generate
 from capkit.saturation.case import Candidate, Rules, SetLimits
 from capkit.saturation.checker import Tally, broken_limits, broken_times, tally
+from capkit.saturation.search.adding import Adding
+from capkit.saturation.search.needs import events_of
 from capkit.saturation.search.packing import Columns
-from capkit.saturation.search.placements import Placements, blocks_of, place
+from capkit.saturation.search.placements import Block, Placements, around, blocks_of, named_trains, place
+from capkit.scheduling.builder import rows_of
+from capkit.scheduling.problem import Alternative
+from capkit.scheduling.service_rules import timed_event
 from capkit.scheduling.station_problem import StationProblem, station_problem
 from capkit.station.case import Case
-from capkit.station.checker import require_valid, violations
-from capkit.station.formations.couplings import coupled_types
+from capkit.station.checker import Violation, violations
+from capkit.station.formations.couplings import Formation, Turn, coupled_types, formations
 from capkit.station.holds import holds, last_release_s
 from capkit.station.validation import validate_for_solving
-from capkit.station.variations import with_untimed_copies
+from capkit.station.variations import Group, counts_of, groups, with_untimed_copies
+from capkit.timetables.given import SERVICE_RULES, named_problem, standing_types
+from capkit.timetables.taken import taken_by
 
 INSERTION_INTERVAL_S = 60
-_MOST_STAYS_OF_AN_INSERTION = 6
 
 
 @dataclass(frozen=True)
 class Offer:
-    """`case` holds one scheme. `existing` is a valid timetable that stays as it is."""
+    """`case` holds one scheme. `existing` is a timetable that stays as it is, with any faults of its own.
+
+    `most` is proven of the trains that can be added to it at any times. `named` are the trains that have windows.
+    """
 
     case: Case
     rules: Rules
@@ -38,43 +48,69 @@ class Offer:
     placements: Placements
     existing: pd.DataFrame | None = None
     notes: tuple[str, ...] = ()
+    most: int | None = None
+    named: Sequence[Block] = ()
 
     def under(self, rules: Rules) -> Offer:
         """The same traffic with other connections or shifts. The finest shifts go if there would be too many."""
         try:
-            placements = place(self.case, rules, self.ways, generate.candidates(self.case, rules, self.ways))
+            candidates, before = generate.candidates(self.case, rules, self.ways), self.placements.candidates
+            named = [b._replace(candidate=np.array([candidates.index(before[b.candidate[0]])])) for b in self.named]
+            blocks = around(named, blocks_of(rules, self.ways, candidates), rules.period_s)
+            placements = place(self.case, rules, candidates, blocks, {})
         except InputError:
             coarser = replace(rules, finest_shift_s=2 * rules.finest_shift_s)
             if coarser.shifts_s == rules.shifts_s:
                 raise
             return self.under(coarser)
-        return replace(self, rules=rules, placements=placements)
+        return replace(self, rules=rules, placements=placements, named=named)
 
     def left_for_new_trains(self, limits: SetLimits) -> SetLimits:
         used = Tally(0, 0, 0) if self.existing is None else tally(self.case, self.rules, self.existing)
         depot, sets = (None if limit is None else limit - n for limit, n in zip(limits[:2], used[1:], strict=True))
         return SetLimits(depot, sets, limits.balance)
 
+    def most_under(self, limits: SetLimits) -> int | None:
+        """The trains that can be added at any times, where there are existing ones."""
+        most, packing = self.most, self.placements.packing
+        for left, sets in zip(self.left_for_new_trains(limits), (packing.to_depot, packing.from_depot), strict=False):
+            if most and left is not None and sets.any():
+                most = min(most, left // int(sets[0]) * int(packing.trains[0]))
+        return most
+
     def served(self, plan: Columns) -> dict[str, Candidate]:
         """The plan's trains in its order, under names that no other train has."""
         taken = {window.train for window in self.case.windows}
         taken.update(() if self.existing is None else self.existing["train"])
-        chosen = [self.placements.candidates[index] for index in self.placements.packing.candidate[plan]]
+        chosen = [(block.train, candidate) for block, candidate, _ in self.placements.located(plan)]
         prefix = "" if self.existing is None else "new-"
-        while any(prefix + candidate.name in taken for candidate in chosen):
+        while any(prefix + candidate.name in taken for _, candidate in chosen):
             prefix += "new-"
-        return {prefix + candidate.name: candidate for candidate in chosen}
+        return {train or prefix + candidate.name: candidate for train, candidate in chosen}
+
+    def faults(self, timetable: pd.DataFrame) -> list[Violation]:
+        gate = {"period_s": self.rules.period_s, "buffer_s": self.buffer_s}
+        return violations(self.case, timetable, from_zero=self.existing is None, **gate)  # type: ignore[arg-type]
 
     def checked(self, plan: Columns, limits: SetLimits) -> pd.DataFrame:
-        """The whole timetable, existing trains included, once the checkers have passed it."""
+        """The whole timetable, once the checkers have found no fault in it but those of the existing trains."""
         served = self.served(plan)
-        timetable = new = self.placements.timetable(plan, list(served))
+        timetable = new = self.placements.timetable(self.case, plan, list(served))
+        excused = set()
         if self.existing is not None:
+            excused = {fault.rule for fault in self.faults(self.existing)}
             timetable = pd.concat([self.existing, new], ignore_index=True) if len(new) else self.existing
-        require_valid(self.case, timetable, period_s=self.rules.period_s, buffer_s=self.buffer_s)
+            timetable = timetable.fillna({"turns_into": ""})
+        names = set(new["train"])
+        ours = (
+            fault
+            for fault in self.faults(timetable)
+            if fault.rule not in excused
+            or (fault.rule not in SERVICE_RULES and {fault.train, fault.other_train} & names)
+        )
         slots = {name: (candidate.arrival, candidate.departure) for name, candidate in served.items()}
         used = tally(self.case, self.rules, timetable)
-        for fault in chain(broken_limits(limits, used), broken_times(self.case, self.rules, new, slots)):
+        for fault in chain(ours, broken_limits(limits, used), broken_times(self.case, self.rules, new, slots)):
             raise RejectedTimetable(f"The checker rejected a plan that capkit made: {fault.message}")
         counted, claimed = tally(self.case, self.rules, new).trains, self.placements.packing.value(plan)
         if counted != claimed:
@@ -84,44 +120,115 @@ class Offer:
 
 def saturated_offer(case: Case, rules: Rules, buffer_s: int) -> Offer:
     """The candidates at their fixed times, connected by the rule."""
-    if portions := [name for name in rules.shares if name in coupled_types(case)]:
-        raise InputError(f"saturate cannot split or join trains, as {some(portions)} do. Use compress or plan.")
-    standing = [name for name in rules.shares if _stands(case, name)]
-    shares = {name: share for name, share in rules.shares.items() if name not in standing}
-    if standing and not shares:
+    chosen = {group: min(rules.shares.get(name, 0) for name in group) for group in _groups(case, rules.shares)}
+    chosen = {group: share for group, share in chosen.items() if share and not standing_types(case, group)}
+    if not chosen:
         raise InputError(f"Every type of {case.name} starts or ends on a track, so none can run at an interval.")
-    validate_for_solving(_with_trains(case, dict.fromkeys(shares, 1)))
-    for name, every_s in generate.regular_types(case).items():
-        if name in shares and (rules.period_s or 0) % every_s:
-            raise InputError(
-                f'"{name}" runs every {every_s:,} s, which does not divide the period of {rules.period_s:,} s.'
-            )
+    running = counts_of(dict.fromkeys(chosen, 1))
+    validate_for_solving(_with_trains(case, running))
+    notes = [
+        f"Type {name} is left out: it starts or ends on a track, or lacks the portions that it is coupled with."
+        for name in rules.shares
+        if name not in running
+    ]
+    shares: dict[str, float] = defaultdict(int)
+    for group, share in chosen.items():
+        shares[group[0]] += share
     turning = [case.type_by_name[name] for name in shares if name in rules.turning]
     to_and_from = [name for kind in turning for names in generate.depot_types(case, rules, kind) for name in names]
-    mapped = _mapped(case, dict.fromkeys([*shares, *to_and_from], 1), buffer_s)
-    ways = dict(zip(mapped.types, mapped.problem.kinds, strict=True))
-    rules = replace(rules, shares=shares, free_connections=False, tolerance_s=0)
+    mapped = station_problem(_with_trains(case, running | dict.fromkeys(to_and_from, 1)), buffer_s=buffer_s)
+    ways: dict[str, list[Alternative]] = defaultdict(list)
+    for number, name in enumerate(mapped.types):
+        own = mapped.problem.kinds[number]
+        if number in mapped.formations:
+            own, rules = _as_one_train(case, rules, mapped, number)
+        ways[name] += own
+    every_s, at_s = rules.every_s, dict(rules.at_s)
+    loose = [t.type for t in case.traffic if t.every_s and t.type in running and every_s.get(t.type) != t.every_s]
+    if loose:
+        notes.append(f"The intervals of {some(loose)} are set aside: a formation is offered at one interval alone.")
+        case = replace(case, traffic=tuple(replace(t, every_s=None) if t.type in loose else t for t in case.traffic))
+    for name in shares:
+        if not ways[name]:
+            raise InputError(f'The portions of "{name}" cannot keep clear of each other within their limits.')
+        if (rules.period_s or 0) % every_s.get(name, 1):
+            raise InputError(
+                f'"{name}" runs every {every_s[name]:,} s, which does not divide the period of {rules.period_s:,} s.'
+            )
+    for window in (window for window in case.windows if window.type in shares.keys() & every_s):
+        stay_s = generate.stay_limits_s(rules, window.type, ways[window.type])[0]
+        at_s.setdefault(window.type, generate.arrival_within(window, stay_s))
+    rules = replace(rules, shares=dict(shares), at_s=at_s, free_connections=False, tolerance_s=0)
     rules = replace(rules, interval_s=rules.interval_s or generate.entry_headway_s(case, rules, ways))
-    notes = [f"Type {name} starts or ends on a track, so it is left out." for name in standing]
     for kind in turning:
         least_s, most_s = generate.stay_limits_s(rules, kind.name, ways[kind.name])
         if least_s > most_s:
             notes.append(f"No train of type {kind.name} can connect: its dwell limits allow only {most_s / 60:g} min.")
         elif 0 < rules.min_connect_s < least_s - 60:
             notes.append(f"Type {kind.name} dwells at least {least_s / 60:g} min, whatever the connecting time.")
-    placements = place(case, rules, ways, generate.candidates(case, rules, ways))
-    return Offer(case, rules, buffer_s, ways, placements, notes=tuple(notes))
+    candidates = generate.candidates(case, rules, ways)
+    blocks = blocks_of(rules, ways, candidates)
+    named = named_trains(case, rules, blocks)
+    placements = place(case, rules, candidates, around(named, blocks, rules.period_s), {})
+    return Offer(case, rules, buffer_s, ways, placements, notes=tuple(notes), named=named)
 
 
-def insertion_offer(case: Case, rules: Rules, buffer_s: int, existing: pd.DataFrame, add: str) -> Offer:
-    """More trains of one type, wherever the existing ones leave room."""
-    _require_insertable(case, rules, buffer_s, existing, add)
-    regular, notes = generate.regular_types(case), []
-    if add in regular:
-        case, copies = with_untimed_copies(case, [(add,)])
-        copy = copies[add]
-        notes.append(f'"{add}" runs at an interval, so the added trains are of a copy with no fixed times: "{copy}".')
-        add = copy
+def _groups(case: Case, names: Collection[str]) -> list[Group]:
+    """Each of these types that runs alone, and the case's formations."""
+    alone = [(name,) for name in names if name not in coupled_types(case)]
+    return alone + [group for group in groups(case) if len(group) > 1]
+
+
+def _as_one_train(case: Case, rules: Rules, mapped: StationProblem, kind: int) -> tuple[list[Alternative], Rules]:
+    """A formation's ways, and the rules in which its first portion has the interval and the minute of the others.
+
+    The interval of a type that is also in another formation, or twice in this one, is not that of any formation.
+    """
+    group, uses = mapped.portion_types(kind), Counter(p.name for f in mapped.formations.values() for p in f.portions)
+    regular = [name for name in group if name in rules.every_s and uses[name] == mapped.types.count(group[0]) == 1]
+    every_s = {name: each_s for name, each_s in rules.every_s.items() if name not in group}
+    if regular:
+        alike = [name for name in regular if rules.every_s[name] == rules.every_s[regular[0]]]
+        every_s |= dict.fromkeys([group[0], *alike], rules.every_s[regular[0]])
+    at_s, due = dict(rules.at_s), [name for name in group if name in rules.at_s]
+    ways = _without_slack(mapped.problem.kinds[kind], alike=bool(regular or due))
+    if due and ways:
+        rows = [row for row in rows_of(ways[0].label) if group[row.portion] == due[0]]
+        event = rows[0].came if timed_event(case, due[0]) == "arrival" else rows[-1].goes
+        at_s[group[0]] = at_s[due[0]] - ways[0].spread(0, event)[0]
+    return ways, replace(rules, every_s=every_s, at_s=at_s, portions={**rules.portions, group[0]: len(group)})
+
+
+def _without_slack(ways: Sequence[Alternative], alike: bool) -> list[Alternative]:
+    """A formation's ways at the shortest waits that keep its portions apart. If `alike`, all have the same times."""
+
+    def allows(way: Alternative, waits: Sequence[int]) -> bool:
+        return all(wait <= most for wait, (_, most) in zip(waits, way.waits, strict=True))
+
+    timed = [(way, way.safe_waits) for way in ways if allows(way, way.safe_waits)]
+    if alike and timed:
+        order = timed[0][0].label.moves[0].outline
+        timed = [(way, waits) for way, waits in timed if way.label.moves[0].outline is order]
+        longest = tuple(np.max([waits for _, waits in timed], axis=0).tolist())
+        timed = [(way, longest) for way, _ in timed if allows(way, longest)] or timed[:1]
+    return [replace(way, waits=tuple(zip(waits, waits, strict=True))) for way, waits in timed]
+
+
+def insertion_offer(case: Case, rules: Rules, buffer_s: int, existing: pd.DataFrame, add: str, budget: Budget) -> Offer:
+    """More trains of one type, wherever the existing ones leave room. A portion comes with its formation."""
+    group = _added_group(case, rules, existing, add)
+    regular, notes = rules.every_s, []
+    if regular.keys() & group:
+        case, copies = with_untimed_copies(case, [group])
+        group = tuple(copies[name] for name in group)
+        notes.append(
+            f'"{add}" runs at an interval, so the added trains are of a copy with no fixed times: "{copies[add]}".'
+        )
+    add, formation = group[0], Formation((case.type_by_name[group[0]],), (), ((Turn(0, (0, 0)),),))
+    if len(group) > 1:
+        formation = next(f for f, _ in formations(case, idle=True) if tuple(p.name for p in f.portions) == group)
+        rules = replace(rules, portions={add: len(group)})
+        notes.append(f"Each is a whole formation: {some(group)}.")
     if not rules.period_s and regular.keys() & set(existing["type"]):
         notes.append("The timetable is taken to run once. If it repeats, give its period, or these paths may clash.")
     rules = replace(rules, shares={add: 1}, limits=rules.limits._replace(balance=False))
@@ -133,53 +240,40 @@ def insertion_offer(case: Case, rules: Rules, buffer_s: int, existing: pd.DataFr
         opens_s = int(holds(case, existing)["start_s"].min()) // 3600 * 3600
         closes_s = max(last_s, opens_s + rules.closes_s)
         rules = replace(rules, arrivals_s=(opens_s, closes_s), closes_s=closes_s)
-    mapped = _mapped(case, Counter([*existing.drop_duplicates("train")["type"], add]), buffer_s)
-    ways = {add: mapped.problem.kinds[mapped.types.index(add)]}
-    least_s, most_s = generate.stay_limits_s(rules, add, ways[add])
-    longer_stays_s: Sequence[int] = np.arange(0, max(0, most_s - least_s) + 1, rules.interval_s).tolist()
-    placements = place(
-        case,
-        rules,
-        ways,
-        generate.insertions(rules, case.type_by_name[add]),
-        longer_stays_s=longer_stays_s[:_MOST_STAYS_OF_AN_INSERTION],
-        existing=blocks_of(mapped, existing),
-    )
-    return Offer(case, rules, buffer_s, ways, placements, existing, notes=tuple(notes))
+    mapped = named_problem(case, existing, buffer_s, formation)
+    ways = next(mapped.problem.kinds[kind] for kind, own in mapped.formations.items() if own == formation)
+    old = events_of(existing, rules.period_s)
+    adding = Adding(case, rules, add, list(ways), taken_by(case, existing, mapped, buffer_s, rules.period_s), old)
+    blocks = adding.blocks(budget)
+    arrivals_s = sorted({time_s for block in blocks for time_s in block.candidate.tolist()})
+    candidates = [Candidate((add,), slot, None) for slot in generate.named_slots("A", [(t, add) for t in arrivals_s])]
+    blocks = [block._replace(candidate=np.searchsorted(arrivals_s, block.candidate)) for block in blocks]
+    most = adding.most() * rules.worth(Candidate((add,), None, None))
+    offer = Offer(case, rules, buffer_s, {add: ways}, place(case, rules, candidates, blocks, old), existing, most=most)
+    if faults := offer.faults(existing):
+        notes.append(
+            f"The existing timetable has {counted(len(faults), 'violation')} of its own, and the added trains cause "
+            f"none. The first: {faults[0].message} `repair` mends that."
+        )
+    if set(case.shared_tracks) & set(existing["track"]):
+        notes.append("The proof takes each existing train on a shared track to stand as near to one end as it can.")
+    return replace(offer, notes=tuple(notes))
 
 
-def _require_insertable(case: Case, rules: Rules, buffer_s: int, existing: pd.DataFrame, add: str) -> None:
+def _added_group(case: Case, rules: Rules, existing: pd.DataFrame, add: str) -> Group:
     if not isinstance(add, str) or add not in case.type_by_name:
         raise InputError(f'The case has no train type "{add}" to add.{did_you_mean(add, case.type_by_name)}')
-    if "turns_into" in existing or add in coupled_types(case):
-        raise InputError(
-            "saturate cannot add to trains that split or join. For the spare paths of a pattern, use plan."
-        )
-    if shared := [track for track in case.shared_tracks if track in set(existing["track"])]:
-        raise InputError(
-            f"saturate cannot add to a timetable that uses the shared tracks {some(shared)}. For the spare paths of a "
-            "pattern, use plan. Or pass case.with_tracks_shared([])."
-        )
-    if _stands(case, add):
-        raise InputError(f'"{add}" starts or ends on a track, so it cannot be added at an interval.')
+    group = next(group for group in _groups(case, [add]) if add in group)
+    if standing := standing_types(case, group):
+        raise InputError(f'"{standing[0]}" starts or ends on a track, so it cannot be added at an interval.')
     if rules.flexible:
-        raise InputError("Added trains have no planned times to shift or connect. Set interval_s for finer times.")
-    validate_for_solving(_with_trains(case, {add: 1}))
-    over = broken_limits(rules.limits._replace(balance=False), tally(case, rules, existing))
-    if found := [*violations(case, existing, period_s=rules.period_s, buffer_s=buffer_s), *over]:
-        repeated = f", repeated every {rules.period_s:,} s" if rules.period_s else ""
-        raise InputError([fault.message for fault in found], f"the existing timetable{repeated}")
-
-
-def _stands(case: Case, name: str) -> bool:
-    train_type = case.type_by_name[name]
-    return case.is_platform_end(train_type.origin) or case.is_platform_end(train_type.destination)
+        raise InputError("Added trains take any time, so they have no planned times to shift or connect.")
+    validate_for_solving(_with_trains(case, Counter(group)))
+    if over := list(broken_limits(rules.limits._replace(balance=False), tally(case, rules, existing))):
+        raise InputError([fault.message for fault in over], "the existing timetable")
+    return group
 
 
 def _with_trains(case: Case, counts: dict[str, int]) -> Case:
-    """Windows belong to named trains of the mix, and no candidate is one of those."""
+    """One train may stand for many, so windows are not counted against it."""
     return replace(case, windows=()).with_traffic(counts)
-
-
-def _mapped(case: Case, counts: dict[str, int], buffer_s: int) -> StationProblem:
-    return station_problem(_with_trains(case, counts), buffer_s=buffer_s)

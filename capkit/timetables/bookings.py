@@ -70,7 +70,7 @@ def with_portions(trains: Trains, causes: dict[str, str]) -> dict[str, str]:
 
 
 def refusal(faults: list[LeftOut]) -> InputError:
-    return InputError([f"{fault.row}{': ' * bool(fault.row)}{_sentence(fault)}" for fault in faults], "the timetable")
+    return InputError([": ".join(filter(None, (fault.row, _sentence(fault)))) for fault in faults], "the timetable")
 
 
 def read_booked(case: Case | str | Path, timetable: Timetable, scheme: str | None, release: str | None) -> Booked:
@@ -164,7 +164,7 @@ class Layout:
         if (route := self.case.route_by_name.get(name)) is None:
             where = f"scheme {self.case.scheme}" if self.case.scheme else "the case"
             return f'Route "{name}" is not in {where}.{did_you_mean(name, self.case.route_by_name)}'
-        on_track = f" for a stop on {row.track}" * bool(row.track)
+        on_track = f" for a stop on {row.track}" if row.track else ""
         return f"Its type {row.type} may not take {name}, from {route.origin} to {route.destination}{on_track}."
 
     def unplaced(self, booked: Booked) -> Iterator[LeftOut]:
@@ -186,11 +186,11 @@ def left_out_table(left_out: list[LeftOut]) -> pd.DataFrame:
 def left_out_sentences(table: pd.DataFrame) -> list[str]:
     faults = [LeftOut(*row) for row in table.itertuples(index=False)]
     lines = [f"Left out, {fault.row}: {_sentence(fault)}" for fault in faults[:_MOST_NAMED]]
-    return lines + [f"... and {len(faults) - len(lines):,} more, all in the table left_out."] * (
-        len(faults) > len(lines)
-    )
+    if len(faults) > len(lines):
+        lines.append(f"... and {len(faults) - len(lines):,} more, all in the table left_out.")
+    return lines
 
 
 def _sentence(fault: LeftOut) -> str:
     cause = fault.cause if f'"{fault.train}"' in fault.cause else f'"{fault.train}". {fault.cause}'
-    return cause + f" These tracks would do: {some(fault.tracks.split(' '), 20)}." * bool(fault.tracks)
+    return f"{cause} These tracks would do: {some(fault.tracks.split(' '), 20)}." if fault.tracks else cause

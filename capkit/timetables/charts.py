@@ -18,7 +18,11 @@ _PERCENT = alt.Axis(format=".0%", tickCount=8)
 
 
 def conflicts(assessment: Any) -> alt.TopLevelMixin:
-    """When the trains clash, and whether on a track or on the way to one."""
+    """When the trains clash, and whether on a track or on the way to one.
+
+    Args:
+        assessment: The answer of `assess`.
+    """
     title, pairs = "Conflicts by hour", _table(assessment, "conflicts", "assess", "critical_chain")
     if pairs.empty:
         return style.message(title, "No two trains clash.")
@@ -41,7 +45,11 @@ def conflicts(assessment: Any) -> alt.TopLevelMixin:
 
 
 def consumption(assessment: Any) -> alt.TopLevelMixin:
-    """Each area's occupancy over the operating time, against its limit."""
+    """Each area's occupancy over the operating time, against its limit.
+
+    Args:
+        assessment: The answer of `assess`.
+    """
     title = "Occupancy of each area, compressed on its own"
     areas = _table(assessment, "areas", "assess", "critical_chain").dropna()
     if areas.empty:
@@ -73,7 +81,11 @@ def consumption(assessment: Any) -> alt.TopLevelMixin:
 
 
 def hourly_consumption(assessment: Any) -> alt.TopLevelMixin:
-    """Consumption by area and by the hour in which the trains arrive."""
+    """Consumption by area and by the hour in which the trains arrive.
+
+    Args:
+        assessment: The answer of `assess`.
+    """
     title = "Consumption by hour (%)"
     hours = _table(assessment, "hours", "assess").dropna()
     if hours.empty:
@@ -104,7 +116,11 @@ def hourly_consumption(assessment: Any) -> alt.TopLevelMixin:
 
 
 def capacity_methods(assessment: Any) -> alt.TopLevelMixin:
-    """The utilisation of each area by compression, by the design code and by Potthoff."""
+    """The utilisation of each area by compression, by the design code and by Potthoff.
+
+    Args:
+        assessment: The answer of `assess`.
+    """
     title = "Utilisation by each method"
     rows = _table(assessment, "methods", "assess")
     if rows.empty:
@@ -128,7 +144,11 @@ def capacity_methods(assessment: Any) -> alt.TopLevelMixin:
 
 
 def platform_front(platforming: Any) -> alt.TopLevelMixin:
-    """Track cost against route cost, from `platform(..., front=True)`."""
+    """Track cost against route cost, from `platform(..., front=True)`.
+
+    Args:
+        platforming: The answer of `platform`, with a front.
+    """
     title = "Track cost against route cost"
     front = _table(platforming, "front", "platform", "shifts")
     if front.empty:
@@ -154,7 +174,11 @@ def platform_front(platforming: Any) -> alt.TopLevelMixin:
 
 
 def insertion_runs(insertion: Any) -> alt.TopLevelMixin:
-    """How many trains fitted in each random run, beside the compression's bracket."""
+    """How many trains fitted in each random run, beside the compression's bracket.
+
+    Args:
+        insertion: The answer of `insert_randomly`.
+    """
     runs, planned = _table(insertion, "runs", "insert_randomly"), insertion.compressed
     top = 1.08 * max(1, runs["trains"].max(), planned.capacity_bound or 0)
     width = max(1, round(top / 120))
@@ -181,7 +205,11 @@ def insertion_runs(insertion: Any) -> alt.TopLevelMixin:
 
 
 def punctuality(study: Any) -> alt.TopLevelMixin:
-    """Each train's punctuality over the day."""
+    """Each train's punctuality over the day.
+
+    Args:
+        study: The answer of `simulate_delays`.
+    """
     trains = _table(study, "trains", "simulate_delays", "punctuality_alone")
     trains = trains.assign(arrival=trains["arrival_s"].map(clock))
     start_s, end_s = trains["arrival_s"].min() - 300, trains["arrival_s"].max() + 300
@@ -204,7 +232,11 @@ def punctuality(study: Any) -> alt.TopLevelMixin:
 
 
 def knock_on(study: Any) -> alt.TopLevelMixin:
-    """The time that trains wait for others, by the cell that they wait for."""
+    """The time that trains wait for others, by the cell that they wait for.
+
+    Args:
+        study: The answer of `simulate_delays`.
+    """
     title = "Knock-on delay by the cell that trains wait for"
     cells = _table(study, "cells", "simulate_delays", "punctuality_alone")
     cells = cells[cells["knock_on_s"] > 0]
@@ -225,12 +257,18 @@ def knock_on(study: Any) -> alt.TopLevelMixin:
 
 
 def buffer_tradeoff(study: Any) -> alt.TopLevelMixin:
-    """Punctuality and knock-on delay against capacity, from `simulate_delays(..., buffers_s=[...])`."""
+    """Punctuality and knock-on delay against capacity, from `simulate_delays(..., buffers_s=[...])`.
+
+    Args:
+        study: The answer of `simulate_delays`.
+    """
     title = "From theoretical to practical capacity"
     buffers = _table(study, "buffers", "simulate_delays")
     if buffers.empty:
         return style.message(title, "No buffers were tried.")
     buffers = buffers.assign(label=buffers["buffer_s"].astype(str) + " s")
+    if len(study.between):
+        buffers = pd.concat([buffers, study.between.assign(label="")], ignore_index=True)
     waits = alt.Tooltip("knock_on_s:Q", title="knock-on delay (s)", format=".0f")
     base = alt.Chart(buffers).encode(
         alt.X("capacity:Q", title=f"Trains {time_of(study.case)}", scale=alt.Scale(zero=False, padding=25)),

@@ -4,9 +4,12 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
+from capkit.capacity.compress.answer import Compression
+from capkit.core.budget import Budget
 from capkit.core.errors import InputError
 from capkit.core.files.cases import load_station
 from capkit.core.files.values import join_list
@@ -17,7 +20,7 @@ from capkit.scheduling.station_problem import StationProblem, station_problem
 from capkit.station.case import Case, Traffic, Window
 from capkit.station.check import scheme_of
 from capkit.station.checker import Violation
-from capkit.station.formations.couplings import coupling_of
+from capkit.station.formations.couplings import Formation, coupling_of
 from capkit.station.formations.given import given_formations
 from capkit.station.formations.links import joints
 from capkit.station.holds import rows_by_train
@@ -28,6 +31,7 @@ type Timetable = pd.DataFrame | str | Path
 
 CLASH_RULES = ("conflict", "headway")
 SERVICE_RULES = ("interval", "minute", "relation", "window", "order")
+MIX_WORK = 0.5  # of a compression's, for the one that stands beside another study
 _MOST_NAMED = 10
 
 
@@ -65,12 +69,13 @@ def require_a_mix(case: Case, timetable: pd.DataFrame, study: str) -> None:
             )
 
 
-def named_problem(case: Case, timetable: pd.DataFrame, buffer_s: int = 0) -> StationProblem:
-    """The problem of running the timetable's trains, under their own names and at any time."""
+def named_problem(case: Case, timetable: pd.DataFrame, buffer_s: int = 0, *more: Formation) -> StationProblem:
+    """The problem of running the timetable's trains, under their own names and at any time, and one each of `more`."""
     given = given_formations(case, rows_by_train(timetable)) if "turns_into" in timetable else []
     alone = timetable[~timetable["train"].isin([name for _, names in given for name in names])]
     firsts = alone.drop_duplicates("train")
     names = tuple(map(Window, firsts["train"], firsts["type"], strict=False))
+    given += [(formation, ("",)) for formation in more]
     return station_problem(replace(with_mix(case, mix_of(alone)), windows=names), buffer_s=buffer_s, given=given)
 
 
@@ -82,9 +87,32 @@ def as_sketch(
     return replace(mapped, problem=with_vanishing_holds(mapped.problem)), mapped.sketch(timetable, period_s, buffer_s)
 
 
+def densest(
+    mix: Case, budget: Budget, buffer_s: int, progress: bool | None, start: Any = None, cyclic: bool | None = None
+) -> Compression:
+    """The mix compressed. In a run of reports, all who ask the same question get the same figure."""
+    from capkit.capacity.compress import findings
+    from capkit.capacity.compress.study import compress_within, question_of
+
+    found = findings.recall(question_of(mix, cyclic=cyclic, buffer_s=buffer_s), "auto", budget)
+    found = found or compress_within(mix, budget, cyclic=cyclic, buffer_s=buffer_s, progress=progress, start=start)
+    return findings.settle([found])[0]
+
+
 def standing_types(case: Case, types: Iterable[str]) -> list[str]:
     """Those that start or end on a track, and so cannot run again."""
     return [name for name in dict.fromkeys(types) if case.is_standing(case.type_by_name[name])]
+
+
+def standing_trains(case: Case, timetable: pd.DataFrame) -> list[str]:
+    """The types of the trains that are there from the start, or stay."""
+    found = []
+    for rows in rows_by_train(timetable).values():
+        kind = case.type_by_name[rows[0].type]
+        starts = case.is_platform_end(kind.origin) and not rows[0].is_formed
+        if starts or (case.is_platform_end(kind.destination) and not rows[-1].turns_into):
+            found.append(kind.name)
+    return list(dict.fromkeys(found))
 
 
 def clashing_pairs(found: Iterable[Violation]) -> pd.DataFrame:
@@ -104,4 +132,6 @@ def clash_sentences(pairs: pd.DataFrame) -> list[str]:
         f"{train} and {other} clash on {cells} at {clock(time_s)}."
         for train, other, time_s, cells in pairs.head(_MOST_NAMED).itertuples(index=False)
     ]
-    return lines + [f"... and {len(pairs) - len(lines):,} more pairs, all in the table."] * (len(pairs) > len(lines))
+    if len(pairs) > len(lines):
+        lines.append(f"... and {len(pairs) - len(lines):,} more pairs, all in the table.")
+    return lines

@@ -95,9 +95,12 @@ def test_a_setting_that_makes_no_sense_is_refused(beijing, options, message):
         capkit.saturate(beijing, **options)
 
 
-def test_an_existing_timetable_with_a_conflict_is_refused():
-    with pytest.raises(capkit.InputError, match="both hold 1"):
-        capkit.saturate(HALT, existing=pd.concat([ONE_TRAIN, ONE_TRAIN.assign(train="twin")]), add="local")
+def test_a_booked_timetable_keeps_its_own_conflict_and_gets_its_routes():
+    twins = pd.concat([ONE_TRAIN, ONE_TRAIN.assign(train="twin")]).assign(route_in="", track="", route_out="")
+    result = capkit.saturate(HALT, existing=twins, add="local")
+    assert (result.value, result.bound) == (10, 10) and "1 violation of its own" in str(result)
+    faults = capkit.check(HALT, result.timetable).violations
+    assert [{*pair} for pair in faults[["train", "other_train"]].values] == [{"kept", "twin"}]
 
 
 def test_the_checker_finds_each_broken_rule():

@@ -39,7 +39,31 @@ def test_a_buffer_trades_capacity_for_punctuality():
     study = capkit.simulate_delays(station({"1": ""}), rows, buffers_s=[0, 140], target=0.85, time_limit=0.5)
     assert study.buffers["capacity"].tolist() == [60, 19]
     assert study.buffers["punctuality"][0] < 0.85 < study.buffers["punctuality"][1]
-    assert study.practical_capacity == 19
+    punctual = study.between.query("punctuality >= 0.85")
+    assert study.between["buffer_s"].between(1, 139).all() and len(study.between) == 4
+    assert 19 < study.practical_capacity == punctual["capacity"].max() < 60
+
+
+def test_the_practical_capacity_is_never_below_a_punctual_timetable_in_hand():
+    rows = timetable(*((f"T{n}", "any", "1", 100 + 200 * n, 160 + 200 * n) for n in range(10)))
+    study = capkit.simulate_delays(ONE, rows, buffers_s=[1000], target=0.8, effort=0.01)
+    assert study.buffers["capacity"].max() < study.practical_capacity == 10 and "timetable itself" in str(study)
+    assert capkit.simulate_delays(ONE, rows, buffers_s=[1000], target=1, effort=0.01).practical_capacity is None
+    inserted = capkit.insert_randomly(ONE, rows, runs=1, effort=0.01)
+    dense = capkit.simulate_delays(ONE, rows, buffers_s=[0], days=1, effort=0.01)
+    assert dense.buffers["capacity"].tolist() == [inserted.compressed.capacity]
+
+
+def test_a_delay_carries_over_into_the_next_period():
+    """B, 200 s late, leaves at 490 s. The next A is due at 400 s, and its 40 s of spare dwell leave it 50 s late."""
+    options = {"days": 1, "delayed_share": 0, "incidents": {"B": 200}}
+    assert capkit.simulate_delays(ONE, PAIR, **options).trains["mean_delay_s"].tolist() == [0, 190]
+    for study in (
+        capkit.simulate_delays(ONE.with_period(300), PAIR, **options),
+        capkit.simulate_delays(ONE, PAIR, period_s=300, **options),
+    ):
+        assert study.trains[["train", "arrival_s"]].values.tolist() == [["A", 100], ["B", 230]]
+        assert "repeats 12 times" in str(study) and study.trains["mean_delay_s"][0] == pytest.approx(50 / 12)
 
 
 def test_a_ring_of_waiting_is_a_deadlock_only_if_it_has_no_slack():

@@ -9,6 +9,7 @@ from small_stations import random_station
 
 import capkit
 from capkit.core.budget import Progress
+from capkit.station.case import Traffic
 from capkit.station.checker import violations
 from capkit.station.paths import paths
 from capkit.timetables.given import mix_of, with_mix
@@ -108,6 +109,13 @@ def test_random_insertion_on_one_track_parks_as_renyi_found():
     assert answer.compressed.capacity == 45
     assert answer.runs["trains"].mean() == pytest.approx(0.7476 * 46 - 1, abs=0.6)
     assert len(answer.timetable) == answer.runs["trains"].max() and capkit.check(case, answer.timetable).ok
+
+
+def test_random_insertion_says_when_it_sets_fixed_times_aside():
+    """One track cannot take a train every 30 s that stays for 100 s."""
+    case = replace(station({"1": ""}, dwell=(100, 101)), traffic=(Traffic("any", 2, every_s=30),))
+    answer = capkit.insert_randomly(case, runs=2, effort=0.01)
+    assert "are set aside" in str(answer) and set(answer.timetable["type"]) == {"any"}
 
 
 def test_ctrl_c_gives_the_random_runs_so_far(monkeypatch):

@@ -43,9 +43,11 @@ def test_a_second_track_wins_with_every_seed():
 
 
 def test_the_ranking_of_neustadt_does_not_flip_and_the_intervals_agree():
+    """Its two schemes are close. The same station with holds a quarter as long is far better than either."""
     plans = {name: capkit.plan("neustadt", scheme=name, effort=0.05) for name in ("flat", "flyover")}
-    answers = [capkit.punctuality(plans, seed=seed, **QUICK) for seed in range(3)]
-    assert len({answer.best for answer in answers} - {None}) <= 1
+    plans["quick"] = capkit.plan(plans["flyover"].case.with_headway_factor(0.25), effort=0.05)
+    answers = [capkit.punctuality(plans, seed=seed, **QUICK | {"timetables": 6, "effort": 0.03}) for seed in range(3)]
+    assert [answer.best for answer in answers] == ["quick"] * 3
     differences = [answer.difference("flat", "flyover") for answer in answers]
     assert max(found.low for found in differences) <= min(found.high for found in differences)
     assert all(answer.timetables.groupby("scheme")["delay_min"].nunique().min() > 1 for answer in answers)

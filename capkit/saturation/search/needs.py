@@ -1,12 +1,16 @@
 """Clock minutes and relations, as placements that need one of some others in the plan."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
+from capkit.scheduling.service_rules import timed_event
 from capkit.station.case import HOUR_S, Case, Relation, Traffic
+from capkit.station.holds import rows_by_train
 
 Columns = NDArray[np.int64]
 _NONE = np.zeros(0, np.int64)
@@ -44,10 +48,18 @@ class Events(NamedTuple):
 ByEvent = Mapping[tuple[str, str], Events]
 
 
+def events_of(timetable: pd.DataFrame, period_s: int | None) -> ByEvent:
+    found = defaultdict(list)
+    for rows in rows_by_train(timetable).values():
+        for event, time_s in (("arrival", rows[0].arrival_s), ("departure", rows[-1].departure_s)):
+            found[rows[0].type, event].append(time_s % period_s if period_s else time_s)
+    return {key: Events(np.arange(len(times)), np.sort(times)) for key, times in found.items()}
+
+
 def needs(case: Case, offered: ByEvent, existing: ByEvent, period_s: int | None) -> Iterator[Need]:
     """What the existing trains do not provide. Both mappings are by type and event."""
     for traffic in case.traffic:
-        key = traffic.type, "arrival"
+        key = traffic.type, timed_event(case, traffic.type) or ""
         if traffic.at_s is not None and key in offered and key not in existing:
             columns, times = offered[key]
             yield Need(columns, columns[_is_on_the_minute(traffic, times, period_s)])

@@ -13,13 +13,16 @@ from scipy import sparse
 
 from capkit.core.cliques import cell_cliques
 from capkit.core.errors import InputError
-from capkit.saturation.candidates import Ways, regular_types
+from capkit.saturation.candidates import Ways
 from capkit.saturation.case import Candidate, Rules
 from capkit.saturation.search.needs import ByEvent, Events, needs
 from capkit.saturation.search.packing import Columns, Packing
-from capkit.scheduling.problem import FOREVER, Alternative, Problem, Solution, Train
+from capkit.scheduling.builder import rows_of
+from capkit.scheduling.problem import FOREVER, NEVER, Alternative, Problem, Solution, Train
 from capkit.scheduling.station_problem import StationProblem
-from capkit.station.case import Case
+from capkit.station.case import Case, TrainType
+from capkit.station.formations.couplings import formations
+from capkit.timetables.taken import Taken, holds_at
 
 # Together these keep a study within about 2 GB.
 _MOST_PLACEMENTS = 1_000_000
@@ -35,24 +38,25 @@ class Block(NamedTuple):
     way: Alternative
     candidate: Columns
     times: NDArray[np.int64]
+    is_start: bool = False  # such blocks have one placement each, and together they are a plan
+    train: str = ""  # the name of a train with a window
+
+    @property
+    def portions(self) -> tuple[TrainType, ...]:
+        return tuple(self.way.label.moves[0].outline.portions)
 
     def holds(self) -> NDArray[np.int64]:
-        """Cell, start and end, each by hold and placement."""
-        spans = [
-            (np.full(len(self.times), h.cell), self.times[:, h.first] + h.start, self.times[:, h.last] + h.end)
-            for h in self.way.holds
-        ]
-        return np.array(spans, np.int64).reshape(len(spans), 3, len(self.times)).swapaxes(0, 1)
+        return holds_at(self.way, self.times)
 
-    def clear_of_own_next_runs(self, period_s: int) -> NDArray[np.bool_]:
-        clear, (_, starts, ends) = np.ones(len(self.times), np.bool_), self.holds()
-        for (one, hold), (other, later) in product(enumerate(self.way.holds), repeat=2):
-            if hold.cell == later.cell:
-                lap = np.maximum(1, (starts[one] - ends[other]) // period_s + 1)  # the first that ends after the start
-                clear &= starts[other] + lap * period_s >= ends[one]
-        return clear
+    def clear_of_own_next_runs(self, period_s: int | None) -> NDArray[np.bool_]:
+        if not period_s:
+            return np.ones(len(self.times), np.bool_)
+        cells, (_, starts, ends) = np.array([hold.cell for hold in self.way.holds]), self.holds()
+        one, other = np.nonzero(cells == cells[:, None])
+        lap = np.maximum(1, (starts[one] - ends[other]) // period_s + 1)  # the first that ends after the start
+        return np.asarray((starts[other] + lap * period_s >= ends[one]).all(axis=0))
 
-    def where(self, kept: NDArray[np.bool_]) -> Block:
+    def where(self, kept: NDArray[np.bool_] | Columns) -> Block:
         return self._replace(candidate=self.candidate[kept], times=self.times[kept])
 
 
@@ -64,26 +68,39 @@ class Placements:
     blocks: Sequence[Block]
     packing: Packing
 
-    def _located(self, plan: Columns) -> Iterator[tuple[Block, Candidate, NDArray[np.int64]]]:
+    @property
+    def start(self) -> Columns:
+        columns = _joined(own for block, own in _with_columns(self.blocks) if block.is_start)
+        return columns[np.unique(self.packing.first_slot[columns], return_index=True)[1]]
+
+    def located(self, plan: Columns) -> Iterator[tuple[Block, Candidate, NDArray[np.int64]]]:
         starts = np.cumsum([0, *(len(block.times) for block in self.blocks)])
         for column, index in zip(plan, np.searchsorted(starts, plan, "right") - 1, strict=True):
             block = self.blocks[index]
             yield block, self.candidates[self.packing.candidate[column]], block.times[column - starts[index]]
 
-    def timetable(self, plan: Columns, names: Sequence[str]) -> pd.DataFrame:
-        located = list(self._located(plan))
+    def timetable(self, case: Case, plan: Columns, names: Sequence[str]) -> pd.DataFrame:
+        located = list(self.located(plan))
         times = np.zeros((len(plan), max((len(own) for _, _, own in located), default=1)), np.int64)
         for train, (_, _, own) in enumerate(located):
             times[train, : len(own)] = own
         kinds = tuple((block.way,) for block, _, _ in located)
         problem = Problem((), kinds, tuple(map(Train, range(len(plan)))))
-        mapped = StationProblem(problem, tuple(block.type for block, _, _ in located), tuple(names))
+        coupled = {train: block.portions for train, (block, _, _) in enumerate(located) if len(block.portions) > 1}
+        known = {formation.portions: formation for formation, _ in formations(case, idle=True)} if coupled else {}
+        mapped = StationProblem(
+            problem,
+            tuple(block.type for block, _, _ in located),
+            tuple(names),
+            {train: known[portions] for train, portions in coupled.items()},
+            {names[n]: (names[n], *(f"{names[n]}/{k + 1}" for k in range(1, len(own)))) for n, own in coupled.items()},
+        )
         return mapped.timetable(Solution(np.zeros(len(plan), np.int64), times, 0))
 
     def matching(self, other: Placements, plan: Columns) -> Columns:
         """The columns here that are the same trains as in a plan of `other`, which was built from the same ways."""
         wanted = defaultdict(list)
-        for block, candidate, times in other._located(plan):
+        for block, candidate, times in other.located(plan):
             wanted[id(block.way)].append((candidate, times))
         number = {candidate: index for index, candidate in enumerate(self.candidates)}
         found, start = [], 0
@@ -95,30 +112,51 @@ class Placements:
         return np.array(found, np.int64)
 
 
-def place(
-    case: Case,
-    rules: Rules,
-    ways: Ways,
-    candidates: Sequence[Candidate],
-    *,
-    longer_stays_s: Sequence[int] = (0,),
-    existing: Sequence[Block] = (),
-) -> Placements:
-    """A train with one slot may stay longer by any of `longer_stays_s`. No placement conflicts with `existing`."""
-    timings = _timings(case, rules, candidates, longer_stays_s, ways)
-    taken = _Taken(existing, rules.period_s)
-    blocks = [
-        block.where(taken.leaves_free(block))
-        for name, rows in timings.items()
-        for block in _blocks(rules, name, ways[name], np.array(rows, np.int64))
-    ]
-    standing = _events(existing, rules.period_s)
+def blocks_of(rules: Rules, ways: Ways, candidates: Sequence[Candidate]) -> list[Block]:
+    timings = _timings(rules, candidates, ways)
+    return [block for name, rows in timings.items() for block in _blocks(rules, name, ways[name], np.array(rows))]
+
+
+def named_trains(case: Case, rules: Rules, blocks: Sequence[Block]) -> list[Block]:
+    """For each window in turn, the placement within it that leaves first, and is clear of those chosen before."""
+    found: list[Block] = []
+    taken, entered_s = Taken(rules.period_s), dict.fromkeys((b.name for b in case.borders if b.keep_order), -NEVER)
+    for window in sorted(case.windows, key=lambda window: window.earliest_arrival_s or 0):
+        origin, fitting = case.type_by_name[window.type].origin, []
+        for block in (block for block in blocks if block.type == window.type):
+            arrivals, departures = block.times[:, 0], block.times[:, -1]
+            kept = taken.leaves_free(block.way, block.times) & ~np.isin(block.candidate, [b.candidate for b in found])
+            kept &= arrivals == arrivals.clip(window.earliest_arrival_s or -NEVER, window.latest_arrival_s)
+            kept &= departures == departures.clip(window.earliest_departure_s or -NEVER, window.latest_departure_s)
+            kept &= arrivals + block.way.entry >= entered_s.get(origin, -NEVER)
+            if kept.any():
+                fitting.append(block.where(np.flatnonzero(kept)[[departures[kept].argmin()]]))
+        if fitting:
+            first = min(fitting, key=lambda block: block.times[0, -1])
+            found.append(first._replace(is_start=True, train=window.train))
+            taken = taken.with_holds(first.holds())
+            if origin in entered_s:
+                entered_s[origin] = first.times[0, 0] + first.way.entry
+    return found
+
+
+def around(named: Sequence[Block], blocks: Sequence[Block], period_s: int | None) -> list[Block]:
+    """The named trains, and the placements that leave them alone. So no plan gains by dropping one."""
+    if not named:
+        return list(blocks)
+    taken = Taken(period_s).with_holds(np.concatenate([block.holds() for block in named], axis=1))
+    served = [block.candidate for block in named]
+    return [*named, *(b.where(taken.leaves_free(b.way, b.times) & ~np.isin(b.candidate, served)) for b in blocks)]
+
+
+def place(case: Case, rules: Rules, candidates: Sequence[Candidate], blocks: list[Block], old: ByEvent) -> Placements:
+    """Without the placements whose minutes or relations cannot be kept. `old` has the events of existing trains."""
     while True:
         blocks = [block for block in blocks if len(block.times)]
-        found = tuple(needs(case, _events(blocks, rules.period_s), standing, rules.period_s))
+        found = tuple(needs(case, _events(blocks, rules.period_s), old, rules.period_s))
         hopeless = _joined(need.needers for need in found if not len(need.helpers) and need.later is None)
         if not len(hopeless):
-            return Placements(candidates, blocks, replace(_packing(case, rules, candidates, blocks), needs=found))
+            return Placements(candidates, blocks, replace(_packing(rules, candidates, blocks), needs=found))
         blocks = [block.where(~np.isin(columns, hopeless)) for block, columns in _with_columns(blocks)]
 
 
@@ -130,35 +168,25 @@ def _with_columns(blocks: Sequence[Block]) -> Iterator[tuple[Block, Columns]]:
 def _events(blocks: Sequence[Block], period_s: int | None) -> ByEvent:
     parts = defaultdict(list)
     for block, columns in _with_columns(blocks):
-        for event, index in (("arrival", 0), ("departure", len(block.way.waits))):
-            times = block.times[:, index]
-            parts[block.type, event].append([columns, times % period_s if period_s else times])
-    tables = {key: np.concatenate(own, axis=1) for key, own in parts.items()}
+        own: dict[tuple[int, str], Columns] = {}
+        for row in rows_of(block.way.label):
+            own.setdefault((row.portion, "arrival"), block.times[:, row.came] + row.lag)
+            own[row.portion, "departure"] = block.times[:, row.goes]
+        for (portion, event), times in own.items():
+            parts[block.portions[portion].name, event].append([columns, times % period_s if period_s else times])
+    tables = {key: np.concatenate(part, axis=1) for key, part in parts.items()}
     return {key: Events(*table[:, np.argsort(table[1], kind="stable")]) for key, table in tables.items()}
 
 
-def blocks_of(mapped: StationProblem, timetable: pd.DataFrame) -> list[Block]:
-    """The trains of a valid timetable, which are among the problem's."""
-    sketch = mapped.sketch(timetable)
-    blocks = []
-    for train, choice, times in zip(mapped.problem.trains, sketch.choices, sketch.times, strict=True):
-        if choice >= 0:
-            way = mapped.problem.kinds[train.kind][choice]
-            blocks.append(Block(mapped.types[train.kind], way, np.zeros(1, np.int64), times[None, :]))
-    return blocks
-
-
-def _timings(
-    case: Case, rules: Rules, candidates: Sequence[Candidate], longer_stays_s: Sequence[int], ways: Ways
-) -> dict[str, list[tuple[int, int, int, int]]]:
-    """By type: the candidate, its arrival, its departure, and what is added to its shortest stay."""
-    timings: dict[str, list[tuple[int, int, int, int]]] = defaultdict(list)
-    shifts_s, regular, count = rules.shifts_s, regular_types(case), 0
+def _timings(rules: Rules, candidates: Sequence[Candidate], ways: Ways) -> dict[str, list[tuple[int, int, int]]]:
+    """By type: the candidate, its arrival and its departure."""
+    timings: dict[str, list[tuple[int, int, int]]] = defaultdict(list)
+    shifts_s, count = rules.shifts_s, 0
     for index, (types, arrival, departure) in enumerate(candidates):
-        arrival_shifts_s = [0] if arrival and arrival.type in regular else shifts_s
+        arrival_shifts_s = [0] if arrival and arrival.type in rules.every_s else shifts_s
         arrivals = [arrival.time_s + shift for shift in arrival_shifts_s] if arrival else [_OPEN]
         departures = [departure.time_s + shift for shift in shifts_s] if departure else [_OPEN]
-        rows = list(product([index], arrivals, departures, [0] if arrival and departure else longer_stays_s))
+        rows = list(product([index], arrivals, departures))
         for name in types:
             timings[name] += rows
             count += len(rows) * len(ways[name])
@@ -168,14 +196,14 @@ def _timings(
 
 
 def _blocks(rules: Rules, name: str, ways: Sequence[Alternative], timings: NDArray[np.int64]) -> Iterator[Block]:
-    candidate, arrival, departure, longer = timings.T
+    candidate, arrival, departure = timings.T
     # A path's range of dwells may be split among several alternatives.
     spreads: dict[object, list[int]] = defaultdict(list)
     for way in ways:
         spreads[way.label] += way.spread(0, len(way.waits))
     for way in ways:
         shortest = rules.shortest_stay_s(name, min(spreads[way.label]), max(spreads[way.label]))
-        stay = np.where((arrival == _OPEN) | (departure == _OPEN), shortest + longer, departure - arrival)
+        stay = np.where((arrival == _OPEN) | (departure == _OPEN), shortest, departure - arrival)
         events = [np.where(arrival == _OPEN, departure - stay, arrival)]
         spare = stay - way.spread(0, len(way.waits))[0]
         for least, most in way.waits:
@@ -209,26 +237,7 @@ def _over_two_laps(holds: NDArray[np.int64], period_s: int | None) -> NDArray[np
     return laps
 
 
-class _Taken:
-    """The holds of existing trains, on one time line with each cell after the other."""
-
-    def __init__(self, blocks: Sequence[Block], period_s: int | None) -> None:
-        self._period_s = period_s
-        spans = [self._spans(block).reshape(2, -1) for block in blocks]
-        starts, ends = np.concatenate([np.full((2, 1), -4 * FOREVER), *spans], axis=1)
-        order = np.argsort(starts)
-        self.starts, self.latest_ends = starts[order], np.maximum.accumulate(ends[order])
-
-    def _spans(self, block: Block) -> NDArray[np.int64]:
-        holds = _over_two_laps(block.holds(), self._period_s)
-        return holds[1:] + holds[0] * 4 * FOREVER
-
-    def leaves_free(self, block: Block) -> NDArray[np.bool_]:
-        starts, ends = self._spans(block)
-        return np.asarray((self.latest_ends[np.searchsorted(self.starts, ends) - 1] <= starts).all(axis=0))
-
-
-def _packing(case: Case, rules: Rules, candidates: Sequence[Candidate], blocks: Sequence[Block]) -> Packing:
+def _packing(rules: Rules, candidates: Sequence[Candidate], blocks: Sequence[Block]) -> Packing:
     sizes = np.array([len(block.times) for block in blocks], np.int64)
     width = int(sizes.sum())
     held = [_over_two_laps(block.holds(), rules.period_s) for block in blocks]
@@ -254,11 +263,11 @@ def _packing(case: Case, rules: Rules, candidates: Sequence[Candidate], blocks: 
     matrix = sparse.vstack(
         [serves.tocsc()[:, candidate].tocsr(), conflicts[np.diff(conflicts.indptr) > 1]], format="csr"
     )
-    counts = [(rules.trains(block.type), *rules.sets(case.type_by_name[block.type])) for block in blocks]
+    counts = [np.sum([(rules.trains(kind.name), *rules.sets(kind)) for kind in b.portions], axis=0) for b in blocks]
     trains, to_depot, from_depot = np.repeat(np.array(counts, np.int64).reshape(-1, 3), sizes, axis=0).T.copy()
     first_slot = np.array([rows[own.slots[0]] for own in candidates], np.int64)[candidate]
     arrivals = sorted({own.arrival for own in candidates if own.arrival}, key=lambda slot: slot.time_s)
-    regular = (np.array([rows[s] for s in arrivals if s.type == name], np.int64) for name in regular_types(case))
+    regular = (np.array([rows[s] for s in arrivals if s.type == name], np.int64) for name in rules.every_s)
     return Packing(
         matrix.tocsc(),
         len(rows),

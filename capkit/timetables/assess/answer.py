@@ -8,7 +8,7 @@ import pandas as pd
 
 from capkit.capacity.compress.answer import Compression
 from capkit.core.answer import Result
-from capkit.core.wording import counted, some
+from capkit.core.wording import coming_round, counted, some
 from capkit.station.case import Case, subject
 from capkit.station.check import Check
 from capkit.station.holds import holds
@@ -68,11 +68,11 @@ class Assessment(Result):
 
     def sentences(self) -> list[str]:
         others = self.violations.loc[~self.violations["rule"].isin(CLASH_RULES), "message"].tolist()
-        faults = [counted(len(self.conflicts), "conflict")] * bool(len(self.conflicts))
-        faults += [counted(len(others), "broken rule")] * bool(others)
+        counts = {"conflict": len(self.conflicts), "broken rule": len(others)}
+        faults = [counted(count, noun) for noun, count in counts.items() if count]
         state = f"{counted(self.trains, 'train')} with {' and '.join(faults) or 'no conflict'}"
-        left = len(self.left_out)
-        state += f" ({left:,} more cannot run as booked, and {'is' if left == 1 else 'are'} left out)" * bool(left)
+        if left := len(self.left_out):
+            state += f" ({left:,} more cannot run as booked, and {'is' if left == 1 else 'are'} left out)"
         period_s = self.case.period_s
         time = f"its period of {period_s:,} s" if period_s else f"the {self.case.operating_hours:g} h"
         if self.cycle_s is None:
@@ -88,7 +88,8 @@ class Assessment(Result):
             *clash_sentences(self.conflicts),
             *others[:_MOST_FAULTS_SHOWN],
         ]
-        lines += ["The table of violations has the rest."] * (len(others) > _MOST_FAULTS_SHOWN)
+        if len(others) > _MOST_FAULTS_SHOWN:
+            lines.append("The table of violations has the rest.")
         return [*lines, *self._chain_sentences(), *self._consumption_sentences(), *self._free_sentences()]
 
     def _chain_sentences(self) -> list[str]:
@@ -104,20 +105,26 @@ class Assessment(Result):
         if day is None or peak is None:
             return []
         over = self.areas.loc[self.areas["consumption"] > 1, "area"]
-        return [
+        lines = [
             f"Compressed on its own, the fullest area is {day['area']}: occupied {day['occupancy']:.0%} of the time "
             f"against a limit of {day['limit']:.0%}, a consumption of {day['consumption']:.0%}."
-            + f" Over their limits: {some(over)}."
-            * (len(over) > 1),
-            f"The fullest hour starts at {peak['hour']:02}:00, with a consumption of {peak['consumption']:.0%} "
-            f"in {peak['area']}.",
-        ][: 1 + (self.hours["hour"].nunique() > 1 or not self.case.period_s)]
+        ]
+        if len(over) > 1:
+            lines[0] += f" Over their limits: {some(over)}."
+        if self.hours["hour"].nunique() > 1 or not self.case.period_s:
+            lines.append(
+                f"The fullest hour starts at {peak['hour']:02}:00, with a consumption of {peak['consumption']:.0%} "
+                f"in {peak['area']}."
+            )
+        return lines
 
     def _free_sentences(self) -> list[str]:
         free = self.free
         if free is None or free.value is None:
             return self._budget_sentences()
         proof = "which is proven optimal" if free.status == "optimal" else f"and no cycle is below {free.bound:,} s"
+        if (free.any_periods_bound or 0) < (free.bound or 0):
+            proof += f" if {coming_round(1)}"
         if free.value == self.cycle_s:
             found = f"A free choice of routes and order found nothing shorter than {free.value:,} s"
         else:

@@ -52,7 +52,8 @@ def _one_after_another(problem: Problem, sketch: Solution) -> tuple[Problem, Sol
             zeros = (0,) * (stop - first)
             piece = Alternative(whole.waits[first : stop - 1], holds, zeros, zeros, zeros)
             middle_s = np.mean([times[hold.first] + hold.start + times[hold.last] + hold.end for hold in own] or [0])
-            turns += [(middle_s, pieces.setdefault(piece, len(pieces)), times[first:stop])] * bool(own)
+            if own:
+                turns.append((middle_s, pieces.setdefault(piece, len(pieces)), times[first:stop]))
     turns.sort()
     apart_s = max(at[-1] - at[0] for *_, at in turns) + 2 * problem.reach + 1
     times = np.zeros((len(turns), sketch.times.shape[1]), np.int64)

@@ -27,11 +27,19 @@ from capkit.station.service_checker import broken_service_rules
 from capkit.timetables.assess import consumption, formulas
 from capkit.timetables.assess.answer import Assessment
 from capkit.timetables.assess.orders import kept_cycle
-from capkit.timetables.bookings import Layout, LeftOut, left_out_table, read_booked
-from capkit.timetables.given import Timetable, as_sketch, clashing_pairs, mix_of, with_mix
+from capkit.timetables.bookings import Booked, Layout, LeftOut, left_out_table, read_booked
+from capkit.timetables.given import (
+    MIX_WORK,
+    Timetable,
+    as_sketch,
+    clashing_pairs,
+    densest,
+    mix_of,
+    standing_trains,
+    with_mix,
+)
 from capkit.timetables.repair.completing import completed
 
-_FREE_CHOICE_WORK = 0.5
 _CHAIN_COLUMNS = ["train", "next_train", "link", "cell", "seconds", "next_period"]
 
 
@@ -57,11 +65,25 @@ def assess(
     """Find the timetable's conflicts, and the shortest period in which it repeats with its order and routes kept.
 
     Empty routes and tracks are assigned first. A train that cannot run as booked is left out, and listed.
-    With `period_s`, by default the case's, the timetable repeats, and rates are shares of that time.
-    With no `scheme`, the first that has all the routes is taken.
-    `limits` gives the recommended occupancy by area, or for "throat" and "track"; `waste`, `fixed_s` and `peak_s`
-    belong to the design code's formulas. All four default to the case's [assessment] table.
-    With `free_choice`, the same trains are also compressed in any order and by any route.
+
+    Args:
+        case: A station case: a folder, a workbook, an example's name or a loaded case.
+        timetable: A table, or its file. Routes and tracks may be empty.
+        scheme: By default the first that has all the timetable's routes.
+        release: "sectional" or "route". By default the case's.
+        buffer_s: The least time between two trains' holds of a cell.
+        period_s: The timetable repeats with this period, and rates are shares of it. By default the case's.
+        limits: The recommended occupancy by area, or for "throat" and "track". This and the next three default to the
+            case's [assessment] table.
+        waste: For the design code's formulas: the share of time that cannot be used.
+        fixed_s: For those formulas: the seconds a day that fixed work takes from a throat.
+        peak_s: For those formulas: the length of the peak.
+        free_choice: Whether the same trains are also compressed in any order and by any route.
+        time_limit: Seconds to work for. With none, a fixed amount of work is done, which reproduces.
+        effort: A factor on that fixed work.
+        seed: The seed of all random choices.
+        workers: How many searches may run at once. By default two, or with a time limit all cores.
+        progress: Whether to show a progress bar. By default, only in a terminal or a live notebook.
     """
     budget = Budget(time_limit, seed, effort, workers)
     buffer_s = require_whole("buffer_s", buffer_s, most=MOST_SECONDS)
@@ -71,17 +93,14 @@ def assess(
     period_s, all_rows = booked.period_s(period_s), booked.rows
     station = booked.case.with_period(period_s)
     rates = consumption.read_rates(station, {"limits": limits, "waste": waste, "fixed_s": fixed_s, "peak_s": peak_s})
-    booked = booked.without(Layout(station).unplaced(booked), may_be_empty=True)
-    rows, notes = completed(station, booked.rows, buffer_s, budget, 0.5 if free_choice else 1, period_s, progress)
-    cause = "Its portions have no track that they may all use, and that is long enough."
-    lost = booked.rows.loc[~booked.rows["train"].isin(rows["train"]), "train"].unique()
-    booked = booked.without((LeftOut(train, booked.places[train], cause) for train in lost), may_be_empty=True)
+    booked, notes = with_routes(booked, buffer_s, budget, 0.5 if free_choice else 1, period_s, progress)
+    rows = booked.rows
     found = _violations(station, rows, all_rows, buffer_s)
     given = Check(
         case=station, timetable=rows, violations=pd.DataFrame(found, columns=Violation._fields), period_s=period_s
     )
 
-    mix, standing = with_mix(station, mix_of(rows)), _standing(station, rows)
+    mix, standing = with_mix(station, mix_of(rows)), standing_trains(station, rows)
     cycle_s, compressed, chain = None, None, pd.DataFrame(columns=_CHAIN_COLUMNS)
     areas, hours = consumption.empty_tables()
     mapped, sketch = as_sketch(station, rows, buffer_s, period_s) if len(rows) else (None, None)
@@ -116,7 +135,7 @@ def assess(
                 "There is no free choice of routes and order, since couplings.csv does not list these couplings.",
             )
         else:
-            free = _free_choice(mix, compressed, cycle_s, buffer_s, budget.share(1, _FREE_CHOICE_WORK), progress)
+            free = _free_choice(mix, compressed, cycle_s, buffer_s, budget.share(1, MIX_WORK), progress)
     return Assessment(
         value=cycle_s,
         bound=cycle_s,
@@ -139,6 +158,18 @@ def assess(
     )
 
 
+def with_routes(
+    booked: Booked, buffer_s: int, budget: Budget, share: float, period_s: int | None, progress: bool | None
+) -> tuple[Booked, tuple[str, ...]]:
+    """The trains that can run as they are booked, with their empty routes and tracks filled, and a note on that."""
+    booked = booked.without(Layout(booked.case).unplaced(booked), may_be_empty=True)
+    rows, notes = completed(booked.case, booked.rows, buffer_s, budget, share, period_s, progress)
+    cause = "Its portions have no track that they may all use, and that is long enough."
+    lost = booked.rows.loc[~booked.rows["train"].isin(rows["train"]), "train"].unique()
+    booked = booked.without((LeftOut(train, booked.places[train], cause) for train in lost), may_be_empty=True)
+    return booked._replace(rows=rows), notes
+
+
 def _violations(case: Case, rows: pd.DataFrame, all_rows: pd.DataFrame, buffer_s: int) -> list[Violation]:
     """A train that is left out still keeps its place in its service."""
     gate: dict[str, Any] = {"period_s": case.period_s, "buffer_s": buffer_s, "from_zero": False}
@@ -148,16 +179,6 @@ def _violations(case: Case, rows: pd.DataFrame, all_rows: pd.DataFrame, buffer_s
     timed = broken_service_rules(case, rows_by_train(all_rows), case.period_s)
     others = (violation for violation in found if violation.rule not in ("interval", "minute", "relation"))
     return [*others, *map(Violation._make, timed)]
-
-
-def _standing(case: Case, timetable: pd.DataFrame) -> list[str]:
-    """The types of the trains that are there from the start, or stay."""
-    found = []
-    for rows in rows_by_train(timetable).values():
-        kind = case.type_by_name[rows[0].type]
-        starts = case.is_platform_end(kind.origin) and not rows[0].is_formed
-        found += [kind.name] * (starts or (case.is_platform_end(kind.destination) and not rows[-1].turns_into))
-    return list(dict.fromkeys(found))
 
 
 def _is_a_mix(mix: Case, rows: pd.DataFrame) -> bool:
@@ -187,9 +208,7 @@ def _critical_chain(mapped: StationProblem, graph: Graph, arcs: Ints) -> pd.Data
 def _free_choice(
     mix: Case, kept: pd.DataFrame | None, cycle_s: int | None, buffer_s: int, budget: Budget, progress: bool | None
 ) -> Compression:
-    from capkit.capacity.compress.study import compress_within
-
-    free = compress_within(mix, budget, cyclic=True, buffer_s=buffer_s, progress=progress, start=kept)
+    free = densest(mix, budget, buffer_s, progress, start=kept, cyclic=True)
     if cycle_s is None:
         return free
     if free.bound is None or free.bound > cycle_s:

@@ -19,7 +19,8 @@ class DelayStudy(Answer):
 
     `knock_on_s` is the mean time for which a train waits for others. The tables give the same in detail. Under a
     dispatcher, `order_kept` is the study of the same days without one, and `worst_day` the checked timetable of the day
-    with most knock-on.
+    with most knock-on. `between` is like `buffers`, for those that were tried in search of the practical capacity.
+    `own_capacity` is the trains that the timetable itself runs in the same time, if it has no conflict.
     """
 
     case: Case
@@ -35,6 +36,8 @@ class DelayStudy(Answer):
     notes: tuple[str, ...] = ()
     order_kept: DelayStudy | None = None
     worst_day: pd.DataFrame | None = None
+    between: pd.DataFrame | None = None
+    own_capacity: int = 0
 
     @property
     def punctuality(self) -> float:
@@ -50,9 +53,14 @@ class DelayStudy(Answer):
 
     @property
     def practical_capacity(self) -> int | None:
-        """The greatest capacity among the buffers tried whose punctuality reaches the target."""
-        enough = self.buffers.loc[self.buffers["punctuality"] >= self.target, "capacity"]
-        return int(enough.max()) if len(enough) else None
+        """The most trains of any timetable in hand whose punctuality reaches the target, the given one included."""
+        own = self.own_capacity if self.punctuality >= self.target else 0
+        return int(max([own, *self._punctual["capacity"]])) or None
+
+    @property
+    def _punctual(self) -> pd.DataFrame:
+        tried = self.buffers if self.between is None or self.between.empty else pd.concat([self.buffers, self.between])
+        return tried[tried["punctuality"] >= self.target].sort_values("buffer_s")
 
     @property
     def side_by_side(self) -> pd.DataFrame:
@@ -64,7 +72,7 @@ class DelayStudy(Answer):
     def sentences(self) -> list[str]:
         days = len(self.days)
         error = f" (standard error {self.days['punctuality'].sem():.1%})" if days > 1 else ""
-        how = " with a dispatcher" * bool(self.order_kept)
+        how = " with a dispatcher" if self.order_kept else ""
         lines = [
             f"{subject(self.case)}: over {counted(days, 'simulated day')}{how}, "
             f"{self.punctuality:.1%} of trains leave at most {self.on_time_s:g} s late{error}.",
@@ -92,11 +100,12 @@ class DelayStudy(Answer):
         ]
         if (capacity := self.practical_capacity) is None:
             return [*lines, f"No buffer that was tried reaches a punctuality of {self.target:.0%}."]
-        fits = self.buffers[(self.buffers["capacity"] == capacity) & (self.buffers["punctuality"] >= self.target)]
+        fits = self._punctual.loc[self._punctual["capacity"] == capacity, "buffer_s"]
+        how = f"with a buffer of {fits.iloc[0]} s" if len(fits) else "as in the timetable itself"
         return [
             *lines,
-            f"The practical capacity at {self.target:.0%} punctuality is {capacity:,} trains, with a buffer of "
-            f"{fits['buffer_s'].iloc[0]} s.",
+            f"The practical capacity at {self.target:.0%} punctuality is {capacity:,} trains, {how}. That is the best "
+            "of the timetables tried, and no bound.",
         ]
 
     def summary(self) -> dict[str, Any]:
@@ -109,5 +118,7 @@ class DelayStudy(Answer):
         return super().summary() | run | {name: getattr(self, name) for name in names} | practical | both
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        names = ("days", "trains", "cells", "buffers", *("side_by_side", "worst_day") * bool(self.order_kept))
+        names = ["days", "trains", "cells", "buffers", "between"]
+        if self.order_kept:
+            names += ["side_by_side", "worst_day"]
         return {name: table for name in names if (table := getattr(self, name)) is not None}

@@ -9,7 +9,11 @@ from capkit.core.errors import InputError
 
 
 def scheme_punctuality(answer: Any) -> alt.TopLevelMixin:
-    """Each scheme's share of punctual trains as a band, with a dot for each of its timetables."""
+    """Each scheme's share of punctual trains as a band, with a dot for each of its timetables.
+
+    Args:
+        answer: The answer of `punctuality`.
+    """
     if not hasattr(answer, "samples"):
         raise InputError(f"This chart needs the answer of capkit.punctuality, not {type(answer).__name__}.")
     title, rows = "Punctuality by scheme", answer.table.dropna()

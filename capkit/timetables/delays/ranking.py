@@ -158,12 +158,15 @@ class Punctuality(Answer):
         sample = self.samples[self._fitted[0]]
         control = "a dispatcher at work" if self.dispatch else "the order of trains kept"
         lines = [
-            f"The pattern repeats for {sample.hours:g} h{' (assumed)' * sample.hours_assumed} on the same "
+            f"The pattern repeats for {sample.hours:g} h{' (assumed)' if sample.hours_assumed else ''} on the same "
             f"{counted(self.days, 'random day')}, with {control}. The {self.confidence:.0%} intervals cover the choice "
             "of timetable and the luck of the days."
         ]
-        lines += ["The delays that trains bring with them are assumed, not measured."] * self.assumed
-        return lines + ["It was interrupted: these are the timetables so far."] * self.budget.interrupted
+        if self.assumed:
+            lines.append("The delays that trains bring with them are assumed, not measured.")
+        if self.budget.interrupted:
+            lines.append("It was interrupted: these are the timetables so far.")
+        return lines
 
     def summary(self) -> dict[str, Any]:
         rows = self.table.replace([np.inf, np.nan], None).to_dict("records")

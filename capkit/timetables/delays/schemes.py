@@ -6,9 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
-from capkit.capacity.compress.answer import Compression
 from capkit.capacity.plan.answer import Plan
 from capkit.capacity.plan.study import plan_within
 from capkit.core.budget import Budget, Progress
@@ -16,15 +14,13 @@ from capkit.core.errors import InputError, require_number, require_whole
 from capkit.core.files.cases import load_station
 from capkit.core.files.tables import TableInput
 from capkit.station.case import Case
-from capkit.station.formations.given import with_suffix
 from capkit.timetables.delays.ranking import Punctuality, Sample
-from capkit.timetables.delays.simulation import simulate
+from capkit.timetables.delays.simulation import simulate, through_the_day
 from capkit.timetables.delays.study import trial_of
 from capkit.timetables.delays.trial import Trial
 
 _EFFORT_A_TIMETABLE = 0.15
 _ASSUMED_HOURS = 18
-_MOST_TRAINS_A_DAY = 20_000
 
 
 def punctuality(
@@ -49,9 +45,24 @@ def punctuality(
 ) -> Punctuality:
     """How punctual a repeating service is on each scheme, within intervals that cover timetables and days alike.
 
-    `plans` are answers of `plan` by name, or a case whose `schemes` are planned here, by default all. Each is planned
-    `timetables` times more, independently. Every timetable repeats for `hours`, by default the case's operating time,
-    on the same `days`. The keywords for delays are those of `simulate_delays`.
+    Args:
+        plans: Answers of `plan` by name, or a case whose schemes are planned here.
+        schemes: Those of that case. By default all.
+        timetables: How many more times each is planned, independently.
+        days: The random days, which are the same for every timetable.
+        hours: For how long a timetable repeats. By default the case's operating time.
+        entry_delay_s: The mean delay of a train that enters late: one number, or one for each type.
+        dwell_delay_s: The mean time by which a stop overruns its least dwell, likewise.
+        delayed_share: The share of trains that enter late, and of stops that overrun. Delays are exponential.
+        measured_delays: A table of delays to draw from, in place of those laws.
+        dispatch: Whether a dispatcher changes order, routes and tracks.
+        priorities: By type, what a second of waiting weighs with the dispatcher. By default 1.
+        on_time_s: A train that leaves at most this late is on time.
+        time_limit: Seconds to work for. With none, a fixed amount of work is done, which reproduces.
+        effort: A factor on that fixed work.
+        seed: The seed of all random choices.
+        workers: How many searches may run at once. By default two, or with a time limit all cores.
+        progress: Whether to show a progress bar. By default, only in a terminal or a live notebook.
     """
     budget = Budget(time_limit, seed, effort, workers)
     timetables = require_whole("timetables", timetables, 2, 100)
@@ -115,25 +126,10 @@ def _with_another(sample: Sample, trial: Trial, budget: Budget, numbers: tuple[i
         if other.timetable is not None:
             break
     other = plan if other.timetable is None else other
-    day = through_the_day(other, sample.periods)
+    assert other.timetable is not None
+    rounds = math.ceil(sample.periods / other.periods)
+    day = through_the_day(plan.case, other.timetable, other.period_s * other.periods, rounds)
     found = simulate(plan.case, day, trial, budget.share(1) if trial.priorities is not None else None).days
     found = found.assign(delay_min=found["mean_delay_s"] * day["train"].nunique() / 60)
     runs = (*sample.runs, (other, found[["punctuality", "delay_min"]]))
     return replace(sample, runs=runs, related=sample.related + (start is not None))
-
-
-def through_the_day(plan: Plan | Compression, periods: int) -> pd.DataFrame:
-    """In the order of the case's types, and then of time: so the nth train of a type always draws the same delays."""
-    if plan.timetable is None or plan.period_s is None or periods * plan.case.trains > _MOST_TRAINS_A_DAY:
-        raise InputError(f"A day has at most {_MOST_TRAINS_A_DAY:,} trains. Simulate fewer hours.")
-    round_s = plan.period_s * plan.periods
-    first = 1 + math.ceil(max(0, -plan.holds["start_s"].min()) / round_s)
-    rows, order = plan.timetable, {name: place for place, name in enumerate(plan.case.type_by_name)}
-    day = pd.concat(
-        with_suffix(rows, f"/{lap + 1}").assign(
-            arrival_s=rows["arrival_s"] + (first + lap) * round_s,
-            departure_s=rows["departure_s"] + (first + lap) * round_s,
-        )
-        for lap in range(math.ceil(periods / plan.periods))
-    )
-    return day.sort_values("type", key=lambda types: types.map(order), kind="stable", ignore_index=True)

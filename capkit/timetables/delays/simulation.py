@@ -15,11 +15,14 @@ from capkit.core.wording import counted, some
 from capkit.scheduling.cycles import kept_order
 from capkit.scheduling.precedence import order_graph
 from capkit.station.case import Case
+from capkit.station.formations.given import with_suffix
+from capkit.station.holds import holds
 from capkit.timetables.delays.answer import BUFFER_COLUMNS, MEASURES, DelayStudy
 from capkit.timetables.delays.trial import Law, Trial, draw
 from capkit.timetables.given import as_sketch
 
 _EVENTS_A_BATCH = 1_000_000
+MOST_TRAINS_A_DAY = 20_000
 
 
 class _Train(NamedTuple):
@@ -148,7 +151,9 @@ def simulate(
             done += len(late)
             bar.update(done / trial.days)
     study = kept.study(alone.study().punctuality)
-    notes = (f"Only {done:,} of the {trial.days:,} days were simulated before the end.",) * (done < trial.days)
+    notes: tuple[str, ...] = ()
+    if done < trial.days:
+        notes += (f"Only {done:,} of the {trial.days:,} days were simulated before the end.",)
     if dispatcher is None:
         return replace(study, notes=notes)
     if dispatcher.days_in_order:
@@ -159,3 +164,19 @@ def simulate(
     with_dispatcher = dispatched.study(study.punctuality_alone)
     with_changes = with_dispatcher.days.assign(track_changes=dispatcher.track_changes)
     return replace(with_dispatcher, days=with_changes, order_kept=study, worst_day=dispatcher.worst_day(), notes=notes)
+
+
+def through_the_day(case: Case, rows: pd.DataFrame, period_s: int, periods: int) -> pd.DataFrame:
+    """In the order of the case's types, and then of time: so the nth train of a type always draws the same delays."""
+    if periods * rows["train"].nunique() > MOST_TRAINS_A_DAY:
+        raise InputError(f"A day has at most {MOST_TRAINS_A_DAY:,} trains. Simulate fewer hours.")
+    first = 1 + math.ceil(max(0, -holds(case, rows)["start_s"].min()) / period_s)
+    order = {name: place for place, name in enumerate(case.type_by_name)}
+    day = pd.concat(
+        with_suffix(rows, f"/{lap + 1}").assign(
+            arrival_s=rows["arrival_s"] + (first + lap) * period_s,
+            departure_s=rows["departure_s"] + (first + lap) * period_s,
+        )
+        for lap in range(periods)
+    )
+    return day.sort_values("type", key=lambda types: types.map(order), kind="stable", ignore_index=True)

@@ -3,26 +3,43 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
+from capkit.capacity.compress.answer import Compression
+from capkit.capacity.compress.findings import shared
 from capkit.core.budget import Budget
 from capkit.core.errors import InputError, require_number, require_whole
 from capkit.core.files.tables import TableInput
 from capkit.core.limits import MOST_SECONDS
-from capkit.core.wording import counted
+from capkit.core.wording import counted, some
+from capkit.scheduling.service_rules import has_service_rules
 from capkit.station.case import Case
+from capkit.station.check import period_of
 from capkit.station.checker import violations
-from capkit.timetables.delays.answer import BUFFER_COLUMNS, DelayStudy
-from capkit.timetables.delays.simulation import simulate
+from capkit.station.holds import holds
+from capkit.timetables.delays.answer import BUFFER_COLUMNS, MEASURES, DelayStudy
+from capkit.timetables.delays.simulation import MOST_TRAINS_A_DAY, simulate, through_the_day
 from capkit.timetables.delays.trial import Trial, laws_of, numbers_by
-from capkit.timetables.given import Timetable, clashing_pairs, mix_of, read_given, require_a_mix, with_mix
+from capkit.timetables.given import (
+    MIX_WORK,
+    Timetable,
+    clashing_pairs,
+    densest,
+    mix_of,
+    read_given,
+    require_a_mix,
+    standing_trains,
+    with_mix,
+)
 from capkit.timetables.repair.completing import completed
 
 _MOST_DAYS = 100_000
 _MOST_BUFFERS = 20
 _WORK_A_BUFFER = 0.25
-_PERIODS = 4  # for which a repeating pattern runs, so that delays carry over from one to the next
+_PERIODS = 4, 48  # the least and most for which a pattern runs, so that delays carry over from one to the next
+_HALVINGS = 4  # of the range of buffers in which punctuality reaches the target
 
 
 def simulate_delays(
@@ -40,6 +57,7 @@ def simulate_delays(
     on_time_s: float = 180,
     buffers_s: Iterable[int] = (),
     target: float = 0.9,
+    period_s: int | None = None,
     scheme: str | None = None,
     release: str | None = None,
     time_limit: float | None = None,
@@ -50,11 +68,28 @@ def simulate_delays(
 ) -> DelayStudy:
     """Run the timetable on many days, and pass each delay on through the holds.
 
-    `delayed_share` of the trains enter late, and as many stops overrun their least dwell, by exponential times whose
-    means are one number or one for each type. The defaults are assumed. `incidents` makes named trains so many seconds
-    later every day. For each of `buffers_s`, the same mix is compressed anew with that buffer, and simulated too.
-    `measured_delays` is a table to draw from in place of those laws. With `dispatch`, a dispatcher changes order,
-    routes and tracks, and weighs each type's waiting by its `priorities`, 1 by default.
+    Args:
+        case: A station case: a folder, a workbook, an example's name or a loaded case.
+        timetable: A table, or its file. Routes and tracks may be empty.
+        days: How many days to simulate.
+        entry_delay_s: The mean delay of a train that enters late: one number, or one for each type.
+        dwell_delay_s: The mean time by which a stop overruns its least dwell, likewise.
+        delayed_share: The share of trains that enter late, and of stops that overrun. Delays are exponential.
+        incidents: By train, seconds by which it is later every day. In a pattern, that is its first run.
+        measured_delays: A table of delays to draw from, in place of those laws.
+        dispatch: Whether a dispatcher changes order, routes and tracks.
+        priorities: By type, what a second of waiting weighs with the dispatcher. By default 1.
+        on_time_s: A train that leaves at most this late is on time.
+        buffers_s: For each, the same mix is compressed anew with that buffer, and simulated too.
+        target: The punctuality that the practical capacity must reach.
+        period_s: The timetable repeats with this period, through the operating time. By default the case's.
+        scheme: By default the first that has all the timetable's routes.
+        release: "sectional" or "route". By default the case's.
+        time_limit: Seconds to work for. With none, a fixed amount of work is done, which reproduces.
+        effort: A factor on that fixed work.
+        seed: The seed of all random choices.
+        workers: How many searches may run at once. By default two, or with a time limit all cores.
+        progress: Whether to show a progress bar. By default, only in a terminal or a live notebook.
     """
     budget = Budget(time_limit, seed, effort, workers)
     station, rows = read_given(case, timetable, scheme, release)
@@ -72,17 +107,76 @@ def simulate_delays(
 
     if buffers:
         require_a_mix(station, rows, "simulate_delays with buffers_s")
-    rows, notes = completed(station, rows, 0, budget, share=0.5 if buffers else 1)
-    mix = with_mix(station, mix_of(rows))
-    if conflicts := len(clashing_pairs(violations(mix, rows))):
+    if period_s is not None:
+        station = station.with_period(period_s)
+    repeats_s = int(period_of(station, rows, period_s) or 0) or None
+    notes: tuple[str, ...] = ()
+    if repeats_s and (standing := standing_trains(station, rows)):
+        notes += (f"Trains of type {some(standing)} start or end on a track, so the timetable runs once.",)
+        repeats_s = None
+    rows, assigned = completed(station, rows, 0, budget, 0.5 if buffers else 1, repeats_s)
+    mix, notes = with_mix(station, mix_of(rows)), notes + assigned
+    faults = violations(mix, rows, period_s=repeats_s, from_zero=False)
+    if conflicts := len(clashing_pairs(faults)):
         notes += (f"The timetable has {counted(conflicts, 'conflict')}, so trains are late even on a calm day.",)
-    study = simulate(station, rows, trial, budget.share(0.5 if buffers else 1), progress)
-    curve = _by_buffer(mix, buffers, replace(trial, incidents={}), budget, progress)
-    if len(curve) < len(buffers):
+    periods = _periods(station, rows, repeats_s or 1)
+    if repeats_s:
+        notes += (f"The timetable repeats {periods} times a day, and delays carry over from one period to the next.",)
+    if station.relations:
+        notes += ("No train waits for a late one to keep a relation.",)
+    study = _simulated(station, rows, repeats_s, periods, trial, budget.share(0.5 if buffers else 1), progress)
+    if not buffers:
+        return replace(study, target=target, notes=notes + study.notes)
+
+    curve = _by_buffer(mix, buffers, replace(trial, incidents={}), target, budget, progress)
+    is_asked = curve["buffer_s"].isin(buffers)
+    if is_asked.sum() < len(buffers):
         notes += ("Buffers at which no timetable was found are left out.",)
-    if buffers and budget.timed:
+    if has_service_rules(station) or station.windows:
+        notes += ("Intervals, clock minutes, relations and windows are set aside to plan the mix anew.",)
+    if budget.timed:
         notes += ("The clock limited the search at each buffer, so another run may differ.",)
-    return replace(study, buffers=curve, target=target, notes=notes + study.notes)
+    held = holds(station, rows)
+    span_s = repeats_s or max(station.available_s, held["end_s"].max() - held["start_s"].min())
+    return replace(
+        study,
+        buffers=curve[is_asked].reset_index(drop=True),
+        between=curve[~is_asked].reset_index(drop=True),
+        own_capacity=0 if conflicts else int(mix.trains * station.available_s // span_s),
+        target=target,
+        notes=notes + study.notes,
+    )
+
+
+def _periods(case: Case, rows: pd.DataFrame, period_s: int) -> int:
+    wanted = min(max(_PERIODS[0], round(case.operating_s / period_s)), _PERIODS[1])
+    return max(1, min(wanted, MOST_TRAINS_A_DAY // rows["train"].nunique()))
+
+
+def _simulated(
+    case: Case,
+    rows: pd.DataFrame,
+    period_s: int | None,
+    periods: int,
+    trial: Trial,
+    budget: Budget,
+    progress: bool | None,
+) -> DelayStudy:
+    """With a period, each train's figures are the means over its runs."""
+    if not period_s:
+        return simulate(case, rows, trial, budget, progress)
+    day = through_the_day(case, rows, period_s, periods)
+    later_s = day["arrival_s"].min() - rows["arrival_s"].min()
+
+    def folded(study: DelayStudy) -> DelayStudy:
+        runs = study.trains.assign(train=study.trains["train"].str.rpartition("/")[0])
+        runs["arrival_s"] -= later_s
+        means = {"arrival_s": "min"} | dict.fromkeys(MEASURES, "mean")
+        trains = runs.groupby(["train", "type"], sort=False, as_index=False).agg(means)
+        return replace(study, timetable=rows, trains=trains, order_kept=study.order_kept and folded(study.order_kept))
+
+    incidents = {f"{train}/1": late_s for train, late_s in trial.incidents.items()}
+    return folded(simulate(case, day, replace(trial, incidents=incidents), budget, progress))
 
 
 def trial_of(
@@ -114,29 +208,35 @@ def trial_of(
     )
 
 
-def _by_buffer(mix: Case, buffers: list[int], trial: Trial, budget: Budget, progress: bool | None) -> pd.DataFrame:
-    """From the largest buffer down, each search starting from the last: less buffer never means fewer trains."""
-    rows, last = [], None
-    for buffer_s in reversed(buffers):
-        from capkit.capacity.compress.study import compress_within
-        from capkit.timetables.delays.schemes import through_the_day
+def _by_buffer(
+    mix: Case, buffers: list[int], trial: Trial, target: float, budget: Budget, progress: bool | None
+) -> pd.DataFrame:
+    """From the largest buffer down, and then between the least that reaches the target and the next below it.
 
-        time_limit = budget.time_limit and budget.time_limit / len(buffers)
-        part = Budget(time_limit, budget.seed, _WORK_A_BUFFER * budget.effort, budget.workers)
-        dense = compress_within(mix, part, buffer_s=buffer_s, start=last, progress=progress)
-        if dense.timetable is not None and dense.capacity is not None:
-            day = through_the_day(dense, _PERIODS) if dense.cyclic else dense.timetable
-            last, study = dense, simulate(mix, day, trial, budget.share(1 / len(buffers)), progress)
-            rows.append(
-                (
-                    buffer_s,
-                    dense.capacity,
-                    dense.capacity_bound,
-                    study.punctuality,
-                    study.mean_delay_s,
-                    study.knock_on_s,
-                )
-            )
-        if part.interrupted:
-            break
-    return pd.DataFrame(rows[::-1], columns=BUFFER_COLUMNS)
+    A search starts from the timetable of the next larger buffer, so that less buffer does not mean fewer trains.
+    """
+    dense: dict[int, Compression] = {}
+    rows: dict[int, tuple[Any, ...]] = {}
+    punctual: list[int] = []
+    waiting, tried = list(buffers), list[int]()
+    while waiting and not budget.interrupted:
+        tried.append(buffer_s := waiting.pop())
+        share = 1 / (len(buffers) + _HALVINGS + 1 - len(tried))
+        looser = dense.get(min((other for other in dense if other > buffer_s), default=-1))
+        # With no buffer it is the very search that stands beside other studies, and so has their figure.
+        part = budget.share(0.8 * share, _WORK_A_BUFFER if buffer_s else MIX_WORK)
+        found = densest(mix, part, buffer_s, progress, start=looser if buffer_s else None)
+        found = shared([found, looser])[0] if looser else found
+        if found.timetable is not None and found.capacity is not None:
+            periods = _periods(mix, found.timetable, mix.period_s or 1)
+            study = _simulated(mix, found.timetable, found.period_s, periods, trial, budget.share(share), progress)
+            dense[buffer_s] = found
+            rows[buffer_s] = buffer_s, found.capacity, found.capacity_bound, *(getattr(study, m) for m in MEASURES)
+            if study.punctuality >= target:
+                punctual.append(buffer_s)
+        if not waiting and punctual and len(tried) < len(buffers) + _HALVINGS:
+            enough_s = min(punctual)
+            short_s = max((other for other in tried if other < enough_s), default=enough_s)
+            if enough_s - short_s > 1:
+                waiting.append((short_s + enough_s) // 2)
+    return pd.DataFrame(sorted(rows.values()), columns=BUFFER_COLUMNS)

@@ -39,7 +39,7 @@ class Law:
         """From pairs of uniform numbers, so that one seed gives comparable days under any law."""
         if self.measured_s:
             return np.asarray(self.measured_s)[(draws[..., 0] * len(self.measured_s)).astype(np.int64)]
-        return np.asarray(-np.log1p(-draws[..., 0]) * self.mean_s * (draws[..., 1] < self.share))
+        return np.where(draws[..., 1] < self.share, -np.log1p(-draws[..., 0]) * self.mean_s, 0.0)
 
 
 @dataclass(frozen=True)

@@ -93,7 +93,7 @@ class Dispatcher:
         tracks = self._moves.track
         return Day(
             Solution(self._choices[last_moves], np.where(real, desk.times, plan.times), 0),
-            desk.waited * real,
+            np.where(real, desk.waited, 0),
             desk.cause.copy(),
             ((tracks[desk.moves] != tracks[plan.moves]) & real).any(axis=1).astype(np.int64),
         )

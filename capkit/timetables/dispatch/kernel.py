@@ -165,7 +165,7 @@ def _book(moves: Moves, desk: Desk, train: int, move: int, time: int, past: int)
                 return False
             on_cell[kept, _OWNER], on_cell[kept, _FROM] = train, time + moves.holds[row, START]
             on_cell[kept, _UNTIL] = time + moves.holds[row, END]
-            on_cell[kept, _OPEN] = (desk.event[train] + 1) * (sort == OPENS)  # the event that closes it
+            on_cell[kept, _OPEN] = desk.event[train] + 1 if sort == OPENS else 0  # the event that closes it
             kept += 1
         desk.bookings[cell] = kept
     desk.times[train, desk.event[train]], desk.moves[train, desk.event[train]] = time, move
@@ -186,7 +186,8 @@ def _decide(moves: Moves, plan: Plan, late: Ints, longer: Ints, desk: Desk, trai
     for offset in range(moves.first_child[parent + 1] - first):
         move = first + (likely - first + offset) % (moves.first_child[parent + 1] - first)
         change = 0.0 if move == likely else _OTHER_ROUTE_S
-        change += _OTHER_TRACK_S * (moves.track[move] != moves.track[likely])
+        if moves.track[move] != moves.track[likely]:
+            change += _OTHER_TRACK_S
         if moves.guard[move] != moves.guard[planned] or change >= best:
             continue
         time, cause = _ready(moves, plan, late, longer, desk, train, move), desk.cause[train, event]

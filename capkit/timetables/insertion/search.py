@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from capkit.core.compiled import kernel
 from capkit.scheduling.problem import Problem
+from capkit.timetables.taken import Taken
 
 Ints = NDArray[np.int64]
 
@@ -38,7 +39,8 @@ class Insertion:
         return np.asarray(placed * [1, self.step_s])
 
 
-def insertion(problem: Problem, day_s: int, repeats: bool = False) -> Insertion:
+def insertion(problem: Problem, day_s: int, repeats: bool, taken: Taken | None) -> Insertion:
+    """`taken` is held by the trains that are there before every run."""
     step_s = problem.unit * -(-day_s // (problem.unit * _MOST_SLOTS))
     arrivals = np.arange(0, day_s + 1, step_s)
     events, holds, open_slots = [], [], []
@@ -54,6 +56,8 @@ def insertion(problem: Problem, day_s: int, repeats: bool = False) -> Insertion:
         if any(wait > most for wait, (_, most) in zip(alternative.safe_waits, alternative.waits, strict=True)):
             latest = -1  # its portions may be in each other's way
         open_slots.append((arrivals >= earliest) & (arrivals <= latest))
+        if taken:
+            open_slots[-1] &= taken.leaves_free(alternative, arrivals[:, None] + times)
         events.append(times)
     first = np.cumsum([0, *map(len, problem.kinds)])
     table = np.array(holds, np.int64).reshape(-1, 4)

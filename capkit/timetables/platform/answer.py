@@ -58,8 +58,8 @@ class Platforming(Result):
         return holds(self.case, self.timetable)
 
     def sentences(self) -> list[str]:
-        changes = [f"{len(self.dropped):,} dropped"] * bool(self.dropped)
-        changes += [f"{len(self.shifts):,} shifted"] * (not self.shifts.empty)
+        counts = {"dropped": len(self.dropped), "shifted": len(self.shifts)}
+        changes = [f"{count:,} {change}" for change, count in counts.items() if count]
         trains = counted(self.trains, "train")
         state = f"{trains} placed at the given times" if not changes else f"of {trains}, {' and '.join(changes)}"
         proof = "which is proven least" if self.status == "optimal" else f"and cannot be below {self.bound:,}"

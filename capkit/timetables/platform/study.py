@@ -11,6 +11,7 @@ import pandas as pd
 from capkit.core.budget import Budget, Progress
 from capkit.core.errors import InputError, RejectedTimetable, require_choice, require_whole
 from capkit.core.limits import MOST_SECONDS
+from capkit.core.wording import coming_round
 from capkit.station.case import Case
 from capkit.station.checker import Violation, require_valid, violations
 from capkit.station.formations.links import connected, links
@@ -53,12 +54,29 @@ def platform(
     workers: int | None = None,
     progress: bool | None = None,
 ) -> Platforming:
-    """Give each train a track and routes, the best by `rule`. With `keep`, those that the timetable names stay.
+    """Give each train a track and routes at its given times, the best by `rule`.
 
-    `rule` is route-cost, track-cost, balanced, compact, least-interference, most-parallel, most-used or shortest-route.
-    `track_costs` are by track or by (type, track), and `route_costs` by route; `front` trades one against the other.
-    `safety_s` is the least time from a departure to the next arrival on its track. Where not all trains fit, they move
-    by up to `max_shift_s` either way, as little as possible in all, and the fewest that still do not fit are dropped.
+    Args:
+        case: A station case: a folder, a workbook, an example's name or a loaded case.
+        timetable: A table, or its file. Routes and tracks may be empty.
+        rule: "route-cost", "track-cost", "balanced", "compact", "least-interference", "most-parallel", "most-used" or
+            "shortest-route".
+        keep: Whether the tracks and routes that the timetable names stay.
+        front: Whether to trade track cost against route cost as well.
+        track_costs: By track, or by type and track. By default, the number of types that may use the track.
+        route_costs: By route. By default, the number of throat cells that it locks.
+        safety_s: The least time from a departure to the next arrival on its track.
+        max_shift_s: Where not all trains fit, they move by up to this either way, as little as possible in all. The
+            fewest that still do not fit are dropped.
+        shift_step_s: The steps in which they move.
+        scheme: By default the first that has all the timetable's routes.
+        release: "sectional" or "route". By default the case's.
+        buffer_s: The least time between two trains' holds of a cell.
+        time_limit: Seconds to work for. With none, a fixed amount of work is done, which reproduces.
+        effort: A factor on that fixed work.
+        seed: The seed of all random choices.
+        workers: How many searches may run at once. By default two, or with a time limit all cores.
+        progress: Whether to show a progress bar. By default, only in a terminal or a live notebook.
     """
     require_choice("rule", rule, RULES)
     for name, flag in (("keep", keep), ("front", front)):
@@ -109,13 +127,19 @@ def platform(
             raise RejectedTimetable(fault.message)
         return table
 
-    notes = [f"Trains may shift in steps of {step_s} s, by up to {max_shift_s} s either way."] * bool(shift_s)
+    notes = []
+    if measure != rule and max_shift_s:
+        notes.append(f"The proof is for trains that shift whole, in steps of {step_s} s, by up to {max_shift_s} s.")
+    elif measure != rule:
+        notes.append("The proof is for the given times. With small shifts, more trains may fit.")
+    if period and bound:
+        notes.append(f"The bound holds if {coming_round(1)}.")
     if measure != rule and not bound:
         notes.append("It is not proven that the trains do not fit as they are. Allow more time.")
     if front and not points:
         notes.append("There is no front, since not all trains run at their given times.")
     on_time = _on_time(repairing, options.plan(found.choice, plan.column))
-    shifts = ((times(day, plan) - day.events["given"])[day.first_event[:-1]] * running(day, plan)).tolist()
+    shifts = np.where(running(day, plan), (times(day, plan) - day.events["given"])[day.first_event[:-1]], 0).tolist()
     return Platforming(
         value=value,
         bound=bound,
