@@ -336,7 +336,7 @@ def plan_service(
         cause = " ".join(str(error).split())
         return Service({}, terms, notes=(f"There is no buffer, spare path or delay, as no plan can be made: {cause}",))
     plans = plan_together(stations, terms.buffer_s, budget.share(*_PLANS), starts)
-    if any(is_open(plan, terms.buffer_s) for plan in plans.values()) and not budget.interrupted:
+    if any(is_open(plan, terms.buffer_s) for plan in plans.values()) and not budget.expired():
         again = budget.share(*_PLANS)
         again.seed = (budget.seed + 1) % 2**31
         plans = plan_together(stations, terms.buffer_s, again, starts, plans)
@@ -344,18 +344,20 @@ def plan_service(
 
 
 def judge_service(service: Service, budget: Budget, *, spare: bool = True) -> Service:
-    """Add the spare paths and the delays to the plans. Ctrl-C leaves out the figures that were still to come."""
+    """Add the spare paths and the delays to the plans. Those that there is no time for are left out."""
     terms, planned = service.terms, {name: plan for name, plan in service.plans.items() if plan.value is not None}
     roomy = {name: plan.case for name, plan in planned.items() if (plan.value or 0) >= terms.buffer_s}
-    if spare and roomy and not budget.interrupted:
+    if spare and roomy and not budget.expired():
 
         def paths(name: str, part: Budget) -> SparePaths:
             return spare_paths_within(planned[name], terms.path_type, part, terms.buffer_s)
 
         rooms = dict(zip(roomy, spread(paths, list(roomy), budget.share(*_SPARE)), strict=True))
         service = _with_paths(service, roomy, rooms)
-    if not planned or budget.interrupted:
+    if not planned:
         return service
+    if budget.expired():
+        return replace(service, notes=("The search ended before delays were simulated.",))
     with budget.catching_interrupt():
         # With all the work that `punctuality` takes: shorter searches find worse timetables for the tighter scheme.
         delays = punctuality(

@@ -40,6 +40,7 @@ def test_a_service_that_needs_two_periods_is_compared(layouts):
     two, three = found.service.table.to_dict("records")
     assert (two["buffer_s"], two["periods"]) == (480, 2) and three["buffer_s"] >= 480 and two["delay_min"] >= 0
     assert "come round every 2 periods" in str(found) and "not to fit" not in str(found)
+    assert "two and three both run these trains" in str(found)
 
 
 @pytest.mark.parametrize("rules", [{}, {"fixed_times": False, "max_rate": 0.9}])

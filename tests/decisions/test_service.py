@@ -83,6 +83,7 @@ def test_a_starved_search_gives_no_estimate_of_worth():
     money = {"costs": {"flat": 0, "flyover": 1000}, "path_value": 1}
     found = capkit.decide("neustadt", **money, time_limit=0.01, delays={"days": 2})
     assert found.appraisal["npv"][0] == -1000 and found.schemes["fits"].min() > 0
+    assert "The search ended before delays were simulated." in found.sentences()
 
 
 def with_rooms(decision, flat, flyover):

@@ -148,7 +148,10 @@ class Comparison(SchemesAnswer):
     def _gain_sentences(self, first: str, other: str) -> list[str]:
         a, b = self.results[first], self.results[other]
         estimate, low, high = gained = gain(a, b)
-        if a.value is not None and b.value is not None and (a.fixed or b.fixed):
+        plans = self.service.plans if self.service else {}
+        # A service whose tracks take several periods to come round has a plan, though it may have no compression.
+        timetabled = {name for found in (self.results, plans) for name, own in found.items() if own.value is not None}
+        if timetabled >= {first, other} and (a.fixed or b.fixed):
             what = "period" if a.cyclic else "occupation"
             return [
                 f"{first} and {other} both run these trains. Their fixed times set the {what}, so it compares nothing."

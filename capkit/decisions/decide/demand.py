@@ -52,7 +52,7 @@ class Demand:
 
     def year(self, year: int) -> str:
         """As a sentence names it."""
-        return f"{'year ' * (self.first_year < _CALENDAR)}{year}"
+        return f"year {year}" if self.first_year < _CALENDAR else str(year)
 
 
 def read_demand(case: Case, demand: Any, growth: float, years: int, first_year: int) -> Demand:

@@ -28,7 +28,7 @@ _ROUNDS = (0.1, 0.4, 0.3, 0.2)  # shares of the work: a short search finds how m
 _LAST_RESORT = 0.02  # the work of each further round, until one fits
 _MORE_PERIODS = 0.3  # of a search, for each further number of periods that is tried
 _BACK_OFF = 0.003  # of the trains, for each round in a row that failed: a few trains fewer seldom free their full time
-_PROOF_WORK = (3e8, 1e9)  # for a day and for a period: about as many nanoseconds
+_DAY_PROOF_WORK, _PERIOD_PROOF_WORK = 3e8, 1e9  # about as many nanoseconds
 _GUESSES = 8  # in proportion; after these, by halving
 
 
@@ -171,7 +171,7 @@ def least_refuted(case: Case, allowed_s: float, budget: Budget, buffer_s: int = 
         # The load alone gives the first guess, and a whole proof the second. Later ones need only say yes or no.
         with budget.catching_interrupt():
             if guesses:
-                work = _PROOF_WORK[bool(case.period_s)] * min(1, 2 * budget.effort)
+                work = (_PERIOD_PROOF_WORK if case.period_s else _DAY_PROOF_WORK) * min(1, 2 * budget.effort)
                 bound.strengthen(budget, work, enough=allowed_s + 1 if guesses > 1 else NEVER)
         if (least_s := bound.for_any_periods) > allowed_s:
             refuted = trains

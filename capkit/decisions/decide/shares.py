@@ -58,7 +58,7 @@ def gains_by_share(
 ) -> pd.DataFrame:
     rows = []
     for done, (share, stations) in enumerate(mixed):
-        if budget.interrupted:
+        if budget.expired():
             break
         report(done / len(mixed))
         results = compress_together(list(stations.values()), budget.share(1 / (len(mixed) - done), _MIX_WORK))

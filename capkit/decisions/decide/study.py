@@ -156,14 +156,16 @@ def decide(
             peak, rooms[plan.peak_stage], max_rate, border_headway_s, buffer_s, judging.share(0.3 if services else 1)
         )
         wants_later = services and not plan.services and values and values.delay_minute_value
-        serving = judging.share(0.65 if wants_later else 1)
+        serving = budget.share((0.65 if wants_later else 1) * (0.5 if mixed else 1))
         for done, (year, service) in enumerate(services.items()):
             bar.update(0.45, "spare paths and delays")
             share = serving.share(1 / (len(services) - done), _LATER_WORK if year else 1)
             services[year] = judge_service(_with_timetables_in_hand(service, rooms[year], share), share)
-        if wants_later and not budget.interrupted:
+        if wants_later and not budget.expired():
             bar.update(0.55, "delays under a later demand")
-            services |= _later_service(stations, rooms[0], plan, clock_face, terms, judging.share(1, _LATER_WORK))
+            services |= _later_service(
+                stations, rooms[0], plan, clock_face, terms, budget.share(0.5 if mixed else 1, _LATER_WORK)
+            )
         by_share = gains_by_share(mixed, budget, lambda done: bar.update(0.65 + 0.35 * done, "turn-back shares"))
     return Decision(
         stations=stations,

@@ -145,9 +145,9 @@ class Wording:
                 "The best year to open {} is {} with the greatest benefits, and {} with the least.".format(name, *years)
             )
         if appraisal.values.delay_minute_value and not self.decision.savings[name]:
-            cause = (
-                "both need several timetables of a year's trains" if self.case.period_s else "the case needs a period_s"
-            )
+            cause = "the case needs a period_s"
+            if self.case.period_s:
+                cause = "both need several timetables of a year's trains"
             lines.append(f"No saving of delay is counted for {name}: for that, {cause}.")
         return lines
 

@@ -54,7 +54,7 @@ class Capacity:
         """Shared with each other, and with what a run of reports has found for the same questions."""
         return list(findings.settle([own for own in results if isinstance(own, Compression)]))
 
-    def screen(self, station: Case, base: Found) -> Screen:
+    def screen(self, station: Case, as_drawn: float | None) -> Screen:
         load_s, pressure = _load_and_pressure(station, self.cyclic, self.buffer_s)
         return Screen(load_s, load_s, pressure)
 
@@ -89,8 +89,8 @@ class Buffer:
     def settled(self, results: list[Found]) -> list[Found]:
         return results
 
-    def screen(self, station: Case, base: Found) -> Screen:
-        period_s, wanted_s = int(station.available_s), 0 if base.value is None else int(base.value) + 1
+    def screen(self, station: Case, as_drawn: float | None) -> Screen:
+        period_s, wanted_s = int(station.available_s), 0 if as_drawn is None else int(as_drawn) + 1
         bound = Load(Station(station), running(station), period_s).of_cells(wanted_s, period_s, Budget())
         return Screen(bound, *_load_and_pressure(without_fixed_times(station), True, wanted_s))
 

@@ -7,6 +7,7 @@ much work in each round as any change does, so a change that gains nothing finds
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
@@ -79,7 +80,6 @@ class Race:
         self._scale = min(1.0, _MOST_TRAINS_AT_FULL_WORK / station.trains)
         screened = budget.effort * _LOCKS_SCREENED / sum(len(route.locks) for route in station.routes)
         self._most_screened = int(min(max(screened, _FEWEST_SCREENED), _MOST_SCREENED * max(1, budget.effort)))
-        self._screen_as_drawn: Screen | None = None
         self.base = Entry(Change(AS_DRAWN, AS_DRAWN, "The station as drawn."), station)
         self.entries: list[Entry] = []
         self.pairs: list[Entry] = []
@@ -238,13 +238,14 @@ class Race:
         results = spread(solve, range(len(searches)), stage, _STAGES[name][1] * self._scale, show)
         return [result for own in results for result in own]
 
+    @cached_property
+    def _screen_as_drawn(self) -> Screen:
+        return self._measure.screen(self.base.station, self.base.value)
+
     def _screened(self, change: Change) -> Entry | None:
-        assert self.base.found
-        before = self._screen_as_drawn = self._screen_as_drawn or self._measure.screen(
-            self.base.station, self.base.found
-        )
+        before = self._screen_as_drawn
         if entry := self._workshop.entry(change):
-            after = self._measure.screen(entry.station, self.base.found)
+            after = self._measure.screen(entry.station, self.base.value)
             entry.bound = after.bound
             entry.promise = (before.load_s / after.load_s + before.pressure_s / after.pressure_s) / 2 - 1
         return entry
@@ -263,7 +264,7 @@ class Race:
         ordered = self._by_promise(filter(self._could_gain, self.entries))
         own = [entry for entry in self.entries if entry.change.kind == "own"]
         of_each_kind = {entry.change.kind: entry for entry in reversed(ordered)}.values()
-        chosen = dict.fromkeys([*own, *ordered[: most // 3], *list(of_each_kind), *ordered])
+        chosen = dict.fromkeys([*own, *ordered[: most // 3], *of_each_kind, *ordered])
         return list(chosen)[: most + len(own)]
 
     def _round(self, name: str, entries: Sequence[Entry], at_least: int = 0) -> None:
@@ -337,7 +338,7 @@ class Race:
         leaders = self.ranked(self.entries)[:_LEADERS]
         promising = self._by_promise(self.entries)
         of_each_kind = {entry.change.kind: entry for entry in reversed(promising) if entry.promise > 0}.values()
-        partners = dict.fromkeys([*self.ranked(self.entries)[:_LONGER], *list(of_each_kind), *promising])
+        partners = dict.fromkeys([*self.ranked(self.entries)[:_LONGER], *of_each_kind, *promising])
         couples = {frozenset(both): both[::-1] for both in product(partners, leaders) if _fit_together(*both)}
         most = max(_PAIRS, int(_PAIRS_A_SINGLE * self._most_screened))
         stage, chosen = self._stage("screening pairs"), list(couples.values())[:most]
