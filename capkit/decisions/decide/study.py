@@ -137,7 +137,7 @@ def decide(
     rooms: dict[int, dict[str, Headroom]] = {}
     services: dict[int, Service] = {}
     with Progress("Deciding", progress) as bar:
-        sizing = judging.share(0.55 if first.period_s else 0.75)
+        sizing = judging.share(0.75)
         for done, (year, cases) in enumerate(stages.items()):
             bar.update(0.4 * done / len(stages), "trains that fit")
             share = sizing.share(1 / (len(stages) - done), _LATER_WORK if year else 1)
