@@ -258,19 +258,21 @@ def is_open(plan: Plan, buffer_s: int) -> bool:
     return (plan.value is None or plan.value < buffer_s) and most_s is not None and most_s >= buffer_s
 
 
-def fitted(case: Case, buffer_s: int, budget: Budget, start: Plan | None, prove: bool) -> Plan:
+def fitted(case: Case, buffer_s: int, budget: Budget, start: Plan | None, prove: bool, too_few: int = 0) -> Plan:
     """Whether the trains fit with this buffer. No greater one is looked for, and no bound on it.
 
-    Where the start's number of periods is proven too few, the tracks may take more to come round.
+    Where the start's number of periods is proven too few, the tracks may take more to come round. `too_few` is a
+    number that is known to be.
     """
     if budget.remaining_s() < _LEAST_S:  # with no search at all, not even one train would be said to fit
         budget = budget.share(1)
         budget.time_limit, budget.effort = None, _LEAST_WORK
-    station, fewest, part = Station(case), start.periods if start else 1, budget
+    station, usual, part = Station(case), start.periods if start else 1, budget
+    fewest = max(usual, too_few + 1)
     for periods in range(fewest, max(fewest, MOST_PERIODS_TRIED) + 1):
         options, earlier = Options(case.period_s, periods=periods), start.timetable if start else None
         outcome = trial(station, case, options, part, default_work(case, part), buffer_s, earlier, prove)
-        if outcome.timetable is not None or outcome.never_fits or (periods == fewest and not outcome.impossible):
+        if outcome.timetable is not None or outcome.never_fits or (periods == usual and not outcome.impossible):
             break
         part = budget.share(0.5, _MORE_PERIODS)
     most_s = buffer_s - 1 if outcome.never_fits else case.period_s
@@ -306,7 +308,7 @@ def plan_together(
         start = best or (given.timetable if given else None)
         plan = plan_within(case, part.share(0.85), start=start, periods=periods, proven=proven, **options)
         if plan.value is not None and (plan.bound or 0) < buffer_s and is_open(plan, buffer_s):
-            freer = fitted(case, buffer_s, part.share(0.5, _MORE_PERIODS), plan, prove=True)
+            freer = fitted(case, buffer_s, part.share(0.5, _MORE_PERIODS), plan, prove=True, too_few=plan.periods)
             if freer.value is not None:
                 return plan_within(case, part.share(1), start=freer, periods=freer.periods, **options)
             return replace(plan, any_periods_bound=min(plan.any_periods_bound or 0, freer.any_periods_bound or 0))

@@ -47,7 +47,7 @@ def test_a_service_that_needs_two_periods_is_compared(layouts):
 def test_two_platforms_are_enough(layouts, rules):
     found = capkit.decide(layouts, **rules, **QUICK)
     assert found.verdict == "cheaper is enough"
-    assert found.schemes[["fits", "at_most"]].to_numpy().tolist()[0] == [3, 3] and found.schemes["periods"][0] > 1
+    assert found.schemes[["fits", "at_most", "periods"]].to_numpy().tolist()[0] == [3, 3, 2]
     result = found.results["two"]
     assert capkit.check(result.case, result.timetable, period_s=result.period_s, periods=result.periods).ok
 

@@ -65,9 +65,8 @@ def test_the_period_the_buffer_and_a_pinned_baseline():
     find(panel, ipywidgets.Button, "Pin as baseline").click()
     panel.controls.buffer_s.value = 60
     assert panel.wait(300) and (panel.baseline.period_s, panel.result.period_s) == (period_s, period_s + 60)
-    assert (
-        f"Buffer (s) 0 → 60. The capacity changes by {period_s / (period_s + 60) - 1:.1%}, an estimate"
-        in text_of(panel)
+    assert f"Buffer (s) 0 → 60. The capacity changes by {period_s / (period_s + 60) - 1:.1%}, an estimate" in text_of(
+        panel
     )
     panel.close()
 

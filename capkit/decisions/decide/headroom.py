@@ -14,7 +14,8 @@ from capkit.capacity.compress.answer import Compression
 from capkit.capacity.compress.study import compress_within, question_of
 from capkit.capacity.plan.answer import Plan
 from capkit.core.budget import Budget
-from capkit.core.limits import MOST_PERIODS_TRIED, MOST_TRAINS
+from capkit.core.limits import MOST_TRAINS
+from capkit.decisions.service import fitted
 from capkit.decisions.side_by_side import answered, larger_than, smallest_first
 from capkit.scheduling.bounds.load import LoadBound
 from capkit.scheduling.bounds.reoccupation import with_reoccupation
@@ -26,7 +27,6 @@ from capkit.station.variations import with_trains
 ENOUGH, NOT_ENOUGH, UNDECIDED = "enough", "not enough", "undecided"
 _ROUNDS = (0.1, 0.4, 0.3, 0.2)  # shares of the work: a short search finds how many trains the long ones should try
 _LAST_RESORT = 0.02  # the work of each further round, until one fits
-_MORE_PERIODS = 0.3  # of a search, for each further number of periods that is tried
 _BACK_OFF = 0.003  # of the trains, for each round in a row that failed: a few trains fewer seldom free their full time
 _DAY_PROOF_WORK, _PERIOD_PROOF_WORK = 3e8, 1e9  # about as many nanoseconds
 _GUESSES = 8  # in proportion; after these, by halving
@@ -76,12 +76,15 @@ def state_within(result: Compression, allowed_s: float) -> str:
 
 def with_more_periods(result: Compression, allowed_s: float, budget: Budget) -> Compression:
     """Where only its number of periods is proven to keep a result from fitting, the tracks may take more."""
-    if state_within(result, allowed_s) == UNDECIDED and (result.infeasible or (result.bound or 0) > allowed_s):
-        for periods in range(result.periods + 1, MOST_PERIODS_TRIED + 1):
-            freer = answered(replace(result.question, periods=periods), budget.share(0.5, _MORE_PERIODS))
-            if state_within(freer, allowed_s) != UNDECIDED:
-                return freer
-    return result
+    if state_within(result, allowed_s) != UNDECIDED or not (result.infeasible or (result.bound or 0) > allowed_s):
+        return result
+    period_s = max(1, math.floor(allowed_s))
+    plan = fitted(result.case.with_period(period_s), result.buffer_s, budget.share(0.5), None, True, result.periods)
+    if plan.timetable is None:
+        return result
+    proof = replace(result, periods=plan.periods, bound=result.any_periods_bound, infeasible=False)
+    start = replace(proof, timetable=plan.timetable, value=period_s, occupation_s=period_s)
+    return answered(start.question, budget.share(1, _LAST_RESORT), start=start)
 
 
 def headrooms(stations: Mapping[str, Case], allowed_s: float, budget: Budget) -> dict[str, Headroom]:
