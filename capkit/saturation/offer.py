@@ -237,7 +237,8 @@ def insertion_offer(case: Case, rules: Rules, buffer_s: int, existing: pd.DataFr
         opens_s = max(0, int(existing["arrival_s"].min())) // rules.period_s * rules.period_s
         rules = replace(rules, arrivals_s=(opens_s, opens_s + rules.period_s))
     elif rules.closes_s is not None and last_s > rules.closes_s:
-        opens_s = int(holds(case, existing)["start_s"].min()) // 3600 * 3600
+        starts_s = holds(case, existing)["start_s"]  # a train that is there from the start holds from 0
+        opens_s = min(starts_s[starts_s > 0].tolist(), default=0) // 3600 * 3600
         closes_s = max(last_s, opens_s + rules.closes_s)
         rules = replace(rules, arrivals_s=(opens_s, closes_s), closes_s=closes_s)
     mapped = named_problem(case, existing, buffer_s, formation)

@@ -18,7 +18,6 @@ from capkit.scheduling.service_rules import has_service_rules
 from capkit.station.case import Case
 from capkit.station.check import period_of
 from capkit.station.checker import violations
-from capkit.station.holds import holds
 from capkit.timetables.delays.answer import BUFFER_COLUMNS, MEASURES, DelayStudy
 from capkit.timetables.delays.simulation import MOST_TRAINS_A_DAY, simulate, through_the_day
 from capkit.timetables.delays.trial import Trial, laws_of, numbers_by
@@ -136,8 +135,8 @@ def simulate_delays(
         notes += ("Intervals, clock minutes, relations and windows are set aside to plan the mix anew.",)
     if budget.timed:
         notes += ("The clock limited the search at each buffer, so another run may differ.",)
-    held = holds(station, rows)
-    span_s = repeats_s or max(station.available_s, held["end_s"].max() - held["start_s"].min())
+    arrivals_s = rows.drop_duplicates("train")["arrival_s"]
+    span_s = repeats_s or max(station.available_s, arrivals_s.max() - arrivals_s.min())
     return replace(
         study,
         buffers=curve[is_asked].reset_index(drop=True),
