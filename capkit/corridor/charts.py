@@ -40,14 +40,16 @@ def line_front(result: LineResult) -> Any:
     colour = alt.Color(
         "side:N", title=None, scale=alt.Scale(domain=list(names.values()), range=[style.VALUE, style.BOUND])
     )
-    tooltip = [
-        alt.Tooltip("point:Q", title="Point"),
-        alt.Tooltip("occupancy_min:Q", title="Occupancy (min)"),
-        alt.Tooltip("bound_min:Q", title="Bound (min)"),
-        alt.Tooltip("deviation_min:Q", title="Deviation (min)"),
-        alt.Tooltip("capacity:Q", title="Capacity (trains)"),
-        alt.Tooltip("utilisation:Q", title="Utilisation", format=".1%"),
-    ]
+    tooltip = style.tooltips(
+        {
+            "point:Q": "Point",
+            "occupancy_min:Q": "Occupancy (min)",
+            "bound_min:Q": "Bound (min)",
+            "deviation_min:Q": "Deviation (min)",
+            "capacity:Q": "Capacity (trains)",
+            "utilisation:Q": ("Utilisation", ".1%"),
+        }
+    )
     sides = pd.concat([front.assign(side=name, minutes=front[column]) for column, name in names.items()])
     marks = (
         base.properties(data=sides).mark_circle(size=36, opacity=1).encode(y="minutes:Q", color=colour, tooltip=tooltip)
@@ -136,12 +138,14 @@ def line_deviations(result: LineResult) -> Any:
         .mark_bar()
         .encode(
             y=alt.Y("deviation_min:Q", title="Deviation, summed over stations (min)"),
-            tooltip=[
-                alt.Tooltip("train:N", title="Train"),
-                alt.Tooltip("ideal:N", title="Ideal departure"),
-                alt.Tooltip("departure:N", title="Departure"),
-                alt.Tooltip("deviation_min:Q", title="Deviation (min)"),
-            ],
+            tooltip=style.tooltips(
+                {
+                    "train:N": "Train",
+                    "ideal:N": "Ideal departure",
+                    "departure:N": "Departure",
+                    "deviation_min:Q": "Deviation (min)",
+                }
+            ),
         )
     )
     return style.finish(bars, title, f"{result.deviation_min:,.10g} min in all.")
@@ -157,13 +161,15 @@ def line_travel_times(result: LineResult) -> Any:
     if result.timetable is None:
         return style.message(title, result.sentences()[0])
     base = _by_train(result, _trains(result), "Train, by departure").encode(
-        tooltip=[
-            alt.Tooltip("train:N", title="Train"),
-            alt.Tooltip("kind:N", title="Kind"),
-            alt.Tooltip("travel_min:Q", title="Travel time (min)"),
-            alt.Tooltip("least_travel_min:Q", title="With least dwells (min)"),
-            alt.Tooltip("overtaken:Q", title="Times overtaken"),
-        ]
+        tooltip=style.tooltips(
+            {
+                "train:N": "Train",
+                "kind:N": "Kind",
+                "travel_min:Q": "Travel time (min)",
+                "least_travel_min:Q": "With least dwells (min)",
+                "overtaken:Q": "Times overtaken",
+            }
+        )
     )
     bars = base.mark_bar().encode(y=alt.Y("travel_min:Q", title="Travel time (min)"))
     size = max(1.0, 0.9 * style.WIDTH / len(result.case.trains))

@@ -32,14 +32,16 @@ def terminal_pattern(result: TerminalResult) -> alt.TopLevelMixin:
     across = turns[turns["departure_s"] > period_s]
     bars = pd.concat([turns, across.assign(start_s=0.0, end_s=across["departure_s"] - period_s)])
     services = [service.name for service in case.services]
-    tooltip = [
-        alt.Tooltip("platform:N", title="Platform"),
-        alt.Tooltip("arrives_as:N", title="Arrives as"),
-        alt.Tooltip("leaves_as:N", title="Leaves as"),
-        alt.Tooltip("arrival_s:Q", title="Arrival (s)", format=",.2f"),
-        alt.Tooltip("departure_s:Q", title="Departure (s)", format=",.2f"),
-        alt.Tooltip("dwell_s:Q", title="Dwell (s)", format=",.2f"),
-    ]
+    tooltip = style.tooltips(
+        {
+            "platform:N": "Platform",
+            "arrives_as:N": "Arrives as",
+            "leaves_as:N": "Leaves as",
+            "arrival_s:Q": ("Arrival (s)", ",.2f"),
+            "departure_s:Q": ("Departure (s)", ",.2f"),
+            "dwell_s:Q": ("Dwell (s)", ",.2f"),
+        }
+    )
     axis = style.clock_axis(0, period_s, "Time in the period (hh:mm)")
     place = {
         "x": alt.X("start_s:Q", axis=axis, scale=alt.Scale(domain=[0, period_s], nice=False)),
@@ -136,11 +138,7 @@ def terminal_intervals(*cases: Any) -> alt.TopLevelMixin:
             "y": alt.Y("first:N", title="First event", scale=scale),
         }
         shade = alt.Color("least_s:Q", legend=None, scale=alt.Scale(range=list(style.HEAT[:2]), zero=True))
-        tooltip = [
-            alt.Tooltip("first:N", title="First"),
-            alt.Tooltip("second:N", title="Second"),
-            alt.Tooltip("least_s:Q", title="Interval (s)", format=".2f"),
-        ]
+        tooltip = style.tooltips({"first:N": "First", "second:N": "Second", "least_s:Q": ("Interval (s)", ".2f")})
         cells = alt.Chart(table.dropna()).mark_rect(stroke="white").encode(color=shade, tooltip=tooltip, **place)
         labels = alt.Chart(table).mark_text(fontSize=11, color=style.INK).encode(text="label:N", **place)
         title = alt.Title(f"{case.name}: {'computed from its diagram' if case.computed else 'as listed'}", fontSize=12)
@@ -151,10 +149,12 @@ def terminal_intervals(*cases: Any) -> alt.TopLevelMixin:
 
 
 def _bracket_tooltip() -> list[alt.Tooltip]:
-    return [
-        alt.Tooltip("necessity:Q", title="Necessity"),
-        alt.Tooltip("period_s:Q", title="Period (s)", format=",.2f"),
-        alt.Tooltip("bound_s:Q", title="Bound (s)", format=",.2f"),
-        alt.Tooltip("trains_per_hour:Q", title=_CAPACITY, format=".1f"),
-        alt.Tooltip("punctuality:Q", title="Punctuality", format=".1%"),
-    ]
+    return style.tooltips(
+        {
+            "necessity:Q": "Necessity",
+            "period_s:Q": ("Period (s)", ",.2f"),
+            "bound_s:Q": ("Bound (s)", ",.2f"),
+            "trains_per_hour:Q": (_CAPACITY, ".1f"),
+            "punctuality:Q": ("Punctuality", ".1%"),
+        }
+    )

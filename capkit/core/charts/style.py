@@ -5,7 +5,7 @@ in column names or expressions. JupyterLab draws with Vega-Lite 5.6, so use no n
 """
 
 import colorsys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import altair as alt
@@ -58,6 +58,16 @@ def type_colour(
     scale = alt.Scale(domain=list(by_name), range=list(by_name.values()))
     legend = alt.Legend(columns=1 + len(by_name) // 25, symbolLimit=100, symbolOpacity=1, symbolType="square")
     return alt.Color(f"{field}:N", title=title, scale=scale, legend=legend)
+
+
+def tooltips(titles: Mapping[str, str | tuple[str, str]]) -> list[alt.Tooltip]:
+    """A line for each field, such as "cell:N". It has a title, or a title and a number format."""
+    return [
+        alt.Tooltip(field, title=title)
+        if isinstance(title, str)
+        else alt.Tooltip(field, title=title[0], format=title[1])
+        for field, title in titles.items()
+    ]
 
 
 def time_zoom() -> alt.Parameter:

@@ -22,11 +22,9 @@ _MOST_ROUTES_IN_MATRIX = 70
 _MATRIX_PX, _STAIRS_PX, _FIGURE_PX = 700, 420, 10
 _BELOW = alt.Legend(orient="bottom")
 _PART_COLOURS = ("#b9bfc7", "#ffd98a", "#f5a55a", "#7fb2e5", "#c5ddf4", "#b58ad1")
-_HOLD_TOOLTIP = [
-    alt.Tooltip("cell:N", title="Cell"),
-    alt.Tooltip("start_s:Q", title="Held from (s)", format=".0f"),
-    alt.Tooltip("end_s:Q", title="Held until (s)", format=".0f"),
-]
+_HOLD_TOOLTIP = style.tooltips(
+    {"cell:N": "Cell", "start_s:Q": ("Held from (s)", ".0f"), "end_s:Q": ("Held until (s)", ".0f")}
+)
 
 
 def speed_profile(case: Any, route: str) -> alt.LayerChart:
@@ -48,7 +46,7 @@ def speed_profile(case: Any, route: str) -> alt.LayerChart:
         x=_distance(movement),
         y=alt.Y("kmh:Q", title="Speed (km/h)", scale=alt.Scale(domain=[0, 1.15 * frame["kmh"].max()])),
         color=alt.Color("line:N", title=None, scale=alt.Scale(range=[style.BOUND, style.VALUE]), legend=_BELOW),
-        tooltip=[alt.Tooltip("position_m:Q", title="Head at (m)"), alt.Tooltip("kmh:Q", title="km/h")],
+        tooltip=style.tooltips({"position_m:Q": "Head at (m)", "kmh:Q": "km/h"}),
     )
     spans = _spans(movement, blocking)
     bands = alt.Chart(spans[::2]).mark_rect(color=style.FAINT, opacity=0.6)
@@ -146,11 +144,7 @@ def conflict_matrix(case: Any, routes: Iterable[str] | None = None, *, scheme: s
         color=alt.Color(
             "headway_s:Q", title="Headway (s)", scale=alt.Scale(range=list(style.HEAT[1:]), interpolate="rgb")
         ),
-        tooltip=[
-            alt.Tooltip("first:N", title="First"),
-            alt.Tooltip("second:N", title="Second"),
-            alt.Tooltip("headway_s:Q", title="Least headway (s)"),
-        ],
+        tooltip=style.tooltips({"first:N": "First", "second:N": "Second", "headway_s:Q": "Least headway (s)"}),
     )
     return style.finish(chart.properties(width=step * len(names), height=step * len(names)), title, subtitle)
 

@@ -51,7 +51,6 @@ def schematic(case: Any, route: str | None = None, *, scheme: str | None = None)
         return style.message(title, "The case has no cells to draw.")
 
     tracks = case.tracks if network is None else network.diagram.tracks
-    names = dict.fromkeys([*tracks, *locked, *(stroke.cell for stroke in drawing.strokes if stroke.cell)])
     tooltip = [alt.Tooltip("cell:N", title="Cell")]
     if network is not None:
         tooltip.append(alt.Tooltip("note:N", title="Link"))
@@ -65,8 +64,7 @@ def schematic(case: Any, route: str | None = None, *, scheme: str | None = None)
         layers.append(_rules(_strokes_of(chosen, drawing, network), style.BOUND, 5, tooltip))
         title += f": route {chosen.name}"
         subtitle.insert(0, f"From {chosen.origin} to {chosen.destination}, in orange. It locks {len(locked)} cells.")
-    labels = place_labels(drawing, {name: (short(name),) for name in names})
-    return _finish(drawing, layers, labels, title, subtitle)
+    return _finish(drawing, layers, _cell_labels(drawing, [*tracks, *locked]), title, subtitle)
 
 
 def marked_schematic(
@@ -83,8 +81,7 @@ def marked_schematic(
         _rules(marked, style.BOUND, 5, tooltip),
         _at(rings).mark_point(stroke=style.BOUND, strokeWidth=2.5, size=330, opacity=1),
     ]
-    names = dict.fromkeys([*tracks, *(stroke.cell for stroke in drawing.strokes if stroke.cell)])
-    return _finish(drawing, layers, place_labels(drawing, {name: (short(name),) for name in names}), title, subtitle)
+    return _finish(drawing, layers, _cell_labels(drawing, tracks), title, subtitle)
 
 
 def heat_map(result: Any) -> alt.LayerChart | alt.Chart:
@@ -112,11 +109,9 @@ def heat_map(result: Any) -> alt.LayerChart | alt.Chart:
         scale=alt.Scale(domain=[0, 1], range=list(style.HEAT), interpolate="rgb", clamp=True),
         legend=alt.Legend(format="%", orient="bottom", gradientLength=240, titleOrient="left", tickCount=5),
     )
-    tooltip = [
-        alt.Tooltip("cell:N", title="Cell"),
-        alt.Tooltip("share:Q", title="Share of the time", format=".1%"),
-        alt.Tooltip("busy_s:Q", title="Held (s)", format=",.0f"),
-    ]
+    tooltip = style.tooltips(
+        {"cell:N": "Cell", "share:Q": ("Share of the time", ".1%"), "busy_s:Q": ("Held (s)", ",.0f")}
+    )
     thickness = 6 if len(shares) < 80 else 4
     layers = [
         _rules([stroke for stroke in drawing.strokes if not stroke.cell], _LINE, 1.5),
@@ -182,6 +177,12 @@ def _strokes_of(route: Route, drawing: Drawing, network: Network | None) -> list
     return [stroke for stroke in drawing.strokes if stroke.cell in locked or not pairs.isdisjoint(stroke.keys)]
 
 
+def _cell_labels(drawing: Drawing, first: Iterable[str]) -> list[Label]:
+    """The `first` cells have first claim on the room."""
+    names = [*first, *(stroke.cell for stroke in drawing.strokes if stroke.cell)]
+    return place_labels(drawing, {name: (short(name),) for name in names})
+
+
 def _row(stroke: Stroke) -> dict[str, Any]:
     ends = {key: round(float(value), 1) for key, value in zip(("x", "y", "x2", "y2"), stroke[:4], strict=True)}
     return ends | {"cell": stroke.cell, "note": stroke.note}
@@ -218,7 +219,7 @@ def _finish(
         size = 110 if len(drawing.symbols) < 150 else 55
         symbols = _at([symbol._asdict() for symbol in drawing.symbols])
         marks = symbols.mark_point(fill=style.INK, stroke="white", strokeWidth=0.6, size=size, opacity=1)
-        tooltip = [alt.Tooltip("kind:N", title="Element"), alt.Tooltip("name:N", title="Name")]
+        tooltip = style.tooltips({"kind:N": "Element", "name:N": "Name"})
         layers = [*layers, marks.encode(shape=shape, angle=alt.Angle("angle:Q", scale=None), tooltip=tooltip)]
     unlabelled = {stroke.cell for stroke in drawing.strokes if stroke.cell} - {label.name for label in labels}
     if unlabelled:
