@@ -1,6 +1,6 @@
 """Counts, lists and times, written alike in every sentence and message."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 
 def coming_round(periods: int) -> str:
@@ -29,3 +29,18 @@ def clock(time_s: float) -> str:
 def brief_clock(time_s: float) -> str:
     """As `clock`, but a whole minute is 07:05."""
     return clock(time_s).removesuffix(":00")
+
+
+def unused(name: str, taken: Container[str], joint: str = "-", ending: str = "") -> str:
+    """The first of name, name-2, name-3 and so on that is not `taken`. Any `ending` comes after the number."""
+    candidate, number = name + ending, 1
+    while candidate in taken:
+        number += 1
+        candidate = f"{name}{joint}{number}{ending}"
+    return candidate
+
+
+def first_lines(lines: Iterable[str], most: int = 10) -> list[str]:
+    """As `some`, for whole lines."""
+    listed = list(lines)
+    return [*listed[:most], f"... and {len(listed) - most:,} more."] if len(listed) > most else listed

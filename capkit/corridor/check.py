@@ -8,12 +8,10 @@ import pandas as pd
 from capkit.core.answer import Answer
 from capkit.core.files.cases import load_line
 from capkit.core.files.tables import TableInput
-from capkit.core.wording import counted
+from capkit.core.wording import counted, first_lines
 from capkit.corridor import checker
 from capkit.corridor.case import plain
 from capkit.corridor.files import read_line_timetable
-
-_MOST_SHOWN = 10
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -29,17 +27,14 @@ class LineCheck(Answer):
         return self.violations.empty
 
     def sentences(self) -> list[str]:
-        count = len(self.violations)
         if self.ok:
             measures = (
                 f"Its occupancy is {self.occupancy_min:,.10g} min, and its deviation {self.deviation_min:,.10g} min."
             )
             return ["The timetable keeps every rule of the line.", measures]
-        more = [f"... and {count - _MOST_SHOWN:,} more."] if count > _MOST_SHOWN else []
         return [
-            f"The timetable has {counted(count, 'violation')}.",
-            *self.violations.message[:_MOST_SHOWN],
-            *more,
+            f"The timetable has {counted(len(self.violations), 'violation')}.",
+            *first_lines(self.violations.message),
         ]
 
     def summary(self) -> dict[str, Any]:

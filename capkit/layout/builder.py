@@ -6,8 +6,9 @@ from typing import Any, Self
 
 from capkit.core.errors import InputError, did_you_mean, require_number, require_whole
 from capkit.core.limits import MOST_SECONDS, MOST_TRAINS
+from capkit.core.wording import unused
 from capkit.layout.editing import equipping, lines
-from capkit.layout.editing.draft import ENDS, Draft, unused
+from capkit.layout.editing.draft import ENDS, Draft
 from capkit.layout.editing.geometry import Point
 from capkit.station.case import Case, Stop, Traffic, TrainType
 from capkit.station.diagram.case import Diagram, Link, Node, SignalRoute, Stock

@@ -9,12 +9,10 @@ from capkit.core.answer import Answer
 from capkit.core.errors import InputError, require_number
 from capkit.core.files.cases import load_terminal
 from capkit.core.files.tables import TableInput
-from capkit.core.wording import counted
+from capkit.core.wording import counted, first_lines
 from capkit.metro.case import Rules, Terminal
 from capkit.metro.checker import Fault, events_of, find_faults, spacings
 from capkit.metro.files import read_terminal_timetable
-
-_MOST_SHOWN = 10
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -37,9 +35,8 @@ class TerminalCheck(Answer):
     def sentences(self) -> list[str]:
         subject, count = f"With a period of {self.period_s:,.12g} s, the timetable", len(self.violations)
         if not self.ok:
-            more = [f"... and {count - _MOST_SHOWN} more."] if count > _MOST_SHOWN else []
             heading = f"{subject} has {counted(count, 'conflict')} at necessity {self.rules.necessity:g}."
-            return [heading, *self.violations["detail"][:_MOST_SHOWN], *more]
+            return [heading, *first_lines(self.violations["detail"])]
         return [
             f"{subject} has no conflicts at necessity {self.rules.necessity:g}.",
             f"Its headways are {'even' if self.even_headways else 'uneven'}, and its trains "

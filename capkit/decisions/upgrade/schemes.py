@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import pandas as pd
 
-from capkit.layout.editing.draft import EQUIPMENT, unused
+from capkit.core.wording import unused
+from capkit.layout.editing.draft import EQUIPMENT
 from capkit.layout.editing.geometry import TOUCH, cut, nearest
 from capkit.station.case import Case, Route
 from capkit.station.diagram.case import Diagram, Link, Node, SignalRoute

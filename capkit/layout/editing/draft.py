@@ -3,13 +3,14 @@
 `schemes` names the schemes that a step is for, and is empty for all of them, as on a node or a link.
 """
 
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from copy import copy
 from dataclasses import replace
 from itertools import count
 from typing import Any, Self
 
 from capkit.core.errors import InputError, did_you_mean
+from capkit.core.wording import unused
 from capkit.layout.editing.geometry import Point, corners, cut
 from capkit.station.diagram.case import Diagram, Leg, Link, Node, SignalRoute
 
@@ -232,12 +233,6 @@ def as_run(link: Link, forward: bool) -> Link:
         direction=_REVERSED[link.direction],
         bends=link.bends[::-1],
     )
-
-
-def unused(name: str, taken: Container[str]) -> str:
-    if name not in taken:
-        return name
-    return next(new for n in count(2) if (new := f"{name}-{n}") not in taken)
 
 
 def _make(link: Link) -> Link:

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain, count, groupby, pairwise
+from itertools import groupby, pairwise
 from typing import Any
 
 from capkit.core.errors import InputError, require_number
+from capkit.core.wording import unused
 from capkit.layout.editing import geometry
 from capkit.layout.editing.crossings import classify, side_toward
 from capkit.layout.editing.draft import ENDS, EQUIPMENT, Draft, Schemes, meet
@@ -179,14 +180,9 @@ def _free_end(draft: Draft, stops: list[Point], index: int, nodes: list[str], sc
     at_left, at_right = x <= min(xs, default=x) + 1, x >= max(xs, default=x) - 1
     leads_out, leads_in = (at_right, at_left) if index else (at_left, at_right)
     kind = "buffer" if leads_in and not leads_out else next(level, "border" if leads_out else "buffer")
-    name = border_name(draft, "E" if index else "W") if kind == "border" else draft.new_name(kind)
+    name = unused("E" if index else "W", draft.names(), "") if kind == "border" else draft.new_name(kind)
     draft.nodes[name] = Node(name, kind, x, y, assumed=True)
     return name
-
-
-def border_name(draft: Draft, stem: str) -> str:
-    taken = draft.names()
-    return next(name for n in chain([""], count(2)) if (name := f"{stem}{n}") not in taken)
 
 
 def _join(draft: Draft, name: str, schemes: Schemes) -> None:

@@ -4,11 +4,11 @@ from dataclasses import replace
 from typing import Any
 
 from capkit.core.errors import InputError, require_choice
+from capkit.core.wording import unused
 from capkit.layout.editing import crossings
 from capkit.layout.editing.draft import ENDS, EQUIPMENT, Draft, Schemes, meet
 from capkit.layout.editing.equipping import equip, make_track, rearranging, settle, track_names
 from capkit.layout.editing.fields import Field, choice, number, number_or_none, text
-from capkit.layout.editing.lines import border_name
 from capkit.layout.editing.runs import Run, run_of
 from capkit.layout.editing.schemes import shared_border
 from capkit.layout.importing.equipment import standing_room
@@ -160,9 +160,8 @@ def set_on_node(draft: Draft, name: str, key: str, value: Any) -> str:
             draft.change_node(name, **_node_values(node, key, value), assumed=False)
             if key == "kind" and value != node.kind and (node.assumed or value == "border"):
                 stem = "W" if crossings.side_toward(draft, name, 1) == draft.legs(name)[0].side else "E"
-                draft.rename_node(
-                    name, name := border_name(draft, stem) if value == "border" else draft.new_name(value)
-                )
+                old, name = name, unused(stem, draft.names(), "") if value == "border" else draft.new_name(value)
+                draft.rename_node(old, name)
             for leg in draft.legs(name) if key == "kind" else ():
                 draft.bare.setdefault(leg.link.name, ())
     else:

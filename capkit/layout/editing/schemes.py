@@ -8,7 +8,8 @@ from collections import ChainMap
 from dataclasses import replace
 
 from capkit.core.errors import InputError
-from capkit.layout.editing.draft import Draft, unused
+from capkit.core.wording import unused
+from capkit.layout.editing.draft import Draft
 from capkit.station.diagram.case import JUNCTIONS, Diagram, Link, Node
 
 AS_DRAWN = "as drawn"

@@ -7,7 +7,8 @@ from typing import Any
 from capkit.core.errors import InputError, require_choice
 from capkit.core.files.values import BadValue, join_list, split_list
 from capkit.core.limits import MOST_SECONDS, MOST_TRAINS
-from capkit.layout.editing.draft import Draft, unused
+from capkit.core.wording import unused
+from capkit.layout.editing.draft import Draft
 from capkit.layout.editing.equipping import settle
 from capkit.layout.editing.fields import Field, choice, number_or_none, text, whole
 from capkit.layout.editing.properties import tagged

@@ -1,5 +1,6 @@
 """The joints and signals that routes need: the file's own where it has them, and assumed ones elsewhere."""
 
+from capkit.core.wording import unused
 from capkit.layout.importing.survey import Edge, End, Mark, Span, Survey
 from capkit.layout.importing.topology import onward
 from capkit.station.diagram.case import JUNCTIONS
@@ -113,12 +114,9 @@ def standing_room(edge: Edge) -> tuple[float, float]:
 
 
 def unique(name: str, taken: set[str]) -> str:
-    candidate, number = name, 1
-    while candidate in taken:
-        number += 1
-        candidate = f"{name}.{number}"
-    taken.add(candidate)
-    return candidate
+    name = unused(name, taken, ".")
+    taken.add(name)
+    return name
 
 
 def _close_track(survey: Survey, edge: Edge, track: Span) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 
 from capkit.core.errors import InputError, Problems
 from capkit.core.limits import MOST_CELLS
+from capkit.core.wording import unused
 from capkit.layout.routing.blocking import Blocking, Timing, block, passing_timings, stopping_timing
 from capkit.layout.routing.corrections import Correction, as_derived, identity, keep_corrections, shared_by_hand
 from capkit.layout.routing.fleet import PASS_IN, PASS_OUT, Fleet, is_passing, passing_stock
@@ -255,14 +256,10 @@ def _names(case: Case, earlier: tuple[Route, ...], drafts: list[_Draft]) -> list
         if same := known[way.origin, way.destination, cells, draft.stock, is_slow]:
             names.append(same.pop(0))
             continue
-        stem, number = f"{way.origin}-{way.destination}", 1
         suffix = f"/{draft.stock}" if draft.stock else ""
         if is_slow:
             suffix += f"/{CALLING_ON}"
-        name = stem + suffix
-        while name in taken:
-            number += 1
-            name = f"{stem}.{number}{suffix}"
+        name = unused(f"{way.origin}-{way.destination}", taken, ".", suffix)
         taken.add(name)
         names.append(name)
     return names

@@ -10,6 +10,7 @@ import pandas as pd
 from capkit.core.errors import Problems
 from capkit.core.files.forms.spelling import respell
 from capkit.core.files.tables import Column, Row, Source, Table
+from capkit.core.wording import unused
 from capkit.station.diagram.case import LEGS, LINK_DIRECTIONS, NODE_KINDS, Diagram, Link, Node, SignalRoute, Stock
 from capkit.station.diagram.validation import MOST_LINKS
 
@@ -155,11 +156,7 @@ def _named(rows: list[Row]) -> list[Row]:
     taken = {row["link"] for row in rows}
     for row in rows:
         if not row["link"]:
-            stem = f"{row['from']}-{row['to']}"
-            row["link"], number = stem, 1
-            while row["link"] in taken:
-                number += 1
-                row["link"] = f"{stem}-{number}"
+            row["link"] = unused(f"{row['from']}-{row['to']}", taken)
             taken.add(row["link"])
     return rows
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from capkit.core.errors import CapkitWarning, did_you_mean
+from capkit.core.wording import first_lines
 
 # Finding a near name is slow, and only the first faults are shown.
 _MOST_HINTS = 30
@@ -35,9 +36,7 @@ def file_of(table: str) -> str:
 
 
 def warn(findings: list[tuple[str, str]]) -> None:
-    lines = [f"{place}: {cause}" for place, cause in findings[:_MOST_WARNINGS_OF_A_KIND]]
-    if len(findings) > len(lines):
-        lines.append(f"... and {len(findings) - len(lines)} more.")
+    lines = first_lines((f"{place}: {cause}" for place, cause in findings), _MOST_WARNINGS_OF_A_KIND)
     if lines:
         warnings.warn("\n".join(lines), CapkitWarning, stacklevel=2)
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from capkit.core.files.values import join_list
+from capkit.core.wording import unused
 from capkit.station.case import ANY_TRACK, TIMETABLE_COLUMNS, Case, Coupling, Stop, Traffic, TrainType
 from capkit.station.formations.given import with_waiting_times
 from capkit.timetables.gtfs.portions import Portion
@@ -91,11 +92,9 @@ def _types(case: Case, trains: list[list[Booking]]) -> tuple[list[TrainType], di
     types = dict(case.type_by_name)
     type_of: dict[Booking, str] = {}
     for (draft, _), alike in by_type.items():
-        name, number = draft.name, 1
+        name = draft.name
         if types.get(name) is not draft:
-            while name in types:
-                number += 1
-                name = f"{draft.name} {number}"
+            name = unused(name, types, " ")
             dwells = zip(*([leave - arrive for _, arrive, leave in booking.stays] for booking in alike), strict=True)
             stops = tuple(_stop(stop, seen, alike[0].passes) for stop, seen in zip(draft.stops, dwells, strict=True))
             types[name] = replace(draft, name=name, stops=stops)

@@ -7,12 +7,12 @@ from typing import Any
 
 from capkit.core.errors import InputError, did_you_mean, require_choice, require_number
 from capkit.core.files.cases import load_station
+from capkit.core.wording import unused
 from capkit.decisions.upgrade.candidates import fittings, platforms
 from capkit.decisions.upgrade.candidates.connections import connections
 from capkit.decisions.upgrade.candidates.ground import Ground
 from capkit.decisions.upgrade.candidates.works import KINDS, Change
 from capkit.layout.builder import DiagramBuilder
-from capkit.layout.editing.draft import unused
 from capkit.layout.editing.geometry import Point, meetings
 from capkit.layout.editing.moving import with_positions
 from capkit.layout.editing.schemes import AS_DRAWN

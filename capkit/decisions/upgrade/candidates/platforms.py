@@ -5,9 +5,9 @@ from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 
+from capkit.core.wording import unused
 from capkit.decisions.upgrade.candidates.ground import Ground
 from capkit.decisions.upgrade.candidates.works import Change, Site, Works
-from capkit.layout.editing.draft import unused
 from capkit.layout.editing.geometry import Point, is_rising
 from capkit.layout.editing.runs import Run
 from capkit.station.diagram.case import Link

@@ -6,8 +6,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from capkit.core.errors import InputError
+from capkit.core.wording import unused
 from capkit.layout.editing.crossings import classify, side_toward
-from capkit.layout.editing.draft import Draft, as_run, unused
+from capkit.layout.editing.draft import Draft, as_run
 from capkit.layout.editing.geometry import Point
 from capkit.layout.editing.lines import open_to_listed_routes
 from capkit.layout.editing.runs import Run, run_of
