@@ -1,6 +1,6 @@
 """Check a planner's own line timetable."""
 
-from dataclasses import astuple, dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -48,11 +48,9 @@ class LineCheck(Answer):
 def check_line(case: Any, timetable: TableInput) -> LineCheck:
     """Hold a timetable, a file or a DataFrame with every train at every station, against the rules of the line."""
     case = load_line(case)
-    times = read_line_timetable(case, timetable)
-    calls = {train: {station: checker.Call(*pair) for station, pair in own.items()} for train, own in times.items()}
-    columns = [field.name for field in fields(checker.Violation)]
+    calls = read_line_timetable(case, timetable)
     return LineCheck(
-        violations=pd.DataFrame(map(astuple, checker.violations(case, calls)), columns=columns),
+        violations=pd.DataFrame(checker.violations(case, calls), columns=checker.Violation._fields),
         occupancy_min=plain(max(checker.station_spans_min(case, calls))),
         deviation_min=plain(sum(checker.deviations_min(case, calls).values())),
     )

@@ -3,7 +3,6 @@
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -23,8 +22,7 @@ class Call(NamedTuple):
 Calls = Mapping[str, Mapping[str, Call]]  # by train, then by station
 
 
-@dataclass(frozen=True)
-class Violation:
+class Violation(NamedTuple):
     rule: str  # window, running time, dwell, headway or overtaking
     station: str
     train: str

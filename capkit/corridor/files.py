@@ -23,6 +23,7 @@ from capkit.corridor.case import (
     clock,
     plain,
 )
+from capkit.corridor.checker import Call, Calls
 
 _LEAST_MIN = 0.01
 _MOST_MIN = 1440
@@ -220,14 +221,14 @@ def _warn_of_doubtful_trains(case: LineCase, label: str) -> None:
             warn(f"{label}: {doubt}: {some(names, 5)}.")
 
 
-def read_line_timetable(case: LineCase, given: TableInput) -> dict[str, dict[str, tuple[float, float]]]:
+def read_line_timetable(case: LineCase, given: TableInput) -> Calls:
     """Arrival and departure by train and station, for all of the case's.
 
     The arrival at the first station and the departure from the last are off the line: they may be empty, and the
     other time stands for both.
     """
     problems = Problems("the timetable")
-    calls: dict[str, dict[str, tuple[float, float]]] = {train.name: {} for train in case.trains}
+    calls: dict[str, dict[str, Call]] = {train.name: {} for train in case.trains}
     rows = read_table(given, _TIMETABLE, problems)
     respell(rows, "train", calls)
     respell(rows, "station", case.stations)
@@ -244,7 +245,7 @@ def read_line_timetable(case: LineCase, given: TableInput) -> dict[str, dict[str
         elif arrival is None or departure is None:
             problems.add(row.place, f"{' and '.join(name for name in _TIMES if row[name] is None)} must be given.")
         else:
-            calls[train][station] = (arrival, departure)
+            calls[train][station] = Call(arrival, departure)
     problems.raise_if_any()
     for train, own in calls.items():
         if missing := [station for station in case.stations if station not in own]:

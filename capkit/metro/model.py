@@ -61,8 +61,11 @@ def build(problem: Problem, platform: Ints, longest_s: float, shortest_s: float)
     _each_service_starts_within_its_first_headway(model, problem)
     _arrivals_and_departures_alternate(model, problem)
     if problem.rules.even:
-        _departures_are_evenly_spaced(model, problem)
-        _arrivals_are_evenly_spaced(model, problem)
+        _events_are_evenly_spaced(model, problem, event=1)
+        if problem.rules.flexible:
+            _flexible_arrivals_are_evenly_spaced(model, problem)
+        else:
+            _events_are_evenly_spaced(model, problem, event=0)
     if problem.rules.flexible:
         _each_train_arrives_as_one_service(model, problem)
     _events_keep_their_intervals(model, problem, platform, longest_s)
@@ -81,19 +84,14 @@ def _arrivals_and_departures_alternate(model: pyo.ConcreteModel, problem: Proble
             model.rules.add(earlier <= later)
 
 
-def _departures_are_evenly_spaced(model: pyo.ConcreteModel, problem: Problem) -> None:
+def _events_are_evenly_spaced(model: pyo.ConcreteModel, problem: Problem, event: int) -> None:
     for train, first in enumerate(problem.first[problem.home].tolist()):
         if train != first:
-            model.rules.add(model.time[1, train] == model.time[1, first] + problem.phase[train])
+            model.rules.add(model.time[event, train] == model.time[event, first] + problem.phase[train])
 
 
-def _arrivals_are_evenly_spaced(model: pyo.ConcreteModel, problem: Problem) -> None:
-    if not problem.rules.flexible:
-        for train, first in enumerate(problem.first[problem.home].tolist()):
-            if train != first:
-                model.rules.add(model.time[0, train] == model.time[0, first] + problem.phase[train])
-        return
-    # A service's arrivals take its evenly spaced slots, one each.
+def _flexible_arrivals_are_evenly_spaced(model: pyo.ConcreteModel, problem: Problem) -> None:
+    """A service's arrivals take its evenly spaced slots, one each."""
     trains = range(len(problem.home))
     model.start = pyo.Var(range(len(problem.count)), bounds=lambda _, service: (0, 1 / problem.count[service]))
     model.takes = pyo.Var(trains, trains, domain=pyo.Binary)  # by slot, then by train

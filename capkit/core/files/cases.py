@@ -202,7 +202,7 @@ def _find(given: str | PathLike[str]) -> tuple[Source, str]:
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"{str(given)[:100]!r} cannot be opened: {error}.") from error
     if exists:
-        source = Source.open(path.parent if path.name == "case.toml" else path)
+        source = Source.open(path)
         if kind := _recognise(source):
             return source, kind
     # An output folder named after an example does not hide it.

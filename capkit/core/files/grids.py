@@ -43,13 +43,15 @@ class Grid:
         return f"{self.label} row {number}{label}"
 
 
-def read_bytes(path: Path, most: int = MOST_TABLE_BYTES) -> bytes:
+def read_bytes(path: Path) -> bytes:
     try:
         if not path.is_file():
             raise InputError(f"{path}: {'this is not a file' if path.exists() else 'there is no such file'}.")
         size = path.stat().st_size
-        if size > most:
-            raise InputError(f"{path.name}: the file has {size / 1e6:,.1f} MB; the limit is {most / 1e6:,.0f} MB.")
+        if size > MOST_TABLE_BYTES:
+            raise InputError(
+                f"{path.name}: the file has {size / 1e6:,.1f} MB; the limit is {MOST_TABLE_BYTES / 1e6:,.0f} MB."
+            )
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from error

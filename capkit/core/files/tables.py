@@ -47,8 +47,10 @@ class Source:
 
     @classmethod
     def open(cls, path: str | PathLike[str]) -> Source:
-        """A folder of CSV files with a case.toml, or a workbook."""
+        """A folder of CSV files with a case.toml, that file itself, or a workbook."""
         path = Path(path)
+        if path.name == "case.toml":
+            path = path.parent
         if path.is_dir():
             return cls._of_folder(path)
         if path.is_file() and not _is_workbook(path):
@@ -64,13 +66,13 @@ class Source:
         return cls(str(path), path.stem, "sheet {}", sheets)
 
     @classmethod
-    def of_frames(cls, frames: Mapping[str, pd.DataFrame], name: str = "the tables") -> Source:
+    def of_frames(cls, frames: Mapping[str, pd.DataFrame]) -> Source:
         """The settings are the frame `case`; see `settings_frame`."""
 
         def entry(table: str) -> _Entry:
             return table, lambda: [frame_grid(frames[table], table)]
 
-        return cls(name, "case", "{}", [(table, entry(table)) for table in frames])
+        return cls("the tables", "case", "{}", [(table, entry(table)) for table in frames])
 
     @classmethod
     def _of_folder(cls, folder: Path) -> Source:

@@ -45,7 +45,7 @@ def evolve(problem: LineProblem, budget: Budget, tell: Callable[[float], None]) 
             algorithm.next()
             plans = [member.get("plan").plan for member in algorithm.pop]
             generations += 1
-            tell(budget.elapsed_s() / budget.time_limit if budget.time_limit else generations / most)
+            tell(budget.used(generations / most))
     return plans
 
 

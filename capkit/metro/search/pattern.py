@@ -5,7 +5,7 @@ that nothing fits a period is a bound.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -22,58 +22,34 @@ UNLISTED = -1e18  # The interval of a pair that does not conflict: still negativ
 _TICKS_A_SECOND = 1_000_000
 
 
-@dataclass(frozen=True, eq=False)
 class Problem:
     """Services and platforms by index. Trains are numbered service by service, in the order that they leave."""
 
-    case: Terminal
-    rules: Rules
+    def __init__(self, case: Terminal, rules: Rules) -> None:
+        self.case, self.rules = case, rules
+        self.count = np.array([service.per_period for service in case.services], dtype=np.int64)
+        self.late_s = np.array([rules.necessity * service.late_s for service in case.services])
+        self.early_s = np.array([rules.necessity * service.early_s for service in case.services])
 
-    @cached_property
-    def count(self) -> Ints:
-        return np.array([service.per_period for service in self.case.services], dtype=np.int64)
+        # By service and platform: from an arrival to the departure, without margins.
+        turns = [case.intervals.get((("arrival", p), ("departure", p)), UNLISTED) for p in case.platforms]
+        self.turn_s = np.array([[s.min_turn_s if v == TURN else v for v in turns] for s in case.services], dtype=float)
 
-    @cached_property
-    def late_s(self) -> Floats:
-        return np.array([self.rules.necessity * service.late_s for service in self.case.services])
+        # By first event, its platform, second event and its platform. Turns are in `turn_s`.
+        listed = [case.intervals.get(pair, UNLISTED) for pair in product(case.moves, repeat=2)]
+        interval_s = np.array([UNLISTED if v == TURN else v for v in listed], dtype=float)
+        self.interval_s = interval_s.reshape(2, len(case.platforms), 2, -1)
 
-    @cached_property
-    def early_s(self) -> Floats:
-        return np.array([self.rules.necessity * service.early_s for service in self.case.services])
+        # By train: the service that it leaves as.
+        self.home = np.repeat(np.arange(len(self.count)), self.count)
+        # By service: its first train.
+        self.first = np.cumsum(self.count) - self.count
+        # By train: how far it runs behind its service's first train, when headways are even.
+        self.phase = (np.arange(len(self.home)) - self.first[self.home]) / self.count[self.home]
 
-    @cached_property
-    def turn_s(self) -> Floats:
-        """By service and platform: from an arrival to the departure, without margins."""
-        listed = [self.case.intervals.get((("arrival", p), ("departure", p)), UNLISTED) for p in self.case.platforms]
-        return np.array([[s.min_turn_s if v == TURN else v for v in listed] for s in self.case.services], dtype=float)
-
-    @cached_property
-    def interval_s(self) -> Floats:
-        """By first event, its platform, second event and its platform. Turns are in `turn_s`."""
-        moves, platforms = self.case.moves, len(self.case.platforms)
-        listed = [self.case.intervals.get((first, second), UNLISTED) for first in moves for second in moves]
-        return np.array([UNLISTED if v == TURN else v for v in listed], dtype=float).reshape(2, platforms, 2, platforms)
-
-    @cached_property
-    def home(self) -> Ints:
-        """By train: the service that it leaves as."""
-        return np.repeat(np.arange(len(self.count)), self.count)
-
-    @cached_property
-    def first(self) -> Ints:
-        """By service: its first train."""
-        return np.cumsum(self.count) - self.count
-
-    @cached_property
-    def phase(self) -> Floats:
-        """By train: how far it runs behind its service's first train, when headways are even."""
-        return (np.arange(len(self.home)) - self.first[self.home]) / self.count[self.home]
-
-    @cached_property
-    def twin(self) -> Ints:
-        """By service: the last one before it that differs only in name, or -1."""
+        # By service: the last one before it that differs only in name, or -1.
         keys = list(zip(self.count, self.late_s, self.early_s, map(tuple, self.turn_s), strict=True))
-        return np.array([max((j for j in range(k) if keys[j] == key), default=-1) for k, key in enumerate(keys)])
+        self.twin = np.array([max((j for j in range(k) if keys[j] == key), default=-1) for k, key in enumerate(keys)])
 
     def gaps_s(self, platform: Ints, event: Ints, home: Ints, service: Ints) -> Floats:
         """The least time from each event to each other, 0 where they may coincide. `platform` is by service."""

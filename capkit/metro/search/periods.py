@@ -137,7 +137,7 @@ class _Search:
             self._improve(work * (0.5 if provable else 2))
             self._raise_bound(work / 2)
             rounds += 1
-            done = budget.elapsed_s() / budget.time_limit if budget.time_limit else 2.0 ** (rounds - _ROUNDS)
+            done = budget.used(2.0 ** (rounds - _ROUNDS))
             progress.update(done, f"period {bracket.pattern.period_s:,.0f} s, bound {bracket.bound_s:,.0f} s")
 
     def _prove(self, work: float) -> None:

@@ -119,27 +119,24 @@ _FIELDS = {"from": "start", "to": "end", "from_leg": "start_leg", "to_leg": "end
 _PAIRS = ("bends", "effort")
 
 
-def read(source: Source, problems: Problems | None = None) -> Diagram | None:
-    """The case's diagram, if it has one. With no `problems` to tell, faults in its tables are raised.
+def read(source: Source, problems: Problems) -> Diagram | None:
+    """The case's diagram, if it has one.
 
     Whether the diagram makes sense is for `diagram_faults`, which needs the case's schemes.
     """
     if not (source.has(NODES) or source.has(LINKS)):
         return None
-    faults = Problems(source.name) if problems is None else problems
-    known = len(faults.messages)
-    nodes = tuple(Node(**_values(row, NODES, faults)) for row in source.rows(NODES, faults))
-    pieces = source.rows(LINKS, faults)
+    known = len(problems.messages)
+    nodes = tuple(Node(**_values(row, NODES, problems)) for row in source.rows(NODES, problems))
+    pieces = source.rows(LINKS, problems)
     respell(pieces, "from to", (node.name for node in nodes))
-    links = tuple(Link(**_values(row, LINKS, faults)) for row in _named(pieces))
-    stock = tuple(Stock(**_values(row, STOCK, faults)) for row in source.rows(STOCK, faults, required=False))
-    listed = source.rows(SIGNAL_ROUTES, faults, required=False)
+    links = tuple(Link(**_values(row, LINKS, problems)) for row in _named(pieces))
+    stock = tuple(Stock(**_values(row, STOCK, problems)) for row in source.rows(STOCK, problems, required=False))
+    listed = source.rows(SIGNAL_ROUTES, problems, required=False)
     respell(listed, "signal", (node.name for node in nodes))
     respell(listed, "links", (link.name for link in links))
-    routes = tuple(SignalRoute(**_values(row, SIGNAL_ROUTES, faults)) for row in listed)
-    if problems is None:
-        faults.raise_if_any()
-    return Diagram(nodes, links, stock, routes) if (nodes or links) and len(faults.messages) == known else None
+    routes = tuple(SignalRoute(**_values(row, SIGNAL_ROUTES, problems)) for row in listed)
+    return Diagram(nodes, links, stock, routes) if (nodes or links) and len(problems.messages) == known else None
 
 
 def tables(diagram: Diagram) -> dict[str, pd.DataFrame]:

@@ -31,8 +31,7 @@ def open_work(given: Any) -> Work:
     if not isinstance(given, str | PathLike) or not Path(given).expanduser().exists():
         rows = given.tables()["assumptions"].to_numpy() if isinstance(given, ImportedLayout) else ()
         return load_station(given, for_its_tables=False), tuple(map(Assumption._make, rows))
-    path = Path(given).expanduser()
-    source = Source.open(path.parent if path.name == "case.toml" else path)
+    source = Source.open(Path(given).expanduser())
     try:
         case = load_station(given, for_its_tables=False)
     except InputError:
