@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING, Any
 
 import altair as alt
@@ -110,7 +110,7 @@ def time_distance(result: LineResult) -> Any:
         tooltip=alt.Tooltip("station:N", title="Station")
     )
     names = stations.mark_text(align="right", x=-6, clip=False, limit=140, color=style.INK).encode(text="station:N")
-    shortest = min(b - a for a, b in zip(distance.values(), list(distance.values())[1:], strict=False))
+    shortest = min(b - a for a, b in pairwise(distance.values()))
     # Tall enough to keep the names of the two closest stations apart.
     height = int(min(900, max(380, 12 * max(distance.values()) / shortest)))
     chart = (rules + names + paths.add_params(style.time_zoom())).properties(width=style.WIDTH, height=height)

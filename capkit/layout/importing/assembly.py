@@ -73,7 +73,7 @@ def read_diagram(path: Path, listed_routes: bool = True, station: str | None = N
 
 def _track_at(edge: Edge, begin: float, end: float) -> Span | None:
     """A link of no length at the end of a track belongs to it only at a buffer stop."""
-    at_buffer = any(End(edge, side).at == begin and edge.junctions[side].kind == "buffer" for side in (0, 1))
+    at_buffer = any(own.at == begin and own.junction.kind == "buffer" for own in edge.ends)
     for track in edge.spanned("track"):
         if track.begin <= begin and end <= track.end and (begin < end or track.begin < begin < track.end or at_buffer):
             return track
@@ -241,7 +241,7 @@ class _Assembly:
         start = self.marks[edge].index(signal) + 1
         # Each entry is a cost, a tie-break, the end that the train runs toward, its node on that edge, and its links.
         heap: list[tuple[float, int, End | None, int, tuple[str, ...]]] = [
-            (0.0, next(order), End(edge, side), start, ()) for side in (0, 1) if signal.facing in (0, 2 * side - 1)
+            (0.0, next(order), end, start, ()) for end in edge.ends if signal.facing in (0, end.facing)
         ]
         seen = set()
         while heap:
@@ -251,7 +251,7 @@ class _Assembly:
             if (toward, index) in seen:
                 continue
             seen.add((toward, index))
-            edge, step = toward.edge, 2 * toward.side - 1
+            edge, step = toward.edge, toward.facing
             link, index = self.links[edge][index + min(step, 0)], index + step
             cost, links = cost + link.length_m, (*links, link.name)
             mark = self.marks[edge][index - 1] if 0 < index <= len(self.marks[edge]) else None

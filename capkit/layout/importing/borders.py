@@ -48,7 +48,7 @@ def _usual(end: End) -> str:
     marks = end.edge.marked("usual")
     if not marks or end.edge.one_way:
         return "both"
-    return "out" if min(marks, key=lambda mark: abs(mark.at - end.at)).facing == 2 * end.side - 1 else "in"
+    return "out" if min(marks, key=lambda mark: abs(mark.at - end.at)).facing == end.facing else "in"
 
 
 def _name_by_compass(plane: Plane, ends: list[End], edges: list[Edge]) -> None:

@@ -97,7 +97,7 @@ class _Cut:
             following = self.ways[toward] if has_platforms else [end.far for end in toward.junction.ends]
             graph.add_weighted_edges_from((toward, e, e.edge.length_m) for e in following if not self.foreign(e.edge))
         for edge, own in self.seeds.items():
-            for end in (End(edge, 0), End(edge, 1)):
+            for end in edge.ends:
                 low, high = sorted((end.at, own[end.side]))
                 if not any(low <= span.begin and span.end <= high for span in self.foreign(edge)):
                     graph.add_edge("platforms", end, weight=high - low)
@@ -126,7 +126,7 @@ class _Cut:
         if all(inside) and length <= 2 * _LAST_JUNCTION_M:
             yield edge
             return
-        cores = [(end.at, end.at) for end in (End(edge, 0), End(edge, 1)) if inside[end.side]]
+        cores = [(end.at, end.at) for end in edge.ends if inside[end.side]]
         if own:
             cores = [core for core in cores if min(abs(core[0] - at) for at in own) > _LAST_JUNCTION_M]
             own = (0.0 if inside[0] and (0, 0) not in cores else own[0]), own[1]
@@ -141,7 +141,7 @@ class _Cut:
 
     def _limit(self, toward: End, start: float) -> float:
         """Where the line from `start` is cut."""
-        edge, facing = toward.edge, 2 * toward.side - 1
+        edge, facing = toward.edge, toward.facing
         room = abs(toward.at - start)
         others = [
             gap for span in self.foreign(edge) for at in (span.begin, span.end) if (gap := (at - start) * facing) > 0
@@ -159,9 +159,10 @@ class _Cut:
         return start + facing * min(wanted, max([share * free, *((gap + free) / 2 for gap in homes[:1])]))
 
     def _piece(self, edge: Edge, low: float, high: float) -> Edge:
-        kept = [at == End(edge, side).at for side, at in enumerate((low, high))]
-        for side, junction in enumerate(edge.junctions):
-            kept[side] &= junction in self.throat or junction.kind not in JUNCTIONS
+        kept = [
+            at == end.at and (end.junction in self.throat or end.junction.kind not in JUNCTIONS)
+            for end, at in zip(edge.ends, (low, high), strict=True)
+        ]
         if all(kept):
             return edge
         piece = edge.cut([at for at, whole in zip((low, high), kept, strict=True) if not whole])[not kept[0]]
@@ -177,7 +178,7 @@ class _Cut:
 
     def _next_station(self, toward: End, start: float) -> str:
         for end in nx.single_source_dijkstra_path_length(self.ways, toward, _NEXT_STATION_M):
-            facing, at = 2 * end.side - 1, start if end == toward else end.far.at
+            facing, at = end.facing, start if end == toward else end.far.at
             if ahead := [span for span in self.foreign(end.edge) if (span.begin - at) * facing >= 0]:
                 return min(ahead, key=lambda span: span.begin * facing).value
         return ""

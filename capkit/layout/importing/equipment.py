@@ -22,7 +22,7 @@ def measure_distants(survey: Survey) -> None:
             first = End(edge, int(distant.facing > 0))
             reached, waiting = {first: abs(first.at - distant.at)}, [first]
             for toward in waiting:  # the list grows
-                signals = (s for s in toward.edge.marked("signal") if s.main and s.facing != 1 - 2 * toward.side)
+                signals = (s for s in toward.edge.marked("signal") if s.main and s.facing != -toward.facing)
                 ahead = {s: gap for s in signals if (gap := round(reached[toward] - abs(toward.at - s.at), 1)) > 0}
                 if not ahead and reached[toward] < _FARTHEST_DISTANT_M:
                     for end in (end for end in onward(toward) if end.far not in reached):
@@ -65,7 +65,7 @@ def complete(survey: Survey, edge: Edge, detected: bool = False) -> None:
     """Add the signals and joints that one edge lacks, once its tracks are known. Drawn lines get theirs here too."""
     for track in edge.spanned("track"):
         _close_track(survey, edge, track)
-    for end in (End(edge, 0), End(edge, 1)):
+    for end in edge.ends:
         if end.junction.kind == "border":
             _protect_border(survey, end)
     if not detected:
@@ -89,7 +89,7 @@ def _one_joint_a_place(edge: Edge) -> None:
     """Two signals back to back share a joint. One at the very end of the line divides nothing."""
     kept: list[Mark] = []
     for mark in (mark for mark in edge.marked("signal", "joint") if mark.divides):
-        end = next((End(edge, side) for side in (0, 1) if mark.at == End(edge, side).at), None)
+        end = next((end for end in edge.ends if mark.at == end.at), None)
         if kept and mark.at == kept[-1].at:
             kept[-1].ids += mark.ids if mark.kind == "joint" else mark.ids[1:]
             mark.divides = False
@@ -143,7 +143,7 @@ def _close_track(survey: Survey, edge: Edge, track: Span) -> None:
 
 def _protect_border(survey: Survey, end: End) -> None:
     """A route from a border starts at a signal before the first switch or track."""
-    edge, facing = end.edge, 1 - 2 * end.side
+    edge, facing = end.edge, -end.facing
     if edge.one_way == -facing:
         return
     limits = [at for track in edge.spanned("track") for at in (track.begin, track.end)] + [end.far.at]

@@ -35,7 +35,7 @@ def settle(survey: Survey) -> None:
         )
     for junction in junctions(survey.edges):
         ends = junction.ends
-        if junction.kind in JUNCTIONS[:-1] and not any(end.edge.diverges[end.side] or _is_limited(end) for end in ends):
+        if junction.kind in JUNCTIONS[:-1] and not any(end.diverges or _is_limited(end) for end in ends):
             text = "The file does not say which branch of this switch diverges: both have the line's speed."
             survey.assume("speed", junction, text)
     turnouts = [(edge, mark) for edge in survey.edges for mark in edge.marked("turnout")]
@@ -83,7 +83,7 @@ def _flows(edges: list[Edge], kind: str) -> Iterator[tuple[Edge, Mark, float, fl
     seen = set()
     while waiting:
         toward, at, source, is_first = waiting.pop()
-        edge, facing = toward.edge, 2 * toward.side - 1
+        edge, facing = toward.edge, toward.facing
         later = [
             mark.at
             for mark in marks[edge]
@@ -127,7 +127,7 @@ def _has_straighter_approach(end: End, approach: End) -> bool:
     """Line beyond a junction takes its limit and gradient from the line that it continues, not from a siding."""
 
     def continues(other: End) -> bool:
-        return other.edge.diverges[other.side] == end.edge.diverges[end.side]
+        return other.diverges == end.diverges
 
     return not continues(approach) and any(map(continues, onward(end)))
 

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -12,6 +13,10 @@ from capkit.layout.importing.formats.documents import clean
 
 METRES_A_DEGREE = 111_200
 RESTRICTION_ENDS = math.inf
+MarkKind = Literal[
+    "signal", "distant", "stop", "joint", "buffer", "plain",
+    "turnout", "via", "speed", "gradient", "place", "usual", "note",
+]  # fmt: skip
 
 
 @dataclass(eq=False)
@@ -26,10 +31,7 @@ class Mark:
     """
 
     at: float
-    kind: Literal[
-        "signal", "distant", "stop", "joint", "buffer", "plain",
-        "turnout", "via", "speed", "gradient", "place", "usual", "note",
-    ]  # fmt: skip
+    kind: MarkKind
     facing: int = 0
     name: str = ""
     ids: tuple[str, ...] = ()
@@ -99,6 +101,10 @@ class Edge:
     closed: bool = False
 
     @property
+    def ends(self) -> tuple[End, End]:
+        return End(self, 0), End(self, 1)
+
+    @property
     def service(self) -> str:
         """What most of it is, such as "yard" or "crossover". A running line has none."""
         spans = self.spanned("service")
@@ -140,7 +146,7 @@ class Edge:
         """The pieces between these rising positions. They may have no length."""
         bounds = [0.0, *positions, self.length_m]
         pieces, left = [], list(self.marks)
-        for index, (begin, end) in enumerate(zip(bounds, bounds[1:], strict=False)):
+        for index, (begin, end) in enumerate(pairwise(bounds)):
             last = index == len(positions)
             # A signal at a switch stands before it.
             own = [m for m in left if last or m.at < end or (m.at == end and (m.kind, m.facing) == ("signal", 1))]
@@ -176,6 +182,18 @@ class End(NamedTuple):
     @property
     def at(self) -> float:
         return self.edge.length_m * self.side
+
+    @property
+    def facing(self) -> int:
+        """That of the trains which run toward this end."""
+        return 2 * self.side - 1
+
+    @property
+    def diverges(self) -> bool:
+        return self.edge.diverges[self.side]
+
+    def mark(self, kind: MarkKind, facing: int = 0, name: str = "", value: Any = None) -> None:
+        self.edge.marks.append(Mark(self.at, kind, facing, name, value=value))
 
 
 class ListedRoute(NamedTuple):
@@ -263,5 +281,5 @@ class Survey:
         """Add an edge as pieces that run through into each other."""
         pieces = edge.cut(positions)
         self.edges += pieces
-        self.joins += [(End(low, 1), End(high, 0)) for low, high in zip(pieces, pieces[1:], strict=False)]
+        self.joins += [(End(low, 1), End(high, 0)) for low, high in pairwise(pieces)]
         return pieces

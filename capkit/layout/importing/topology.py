@@ -24,7 +24,7 @@ def connect(survey: Survey) -> None:
         raise InputError("it has no tracks.")
     for edge in survey.edges:
         edge.junctions = [Junction(), Junction()]
-    ends = [End(edge, side) for edge in survey.edges for side in (0, 1)]
+    ends = [end for edge in survey.edges for end in edge.ends]
     order = {end: index for index, end in enumerate(ends)}
     passable, meeting = nx.Graph(survey.joins), nx.Graph([*survey.joins, *survey.touches])
     passable.add_nodes_from(ends)
@@ -90,7 +90,7 @@ def onward(end: End) -> list[End]:
 def ways_on(edges: list[Edge]) -> nx.DiGraph:
     """From the end that a train runs toward, to the one that it may run toward next, weighted by the metres between."""
     graph = nx.DiGraph()
-    for toward in (End(edge, side) for edge in edges for side in (0, 1)):
+    for toward in (end for edge in edges for end in edge.ends):
         graph.add_node(toward)
         graph.add_weighted_edges_from((toward, end.far, end.edge.length_m) for end in onward(toward))
     return graph
@@ -188,8 +188,8 @@ def _add_switches(survey: Survey, junction: Junction, left: list[End], right: li
 def list_ends(edges: list[Edge]) -> list[Junction]:
     ends = defaultdict(list)
     for edge in edges:
-        for side in (0, 1):
-            ends[edge.junctions[side]].append(End(edge, side))
+        for end in edge.ends:
+            ends[end.junction].append(end)
     for junction, own in ends.items():
         junction.ends = own
     return list(ends)
@@ -200,7 +200,7 @@ def _merged(edges: list[Edge]) -> Iterator[Edge]:
     list_ends(edges)
     chains = []
     used: set[Edge] = set()
-    for end in (End(edge, side) for edge in edges for side in (0, 1)):
+    for end in (end for edge in edges for end in edge.ends):
         if end.edge not in used and end.junction.kind != "plain":
             chain = [end]
             while chain[-1].far.junction.kind == "plain":
@@ -208,7 +208,7 @@ def _merged(edges: list[Edge]) -> Iterator[Edge]:
             used.update(end.edge for end in chain)
             chains.append(chain)
     for chain in chains:
-        backward = sum(end.edge.length_m * (2 * end.side - 1) for end in chain) > 0
+        backward = sum(end.edge.length_m * end.facing for end in chain) > 0
         for end in chain:
             if end.side:
                 end.edge.reverse()

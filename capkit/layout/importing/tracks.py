@@ -9,7 +9,7 @@ from statistics import median
 import networkx as nx
 
 from capkit.layout.importing.equipment import CLEAR_OF_SWITCH_M, exits, standing_room, unique
-from capkit.layout.importing.survey import Edge, End, Span, Survey
+from capkit.layout.importing.survey import Edge, Span, Survey
 from capkit.layout.importing.topology import ways_on
 
 # Signalled line that is shorter holds no train, and longer line is a block section.
@@ -113,7 +113,7 @@ def _approaches(survey: Survey) -> set[Edge]:
     """The running lines that lead to one station's platforms. Their signals are for block sections, not for stops."""
     if not (survey.station or survey.is_mapped):
         return set()
-    ends = [End(edge, side) for edge in survey.edges if edge.spanned("track") for side in (0, 1)]
+    ends = [end for edge in survey.edges if edge.spanned("track") for end in edge.ends]
     edges = {end.edge for layer in nx.bfs_layers(ways_on(survey.edges), ends) for end in layer}
     return {e for e in edges if e.spanned("track") or all(junction.kind != "buffer" for junction in e.junctions)}
 
@@ -148,10 +148,10 @@ def _signalled_tracks(edge: Edge, at_borders: bool) -> Iterator[Span]:
     """Line between two signals that face away from each other, or else behind one that faces the nearer switch."""
     signals = sorted([*((at, -1) for at in exits(edge, -1)), *((at, 1) for at in exits(edge, 1))])
     stretches = [(low, high) for (low, back), (high, ahead) in pairwise(signals) if (back, ahead) == (-1, 1)]
-    if not at_borders and (borders := [side for side in (0, 1) if edge.junctions[side].kind == "border"]):
+    if not at_borders and (borders := [end for end in edge.ends if end.junction.kind == "border"]):
         # Toward a border, a track lies inside the home signal, and right behind the switch. The rest is open line.
-        end = End(edge, borders[0])
-        homes = [abs(at - end.far.at) for at in exits(edge, 1 - 2 * end.side)]
+        end = borders[0]
+        homes = [abs(at - end.far.at) for at in exits(edge, -end.facing)]
         inner = ((s, sorted(abs(at - end.far.at) for at in s)) for s in stretches if len(borders) == 1)
         stretches = [s for s, (near, far) in inner if near <= 6 * CLEAR_OF_SWITCH_M and near == min(homes) < far]
     elif not stretches and signals:

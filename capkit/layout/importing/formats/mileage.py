@@ -1,6 +1,7 @@
 """railML 3's measures along a net element, which may lie in several positioning systems, each with its own unit."""
 
 from collections import defaultdict
+from itertools import pairwise
 from xml.etree.ElementTree import Element
 
 from capkit.core.errors import InputError
@@ -27,7 +28,7 @@ class Mileage:
         for coordinate in coordinates:
             system, measure = coordinate.get("positioningSystemRef"), number(coordinate, "measure")
             points = sorted(known.get(system if system or len(known) != 1 else next(iter(known)), {}).items())
-            steps = [(a, b) for a, b in zip(points, points[1:], strict=False) if a[1] != b[1]]
+            steps = [(a, b) for a, b in pairwise(points) if a[1] != b[1]]
             if steps and measure is not None:
                 gaps = [abs(measure - a[1]) + abs(measure - b[1]) - abs(b[1] - a[1]) for a, b in steps]
                 (low, first), (high, last) = steps[gaps.index(min(gaps))]

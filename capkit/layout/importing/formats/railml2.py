@@ -232,9 +232,9 @@ class _Reader:
                 )
                 if is_straight:
                     branch.edge.diverges[0], through.edge.diverges[through.side] = False, True
-                    through.edge.marks.append(Mark(through.at, "turnout"))
+                    through.mark("turnout")
                 if speed or not is_straight:
-                    branch.edge.marks.append(Mark(0, "turnout", value=speed))
+                    branch.mark("turnout", value=speed)
                 self._mark_branches(element, connection, branch.edge, through)
 
     def _branch(self, owner: Element, connection: Element, side: int = 0) -> End:
@@ -257,7 +257,7 @@ class _Reader:
         has_turns = self._add_turns(element, label, (low, outgoing), (incoming, high))
         for connection, end in zip(connections, (incoming, outgoing), strict=True):
             if (speed := number(connection, "maxSpeed")) or has_turns:
-                end.edge.marks.append(Mark(0, "turnout", value=speed))
+                end.mark("turnout", value=speed)
 
     def _add_turns(self, element: Element, label: Junction, *turns: tuple[End, End]) -> bool:
         count = {"simpleCrossing": 0, "simpleSwitchCrossing": 1, "doubleSwitchCrossing": 2}.get(element.get("type", ""))
@@ -281,14 +281,14 @@ class _Reader:
                     speed for connection in element.iter("connection") if (speed := number(connection, "maxSpeed"))
                 ]
                 for end in (low, high):
-                    end.edge.marks.append(Mark(end.at, "turnout", value=min(speeds, default=None)))
+                    end.mark("turnout", value=min(speeds, default=None))
 
     def _mark_branches(self, switch: Element, connection: Element, stub: Edge, through: End) -> None:
         identity, course = switch.get("id", ""), connection.get("course", "")
         stub.marks.append(Mark(0, "via", name=identity, value={course}))
         if len(switch.findall("connection")) == 1:
             positions = {"left", "right", "straight"} - {course}
-            through.edge.marks.append(Mark(through.at, "via", name=identity, value=positions))
+            through.mark("via", name=identity, value=positions)
 
     def _is_outgoing(self, connection: Element, label: Junction) -> bool:
         orientation = connection.get("orientation")

@@ -249,7 +249,7 @@ class _Reader:
             if len(own) == 1 and branch is not None:
                 [end] = own
                 end.edge.leftness[end.side] = 1 if side == "left" else -1
-                end.edge.marks.append(Mark(end.at, "via", name=switch.get("id", ""), value={side}))
+                end.mark("via", name=switch.get("id", ""), value={side})
                 diverges = side == switch.get("branchCourse") or other == switch.get("continueCourse")
                 speed, other_speed = _speed_kmh(branch), _speed_kmh(branches[other])
                 end.edge.diverges[end.side] = diverges or bool(speed and other_speed and speed < other_speed)
@@ -257,7 +257,7 @@ class _Reader:
                 if is_straight and speed and speed == other_speed and switch.get("type") in (None, "ordinarySwitch"):
                     end.edge.note("speed", _name(switch), _ONE_SPEED, end.at)
                 elif diverges or speed:
-                    end.edge.marks.append(Mark(end.at, "turnout", value=speed))
+                    end.mark("turnout", value=speed)
 
     def _mark_turns(self, slip: Element) -> None:
         """Every turn uses one leg of the slip's lesser line, which takes its limit."""
@@ -271,11 +271,11 @@ class _Reader:
                 ends[0].edge.note("speed", _name(slip), _ONE_SPEED, ends[0].at)
             elif speed:
                 for end in ends:
-                    end.edge.marks.append(Mark(end.at, "turnout", value=speed))
+                    end.mark("turnout", value=speed)
         for ends, branch in turning:
             end = next((end for end in ends if lines and end in lines[0][0]), ends[1])
             end.edge.diverges[end.side] = True
-            end.edge.marks.append(Mark(end.at, "turnout", value=_speed_kmh(branch)))
+            end.mark("turnout", value=_speed_kmh(branch))
             end.edge.note("speed", _name(slip), SLIP_SPEED, end.at)
 
     def _physical(self, reference: str) -> str:

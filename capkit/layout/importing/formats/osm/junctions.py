@@ -4,7 +4,7 @@ import re
 from itertools import combinations, product
 
 from capkit.layout.importing.formats.osm.files import Tags
-from capkit.layout.importing.survey import Edge, End, Junction, Mark, Survey
+from capkit.layout.importing.survey import Edge, End, Junction, Survey
 
 BEYOND_THE_EDGE_M = 50.0
 _LEGS = {"double_slip": 4, "single_slip": 4, "three_way": 4, "four_way": 5, "crossing": 0}
@@ -99,4 +99,4 @@ class Legs:
             speed = speed_kmh(tags.get(f"railway:maxspeed:{'diverging' if end in diverging else 'straight'}", ""))
             end.edge.diverges[end.side] = end in diverging
             if speed or (end in diverging and not end.edge.spanned("speed")):
-                end.edge.marks.append(Mark(end.at, "turnout", value=speed))
+                end.mark("turnout", value=speed)

@@ -210,9 +210,9 @@ class _Reader:
         kinds = {kind for kind in (*_MAIN_SIGNALS, "distant", "stop") if _has_signal(tags, kind)}
         in_use = {kind for kind in kinds if tags.get(f"railway:signal:{kind}:deactivated") != "yes"}
         if in_use & {"distant", "combined"} and tags.get("railway:signal:distant:repeated") != "yes":
-            end.edge.marks.append(Mark(end.at, "distant", facing))
+            end.mark("distant", facing)
         if "stop" in in_use:
-            end.edge.marks.append(Mark(end.at, "stop", facing))
+            end.mark("stop", facing)
         if in_use & _MAIN_SIGNALS:
             end.edge.marks.append(Mark(end.at, "signal", facing, name, (identity,)))
             if facing or direction == "both":
@@ -332,7 +332,7 @@ class _Reader:
 
     def _heading(self, end: End) -> complex:
         step = self.lines[end.edge][1 - end.side] - self.lines[end.edge][end.side]
-        return step / abs(step) if step else complex(1 - 2 * end.side)
+        return step / abs(step) if step else complex(-end.facing)
 
     def _doubles_back(self, ends: list[End]) -> bool:
         """The two branches of a switch that has no tag, and whose toe the extract lacks."""
