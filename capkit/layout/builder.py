@@ -207,7 +207,7 @@ class DiagramBuilder:
 
         Faults come together in one InputError, each with the name of its element.
         """
-        diagram = Diagram(tuple(self._nodes), tuple(self._links), tuple(self._stock), tuple(self._signal_routes))
+        diagram = self._as_given()
         check_diagram(diagram, chosen := self._schemes(schemes))
         if self._bare:
             draft = self._draft()
@@ -235,12 +235,15 @@ class DiagramBuilder:
             diagram=self.diagram(chosen),
         )
 
+    def _as_given(self) -> Diagram:
+        return Diagram(tuple(self._nodes), tuple(self._links), tuple(self._stock), tuple(self._signal_routes))
+
     def _schemes(self, given: Iterable[str] | None) -> tuple[str, ...]:
-        named = Diagram(tuple(self._nodes), tuple(self._links)).schemes
+        named = self._as_given().schemes
         return tuple(dict.fromkeys((*self._case.schemes, *named) if given is None else _words(given)))
 
     def _draft(self) -> Draft:
-        diagram = Diagram(tuple(self._nodes), tuple(self._links), tuple(self._stock), tuple(self._signal_routes))
+        diagram = self._as_given()
         draft = Draft(diagram, self._schemes(None))
         if len(draft.nodes) < len(self._nodes) or len(draft.links) < len(self._links):
             check_diagram(diagram, draft.schemes)  # names the one that is there twice

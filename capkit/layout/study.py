@@ -15,7 +15,7 @@ from capkit.core.files.output import require_writable, write_files
 from capkit.core.files.values import join_list
 from capkit.core.wording import counted, some
 from capkit.layout.route_pairs import conflicts, headways
-from capkit.layout.routing.corrections import KEPT, LOST, REVIEW, Correction
+from capkit.layout.routing.corrections import KEPT, LOST, REVIEW, Correction, identity
 from capkit.layout.routing.interlocking import Interlocking, derive, require_diagram
 from capkit.layout.routing.network import Network
 from capkit.layout.routing.search import Search
@@ -252,8 +252,7 @@ def _require_paths(case: Case) -> None:
 
 def _only_in(case: Case, other: Case) -> list[Route]:
     def keys(route: Route) -> set[tuple]:
-        cells = frozenset(lock.cell for lock in route.locks)
-        return {(route.origin, route.destination, cells, scheme) for scheme in route.schemes or case.schemes or ("",)}
+        return {(identity(route), scheme) for scheme in route.schemes or case.schemes or ("",)}
 
     known = {key for route in other.routes for key in keys(route)}
     return [route for route in case.routes if not keys(route) <= known]

@@ -42,8 +42,9 @@ def strays(diagram: Diagram) -> set[str]:
     return {link.name for link in diagram.links if link.start in lost}
 
 
-def settle(draft: Draft, run: Run) -> None:
-    """The planner has worked on this run, so what is on it stays as it is."""
+def settle(draft: Draft, link_name: str) -> None:
+    """The planner has worked on this link, so what is on its run stays as it is."""
+    run = run_of(draft.diagram(), link_name)
     draft.placed -= {node.name for node in run.nodes}
     draft.guessed -= {link.track for link in run.links}
     draft.drawn -= set(run.names)

@@ -120,7 +120,7 @@ def set_on_link(draft: Draft, name: str, key: str, value: Any) -> str:
     if key == "direction" or (key == "speed_kmh" and name in draft.drawn):
         _set_on_run(draft, run, key, value)
         return name
-    settle(draft, run)
+    settle(draft, name)
     if key.startswith(IN_SCHEME):
         own = _with_scheme(draft, link, key.removeprefix(IN_SCHEME), value)
         for piece in run_of(run.diagram, name, over_diamonds=True).names:
@@ -143,7 +143,7 @@ def set_on_node(draft: Draft, name: str, key: str, value: Any) -> str:
     """The result names the node afterwards."""
     node = draft.node(name)
     if name in draft.placed or key in _DISTANCES:
-        settle(draft, run_of(draft.diagram(), draft.legs(name)[0].link.name))
+        settle(draft, draft.legs(name)[0].link.name)
     if key == "name":
         return _rename(draft, name, text("A name", value))
     if key == "assumed":
@@ -265,5 +265,5 @@ def _new_track(draft: Draft, run: Run, name: str, track: str, tags: tuple[str, .
     name = next(link.name for link in reversed(draft.links.values()) if link.track == track)
     draft.bare[name] = ()
     equip(draft, trackless=draft.links)
-    settle(draft, run_of(draft.diagram(), name))
+    settle(draft, name)
     return name

@@ -85,7 +85,7 @@ class Session:
     def put(self, kind: str, name: str, point: Point) -> None:
         """Put a node of this `kind`, "signal" or "joint", on the link `name`, where that is nearest to the `point`."""
         with self._change() as new, self._drawing(new) as draft:
-            settle(draft, run_of(draft.diagram(), draft.link(name).name))
+            settle(draft, draft.link(name).name)
             new.selected = "node", moving.put(draft, require_choice("kind", kind, EQUIPMENT), name, _point(point))
 
     def move(self, name: str, point: Point) -> None:
@@ -97,7 +97,7 @@ class Session:
         with self._change() as new, self._drawing(new) as draft:
             new.selected = "node", name
             if moving.slides(draft, name):
-                settle(draft, run_of(draft.diagram(), draft.legs(name)[0].link.name))
+                settle(draft, draft.legs(name)[0].link.name)
                 moving.slide(draft, name, (x, y))
             else:
                 with rearranging(draft):
@@ -170,7 +170,7 @@ class Session:
             elif key != "delete":
                 new.selected = "node", (renamed := properties.set_on_node(draft, name, key, value))
             elif node.kind in (*EQUIPMENT, "plain"):
-                settle(draft, run_of(draft.diagram(), draft.legs(name)[0].link.name))
+                settle(draft, draft.legs(name)[0].link.name)
                 draft.dissolve(name)
                 new.selected = None
             else:

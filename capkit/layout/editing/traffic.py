@@ -13,7 +13,6 @@ from capkit.layout.editing.equipping import settle
 from capkit.layout.editing.fields import Field, choice, number_or_none, text, whole
 from capkit.layout.editing.properties import tagged
 from capkit.layout.editing.renaming import followed, renamed
-from capkit.layout.editing.runs import run_of
 from capkit.layout.importing.study import starter_types
 from capkit.layout.routing.interlocking import derive
 from capkit.station.case import Case, Stop, Traffic, TrainType
@@ -158,7 +157,7 @@ def _on_tracks(draft: Draft, stop: Stop, type_name: str, listed: str) -> Stop:
     for link in diagram.links:
         draft.change_link(link.name, tags=tagged(link.tags, tag, link.track in tracks))
         if link.track in tracks:
-            settle(draft, run_of(diagram, link.name))
+            settle(draft, link.name)
     allow, deny = (tuple(own for own in tags if own not in on_tracks) for tags in (stop.allow, stop.deny))
     return replace(stop, allow=tagged(allow, tag, bool(tracks)), deny=deny)
 

@@ -9,6 +9,7 @@ import networkx as nx
 
 from capkit.core.errors import InputError
 from capkit.layout.importing.survey import Edge, End, Junction, Survey
+from capkit.station.diagram.case import connects
 from capkit.station.diagram.validation import MOST_LINKS
 
 _SIDES = ("left", "right")
@@ -74,17 +75,7 @@ def junctions(edges: list[Edge]) -> list[Junction]:
 
 def onward(end: End) -> list[End]:
     """The ends by which a train leaves the junction that it reaches at `end`."""
-    kind, found = end.junction.kind, []
-    for other in end.junction.ends:
-        left, right = sorted((end.leg, other.leg))
-        barred = (kind == "diamond" and left[-1] != right[-1]) or (kind, left, right) == (
-            "single_slip",
-            "left2",
-            "right1",
-        )
-        if left[0] != right[0] and not barred:
-            found.append(other)
-    return found
+    return [other for other in end.junction.ends if connects(end.junction.kind, end.leg, other.leg)]
 
 
 def ways_on(edges: list[Edge]) -> nx.DiGraph:

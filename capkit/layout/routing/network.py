@@ -6,7 +6,7 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from capkit.layout.routing.cells import find_cells
-from capkit.station.diagram.case import JUNCTIONS, Diagram, Leg, Link, Node
+from capkit.station.diagram.case import JUNCTIONS, Diagram, Link, Node, connects
 
 
 class Move(NamedTuple):
@@ -31,7 +31,9 @@ class Network:
             legs = diagram.legs[node.name]
             for leg in legs:
                 arriving = Move(leg.link.name, not leg.outward)
-                self._rails[arriving] = [Move(o.link.name, o.outward) for o in legs if _connects(node, leg, o)]
+                self._rails[arriving] = [
+                    Move(o.link.name, o.outward) for o in legs if connects(node.kind, leg.name, o.name)
+                ]
                 if node.kind == "signal" and node.direction != leg.side:
                     self._signals[arriving] = node
         self.moves = list(self._rails)
@@ -101,12 +103,3 @@ class Network:
                 chain.append(following[chain[-1]])
             chains[track] = (tuple(chain), tuple(move.reverse() for move in reversed(chain)))
         return chains
-
-
-def _connects(node: Node, one: Leg, other: Leg) -> bool:
-    if one.side == other.side:
-        return False
-    lines = (one.line, other.line) if one.side == "left" else (other.line, one.line)
-    if node.kind == "diamond":
-        return lines[0] == lines[1]
-    return node.kind != "single_slip" or lines != ("2", "1")

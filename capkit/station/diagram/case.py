@@ -14,6 +14,7 @@ from __future__ import annotations
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import combinations
 from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
@@ -25,6 +26,7 @@ LEGS = ("left", "right", "left1", "left2", "right1", "right2")
 SIGNAL_DIRECTIONS = ("left", "right", "both")
 BORDER_DIRECTIONS = ("in", "out", "both")
 LINK_DIRECTIONS = ("forward", "backward", "both")
+_BARRED_TURNS = {"diamond": (["left1", "right2"], ["left2", "right1"]), "single_slip": (["left2", "right1"],)}
 
 
 @dataclass(frozen=True)
@@ -131,6 +133,10 @@ class Leg(NamedTuple):
     line: str  # "1" or "2" at a crossing where it is given, else empty
 
     @property
+    def name(self) -> str:
+        return self.side + self.line
+
+    @property
     def far_node(self) -> str:
         return self.link.end if self.outward else self.link.start
 
@@ -217,12 +223,13 @@ class Diagram:
         return Diagram(tuple(nodes), links, self.stock, tuple(routes))
 
 
+def connects(kind: str, leg: str, other: str) -> bool:
+    """Whether a train can pass between two legs, such as "left1" and "right2", of a node of this `kind`."""
+    return leg[0] != other[0] and sorted((leg, other)) not in _BARRED_TURNS.get(kind, ())
+
+
 def _reduced(kind: str, legs: list[Leg]) -> str:
     """What a junction is with these legs alone. It keeps its kind, and so is a fault, if that would invent a way."""
-    if kind in ("diamond", "single_slip"):
-        left = {leg.line for leg in legs if leg.side == "left"}
-        right = {leg.line for leg in legs if leg.side == "right"}
-        barred = {("2", "1")} if kind == "single_slip" else {("2", "1"), ("1", "2")}
-        if any((a, b) in barred for a in left for b in right):
-            return kind
+    if any(a.side != b.side and not connects(kind, a.name, b.name) for a, b in combinations(legs, 2)):
+        return kind
     return {2: "plain", 3: "switch"}.get(len(legs), kind)

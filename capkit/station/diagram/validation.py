@@ -205,7 +205,7 @@ def _shape_fault(node: Node, legs: list[Leg]) -> str:
             f"has {left} of its legs ({names}) on the left and {len(legs) - left} on the right, but needs {needed[0]} "
             f"on one side and {needed[1]} on the other. Write each link from its left end to its right end."
         )
-    if node.kind in ("diamond", "single_slip") and {leg.side + leg.line for leg in legs} != set(LEGS[2:]):
+    if node.kind in ("diamond", "single_slip") and {leg.name for leg in legs} != set(LEGS[2:]):
         return f"does not say which of its legs ({names}) lead to which. Call them left1, right1, left2 and right2."
     return ""
 
