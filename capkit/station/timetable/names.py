@@ -42,7 +42,7 @@ def spell_as_known(rows: list[Row], case: Case | None) -> None:
 
 def _border(text: str, borders: set[str]) -> str:
     """ "ML" is ML_UP, if no other border that trains use that way begins so."""
-    found = [border for border in borders if words_of(text) and _begins(border, text)]
+    found = [border for border in borders if words_of(text) and begins(border, text)]
     return found[0] if len(found) == 1 else text
 
 
@@ -77,7 +77,7 @@ def find_types(trains: dict[str, list[Row]], case: Case) -> Iterator[tuple[str, 
             ends = zip(finder.borders(stops, by_routes=False), (kind.origin, kind.destination), strict=True)
             if any(border and border != own for border, own in ends):
                 astray.append(name)
-        elif len(given) < 2 and (of_class := [t for t in case.train_types if _begins(t.name, label)]):
+        elif len(given) < 2 and (of_class := [t for t in case.train_types if begins(t.name, label)]):
             fitting = finder.fitting(name, stops, of_class)
             if len({(t.origin, t.destination) for t in fitting}) != 1:
                 yield name, _why_untyped(name, label, fitting, finder.borders(stops))
@@ -149,7 +149,7 @@ def _why_untyped(name: str, label: str, fitting: list[TrainType], borders: tuple
     return f"{lead}, and none in train_types runs{way} with its number of stops. Add one."
 
 
-def _begins(type_name: str, label: str) -> bool:
+def begins(type_name: str, label: str) -> bool:
     return words_of(type_name)[: len(words_of(label))] == words_of(label)
 
 

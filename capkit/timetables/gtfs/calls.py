@@ -63,6 +63,14 @@ class Call:
     def departure_s(self) -> int:
         return self.stays[-1].departure_s
 
+    @property
+    def legs(self) -> list[Leg]:
+        return [leg for leg in (self.before, self.after) if leg]
+
+    @property
+    def runs_on(self) -> bool:
+        return bool(self.before and self.after)
+
 
 @dataclass(frozen=True)
 class Station:
@@ -203,7 +211,7 @@ def _platforms(stations: Stations, calls: list[Call], in_blocks: set[str]) -> di
     neighbours: dict[str, set[str]] = defaultdict(set)
     for call in calls:
         for stay in call.stays:
-            neighbours[stay.stop] |= {call.about.line, *(leg.stations[0] for leg in (call.before, call.after) if leg)}
+            neighbours[stay.stop] |= {call.about.line, *(leg.stations[0] for leg in call.legs)}
     # A terminus may have one stop for all arrivals and one for all departures, whatever its tracks.
     arriving = {call.stays[0].stop for call in calls if call.before}
     leaving = {call.stays[-1].stop for call in calls if call.after}
@@ -212,7 +220,7 @@ def _platforms(stations: Stations, calls: list[Call], in_blocks: set[str]) -> di
     platforms = stations.platforms(neighbours)
     # Where one trip starts as another ends, a stop with no code is not one track with one train, but several tracks.
     ended_s: dict[str, float] = defaultdict(lambda: -math.inf)
-    loose = (call for call in calls if call.trip not in in_blocks and not (call.before and call.after))
+    loose = (call for call in calls if call.trip not in in_blocks and not call.runs_on)
     for time_s, starts, stop in sorted(
         (call.departure_s if call.after else call.arrival_s, bool(call.after), call.stays[0].stop) for call in loose
     ):
@@ -263,7 +271,7 @@ def _blocks(trips: dict[str, Trip], times: StopTimes, calling: Collection[str]) 
 
 
 def _next_door(stations: Stations, here: set[str], served: set[str], calls: list[Call]) -> list[str]:
-    on_the_way = {station for call in calls for leg in (call.before, call.after) if leg for station in leg.stations}
+    on_the_way = {station for call in calls for leg in call.legs for station in leg.stations}
     centre = min(here & served)
     own, name = {stations.of(stop) for stop in here}, stations.name(centre)
 

@@ -64,7 +64,7 @@ def angle(first: float, second: float) -> float:
 
 def find_sides(feed: Archive, station: Station, trains: list[Train]) -> Sides:
     centre = station.stations.centre({stop for train in trains for stop in train.stops})
-    legs = Counter(leg.stations for t in trains for call in t.calls for leg in (call.before, call.after) if leg)
+    legs = Counter(leg.stations for t in trains for call in t.calls for leg in call.legs)
     names = list(dict.fromkeys(leg[0] for leg, _ in legs.most_common()))
     # Round a ring each of two stations lies beyond the other, which says nothing.
     beyond = {(leg[0], far) for leg in legs for far in leg[1:] if far in names}
@@ -126,7 +126,7 @@ def _railways(station: Station, trains: list[Train], names: list[str]) -> dict[s
         joined.union(
             *(("line", call.about.line) for call in train.calls),
             *(("platform", station.platforms[stay.stop]) for call in train.calls for stay in call.stays),
-            *(leg.stations[0] for call in train.calls for leg in (call.before, call.after) if leg),
+            *(leg.stations[0] for call in train.calls for leg in call.legs),
         )
     numbers: dict[object, int] = {}
     return {name: numbers.setdefault(joined[name], len(numbers)) for name in names}
@@ -148,8 +148,8 @@ def _ways_along_shapes(
         (leg.stations[0], call.about.shape)
         for train in trains
         for call in train.calls
-        for leg in (call.before, call.after)
-        if leg and call.about.shape
+        for leg in call.legs
+        if call.about.shape
     )
     usual = {name: shape for (name, shape), _ in reversed(uses.most_common())}
     shapes = read_shapes(feed, set(usual.values()))

@@ -148,7 +148,7 @@ def _movements(station: Station, calls: Iterable[Call], arriving: bool) -> tuple
                 alone = call.name
             coupled[time_s, station.platforms[stop], leg.stations[0], leg.time_s, alone].append(call)
     # A trip that runs on through leads its movement.
-    return tuple(tuple(sorted(coupled[key], key=lambda c: not (c.before and c.after))) for key in sorted(coupled))
+    return tuple(tuple(sorted(coupled[key], key=lambda c: not c.runs_on)) for key in sorted(coupled))
 
 
 def _stated_links(station: Station, longest_turn_s: int) -> Iterator[tuple[Call, Call, str]]:
@@ -196,7 +196,7 @@ def _with_inferred_turns(
     def platform(train: Train) -> str:
         return station.platforms[train.stay_in.stop]
 
-    counts = Counter((station.platforms[c.stays[0].stop], bool(c.before)) for c in station.calls if not _runs_on(c))
+    counts = Counter((station.platforms[c.stays[0].stop], bool(c.before)) for c in station.calls if not c.runs_on)
 
     def turns_trains(place: str) -> bool:
         fewer, more = sorted((counts[place, True], counts[place, False]))
@@ -238,10 +238,6 @@ def _by_platform(station: Station, train: Train) -> Iterator[Train]:
     yield replace(train, arrivals=arrivals, departures=departures)
     yield from (Train((movement,), (), "shunted") for movement in ins if movement not in arrivals)
     yield from (Train((), (movement,), "shunted") for movement in outs if movement not in departures)
-
-
-def _runs_on(call: Call) -> bool:
-    return bool(call.before and call.after)
 
 
 def _grouped(trains: Iterable[Train], key: Callable[[Train], Hashable]) -> list[list[Train]]:

@@ -13,7 +13,7 @@ from capkit.core.files.tables import Column, Table, TableInput, read_table
 from capkit.core.files.values import join_list
 from capkit.station.case import Case
 from capkit.station.paths import tracks_named
-from capkit.station.timetable.names import number_of, words_of
+from capkit.station.timetable.names import begins, number_of, words_of
 from capkit.timetables.gtfs.calls import Station
 from capkit.timetables.gtfs.sides import Sides
 from capkit.timetables.gtfs.trains import Train
@@ -124,7 +124,7 @@ def platforms_and_lines(case: Case, station: Station, trains: list[Train], names
     rows = {Key("platform", name): _track(case, station.code(stop), stop) for stop, name in names.platform.items()}
     for line in {call.about.line for train in trains for call in (train.first, train.last)}:
         words = words_of(line)
-        alike = [t.name for t in case.train_types if words and words_of(t.name)[: len(words)] == words] or [
+        alike = [t.name for t in case.train_types if words and begins(t.name, line)] or [
             t.name for t in case.train_types if words and words[0].isalpha() and _is_class(t.name, words[0])
         ]
         rows[Key("line", line)] = Match(tuple(alike), "name" if alike else "")
