@@ -10,13 +10,11 @@ import os
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from capkit.core.errors import InputError
 from capkit.core.files.output import require_writable
-
-if TYPE_CHECKING:
-    from capkit.core.answer import Answer
+lazy from capkit.core.answer import Answer
 
 DONE, NOT_SOLVED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from itertools import accumulate
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,10 +15,8 @@ from capkit.core.errors import InputError, RejectedTimetable, require_whole
 from capkit.corridor import checker
 from capkit.corridor.case import TIMETABLE_COLUMNS, LineCase, plain
 from capkit.corridor.checker import Call, Calls
-
-if TYPE_CHECKING:
-    from capkit.corridor.problem import LineProblem
-    from capkit.corridor.solve import Point
+lazy from capkit.corridor.problem import LineProblem
+lazy from capkit.corridor.solve import Point
 
 _FRONT_COLUMNS = (
     *("point", "occupancy_min", "bound_min", "deviation_min", "utilisation", "capacity"),

@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 from itertools import accumulate, pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import altair as alt
 import pandas as pd
 
 from capkit.core.charts import style
 from capkit.corridor.case import LineCase, clock
-
-if TYPE_CHECKING:
-    from capkit.corridor.answer import LineResult
-
+lazy from capkit.corridor.answer import LineResult
 
 _KINDS = ("Cross-line", "Local")
 # Beyond this many trains, their names no longer fit side by side.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import altair as alt
 import pandas as pd
@@ -10,11 +10,8 @@ import pandas as pd
 from capkit.core.charts import style
 from capkit.core.files.cases import load_terminal
 from capkit.metro.case import TURN
-
-if TYPE_CHECKING:
-    from capkit.metro.study import TerminalResult
-    from capkit.metro.tradeoff import TerminalTradeoff
-
+lazy from capkit.metro.study import TerminalResult
+lazy from capkit.metro.tradeoff import TerminalTradeoff
 
 _PLATFORM_HEIGHT = 38
 _HALF_WIDTH = 330

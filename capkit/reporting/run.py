@@ -21,6 +21,7 @@ from capkit.layout.routing.signalling import assumptions
 from capkit.reporting.notebooks import COMPRESSION, CORE, Notebook, find_notebook, names_a_path, notebooks_for
 from capkit.reporting.plan import INDEX, SCENARIO_RESULTS, Run, plan, read_scenarios
 from capkit.station.case import Case
+lazy from capkit.reporting.index import index_page, results_table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,17 +86,15 @@ def report(
 
     with closing(pages_of(runs, records, say)) as finished:
         for run, files in finished:
-            write_files(out, files | ({} if scenarios is not None else {INDEX: _index(runs)}), overwrite=overwrite)
+            write_files(out, files | ({} if scenarios is not None else {INDEX: index_page(runs)}), overwrite=overwrite)
             if len(runs) > 1:
                 say(f"      ready: {out / run.stem}.html")
-
-    from capkit.reporting.index import results_table
 
     pages = [out / f"{run.stem}.html" for run in runs if not run.error]
     results = results_table(runs)
     if pages:
         table = None if scenarios is None else csv_text(results)
-        write_files(out, {INDEX: _index(runs), SCENARIO_RESULTS: table}, overwrite=overwrite)
+        write_files(out, {INDEX: index_page(runs), SCENARIO_RESULTS: table}, overwrite=overwrite)
     if failed := [f"{run.label}: {run.error}" for run in runs if run.error]:
         raise InputError("\n".join([*failed, *([f"The other reports are listed in {out / INDEX}"] if pages else [])]))
     return Reports(out / INDEX, pages, results)
@@ -152,9 +151,3 @@ def _case_record(run: Run) -> dict[str, Any]:
     if is_derived and "signalling" not in notebook.parameters:
         record["assumptions"] = assumptions(case)
     return record
-
-
-def _index(runs: Sequence[Run]) -> str:
-    from capkit.reporting.index import index_page
-
-    return index_page(runs)

@@ -15,7 +15,7 @@ from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 import tomli_w
@@ -28,11 +28,9 @@ from capkit.core.files.tables import Source, settings_frame
 from capkit.core.files.workbooks import OTHER_SUFFIXES, SUFFIXES
 from capkit.core.files.writing import csv_text, workbook_bytes
 from capkit.core.resources import DATA, examples
-
-if TYPE_CHECKING:
-    from capkit.corridor.case import LineCase
-    from capkit.metro.case import Terminal
-    from capkit.station.case import Case
+lazy from capkit.corridor.case import LineCase
+lazy from capkit.metro.case import Terminal
+lazy from capkit.station.case import Case
 
 _KIND_BY_CLASS = {"Case": "station", "Terminal": "terminal", "LineCase": "line"}
 _TABLES_BY_KIND = {

@@ -15,10 +15,9 @@ from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-if TYPE_CHECKING:
-    import networkx as nx
+lazy import networkx as nx
 
 JUNCTIONS = ("switch", "three_way", "slip", "single_slip", "diamond")
 NODE_KINDS = ("border", "buffer", "signal", "joint", "plain", *JUNCTIONS)
@@ -194,8 +193,6 @@ class Diagram:
 
     def graph(self) -> nx.MultiGraph:
         """The diagram in networkx. Nodes carry their `node`; edges are keyed by name and carry their `link`."""
-        import networkx as nx
-
         graph = nx.MultiGraph()
         graph.add_nodes_from((node.name, {"node": node}) for node in self.nodes)
         graph.add_edges_from((link.start, link.end, link.name, {"link": link}) for link in self.links)

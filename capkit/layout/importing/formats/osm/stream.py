@@ -5,6 +5,8 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
+lazy import osmium
+
 from capkit.core.budget import Progress
 from capkit.core.errors import InputError
 from capkit.core.files.archives import ZIP_FAULTS
@@ -40,8 +42,6 @@ def from_stream(stream: Stream, station: str | None) -> Map:
 
 
 def _read(stream: Stream, station: str | None, progress: Progress) -> Map:
-    import osmium
-
     file = osmium.io.File(str(stream.path), stream.format)
     found, deleted = (Map(), set()) if stream.format == "pbf" else _passed_over(stream)
 
@@ -127,8 +127,6 @@ def _add_way(found: Map, way: Any, tags: dict[str, str]) -> None:
 
 
 def _by_id(file: Any, kind: Any, names: Collection[str]) -> Iterator[Any]:
-    import osmium
-
     passes = defaultdict(list)
     for identity in map(int, names):
         passes[max(identity // _IDS_A_PASS, -1)].append(identity)
