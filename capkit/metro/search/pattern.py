@@ -36,12 +36,12 @@ class Problem:
         self.turn_s = np.array([[s.min_turn_s if v == TURN else v for v in turns] for s in case.services], dtype=float)
 
         # By first event, its platform, second event and its platform. Turns are in `turn_s`.
-        listed = [case.intervals.get(pair, UNLISTED) for pair in product(case.moves, repeat=2)]
+        listed = [case.intervals.get(pair, UNLISTED) for pair in product(case.moves, case.moves)]
         interval_s = np.array([UNLISTED if v == TURN else v for v in listed], dtype=float)
         self.interval_s = interval_s.reshape(2, len(case.platforms), 2, -1)
 
         # By train: the service that it leaves as.
-        self.home = np.repeat(np.arange(len(self.count)), self.count)
+        self.home: Ints = np.repeat(np.arange(len(self.count)), self.count)
         # By service: its first train.
         self.first = np.cumsum(self.count) - self.count
         # By train: how far it runs behind its service's first train, when headways are even.

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
 
 from capkit.core.wording import some
-from capkit.station.case import Case, Cell, Stop, TrainType
+from capkit.station.case import Case, Cell, Route, Stop, TrainType
 from capkit.station.paths import each_path
 from capkit.station.validation.findings import Names, place_of
 
@@ -65,7 +65,8 @@ def why_no_path(case: Case, train_type: TrainType, obstacle: Obstacle | None = N
 
 def _barring_tag(case: Case, train_type: TrainType, place: str, lead: str) -> tuple[str, str]:
     """Start from the type with no tags and add them one by one. The first that leaves no path is the cause."""
-    tags = Names(tag for item in (*case.cells, *case.routes) for tag in item.tags)
+    tagged: tuple[Cell | Route, ...] = (*case.cells, *case.routes)
+    tags = Names(tag for item in tagged for tag in item.tags)
     stops = [replace(stop, allow=(), deny=()) for stop in train_type.stops]
     for index, stop in enumerate(train_type.stops):
         for count, tag in enumerate((*stop.allow, *stop.deny), 1):
