@@ -40,12 +40,14 @@ class Answer:
             overwrite: Replace even files that are not as capkit left them.
         """
         path = Path(path)
-        if path.suffix.lower() != ".xlsx":
-            write_files(path, self._files(), overwrite=overwrite)
-            return
+        if path.suffix.lower() == ".xlsx":
+            write_files(path.parent, {path.name: self._workbook()}, overwrite)
+        else:
+            write_files(path, self._files(), overwrite)
+
+    def _workbook(self) -> bytes:
         rows = [(key, json.dumps(v) if isinstance(v, dict | list) else v) for key, v in self.summary().items()]
-        sheets = {"summary": pd.DataFrame(rows, columns=["key", "value"]), **self.tables()}
-        write_files(path.parent, {path.name: workbook_bytes(sheets)}, overwrite=overwrite)
+        return workbook_bytes({"summary": pd.DataFrame(rows, columns=["key", "value"]), **self.tables()})
 
     def _files(self) -> dict[str, str | bytes | None]:
         """Contents by relative path. None stands for a file that an earlier run may have left, and that must go."""

@@ -60,15 +60,20 @@ def braking_distances(
     return BrakingDistances(speed**2 / (2 * deceleration), ebi, ebi + speed * reaction_s)
 
 
-def time_needed(run: Run, position_m: ArrayLike, **curve: float | str) -> Floats:
+def time_needed(run: Run, position_m: ArrayLike, driving: str = "manual") -> Floats:
     """When the train first needs authority beyond each position: its limit braking curve then ends there.
 
-    `curve` takes the options of `braking_distances`. A train that comes in at speed needs the first positions before
+    `driving` is as for `braking_distances`. A train that comes in at speed needs the first positions before
     time 0. A position that the curve never reaches is needed at the end of the run.
     """
     wanted = np.asarray(position_m, dtype=float)
-    options: dict = {"acceleration_ms2": run.acceleration_ms2, "gradient_permille": _worst_ahead(run), **curve}
-    ahead = braking_distances(run.stock, run.speed_ms / KMH, **options).permitted_m
+    ahead = braking_distances(
+        run.stock,
+        run.speed_ms / KMH,
+        driving=driving,
+        acceleration_ms2=run.acceleration_ms2,
+        gradient_permille=_worst_ahead(run),
+    ).permitted_m
     reach = np.maximum.accumulate(run.position_m + ahead)
     # The first step in which the curve gets there; `reach` can stand still, so np.interp would not do.
     step = np.clip(np.searchsorted(reach, wanted), 1, len(reach) - 1)

@@ -11,7 +11,7 @@ import pandas as pd
 from capkit.core.answer import Answer
 from capkit.core.errors import Problems
 from capkit.core.files.cases import case_workbook, load_station, save_case
-from capkit.core.files.output import require_writable, write_files
+from capkit.core.files.output import require_writable
 from capkit.core.files.values import join_list
 from capkit.core.wording import counted, some
 from capkit.layout.route_pairs import conflicts, headways
@@ -128,13 +128,13 @@ class Routes(Answer):
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write the case, which `capkit.load` reads back. A folder also gets the summary and the other tables."""
         path = Path(path).expanduser()
-        if path.suffix.lower() == ".xlsx":
-            more = {"corrections": self.corrections} if len(self.corrections) else {}
-            write_files(path.parent, {path.name: case_workbook(self.case, more)}, overwrite)
-        else:
+        if path.suffix.lower() != ".xlsx":
             require_writable(path, ("summary.json", "headways.csv", "corrections.csv"), overwrite)
             save_case(self.case, path, overwrite=overwrite)
-            super().save(path, overwrite=overwrite)
+        super().save(path, overwrite=overwrite)
+
+    def _workbook(self) -> bytes:
+        return case_workbook(self.case, {"corrections": self.corrections} if len(self.corrections) else {})
 
     def _files(self) -> dict[str, str | bytes | None]:
         return {"headways.csv": None, "corrections.csv": None, **super()._files()}

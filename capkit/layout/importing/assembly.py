@@ -3,7 +3,7 @@
 import heapq
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import accumulate, count, pairwise
 from pathlib import Path
 
@@ -13,12 +13,11 @@ import numpy as np
 from capkit.core.errors import InputError
 from capkit.layout.importing import profiles, schematic, stations
 from capkit.layout.importing.borders import describe_borders
-from capkit.layout.importing.checks import doubt_survey
 from capkit.layout.importing.cutting import cut_station
 from capkit.layout.importing.equipment import complete, keep_main_signals, measure_distants, stop_before_m, unique
 from capkit.layout.importing.formats.documents import clean, read_document
 from capkit.layout.importing.formats.reading import read_survey
-from capkit.layout.importing.survey import Edge, End, Junction, ListedRoute, Mark, Span, Survey
+from capkit.layout.importing.survey import Assumption, Edge, End, Junction, ListedRoute, Mark, Span, Survey
 from capkit.layout.importing.topology import connect, guess_turns, junctions, onward
 from capkit.layout.importing.tracks import find_tracks
 from capkit.station.diagram.case import JUNCTIONS, Diagram, Link, Node, SignalRoute
@@ -31,19 +30,8 @@ _PREFIX_BY_KIND = {"border": "B", "buffer": "end", "signal": "S", "joint": "J", 
 Point = Mark | Junction
 
 
-@dataclass(frozen=True)
-class Import:
-    """`assumptions` has a topic, an element and a sentence for each."""
-
-    name: str
-    format: str
-    diagram: Diagram
-    assumptions: list[tuple[str, str, str]]
-    sections: int
-    doubts: list[str]
-
-
-def read_diagram(path: Path, listed_routes: bool = True, station: str | None = None) -> Import:
+def read_diagram(path: Path, listed_routes: bool = True, station: str | None = None) -> tuple[Survey, Diagram]:
+    """In the survey that is returned, each assumption has the name of its element."""
     document = read_document(path)
     stem = Path(path.stem).stem if path.suffix.lower() in (".gz", ".bz2", ".pbf") else path.stem
     try:
@@ -68,7 +56,7 @@ def read_diagram(path: Path, listed_routes: bool = True, station: str | None = N
     for edge in survey.edges:
         complete(survey, edge, detected)
     profiles.settle(survey)
-    return _Assembly(survey).build(listed_routes)
+    return survey, _Assembly(survey).build(listed_routes)
 
 
 def _track_at(edge: Edge, begin: float, end: float) -> Span | None:
@@ -91,24 +79,21 @@ class _Assembly:
         self.nodes: dict[Point, Node] = {}
         self.links: dict[Edge, list[Link]] = {}
 
-    def build(self, listed_routes: bool) -> Import:
+    def build(self, listed_routes: bool) -> Diagram:
         numbers = count(1)
         for edge in self.edges:
             self.links[edge] = list(self._links(edge, numbers))
         cells = self._cell_names()
         links = tuple(replace(link, cell=cells.get(link.name, "")) for own in self.links.values() for link in own)
         routes = tuple(self._listed_routes()) if listed_routes else ()
-        assumptions = [
-            (topic, element if isinstance(element, str) else self.names.get(element, element.name), text)
+        self.survey.assumptions = [
+            Assumption(topic, element if isinstance(element, str) else self.names.get(element, element.name), text)
             for topic, element, text in self.survey.assumptions
             if not isinstance(element, Mark) or element in self.names
         ]
         # A cell with no name takes that of its first node, which should be its switch.
         nodes = sorted(self.nodes.values(), key=lambda node: node.kind == "plain")
-        diagram = Diagram(tuple(nodes), links, (), routes)
-        survey = self.survey
-        doubts = [*survey.doubts, *doubt_survey(survey)]
-        return Import(survey.name, survey.format, diagram, assumptions, len(survey.sections), doubts)
+        return Diagram(tuple(nodes), links, (), routes)
 
     def _reading_order(self, edge: Edge) -> tuple[bool, float, float]:
         """Tracks from top to bottom, as charts will list them, and then the rest from left to right."""
@@ -130,7 +115,7 @@ class _Assembly:
         numbers: Counter[str] = Counter()
         names, taken = {}, {"*"}
         for point in sorted(points, key=lambda point: (point.kind != "border", point.kind != "signal")):
-            identity = clean(point.id if isinstance(point, Junction) else next(iter(point.ids), ""))
+            identity = clean(next(iter(point.ids), ""))
             repeats = counts[point.kind, point.name]
             name = point.name if repeats == 1 or (repeats == 2 and identity[:1] == "n") else identity or point.name
             if not name or (point.kind == "buffer" and point.assumed):
@@ -189,7 +174,7 @@ class _Assembly:
         """A cell is named after the section that has all its limits, or else after the border that it leads to."""
         graph = nx.Graph()
         limits: dict[str, list[set[str]]] = defaultdict(list)
-        ids = {self.names[p]: set(p.ids if isinstance(p, Mark) else [p.id]) for p in self.nodes}
+        ids = {self.names[p]: set(p.ids) for p in self.nodes}
         nodes = {node.name: node for node in self.nodes.values()}
         links = [link for own in self.links.values() for link in own]
         for link in links:
@@ -237,7 +222,7 @@ class _Assembly:
     def _trace(self, route: ListedRoute, edge: Edge, signal: Mark) -> tuple[str, ...] | None:
         """The shortest way from entry to exit that keeps to the route's switch positions."""
         order = count()
-        is_beyond = not any(route.exit in (p.ids if isinstance(p, Mark) else [p.id]) for p in self.nodes)
+        is_beyond = not any(route.exit in p.ids for p in self.nodes)
         start = self.marks[edge].index(signal) + 1
         # Each entry is a cost, a tie-break, the end that the train runs toward, its node on that edge, and its links.
         heap: list[tuple[float, int, End | None, int, tuple[str, ...]]] = [
@@ -256,7 +241,7 @@ class _Assembly:
             cost, links = cost + link.length_m, (*links, link.name)
             mark = self.marks[edge][index - 1] if 0 < index <= len(self.marks[edge]) else None
             is_cut_short = is_beyond and not mark and toward.junction.is_cut and cost < _WRONG_POSITION_M
-            if is_cut_short or (route.exit and route.exit in (mark.ids if mark else [toward.junction.id])):
+            if is_cut_short or (route.exit and route.exit in (mark or toward.junction).ids):
                 heapq.heappush(heap, (cost, next(order), None, 0, links))
             elif mark:
                 passed = mark.kind == "signal" and mark.main and mark.facing == step

@@ -119,6 +119,12 @@ def unique(name: str, taken: set[str]) -> str:
     return name
 
 
+def _assume(survey: Survey, edge: Edge, mark: Mark, reason: str) -> None:
+    mark.assumed = True
+    edge.marks.append(mark)
+    survey.assume(mark.kind, mark, reason)
+
+
 def _close_track(survey: Survey, edge: Edge, track: Span) -> None:
     """Each end gets a joint. A track that no signal lets trains leave gets one at each end."""
     open_ends = [
@@ -132,13 +138,14 @@ def _close_track(survey: Survey, edge: Edge, track: Span) -> None:
         here = [mark for mark in edge.marked("signal", "joint") if mark.at == at]
         side = "right" if facing > 0 else "left"
         if not has_exit and (at, facing) in ways_out and edge.one_way != -facing:
-            signal = Mark(at, "signal", facing, f"{track.name} exit {side}", assumed=True)
-            edge.marks.append(signal)
-            survey.assume("signal", signal, "No signal lets trains leave its track: one is added.")
+            _assume(
+                survey,
+                edge,
+                Mark(at, "signal", facing, f"{track.name} exit {side}"),
+                "No signal lets trains leave its track: one is added.",
+            )
         elif not any(mark.divides for mark in here):
-            joint = Mark(at, "joint", assumed=True)
-            edge.marks.append(joint)
-            survey.assume("joint", joint, "A joint is added, so that each track is a cell of its own.")
+            _assume(survey, edge, Mark(at, "joint"), "A joint is added, so that each track is a cell of its own.")
 
 
 def _protect_border(survey: Survey, end: End) -> None:
@@ -155,9 +162,12 @@ def _protect_border(survey: Survey, end: End) -> None:
     ):
         return
     at = end.at + facing * max(room - _ENTRY_SIGNAL_M, room / 2)
-    signal = Mark(at, "signal", facing, f"{end.junction.name or end.junction.id or 'border'} entry", assumed=True)
-    edge.marks.append(signal)
-    survey.assume("signal", signal, "No signal lets trains in from this border: one is added, with a joint.")
+    _assume(
+        survey,
+        edge,
+        Mark(at, "signal", facing, f"{end.junction.name or end.junction.id or 'border'} entry"),
+        "No signal lets trains in from this border: one is added, with a joint.",
+    )
 
 
 def _separate_junctions(survey: Survey, edge: Edge) -> None:
@@ -173,6 +183,6 @@ def _separate_junctions(survey: Survey, edge: Edge) -> None:
         if last and edge.length_m - bounds[-2] > 4 * CLEAR_OF_SWITCH_M:
             positions.append(edge.length_m - CLEAR_OF_SWITCH_M)
     for at in positions:
-        joint = Mark(at, "joint", assumed=True)
-        edge.marks.append(joint)
-        survey.assume("joint", joint, "A joint is added, so that each switch or crossing is a cell of its own.")
+        _assume(
+            survey, edge, Mark(at, "joint"), "A joint is added, so that each switch or crossing is a cell of its own."
+        )

@@ -18,7 +18,7 @@ from capkit.core.wording import counted, some
 from capkit.layout.imported import DOUBT, Imported
 from capkit.layout.importing.assembly import read_diagram
 from capkit.layout.importing.borders import YARD
-from capkit.layout.importing.checks import doubt_case
+from capkit.layout.importing.checks import doubt_case, doubt_survey
 from capkit.layout.routing.interlocking import derive, require_diagram, unreached_tracks
 from capkit.layout.routing.signalling import read_signalling, with_signalling, with_usual_supplement
 from capkit.station.case import Case, Stop, TrainType
@@ -102,7 +102,7 @@ class ImportedLayout(Imported):
             "case": self.case.name,
             "source": self.format,
             "tracks": len(diagram.tracks),
-            "platform_tracks": len({link.track for link in diagram.links if "platform" in link.tags}),
+            "platform_tracks": len(_platforms(diagram)),
             "borders": list(diagram.borders),
             "junctions": sum(node.kind in JUNCTIONS for node in diagram.nodes),
             "signals": sum(node.kind == "signal" for node in diagram.nodes),
@@ -135,28 +135,27 @@ def read_layout(
         raise InputError(f"A layout is the path of a file, not {type(file).__name__}.")
     read_signalling(signalling)
     path = Path(file).expanduser()
-    found = read_diagram(path, not derive_routes, None if station is None else str(station))
-    check_diagram(found.diagram, source=path.name)
-    assumptions = list(found.assumptions)
-    case, obstacle = Case(found.name, _ASSUMED_OPERATING_HOURS, diagram=found.diagram), ""
+    survey, diagram = read_diagram(path, not derive_routes, None if station is None else str(station))
+    check_diagram(diagram, source=path.name)
+    assumptions: list[tuple] = list(survey.assumptions)
+    case, obstacle = Case(survey.name, _ASSUMED_OPERATING_HOURS, diagram=diagram), ""
     case = with_signalling(with_usual_supplement(case), **signalling)
-    doubts = list(found.doubts)
+    doubts = [*survey.doubts, *doubt_survey(survey)]
     try:
-        unreached = unreached_tracks(found.diagram)
-        if len(unreached) < len(found.diagram.tracks):
+        unreached = unreached_tracks(diagram)
+        if len(unreached) < len(diagram.tracks):
             assumptions += [
                 ("track", name, "No route from a border reaches it: left as plain line.") for name in unreached
             ]
-            case = replace(case, diagram=_without_tracks(found.diagram, unreached))
+            case = replace(case, diagram=_without_tracks(diagram, unreached))
         length_m = _example_length_m(require_diagram(case))
         sample = TrainType("sample", "*", "*", (Stop(*_THROUGH_DWELL_S),), length_m)
         interlocking = derive(replace(case, train_types=(sample,)))
     except InputError as error:
-        obstacle = error.problems[0] if found.diagram.borders else "The layout has no border for trains to enter by."
+        obstacle = error.problems[0] if diagram.borders else "The layout has no border for trains to enter by."
     else:
         case = replace(interlocking.case, train_types=starter_types(interlocking.case, length_m))
-        platforms = {link.track for link in found.diagram.links if "platform" in link.tags}
-        doubts += doubt_case(case, [track for track in unreached if track in platforms], length_m)
+        doubts += doubt_case(case, [track for track in unreached if track in _platforms(diagram)], length_m)
         assumptions.append(("timing", "", "Blocking times are for the default train and signalling, unless set."))
         if interlocking.signalling.assumed:
             percent = interlocking.signalling.supplement_percent
@@ -171,12 +170,16 @@ def read_layout(
     table = table.sort_values("topic", kind="stable", ignore_index=True)
     return ImportedLayout(
         case=case,
-        format=found.format,
+        format=survey.format,
         assumptions=table,
-        listed_sections=found.sections,
+        listed_sections=len(survey.sections),
         obstacle=obstacle,
         doubts=tuple(doubts),
     )
+
+
+def _platforms(diagram: Diagram) -> set[str]:
+    return {link.track for link in diagram.links if "platform" in link.tags}
 
 
 def _without_tracks(diagram: Diagram, tracks: list[str]) -> Diagram:
@@ -189,7 +192,7 @@ def _example_length_m(diagram: Diagram) -> float:
     lengths: dict[str, float] = defaultdict(float)
     for link in diagram.links:
         lengths[link.track] += link.length_m
-    tracks = {link.track for link in diagram.links if "platform" in link.tags} or diagram.tracks
+    tracks = _platforms(diagram) or diagram.tracks
     usual_m = median_low([lengths[track] for track in tracks] or [Stock.length_m])
     return max(1.0, min(Stock.length_m, usual_m // 10 * 10))
 

@@ -78,6 +78,11 @@ class Junction:
     direction: str = "both"  # of a border
     ends: list[End] = field(default_factory=list, repr=False)
 
+    @property
+    def ids(self) -> tuple[str, ...]:
+        """As for a Mark."""
+        return (self.id,)
+
 
 @dataclass(eq=False)
 class Edge:
