@@ -31,7 +31,7 @@ class _Level:
 
 
 def add_crossover(case: Case, links: Sequence[str] | None = None, *, scheme: str | None = None) -> Case | None:
-    """One scheme of a drawn case as two, "as drawn" and "with crossover", ready for `capkit.routes`.
+    """One `scheme` of a drawn `case` as two, "as drawn" and "with crossover", ready for `capkit.routes`.
 
     `links` names the two links to join, as in `DiagramBuilder.crossover`. Without it, the widest places where two
     throat lines are drawn side by side are tried, and the one that opens most tracks, then most paths, to the traffic

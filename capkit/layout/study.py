@@ -210,7 +210,7 @@ def routes(
 
     `case` is a folder, a workbook, an example's name or a loaded case. `scheme` keeps that scheme alone. `release` is
     "sectional" or "route", if not the case's own. Corrections to tables that were derived before are kept, unless
-    `fresh`. Further keywords override the [signalling] table of case.toml, and None takes a setting away:
+    `fresh`. Further keywords, the `signalling`, override that table of case.toml. None takes a setting away:
 
     - `alternatives`: the routes kept between two ends.
     - `driving`: "manual" or "automatic".
