@@ -94,7 +94,8 @@ def objective_value(case: Case, timetable: pd.DataFrame, objective: str) -> int:
 
 def _at(time_s: float) -> str:
     minutes, seconds = divmod(int(abs(time_s)), 60)
-    return f"{time_s:.10g} s ({'-' * (time_s < 0)}{minutes // 60:02}:{minutes % 60:02}:{seconds:02})"
+    sign = "-" if time_s < 0 else ""
+    return f"{time_s:.10g} s ({sign}{minutes // 60:02}:{minutes % 60:02}:{seconds:02})"
 
 
 def _path_and_dwells(case: Case, rows: list[Row]) -> Iterator[Violation]:

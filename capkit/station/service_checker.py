@@ -104,7 +104,8 @@ def regular_runs(case: Case, timetable: pd.DataFrame) -> list[list[Run]]:
 
 def _movement_times(rows: list[Row]) -> list[int]:
     """After a shunt, the arrival follows from the running time."""
-    return [rows[0].arrival_s] * bool(rows[0].route_in) + [row.departure_s for row in rows if row.route_out]
+    departures = [row.departure_s for row in rows if row.route_out]
+    return [rows[0].arrival_s, *departures] if rows[0].route_in else departures
 
 
 def broken_plan_options(
@@ -145,7 +146,9 @@ def _clock_minute(traffic: Traffic, arrivals: Events, verb: str, period_s: float
 
     miss_s, time_s, train = min((missed_s(time_s), time_s, train) for time_s, train in arrivals)
     if miss_s > traffic.tolerance_s:
-        wanted = f"at {clock(at_s)}" + f", give or take {traffic.tolerance_s} s" * bool(traffic.tolerance_s)
+        wanted = f"at {clock(at_s)}"
+        if traffic.tolerance_s:
+            wanted += f", give or take {traffic.tolerance_s} s"
         message = f"No {traffic.type} {verb} {wanted}{_row(traffic.place)}. The nearest is {train}, at {clock(time_s)}."
         yield "minute", message, train, "", "", time_s
 

@@ -20,7 +20,11 @@ _NO_TIMETABLE = "There is no timetable to draw."
 
 
 def station_clock(plan: Any) -> alt.TopLevelMixin:
-    """The period as a clock face with a ring for each track, on which each train's stay is an arc."""
+    """The period as a clock face with a ring for each track, on which each train's stay is an arc.
+
+    Args:
+        plan: An answer of `plan`.
+    """
     title = f"The station clock of {subject(_checked(plan).case)}"
     if plan.timetable is None:
         return style.message(title, _NO_TIMETABLE)
@@ -76,7 +80,11 @@ def station_clock(plan: Any) -> alt.TopLevelMixin:
 
 
 def period_platforms(plan: Any) -> alt.TopLevelMixin:
-    """The platform chart of one period, with a line from each event of a relation to the one that follows it."""
+    """The platform chart of one period, with a line from each event of a relation to the one that follows it.
+
+    Args:
+        plan: An answer of `plan`.
+    """
     chart: Any = platforms(_checked(plan))
     if plan.timetable is None or plan.connections.empty:
         return chart  # type: ignore[no-any-return]

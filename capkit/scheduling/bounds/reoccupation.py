@@ -4,7 +4,7 @@ The next train cannot lock its way in until the last one's way out has cleared t
 can be added to the holds of the track. No timetable is lost, and a bound that adds up holds gets stronger.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -13,12 +13,17 @@ from capkit.scheduling.bounds.moves import MOST_MOVES, Holds, least_headways
 from capkit.scheduling.bounds.pieces import listable
 from capkit.scheduling.problem import FOREVER, Alternative, Hold, Problem
 
+_MOST_CELLS_A_STAY = 24  # a shared track may be cut into hundreds, which would take many seconds
+
 
 def with_reoccupation(problem: Problem) -> Problem:
     """The same timetables, with each hold of a track as long as it can be made. The problem is made `listable`."""
     problem = listable(problem)
     alternatives = problem.alternatives
     tracks = {hold.cell for alternative in alternatives for hold in alternative.holds if hold.first != hold.last}
+    for alternative in alternatives:
+        in_stay = Counter(hold.first for hold in alternative.holds if hold.first != hold.last)
+        tracks -= {hold.cell for hold in alternative.holds if in_stay[hold.first] > _MOST_CELLS_A_STAY}
     ways_in: dict[int, dict[Holds, int]] = defaultdict(dict)  # by track: the seconds to add
     ways_out: dict[int, dict[Holds, int]] = defaultdict(dict)
     moves = {}

@@ -42,7 +42,8 @@ def pattern_of(paths: Paths, problem: Problem, cores_only: bool = False) -> Patt
     longest_gaps = {chain.trains[0]: chain.most for chain in problem.chains if not chain.at_entry}
     variable, offset = np.zeros((2, len(problem.trains) + 1, paths.slots.shape[1]), np.int64)
     kinds, trains = [train.kind for train in problem.trains], problem.trains_a_period
-    groups, group, begin = [], np.zeros(len(kinds), np.int64), 0
+    groups: list[tuple[int, ...]] = []
+    group, begin = np.zeros(len(kinds), np.int64), 0
     for kind, count in Counter(kinds[:trains]).items():
         own, slots = range(begin, begin + count), len(problem.kinds[kind][0].leads)
         service = services.get(begin, Service((), 0, False))
