@@ -145,7 +145,7 @@ class Solver:
         search = self._search
         jobs = [search.placing(RESTLESS), search.placing(PATIENT)]
         self._stage(0.02, jobs, self._priced_bound if self._is_sum else None)
-        self._stage(0.1, jobs)
+        self._stage(0.1, jobs if self._is_sum else [search.afresh, search.placing(PATIENT)])
         if not (self.bracket.closed or _is_hurried(self._budget) or self._listed.origins):
             from capkit.scheduling.models.exact import close, worth_trying
 

@@ -33,6 +33,8 @@ class Baseline:
                 return f"Now {_figure(result)}."
             least, most = result.value - (pinned.bound or 0), (result.bound or 0) - pinned.value
             proof = "which is proven" if least == most else f"an estimate: the true change is {least:+,} to {most:+,} s"
+            if any(plan.any_periods_bound not in (None, plan.bound) for plan in (pinned, result)):
+                proof += ", unless the tracks take more periods to come round"
             return f"The buffer changes by {result.value - pinned.value:+,} s, {proof}."
         if isinstance(pinned, Plan) or isinstance(result, Plan):
             return "One is a buffer and the other a capacity, so they cannot be compared. Pin this one to go on."

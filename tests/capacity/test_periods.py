@@ -50,6 +50,12 @@ def test_three_stays_on_two_tracks_need_less_where_they_alternate():
     assert "proven optimal" not in str(one) and "proven optimal" in str(two)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_short_search_moves_a_long_stay_to_the_other_track(seed):
+    found = capkit.compress(LONG_TURN, cyclic=True, fixed_times=False, periods=2, effort=0.01, seed=seed)
+    assert found.value == found.bound == 2880
+
+
 def test_what_fits_in_no_number_of_periods_is_still_proven():
     too_many = capkit.plan(halt(Traffic("A", 31)), effort=0.02)
     same_minute = capkit.plan(halt(Traffic("A", 1, at_s=0), Traffic("B", 1, at_s=60)), effort=0.02)

@@ -131,7 +131,7 @@ def test_one_run_gives_one_figure_and_each_page_is_there_before_the_next(tmp_pat
         "short": ["capkit.compress(station, effort=1e-5)"],
         "long": ["assert 'short.html' in pathlib.Path('reports/index.html').read_text()"],
     }
-    cells["long"] += ["capkit.compress(station, effort=0.02)", "capkit.compress(station, effort=1e-4)"]
+    cells["long"] += ["capkit.compress(station, effort=0.1)", "capkit.compress(station, effort=1e-4)"]
     for name, own in cells.items():
         write_notebook(tmp_path / f"packaged/{name}.ipynb", 'case = "bdd"', start, *own)
     with pytest.MonkeyPatch.context() as patch:
@@ -156,7 +156,7 @@ def test_notebooks_that_run_side_by_side_start_from_the_compression_and_agree(tm
     names = packaged_core(
         tmp_path,
         monkeypatch,
-        layout=[meet.format("a", other="b"), "capkit.compress(station, effort=0.02)"],
+        layout=[meet.format("a", other="b"), "capkit.compress(station, effort=0.1)"],
         compression=["capkit.compress(station, effort=1e-5)"],
         sensitivity=[meet.format("b", other="a"), "capkit.compress(station, effort=1e-4)"],
     )

@@ -140,3 +140,11 @@ class Search:
                 yield search.work - before, found
 
         return job
+
+    def afresh(self, worker: Worker) -> Steps:
+        """A job of short searches from scratch, since small cuts may not lead a few trains to other tracks."""
+        while True:
+            worst = worker.best.value - 1 if worker.best else None
+            search = GeneralSearch(self.problem, self.network, worker.seed(), RESTLESS, self.bound, worst)
+            found = search.search(STEP)
+            yield max(STEP, search.work), found
