@@ -149,7 +149,7 @@ class LineResult(Result):
         said = [f"{trains} the line for {self.value:,.10g} min, {self.utilisation:.1%} of the operating window."]
         if self.status == "optimal":
             said.append(f"This is proven to be the least occupancy{within}.")
-        else:
+        elif self.bound is not None:
             said.append(f"No timetable{within} can take less than {self.bound:,.10g} min.")
         if self.capacity is not None:
             most = capacity_of(case, self.bound or 0)

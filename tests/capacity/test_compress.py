@@ -104,7 +104,7 @@ def test_ctrl_c_returns_the_best_timetable_so_far(bdd):
         if len(seen) == 2:
             _thread.interrupt_main()
 
-    result = compress_within(bdd, Budget(600), on_improved=interrupt_once_improved)
+    result = compress_within(bdd, Budget(120), on_improved=interrupt_once_improved)
     assert result.summary()["interrupted"] and result.value <= seen[1]
     assert "interrupted" in str(result)
 

@@ -17,6 +17,7 @@ from capkit.timetables.repair.proof import cores
 
 @pytest.fixture(scope="module")
 def answers():
+    """A metro terminal is not among them, since it has a pattern and a bound before its search begins."""
     case, quick = halt(Traffic("A", 2, 1800), Traffic("B", 1)), {"effort": 0.01}
     planned, compressed = capkit.plan(case, spare="B", **quick), capkit.compress(case, fixed_times=False, **quick)
     return [
@@ -24,7 +25,6 @@ def answers():
         planned.spare[0],
         compressed,
         capkit.solve_model(capkit.station_model(case, fixed_times=False)),
-        capkit.terminal("terminal", **quick),
         capkit.line("line", **quick),
     ]
 

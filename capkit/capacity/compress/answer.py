@@ -194,9 +194,9 @@ class Compression(Result):
     def _bracket_sentence(self) -> str:
         gap = "" if self.gap is None else f" (gap {self.gap:.1%})"
         if self.objective in _SUMS:
-            proof = (
-                "which is proven optimal" if self.status == "optimal" else f"and cannot be below {self.bound:,} s{gap}"
-            )
+            proof = f"and cannot be below {self.bound or 0:,} s{gap}"
+            if self.status == "optimal":
+                proof = "which is proven optimal"
             return f"{_SUMS[self.objective]} is {self.value:,} s, {proof}. The occupation was not minimised."
         least_s, value = self._least_s, self.value or 0
         if least_s == value:

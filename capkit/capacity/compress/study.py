@@ -181,6 +181,8 @@ def compress_within(
     looser = start if isinstance(start, Compression) and start.question.allows(question) else None
 
     prepare(method, station.trains, budget)
+    if periods > 1 and start is None:  # what repeats in one period does so in several, and is far easier to find
+        start = compress_within(station, budget.share(0.4), cyclic=cyclic, buffer_s=buffer_s, progress=progress)
     stretch = forcing_stretch(question)
     mapped = station_problem(station, objective, cyclic=cyclic, buffer_s=buffer_s, periods=periods)
     history: list[tuple[float, int | None, int | None]] = []

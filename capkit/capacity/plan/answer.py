@@ -164,6 +164,8 @@ class Plan(Result):
         return f" while {' and '.join(rules)}" if rules else ""
 
     def _bracket_sentence(self) -> str:
+        if self.bound is None:
+            return "No bound on the buffer was proven."
         most = "more" if self.status == "optimal" else f"more than {self.bound:,} s"
         text = f"It is proven that no timetable keeps {most} between all its trains{self._given()}"
         cause = f" The trains of {some(self.binding)} alone allow no more." if self.binding else ""

@@ -62,6 +62,8 @@ def _repeating_parts(search: Search, grids: Grids, sizes: list[int], hurried: bo
         for until, jobs in _whole(part, Grids(part, listed, grids.prices), hurried):
             yield (turn + until) * share, part.lent(jobs)
             part.gather()
+            if search.budget.timed and not hurried and until < 1:  # Ctrl-C should not have to wait for a good day
+                search.start(tiling.repeated(problem, part.problem, part.best, copies, 0))
         cuts = 1 if hurried else max(1, min(_CUTS, _MOST_TRAINS_CUT // len(problem.trains)))
         for cut in range(cuts):
             search.start(tiling.repeated(problem, part.problem, part.best, copies, part.best.value * cut // cuts))

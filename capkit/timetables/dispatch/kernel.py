@@ -12,7 +12,7 @@ import numpy as np
 
 from capkit.core.compiled import called, inlined, lean_kernel
 from capkit.scheduling.problem import FOREVER, NEVER
-from capkit.timetables.dispatch.problem import CELL, CLOSES, END, OPENS, PASSES, SORT, START, Ints, Moves, Plan
+from capkit.timetables.dispatch.problem import CELL, CLOSES, END, OPENS, PASSES, PORTION, SORT, START, Ints, Moves, Plan
 
 _FORESIGHT_S = 1800  # about the longest usual stay, for which a track must be free
 _THINK_AGAIN_S = 15
@@ -23,7 +23,8 @@ _PATIENCE_S = 1800  # after this long a train gives way to no one, so giving way
 _STUCK_S = 7200
 _ROOM = 256  # for the holds of one cell that are booked or expected at one time
 
-_OWNER, _FROM, _UNTIL, _OPEN = range(4)  # the columns of `Desk.booked` and `Desk.expected`
+_COLUMNS = 5
+_OWNER, _FROM, _UNTIL, _OPEN, _PORTION = range(_COLUMNS)  # the columns of `Desk.booked` and `Desk.expected`
 
 
 class Desk(NamedTuple):
@@ -50,7 +51,7 @@ class Desk(NamedTuple):
 def new_desk(plan: Plan, cells: int) -> Desk:
     trains = len(plan.times)
     shapes = dict.fromkeys(("times", "moves", "waited", "cause"), plan.times.shape) | {"wish": (trains, 2)}
-    shapes |= dict.fromkeys(("booked", "expected"), (cells, _ROOM, 4))
+    shapes |= dict.fromkeys(("booked", "expected"), (cells, _ROOM, _COLUMNS))
     shapes |= dict.fromkeys(("bookings", "expectations"), (cells,))
     return Desk(*(np.zeros(shapes.get(name, trains), np.int64) for name in Desk._fields))
 
@@ -157,14 +158,14 @@ def _book(moves: Moves, desk: Desk, train: int, move: int, time: int, past: int)
             if sort == CLOSES and on_cell[index, _OWNER] == train and on_cell[index, _OPEN] == desk.event[train]:
                 on_cell[index, _UNTIL], on_cell[index, _OPEN] = time + moves.holds[row, END], 0
             if on_cell[index, _OPEN] or on_cell[index, _UNTIL] > past:
-                for column in range(4):
+                for column in range(_COLUMNS):
                     on_cell[kept, column] = on_cell[index, column]
                 kept += 1
         if sort != CLOSES:
             if kept == _ROOM:
                 return False
             on_cell[kept, _OWNER], on_cell[kept, _FROM] = train, time + moves.holds[row, START]
-            on_cell[kept, _UNTIL] = time + moves.holds[row, END]
+            on_cell[kept, _UNTIL], on_cell[kept, _PORTION] = time + moves.holds[row, END], moves.holds[row, PORTION]
             on_cell[kept, _OPEN] = desk.event[train] + 1 if sort == OPENS else 0  # the event that closes it
             kept += 1
         desk.bookings[cell] = kept
@@ -278,7 +279,8 @@ def _earliest_free(moves: Moves, desk: Desk, train: int, move: int, time: int, c
             for index in range(desk.bookings[cell] if sort != CLOSES else 0):
                 other = desk.booked[cell, index]
                 reaches = sort == OPENS or time + moves.holds[row, END] > other[_FROM]
-                if other[_OWNER] != train and reaches and time + start < other[_UNTIL]:
+                is_other_portion = other[_PORTION] != moves.holds[row, PORTION] and not other[_OPEN]
+                if (other[_OWNER] != train or is_other_portion) and reaches and time + start < other[_UNTIL]:
                     time, cause, pushed = other[_UNTIL] - start, cell, True
     return time, cause
 

@@ -21,7 +21,7 @@ from capkit.scheduling.problem import FOREVER, Alternative, Hold, Problem, Solut
 
 Ints = NDArray[np.int64]
 
-CELL, START, END, SORT = range(4)  # the columns of `Moves.holds`
+CELL, START, END, SORT, PORTION = range(5)  # the columns of `Moves.holds`
 PASSES, OPENS, CLOSES = range(3)  # a stay opens at one event, and closes at the next
 
 
@@ -51,7 +51,7 @@ class Plan(NamedTuple):
 
 @dataclass
 class _Move:
-    holds: tuple[tuple[int, int, int, int], ...] = ()
+    holds: tuple[tuple[int, ...], ...] = ()
     least: int = 0
     entry: int = 0
     children: dict[object, _Move] = field(default_factory=dict)
@@ -91,7 +91,7 @@ def moves_and_plan(
         _ints(event for events in ahead for event in events),
     )
     arrays = Moves(
-        np.array([hold for move in moves for hold in move.holds], np.int64).reshape(-1, 4),
+        np.array([hold for move in moves for hold in move.holds], np.int64).reshape(-1, PORTION + 1),
         np.cumsum([0, *(len(move.holds) for move in moves)]),
         _ints([*first_child, len(moves)]),
         _ints(move.least for move in moves),
@@ -119,13 +119,11 @@ def _grow(root: _Move, kind: Sequence[Alternative]) -> Iterator[tuple[int, list[
         by_course[alternative.label].append((choice, alternative))
     for group in by_course.values():
         choices, siblings = zip(*group, strict=True)
-        holds = list(dict.fromkeys(hold for alternative in siblings for hold in alternative.holds))
+        holds = {hold: path.portion_of(number) for path in siblings for number, hold in enumerate(path.holds)}
         way = [root]
         for event in range(len(siblings[0].leads)):
-            # Of a formation's, the longest waits are sure to keep its portions clear of each other.
-            pick = max if siblings[0].portions else min
-            least = pick(alternative.safe_waits[event - 1] for alternative in siblings) if event else 0
-            rows = tuple(row for hold in holds for row in _rows(hold, event))
+            least = min(alternative.waits[event - 1][0] for alternative in siblings) if event else 0
+            rows = tuple((*row, portion) for hold, portion in holds.items() for row in _rows(hold, event))
             entry = 0 if event else siblings[0].entry
             # Where a stay will end is not settled until the next move.
             key = (least, entry, *(row[:END] if row[SORT] == OPENS and row[END] != FOREVER else row for row in rows))
@@ -143,7 +141,7 @@ def _rows(hold: Hold, event: int) -> Iterator[tuple[int, int, int, int]]:
 
 
 def _lead(move: _Move) -> int:
-    begins = (end if sort == CLOSES else start for _, start, end, sort in move.holds if start != -FOREVER)
+    begins = (end if sort == CLOSES else start for _, start, end, sort, _ in move.holds if start != -FOREVER)
     return -min([0, *begins])
 
 
@@ -161,7 +159,7 @@ def _guarded_cells(moves: list[_Move]) -> set[int]:
 
 def _guarded_use(move: _Move, guarded: set[int]) -> object:
     """A train that stands there from the start has no choice of track either."""
-    return frozenset((cell, sort) for cell, start, _, sort in move.holds if cell in guarded or start == -FOREVER)
+    return frozenset((cell, sort) for cell, start, _, sort, _ in move.holds if cell in guarded or start == -FOREVER)
 
 
 def _turns(taken: list[list[_Move]], times: Ints, guarded: set[int]) -> list[list[int]]:
@@ -169,7 +167,7 @@ def _turns(taken: list[list[_Move]], times: Ints, guarded: set[int]) -> list[lis
     uses: dict[int, list[tuple[int, int]]] = defaultdict(list)
     for train, way in enumerate(taken):
         for event, move in enumerate(way):
-            for cell, start, _, sort in move.holds:
+            for cell, start, _, sort, _ in move.holds:
                 if cell in guarded and sort != CLOSES:
                     uses[cell].append((int(times[train, event]) + start, train * events + event))
     ahead: list[list[int]] = [[] for _ in range(times.size)]
