@@ -195,7 +195,9 @@ def _decide(moves: Moves, plan: Plan, late: Ints, longer: Ints, desk: Desk, trai
         # A punctual train's route is set as planned, and is only booked when its track is needed.
         if move != planned or time != plan.times[train, event]:
             time = max(time, now + moves.lead[move])
-        elif desk.held_up[train] or (desk.wish[train, 0] >= 0 and desk.wish[train, 1] > time):
+        elif (desk.held_up[train] and _is_due(moves, move, cause, now - time)) or (
+            desk.wish[train, 0] >= 0 and desk.wish[train, 1] > time
+        ):
             time = max(time, now + _last_call(moves, move))
         for _ in range(_TIMES_TRIED):
             time, cause = _earliest_free(moves, desk, train, move, time, cause)
@@ -220,6 +222,16 @@ def _decide(moves: Moves, plan: Plan, late: Ints, longer: Ints, desk: Desk, trai
     elif desk.held_up[train]:
         desk.wakes_at[train] = now + _THINK_AGAIN_S
     return due_at <= now and not desk.held_up[train]
+
+
+@inlined
+def _is_due(moves: Moves, move: int, cell: int, offset: int) -> bool:
+    """Whether the move needed the cell that it waits for before this offset. If it is not one of its own, yes."""
+    needed_at = NEVER
+    for row in range(moves.first_hold[move], moves.first_hold[move + 1]):
+        if moves.holds[row, CELL] == cell:
+            needed_at = min(needed_at, moves.holds[row, START])
+    return needed_at == NEVER or needed_at < offset
 
 
 @inlined
