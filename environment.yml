@@ -8,7 +8,6 @@ dependencies:
   - defusedxml>=0.7
   - networkx>=3.3
   - numpy>=2.0
-  - openpyxl>=3.1
   - platformdirs>=4.0
   - tomli-w>=1.0
   - tqdm>=4.66
@@ -23,6 +22,7 @@ dependencies:
       - loky>=3.5
       - nbconvert>=7.16.5
       - numba>=0.61
+      - openpyxl>=3.1
       - osmium>=4.3
       - pandas>=2.2
       - papermill>=2.6
