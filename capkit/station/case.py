@@ -42,6 +42,8 @@ class Cell:
     length_m: float | None = None
     place: str = _place()
     shared: bool = False  # trains may stand on the track together, while their lengths fit
+    station: str = ""
+    reoccupation_s: int = 0  # the least time from a departure off this track to another train's arrival on it
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,8 @@ class Stop:
     deny: tuple[str, ...] = ()
     turnback: bool = False
     place: str = _place()
+    slack_s: int | None = None  # how much longer the run to here may take. With None, solvers add nothing
+    optional: bool = False  # the train may pass at speed instead
 
 
 @dataclass(frozen=True)
@@ -92,6 +96,7 @@ class TrainType:
     length_m: float | None = None
     stock: str = ""
     place: str = _place()
+    priority: int | None = None  # 1 is the most important, and None the least
 
 
 @dataclass(frozen=True)
@@ -158,6 +163,33 @@ class Window:
     place: str = _place()
 
 
+@dataclass(frozen=True)
+class Margin:
+    """A movement of `second` comes at least `margin_s` after another train's movement of `first`.
+
+    Each lists routes, route tags or patterns with `*`. An event says at which end a run between tracks counts.
+    """
+
+    first: tuple[str, ...]
+    second: tuple[str, ...]
+    margin_s: int
+    first_event: str = "departure"
+    second_event: str = "departure"
+    schemes: tuple[str, ...] = ()  # empty means all
+    place: str = _place()
+
+
+@dataclass(frozen=True)
+class Closure:
+    """No train holds these cells from `from_s` until `until_s`."""
+
+    name: str
+    cells: tuple[str, ...]
+    from_s: int
+    until_s: int
+    place: str = _place()
+
+
 @dataclass(frozen=True, repr=False)
 class Case:
     """A station and its traffic. It never changes: each `with_` method returns a changed copy."""
@@ -179,6 +211,8 @@ class Case:
     relations: tuple[Relation, ...] = ()
     couplings: tuple[Coupling, ...] = ()
     derivation: Derivation | None = field(default=None, compare=False)  # what the tables were made from
+    margins: tuple[Margin, ...] = ()
+    closures: tuple[Closure, ...] = ()
 
     def __repr__(self) -> str:
         schemes = f", schemes {' '.join(self.schemes)}" if self.schemes else ""
@@ -201,6 +235,15 @@ class Case:
     @cached_property
     def tracks(self) -> tuple[str, ...]:
         return tuple(cell.name for cell in self.cells if cell.kind == "track")
+
+    @cached_property
+    def stations(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(cell.station for cell in self.cells if cell.station))
+
+    @property
+    def has_planning_rules(self) -> bool:
+        """Whether it has margins or reoccupation times, and so needs no locking."""
+        return bool(self.margins) or any(cell.reoccupation_s for cell in self.cells)
 
     @cached_property
     def border_names(self) -> tuple[str, ...]:
@@ -285,7 +328,10 @@ class Case:
         every, own = ({r.destination for r in some if r.name in self.calling_on} for some in (self.routes, routes))
         cells = (replace(cell, shared=False) if cell.name in every - own else cell for cell in self.cells)
         diagram = self.diagram and self.diagram.with_scheme(scheme)
-        return replace(self, schemes=(scheme,), cells=tuple(cells), routes=tuple(routes), diagram=diagram)
+        margins = tuple(replace(m, schemes=()) for m in self.margins if not m.schemes or scheme in m.schemes)
+        return replace(
+            self, schemes=(scheme,), cells=tuple(cells), routes=tuple(routes), diagram=diagram, margins=margins
+        )
 
     def with_release(self, release: str | None) -> Case:
         """Free a route's cells one by one, or all together.

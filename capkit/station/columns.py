@@ -51,6 +51,10 @@ CELLS = Table(
         Column("tags", "list", "Words that a type's allow and deny refer to, such as platform.", default=()),
         Column("length_m", "number", "A track's usable length. Empty means that any train fits.", "m", default=None),
         Column("shared", "yes_no", "yes if trains may stand on the track together while they fit.", default=False),
+        Column("station", note="The station or junction that it belongs to.", default=""),
+        _seconds(
+            "reoccupation_s", "The least time from a departure off this track to another train's arrival.", default=0
+        ),
     ),
     most_rows=MOST_CELLS,
 )
@@ -101,6 +105,9 @@ TRAIN_TYPES = Table(
         Column("length_m", "number", "The train's length. Empty means that it fits any track.", "m", default=None),
         Column("stock", note="Its rolling stock, for routes that are timed for one.", default=""),
         Column("turnback", "yes_no", "yes where the train reverses into another service.", default=False),
+        _seconds("slack_s", "The run from the row before may take this much longer than its route's.", default=None),
+        Column("optional", "yes_no", "yes if the train may pass here at speed, or else stop.", default=False),
+        Column("priority", "whole", "1 for the trains that a repair drops last, then 2.", default=None, least=1),
     ),
 )
 
@@ -175,4 +182,34 @@ WINDOWS = Table(
     most_rows=MOST_TRAINS,
 )
 
-STATION_TABLES = (CELLS, ROUTES, LOCKING, TRAIN_TYPES, TRAFFIC, BORDERS, WINDOWS, RELATIONS, COUPLINGS)
+
+def _event_of(movement: str) -> Column:
+    note = f"arrival if the {movement} movement is a run between tracks that counts at its end."
+    return Column(f"{movement}_event", "choice", note, default="departure", choices=EVENTS)
+
+
+MARGINS = Table(
+    "margins",
+    (
+        Column("first", "list", "The movement that comes first: routes, route tags, or patterns with *."),
+        Column("second", "list", "Another train's movement that follows it, in the same way."),
+        _seconds("margin_s", "The least time from the first to the second. May be negative.", least=-math.inf),
+        _event_of("first"),
+        _event_of("second"),
+        Column("schemes", "list", "The schemes that have this margin. Empty means all.", default=()),
+    ),
+)
+
+CLOSURES = Table(
+    "closures",
+    (
+        Column("name", note="What the works are called."),
+        Column("cells", "list", "The tracks, cells, switches or links that no train may hold."),
+        Column("from_s", "time", "When the closure begins.", "s"),
+        Column("until_s", "time", "When it ends.", "s"),
+    ),
+    most_rows=1_000,
+)
+
+OPTIONAL_TABLES = (BORDERS, WINDOWS, RELATIONS, COUPLINGS, MARGINS, CLOSURES)
+STATION_TABLES = (CELLS, ROUTES, LOCKING, TRAIN_TYPES, TRAFFIC, *OPTIONAL_TABLES)

@@ -12,12 +12,29 @@ from capkit.core.files.forms.spelling import Spellings, respell
 from capkit.core.files.settings import FORMAT, nest
 from capkit.core.files.tables import Row, Source, Table, settings_frame
 from capkit.core.files.values import join_list
-from capkit.station.case import Border, Case, Cell, Coupling, Lock, Relation, Route, Stop, Traffic, TrainType, Window
+from capkit.station.case import (
+    Border,
+    Case,
+    Cell,
+    Closure,
+    Coupling,
+    Lock,
+    Margin,
+    Relation,
+    Route,
+    Stop,
+    Traffic,
+    TrainType,
+    Window,
+)
 from capkit.station.columns import (
     BORDERS,
     CELLS,
+    CLOSURES,
     COUPLINGS,
     LOCKING,
+    MARGINS,
+    OPTIONAL_TABLES,
     RELATIONS,
     ROUTES,
     SETTINGS,
@@ -40,8 +57,14 @@ _NAMING_TYPES = {
     "relations": "type other_type",
     "couplings": "from_types to_types",
 }
+_OF_A_STOP = ("min_dwell_s", "max_dwell_s", "allow", "deny", "turnback", "slack_s", "optional")
 # The columns that are written to CSV only where some row fills them.
 _EXTRAS = ("length_m", "stock", "turnback", "every_s", "tolerance_s", "keep_order", "shared")
+_EXTRAS += ("station", "reoccupation_s", "optional")
+_EXTRAS_WHERE_0_COUNTS = ("at_s", "slack_s", "priority")
+_ROUTES_BY_RULES = replace(
+    ROUTES, columns=tuple(replace(own, default=0) if own.name == "run_s" else own for own in ROUTES.columns)
+)
 
 
 def read(source: Source, checked: bool = True) -> Case:
@@ -50,10 +73,14 @@ def read(source: Source, checked: bool = True) -> Case:
     settings = source.settings(SETTINGS.columns, problems, STUDY_SETTINGS)
     has_diagram = source.has(diagram_tables.NODES) or source.has(diagram_tables.LINKS)
     needs_interlocking = not has_diagram or source.has(ROUTES) or source.has(LOCKING)
-    rows, spoilt = {}, {"case"} if problems else set()
+    rows: dict[str, list[Row]] = {}
+    spoilt = {"case"} if problems else set()
     for table in STATION_TABLES:
         before = len(problems.messages)
-        rows[table.name] = source.rows(table, problems, required=needs_interlocking and table in _INTERLOCKING)
+        required = needs_interlocking and table in _INTERLOCKING
+        if table in (ROUTES, LOCKING) and (source.has(MARGINS) or any(r["reoccupation_s"] for r in rows["cells"])):
+            table, required = (_ROUTES_BY_RULES, required) if table is ROUTES else (LOCKING, False)
+        rows[table.name] = source.rows(table, problems, required=required)
         if len(problems.messages) > before:
             spoilt.add(table.name)
     before = len(problems.messages)
@@ -65,9 +92,7 @@ def read(source: Source, checked: bool = True) -> Case:
     case = Case(
         name=settings["name"] or source.stem,
         operating_hours=settings["operating_hours"],
-        cells=tuple(
-            Cell(r["cell"], r["kind"], r["area"], r["tags"], r["length_m"], r.place, r["shared"]) for r in rows["cells"]
-        ),
+        cells=tuple(_cell(row) for row in rows["cells"]),
         routes=_routes(rows["routes"], rows["locking"], source, Problems() if "routes" in spoilt else problems),
         train_types=_train_types(rows["train_types"], Problems() if "train_types" in spoilt else problems),
         traffic=tuple(Traffic(**row, place=row.place) for row in rows["traffic"]),
@@ -80,6 +105,8 @@ def read(source: Source, checked: bool = True) -> Case:
         period_s=settings["period_s"],
         relations=tuple(Relation(**row, place=row.place) for row in rows["relations"]),
         couplings=tuple(Coupling(**row, place=row.place) for row in rows["couplings"]),
+        margins=tuple(Margin(**row, place=row.place) for row in rows["margins"]),
+        closures=tuple(Closure(**row, place=row.place) for row in rows["closures"]),
     )
     if checked:
         find_problems(case, problems, label=source.label, spoilt=spoilt)
@@ -127,6 +154,10 @@ def _respell_as_used(rows: dict[str, list[Row]], diagram: Diagram | None) -> Dia
         return None
     used = Spellings(tags)
     return replace(diagram, links=tuple(replace(link, tags=tuple(map(used, link.tags))) for link in diagram.links))
+
+
+def _cell(row: Row) -> Cell:
+    return Cell(row["cell"], place=row.place, **{column: row[column] for column in CELLS.column_names[1:]})
 
 
 def _routes(routes: list[Row], locking: list[Row], source: Source, problems: Problems) -> tuple[Route, ...]:
@@ -179,9 +210,9 @@ def _train_type(name: str, rows: list[Row], problems: Problems) -> TrainType:
                 problems.add(row.place, f'the {column} of "{name}" differs from that in {given[0].place}.')
         return given[0][column] if given else default
 
-    stops = tuple(Stop(r["min_dwell_s"], r["max_dwell_s"], r["allow"], r["deny"], r["turnback"], r.place) for r in rows)
-    length_m, stock = shared("length_m", None), shared("stock", "")
-    return TrainType(name, rows[0]["from"], rows[-1]["to"], stops, length_m, stock, rows[0].place)
+    stops = tuple(Stop(**{column: row[column] for column in _OF_A_STOP}, place=row.place) for row in rows)
+    length_m, stock, priority = shared("length_m", None), shared("stock", ""), shared("priority", None)
+    return TrainType(name, rows[0]["from"], rows[-1]["to"], stops, length_m, stock, rows[0].place, priority)
 
 
 def tables(case: Case) -> dict[str, pd.DataFrame]:
@@ -196,16 +227,17 @@ def tables(case: Case) -> dict[str, pd.DataFrame]:
         **case.settings,
     }
     rows: dict[Table, Iterable[Sequence[Any]]] = {
-        CELLS: ((c.name, c.kind, c.area, c.tags, c.length_m, c.shared) for c in case.cells),
+        CELLS: (
+            (c.name, c.kind, c.area, c.tags, c.length_m, c.shared, c.station, c.reoccupation_s) for c in case.cells
+        ),
         ROUTES: ((r.name, r.origin, r.destination, r.run_s, r.tags, r.schemes, r.stock) for r in case.routes),
         LOCKING: ((r.name, lock.cell, lock.before_s, lock.after_s) for r in case.routes for lock in r.locks),
         TRAIN_TYPES: (row for train_type in case.train_types for row in _stop_rows(train_type)),
         TRAFFIC: ((t.type, t.count, t.every_s, t.tolerance_s, t.at_s) for t in case.traffic),
         BORDERS: ((border.name, border.headway_s, border.keep_order) for border in case.borders),
-        WINDOWS: ([getattr(window, name) for name in WINDOWS.column_names] for window in case.windows),
-        RELATIONS: ([getattr(relation, name) for name in RELATIONS.column_names] for relation in case.relations),
-        COUPLINGS: ((c.from_types, c.to_types, c.least_s, c.most_s) for c in case.couplings),
     }
+    for table in (WINDOWS, RELATIONS, COUPLINGS, MARGINS, CLOSURES):
+        rows[table] = [[getattr(item, name) for name in table.column_names] for item in getattr(case, table.name)]
     frames = {table.name: _frame(table, table_rows) for table, table_rows in rows.items()}
     drawn = diagram_tables.tables(case.diagram) if case.diagram else {}
     return {"case": settings_frame(settings), **frames, **drawn, **derivation.tables(case)}
@@ -217,10 +249,9 @@ def without_unused(frames: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     for table in STATION_TABLES:
         frame = frames[table.name]
         unused = [name for name in _EXTRAS if name in frame and not any(frame[name].dropna())]
-        if "at_s" in frame and frame["at_s"].isna().all():  # 0 is on the hour
-            unused.append("at_s")
+        unused += [name for name in _EXTRAS_WHERE_0_COUNTS if name in frame and frame[name].isna().all()]
         frames[table.name] = frame.drop(columns=unused)
-        if frame.empty and table in (BORDERS, WINDOWS, RELATIONS, COUPLINGS):
+        if frame.empty and table in OPTIONAL_TABLES:
             del frames[table.name]
     return frames
 
@@ -240,6 +271,9 @@ def _stop_rows(train: TrainType) -> Iterable[Sequence[Any]]:
             train.length_m,
             train.stock,
             stop.turnback,
+            stop.slack_s,
+            stop.optional,
+            train.priority,
         )
 
 

@@ -9,6 +9,8 @@ from capkit.station.validation.findings import Findings, Names, place_of
 
 def tracks_not_locked(case: Case) -> Findings:
     for route in case.routes:
+        if not route.locks:
+            continue  # It goes by planning rules.
         locked = {lock.cell for lock in route.locks}
         for end in dict.fromkeys((route.origin, route.destination)):
             if end in case.cell_by_name and end not in locked:

@@ -84,7 +84,7 @@ def _routes(case: Case, label: Label, spoilt: Collection[str]) -> Findings:
         place, ends = place_of(route, "routes"), (route.origin, route.destination)
         if route.run_s < 0:
             yield place, f'run_s of "{route.name}" is {route.run_s}, but must be at least 0.'
-        if not route.locks and "locking" not in spoilt:
+        if not route.locks and not case.has_planning_rules and {"locking", "margins"}.isdisjoint(spoilt):
             yield place, f'route "{route.name}" has no rows in {label("locking")}.'
         if ANY_TRACK in ends:
             yield place, f'route "{route.name}" must name its border or track: "{ANY_TRACK}" is for train types.'
