@@ -2,13 +2,15 @@
 
 import math
 import random
-from itertools import accumulate, product
+from dataclasses import replace
+from itertools import product
 
 import pandas as pd
 
-from capkit.station.case import TIMETABLE_COLUMNS, Border, Case, Cell, Lock, Route, Stop, Traffic, TrainType
+from capkit.station.case import TIMETABLE_COLUMNS, Border, Case, Cell, Lock, Margin, Route, Stop, Traffic, TrainType
 from capkit.station.checker import objective_value, violations
 from capkit.station.holds import Row, movements, train_holds
+from capkit.station.margin_checker import too_close
 from capkit.station.paths import paths
 
 HORIZON_S = 34
@@ -64,6 +66,58 @@ def random_station(seed, *, cyclic=False, trains=3):
     return case
 
 
+def random_node(seed, *, trains=3):
+    """Two stations on a line that is used both ways, with allowances and optional stops."""
+    rng = random.Random(seed)
+    tracks = ["A1", "B1", *rng.sample(["A2", "B2"], rng.randint(0, 1))]
+
+    def route(origin, destination):
+        run_s = rng.randint(2, 5) if origin in tracks and destination in tracks else rng.randint(0, 1)
+        blocks = rng.sample(["C0", "C1", "C2"], 2) if run_s > 1 else []
+        locks = [Lock(cell, rng.randint(-run_s + 1, 1), rng.randint(-run_s + 1, 1)) for cell in blocks]
+        if origin in tracks:
+            locks.append(Lock(origin, rng.randint(0, 1), rng.randint(1 - run_s, 1)))
+        if destination in tracks:
+            locks.append(Lock(destination, rng.randint(1 - run_s, 1), rng.randint(0, 1)))
+        return Route(f"{origin}-{destination}", origin, destination, run_s, tuple(locks))
+
+    def stop(station, is_first):
+        least, slack_s = rng.randint(0, 3), None if is_first else rng.choice([None, 1, 3])
+        return Stop(least, least + rng.randint(0, 1), (station,), slack_s=slack_s, optional=rng.random() < 0.3)
+
+    places = {"W": ["W"], "E": ["E"], **{side: [t for t in tracks if t[0] == side] for side in "AB"}}
+    pairs = [pair for one, other in ("WA", "AB", "BE") for pair in product(places[one], places[other])]
+    ways = {"X": "WABE", "Y": "WABE", "Z": rng.choice(["WABE", "EBAW"])}
+    types = [TrainType(name, a, d, (stop(b, True), stop(c, False))) for name, (a, b, c, d) in ways.items()]
+    names = rng.choices("XYZ", k=trains)
+    return Case(
+        name=f"node {seed}",
+        operating_hours=1,
+        cells=(
+            *(Cell(name, "track", tags=(name[0],)) for name in tracks),
+            *(Cell(f"C{n}", "throat") for n in range(3)),
+        ),
+        routes=tuple(route(*ends) for pair in pairs for ends in (pair, pair[::-1])),
+        train_types=tuple(types),
+        traffic=tuple(Traffic(name, names.count(name)) for name in sorted(set(names))),
+        release=rng.choice(["sectional", "sectional", "route"]),
+    )
+
+
+def with_random_margins(case, seed):
+    """On top of the locking, or in its place."""
+    rng = random.Random(seed)
+    names = [route.name for route in case.routes] + ["W-*", "*-E", "*"]
+    events = ("arrival", "departure")
+    margins = (
+        Margin((rng.choice(names),), (rng.choice(names),), rng.randint(-1, 5), *rng.choices(events, k=2))
+        for _ in range(rng.randint(2, 12))
+    )
+    cells = (replace(c, reoccupation_s=rng.choice([0, 1, 3])) if c.kind == "track" else c for c in case.cells)
+    routes = tuple(replace(route, locks=()) for route in case.routes) if rng.random() < 0.6 else case.routes
+    return replace(case, cells=tuple(cells), routes=routes, margins=tuple(margins))
+
+
 def frame(rows):
     return pd.DataFrame([row[: len(TIMETABLE_COLUMNS)] for row in rows], columns=list(TIMETABLE_COLUMNS))
 
@@ -72,14 +126,21 @@ def _placements(case, train, type_name, arrivals):
     train_type = case.type_by_name[type_name]
     for path in paths(case, train_type):
         names = [route.name if route else "" for route in path.routes]
-        runs = [0, *(route.run_s for route in path.routes[1:-1])]
-        for dwells in product(*(range(stop.min_dwell_s, stop.max_dwell_s + 1) for stop in train_type.stops)):
-            for arrival in arrivals:
-                departures = [arrival + t for t in accumulate(map(sum, zip(runs, dwells, strict=True)))]
-                yield [
-                    Row(train, type_name, names[n], track, names[n + 1], departures[n] - dwells[n], departures[n])
-                    for n, track in enumerate(path.tracks)
-                ]
+        runs = [
+            range(route.run_s, route.run_s + (stop.slack_s or 0) + 1)
+            for route, stop in zip(path.routes[1:], train_type.stops[1:], strict=False)
+        ]
+        stays = [
+            {*range(stop.min_dwell_s, stop.max_dwell_s + 1), 0 if stop.optional else stop.min_dwell_s}
+            for stop in train_type.stops
+        ]
+        for dwells, taken, time_s in product(product(*stays), product([0], *runs, [0]), arrivals):
+            rows = []
+            for n, track in enumerate(path.tracks):
+                way, time_s = (names[n], track, names[n + 1]), time_s + taken[n] + dwells[n]
+                times = time_s - dwells[n], time_s
+                rows.append(Row(train, type_name, *way, *times, run_in_s=taken[n], run_out_s=taken[n + 1]))
+            yield rows
 
 
 def _seconds_held(case, rows, buffer_s):
@@ -123,11 +184,15 @@ def _search(case, options, combine, buffer_s, period_s=None):
         for own_cost, own_mask, own_rows in options[depth]:
             if combine((cost, own_cost)) >= best:
                 break
-            if not own_mask & mask:
+            if not own_mask & mask and not any(too_close(case, _by_train(rows + own_rows), buffer_s, period_s)):
                 extend(depth + 1, combine((cost, own_cost)), mask | own_mask, rows + own_rows)
 
     extend(0, 0 if combine is sum or period_s else -math.inf, 0, [])
     return best
+
+
+def _by_train(rows):
+    return {row.train: [other for other in rows if other.train == row.train] for row in rows}
 
 
 def _mask(held, bits):

@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 from capkit.scheduling.layers import Course, Held, Layers, Move, Stay
 from capkit.scheduling.paths import FOREVER, NEVER
+from capkit.scheduling.runs import halves
+from capkit.scheduling.spacing import spacers
 from capkit.station.case import Case
 from capkit.station.formations.sharing import Segments, at_least_a_second, ends
 from capkit.station.outlines import Leg, Outline, steps_of
-from capkit.station.paths import Step, name_of
+from capkit.station.paths import Step, dwells, name_of
 
 type Span = tuple[int, int]
 
@@ -25,7 +27,7 @@ class Movement(NamedTuple):
 
 
 class Place(NamedTuple):
-    """The label of a stay. A track that is not shared has one segment."""
+    """The label of a stay. A track that is not shared has one segment. The stay halfway along a run has no track."""
 
     track: str
     segments: range
@@ -64,7 +66,7 @@ def rows_of(course: Course) -> Iterator[Row]:
 
 
 class Builder:
-    """Its `cells` are the case's, then borders with a headway, then further segments of shared tracks, by their names.
+    """Its `cells` are the case's, then its `spacers`, then further segments of shared tracks, by their names.
 
     It must know all `outlines` at once, since their lengths decide where shared tracks are cut.
     """
@@ -72,10 +74,11 @@ class Builder:
     def __init__(self, case: Case, outlines: Sequence[Outline], buffer_s: int = 0, objective: str = "") -> None:
         self._case, self._buffer_s, self._objective = case, buffer_s, objective
         self._steps = {outline: steps_of(case, outline) for outline in outlines}
-        self._headways = {border.name: border.headway_s for border in case.borders if border.headway_s}
-        self.cells = [*(cell.name for cell in case.cells), *self._headways]
-        self._parts = {name: [number] for number, name in enumerate(self.cells)}
-        self.borders = frozenset(self._parts[name][0] for name in self._headways)
+        has_portions = any(len(outline.portions) > 1 for outline in outlines)
+        self.spacers = dict(enumerate(spacers(case, has_portions), len(case.cells)))
+        self.cells = [*(cell.name for cell in case.cells), *(spacer.name for spacer in self.spacers.values())]
+        self._parts = {cell.name: [number] for number, cell in enumerate(case.cells)}
+        self.borders = frozenset(cell for cell, spacer in self.spacers.items() if spacer.is_border)
         lengths: dict[str, set[float | None]] = defaultdict(set)
         for outline, by_stay in self._steps.items():
             for wait, steps in zip(outline.waits, by_stay, strict=True):
@@ -93,18 +96,49 @@ class Builder:
         """The outlines are one train's, and share no move."""
         moves: list[list[Move]] = [[] for _ in orders[0].legs]
         stays: list[list[Stay]] = [[] for _ in orders[0].waits]
-        slots = [(leg.portion, leg.place) for leg in orders[0].legs]
         for outline in orders:
             nodes = []
             for stay, known in enumerate(stays):
                 nodes.append(list(enumerate(self._nodes(outline, stay), len(known))))
                 known += [node.stay for _, node in nodes[-1]]
             for event, leg in enumerate(outline.legs):
-                slot = slots.index((leg.portion, leg.place))
-                for route, (source, before), (target, after) in _joined(leg, nodes, event):
-                    move = self._move(outline, event, route, before, after)
-                    moves[event].append(move._replace(source=source, target=target, slot=slot))
+                slot = orders[0].legs.index(leg)
+                if leg.is_half and leg.departs:
+                    self._add_runs(outline, event, slot, nodes, moves, stays[event])
+                elif not leg.is_half:
+                    for route, (source, before), (target, after) in _joined(leg, nodes[:event], nodes[event:]):
+                        move = self._move(outline, event, route, before, after)
+                        moves[event].append(move._replace(source=source, target=target, slot=slot))
         return Layers(moves, stays, place)
+
+    def _add_runs(
+        self, outline: Outline, event: int, slot: int, nodes: _Nodes, moves: list[list[Move]], stays: list[Stay]
+    ) -> None:
+        """The two moves of each run that may take longer, and the stay between them."""
+        leg, slack_s = outline.legs[event], outline.waits[event].most_s
+        known: dict[object, int] = {}
+        departures: dict[Move, None] = {}
+        arrivals: dict[Move, None] = {}
+        for name, (source, before), (target, after) in _joined(leg, nodes[:event], nodes[event + 1 :]):
+            run_s, locks = self._case.route_by_name[name].run_s, self._locks(name, True)
+            on_tracks = []
+            # Only as much as the allowance can add to the stays on the tracks.
+            if before and (lock := locks.get(before.stay.label.track)):
+                start = min(run_s // 2, lock[1] - 1)
+                on_tracks += [Held(cell, start, lock[1] + self._buffer_s) for cell in before.stay.cells]
+            if after and (lock := locks.get(after.stay.label.track)):
+                on_tracks += [Held(cell, lock[0], run_s // 2 + 1 + self._buffer_s) for cell in after.stay.cells]
+            whole = self._move(outline, event, name, before, None), self._move(outline, event + 1, name, None, after)
+            departure, cells, arrival = halves(*whole, on_tracks, run_s, self._buffer_s, self.spacers)
+            if (key := (name, cells, departure.opens, arrival.closes)) not in known:
+                known[key] = len(stays)
+                stays.append(Stay(run_s, run_s + slack_s, cells, leg.portion, label=Place("", range(1))))
+            if 2 * (arrival.tail + run_s) <= run_s:
+                arrival = arrival._replace(tail=-NEVER)
+            departures[departure._replace(source=source, target=known[key], slot=slot)] = None
+            arrivals[arrival._replace(source=known[key], target=target, slot=slot + 1, lead=0, entry=0)] = None
+        moves[event] += departures
+        moves[event + 1] += arrivals
 
     def _lag(self, route: str, leg: Leg) -> int:
         return self._case.route_by_name[route].run_s if leg.shunts else 0
@@ -130,9 +164,11 @@ class Builder:
         for cell, (start, end) in self._locks(name, leg.departs).items():
             if end > start and cell not in (route.origin, route.destination):
                 holds += [Held(part, start, end + self._buffer_s, leg.portion) for part in self._parts[cell]]
-        for border, at in ((route.origin, -route.run_s), (route.destination, route.run_s)):
-            if border in self._headways:
-                holds.append(Held(self._parts[border][0], at, at + self._headways[border], leg.portion))
+        for cell, spacer in self.spacers.items():
+            buffer_s = 0 if spacer.is_border else self._buffer_s
+            for event, happens, at in (("departure", leg.departs, 0), ("arrival", leg.arrives, self._lag(name, leg))):
+                if happens and (span := spacer.holds.get((name, event))):
+                    holds.append(Held(cell, at + span[0], at + span[1] + buffer_s, leg.portion))
         return tuple(holds)
 
     def _on_track(self, route: str, leg: Leg, track: str, coupled: bool, arriving: bool) -> Span:
@@ -142,7 +178,8 @@ class Builder:
         if not route:
             return (-FOREVER, 0) if arriving else (0, FOREVER)
         moment = self._lag(route, leg) if arriving else 0
-        start, end = self._locks(route, leg.departs).get(track, (moment, moment))
+        held_on_s = 0 if arriving else self._case.held_to_reoccupation.get(track, 0)
+        start, end = self._locks(route, leg.departs).get(track, (moment, moment + held_on_s))
         return (min(start, moment), max(end, moment)) if coupled else (start, end)
 
     def _bars_of(self, way_in: str, before: Leg, way_out: str, after: Leg) -> list[Span]:
@@ -154,6 +191,12 @@ class Builder:
         """The ranges of time from the event before a stay to the one after."""
         wait, (before, after) = outline.waits[stay], outline.legs[stay : stay + 2]
         lag = self._lag(name_of(step.way_in), before)
+        if not wait.coupled:
+            kind = outline.portions[before.portion]
+            yield from (
+                (least + lag, most + lag) for least, most in dwells(self._case, kind, kind.stops[before.place], step)
+            )
+            return
         least, most = wait.least_s + lag, wait.most_s + lag
         if before.portion != after.portion:
             for low, high in self._bars(name_of(step.way_in), before, name_of(step.way_out), after):
@@ -164,6 +207,8 @@ class Builder:
 
     def _nodes(self, outline: Outline, stay: int) -> Iterator[_Node]:
         wait, (before, after) = outline.waits[stay], outline.legs[stay : stay + 2]
+        if wait.running:
+            return
         onward = defaultdict(list)
         starts, stops = {}, {}
         for step in self._steps[outline][stay]:
@@ -252,30 +297,34 @@ class Builder:
         counted = [0 for row in outline.stoppings if row.goes == event]
         if route:
             run_s = self._case.route_by_name[route].run_s
-            begins.append(0 if leg.departs else -run_s)
-            counted.append(begins[-1] + run_s)
+            begin = 0 if leg.departs else -run_s
+            if leg.departs or not leg.is_half:
+                begins.append(begin)
+            if leg.arrives or not leg.is_half:
+                counted.append(begin + run_s)
         if self._objective == "begins-and-ends":
             counted += begins
         return len(counted), sum(counted)
 
 
 type _Numbered = tuple[int, _Node | None]
+type _Nodes = list[list[tuple[int, _Node]]]  # by stay, each with its number in its layer
 
 
-def _joined(leg: Leg, nodes: list[list[tuple[int, _Node]]], event: int) -> Iterator[tuple[str, _Numbered, _Numbered]]:
+def _joined(leg: Leg, earlier: _Nodes, later: _Nodes) -> Iterator[tuple[str, _Numbered, _Numbered]]:
     """Each route of an event, with a stay that it may come from and one that it may lead to."""
     targets = defaultdict(list)
-    for target, node in nodes[event] if event < len(nodes) else ():
+    for target, node in later[0] if later else ():
         for route in node.ins:
             targets[route].append((target, node))
-    if event == 0:
+    if not earlier:
         yield from ((route, (0, None), after) for route, own in targets.items() for after in own)
         return
-    for source, before in nodes[event - 1]:
+    for source, before in earlier[-1]:
         for route in before.outs:
-            if event == len(nodes):
+            if not later:
                 yield route, (source, before), (0, None)
             for target, after in targets[route]:
                 # While portions come and go, the others stay where they are.
-                if leg.shunts or before.stay.label == after.stay.label:
+                if leg.changes_track or before.stay.label == after.stay.label:
                     yield route, (source, before), (target, after)

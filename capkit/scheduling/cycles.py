@@ -27,16 +27,22 @@ def kept_order(problem: Problem, sketch: Solution) -> Solution:
     """Times whose order is the sketch's. Holds that overlap go by their middles or, if that fails, first come first."""
     if earliest_times(order_graph(problem, sketch)) is not None:
         return sketch
-    return _first_come_first_served(problem, sketch) or sketch
+    return first_come_first_served(problem, sketch) or sketch
 
 
-def _first_come_first_served(problem: Problem, sketch: Solution) -> Solution | None:
-    """Each train runs as much later as clears those before it. None if that swaps two holds that did not overlap."""
+def first_come_first_served(problem: Problem, sketch: Solution, may_swap: bool = False) -> Solution | None:
+    """Each train runs as much later as clears those before it. None if that swaps two holds that did not overlap.
+
+    With `may_swap` that is allowed, and dwells are brought within their limits.
+    """
     times = sketch.times.copy()
     taken: dict[int, list[tuple[int, int, int, int]]] = defaultdict(list)  # as given, and as moved
     for train in np.argsort(times[:, 0], kind="stable"):
-        at = times[train].tolist()
-        holds = problem.kinds[problem.trains[train].kind][sketch.choices[train]].holds
+        path = problem.kinds[problem.trains[train].kind][sketch.choices[train]]
+        for event, (shortest, longest) in enumerate(path.waits if may_swap else ()):
+            wait = times[train, event + 1] - times[train, event]
+            times[train, event + 1 :] += min(max(wait, shortest), longest) - wait
+        at, holds = times[train].tolist(), path.holds
         spans = [(hold.cell, at[hold.first] + hold.start, at[hold.last] + hold.end) for hold in holds]
         least, most, barred = 0, NEVER, []
         for cell, start, end in spans:
@@ -46,7 +52,7 @@ def _first_come_first_served(problem: Problem, sketch: Solution) -> Solution | N
             for given_start, given_end, moved_start, moved_end in taken[cell]:
                 if given_end <= start:
                     least = max(least, moved_end - start)
-                elif end <= given_start:
+                elif end <= given_start and not may_swap:
                     most = min(most, moved_start - end)
                 else:
                     barred.append((moved_start - end, moved_end - start))
@@ -78,6 +84,32 @@ def some_trains(problem: Problem, sketch: Solution, trains: NDArray[np.int64]) -
     return part, Solution(np.zeros(len(trains), np.int64), sketch.times[trains], sketch.value)
 
 
+def with_runs_kept(problem: Problem, sketch: Solution) -> tuple[Problem, Solution]:
+    """Each train with the one path that it takes, and with its runs between tracks as long as the sketch has them."""
+    kinds: dict[tuple[int, int, Alternative], int] = {}
+    trains = []
+    for train, choice, times in zip(problem.trains, sketch.choices, sketch.times.tolist(), strict=True):
+        path = problem.kinds[train.kind][choice]
+        waits = list(path.waits)
+        for event, (least, _) in enumerate(waits):
+            if _is_a_run(path, event):
+                waits[event] = (max(least, times[event + 1] - times[event]),) * 2
+        kept = train.kind, choice, replace(path, waits=tuple(waits))
+        trains.append(train._replace(kind=kinds.setdefault(kept, len(kinds))))
+    own = Problem(problem.cells, tuple((path,) for *_, path in kinds), tuple(trains))
+    return own, replace(sketch, choices=np.zeros_like(sketch.choices))
+
+
+def with_finite_holds(problem: Problem) -> Problem:
+    """A train that starts or ends on a track holds it for its dwell alone. Each kind has one path."""
+    kinds = tuple((replace(path, holds=tuple(hold.finite() for hold in path.holds)),) for (path,) in problem.kinds)
+    return replace(problem, kinds=kinds)
+
+
+def _is_a_run(path: Alternative, wait: int) -> bool:
+    return path.label is not None and not path.label.stays[wait].track
+
+
 def some_cells(problem: Problem, cells: Collection[int], dwells: bool) -> Problem:
     """The holds of these cells alone. Without `dwells`, a train's movements need only keep clear of each other."""
 
@@ -87,7 +119,7 @@ def some_cells(problem: Problem, cells: Collection[int], dwells: bool) -> Proble
         portions = tuple(portion for hold, portion in owned if hold.cell in cells)
         waits = list(alternative.waits)
         for event, (least, most) in enumerate(waits):
-            if most and not dwells:
+            if most and not dwells and not _is_a_run(alternative, event):
                 pairs = ((a, b) for a in holds if a.last == event for b in holds if b.first == event + 1)
                 clear = max((a.end - b.start for a, b in pairs if a.cell == b.cell), default=-NEVER)
                 waits[event] = (min(least, clear), NEVER)

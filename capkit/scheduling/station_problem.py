@@ -18,6 +18,7 @@ from capkit.scheduling.builder import Builder, rows_of
 from capkit.scheduling.layers import layers_of
 from capkit.scheduling.problem import CLOCK, NEVER, Alternative, Chain, Event, Problem, Service, Solution, Train
 from capkit.scheduling.service_rules import Events, running, service_rules, spacing, timed_events
+from capkit.scheduling.spacing import Spacer
 from capkit.station.case import TIMETABLE_COLUMNS, Case, TrainType, Window
 from capkit.station.formations.couplings import Formation, coupled_types, formations
 from capkit.station.formations.links import connected, links
@@ -43,6 +44,7 @@ class StationProblem:
     portion_names: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # by the name of a formation
     case: Case | None = None
     segments: Mapping[str, Segments] = field(default_factory=dict)  # by shared track
+    spacers: Mapping[int, Spacer] = field(default_factory=dict)  # by cell
 
     def unused_names(self) -> list[Iterator[str]]:
         """By kind, the names that its unnamed trains get, in order."""
@@ -244,6 +246,7 @@ def station_problem(
         formations={kind: train for kind, train in enumerate(trains) if isinstance(train, Formation)},
         case=case,
         segments=builder.segments,
+        spacers=builder.spacers,
     )
     return no_trains.with_traffic(case, given)
 

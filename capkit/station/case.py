@@ -24,6 +24,7 @@ RELEASES = ("sectional", "route")
 ANY_TRACK = "*"
 CALLING_ON = "calling-on"  # the tag of a slow route into an occupied track
 DEAD_END = "dead-end"  # the tag of a shared track that all routes reach by one end
+PASS_IN, PASS_OUT = "pass-in", "pass-out"  # the tags of routes that reach their track, and leave it, at speed
 EVENTS = ("arrival", "departure")  # a train's first arrival, and its last departure
 HOUR_S = 3600
 TIMETABLE_COLUMNS = ("train", "type", "route_in", "track", "route_out", "arrival_s", "departure_s")
@@ -274,6 +275,21 @@ class Case:
         return frozenset(name for r in self.routes for name in (r.origin, r.destination, *(k.cell for k in r.locks)))
 
     @cached_property
+    def locked_cells(self) -> frozenset[str]:
+        return frozenset(lock.cell for route in self.routes for lock in route.locks)
+
+    @cached_property
+    def held_to_reoccupation(self) -> dict[str, int]:
+        """The tracks that no route locks, with how long each stays held after a departure."""
+        plain = (cell for cell in self.cells if not cell.shared and cell.name not in self.locked_cells)
+        return {cell.name: cell.reoccupation_s for cell in plain if cell.reoccupation_s}
+
+    @cached_property
+    def passing_stock(self) -> frozenset[str]:
+        """The stock for which some routes are timed at speed."""
+        return frozenset(route.stock for route in self.routes if PASS_IN in route.tags)
+
+    @cached_property
     def shared_tracks(self) -> tuple[str, ...]:
         return tuple(cell.name for cell in self.cells if cell.shared)
 
@@ -368,7 +384,7 @@ class Case:
         """Scale every hold about its movement's event on the track, rounding to the longer hold.
 
         That event is an arrival's end, or a departure's beginning. A shunt arrives at the track that it leads to, and
-        departs over every other cell.
+        departs over every other cell. Margins and reoccupation times are scaled too.
 
         Args:
             factor: The number to multiply by. 1 changes nothing.
@@ -382,7 +398,12 @@ class Case:
             before_s = math.ceil(exact * (lock.before_s + run_before)) - run_before
             return replace(lock, before_s=before_s, after_s=math.ceil(exact * (lock.after_s + run_after)) - run_after)
 
-        return replace(self, routes=tuple(replace(r, locks=tuple(scaled(r, k) for k in r.locks)) for r in self.routes))
+        return replace(
+            self,
+            cells=tuple(replace(cell, reoccupation_s=math.ceil(exact * cell.reoccupation_s)) for cell in self.cells),
+            routes=tuple(replace(r, locks=tuple(scaled(r, k) for k in r.locks)) for r in self.routes),
+            margins=tuple(replace(margin, margin_s=math.ceil(exact * margin.margin_s)) for margin in self.margins),
+        )
 
     def with_border_headway(self, headway_s: int, borders: Iterable[str] | None = None) -> Case:
         """Set the open line's headway at these borders; by default at all.

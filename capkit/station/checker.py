@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from capkit.core.errors import RejectedTimetable
-from capkit.station.case import ANY_TRACK, Case, Stop, TrainType
+from capkit.station.case import ANY_TRACK, PASS_IN, PASS_OUT, Case, Stop, TrainType
+from capkit.station.closures import in_the_works
 from capkit.station.formations.coupling_checker import broken_couplings
 from capkit.station.formations.sharing_checker import crowding
 from capkit.station.holds import (
@@ -23,6 +24,7 @@ from capkit.station.holds import (
     movements,
     rows_by_train,
 )
+from capkit.station.margin_checker import too_close
 from capkit.station.service_checker import broken_repeats, broken_service_rules, one_period
 
 # Thousands of trains at one moment would make millions of pairs.
@@ -47,11 +49,13 @@ def violations(
     buffer_s: int = 0,
     whole_mix: bool = False,
     from_zero: bool = True,
+    stabled_briefly: bool = False,
 ) -> list[Violation]:
     """Every broken rule, on a case narrowed to one scheme. `whole_mix` also demands exactly the case's traffic.
 
     Holds may start before 0 round a period, and without `from_zero`: a planner's train may arrive just after midnight.
     The timetable has the trains of so many `periods`, after which its tracks and routes come round.
+    With `stabled_briefly`, a train that starts or ends on a track holds it only between the times of its row.
     """
     trains = timed = rows_by_train(timetable)
     repeats, round_s = [], period_s
@@ -59,15 +63,18 @@ def violations(
         repeats, round_s = list(broken_repeats(trains, period_s, periods)), period_s * periods
         timed = one_period(trains, period_s, periods)
         case = replace(case, traffic=tuple(replace(own, count=own.count * periods) for own in case.traffic))
-    held = all_holds(case, trains)
+    holding = replace(case, train_types=_without_stabling(case)) if stabled_briefly else case
+    held = all_holds(holding, trains)
     alone = [hold for hold in held if hold.cell not in case.shared_tracks]
     return [
         *(found for rows in trains.values() for found in _path_and_dwells(case, rows)),
         *(_holds_before_zero(held) if from_zero and not period_s else ()),
         *islice(_conflicts(joined(alone), buffer_s, round_s), MOST_CONFLICTS_LISTED),
-        *islice(map(Violation._make, crowding(case, trains, buffer_s, round_s)), MOST_CONFLICTS_LISTED),
+        *islice(map(Violation._make, crowding(holding, trains, buffer_s, round_s)), MOST_CONFLICTS_LISTED),
         *map(Violation._make, broken_couplings(case, trains, whole_mix)),
         *islice(_border_headways(case, trains, round_s), MOST_CONFLICTS_LISTED),
+        *islice(_margins(case, trains, buffer_s, round_s), MOST_CONFLICTS_LISTED),
+        *_closures(case, held),
         *(Violation(*found) for found in (*repeats, *broken_service_rules(case, timed, period_s))),
         *_windows(case, trains),
         *_order_at_entries(case, trains),
@@ -90,6 +97,10 @@ def objective_value(case: Case, timetable: pd.DataFrame, objective: str) -> int:
         spans += [(row.arrival_s, row.departure_s) for row in rows]
         total += sum(end if objective == "ends" else begin + end for begin, end in spans)
     return total
+
+
+def _without_stabling(case: Case) -> tuple[TrainType, ...]:
+    return tuple(replace(kind, origin="", destination="") for kind in case.train_types)
 
 
 def _at(time_s: float) -> str:
@@ -152,17 +163,36 @@ def _route_faults(case: Case, train_type: TrainType, rows: list[Row], index: int
         shunt = case.route_by_name.get(before.route_out)
         if before.route_out != row.route_in:
             yield "shunt", f'leaves {before.track} by "{before.route_out}" but reaches {row.track} by "{row.route_in}"'
-        elif shunt and row.arrival_s != before.departure_s + shunt.run_s:
-            yield "shunt", f"takes {row.arrival_s - before.departure_s} s over {shunt.name}, which runs {shunt.run_s} s"
+        elif shunt:
+            run_s, slack_s = row.arrival_s - before.departure_s, train_type.stops[index].slack_s
+            takes = f"takes {run_s} s from {before.track} to {row.track}"
+            if run_s < shunt.run_s:
+                yield "shunt", f"{takes}, but {shunt.name} runs {shunt.run_s} s"
+            elif slack_s is not None and run_s > shunt.run_s + slack_s:
+                yield "allowance", f"{takes}, but {shunt.name} runs {shunt.run_s} s and its slack is {slack_s} s"
+
+
+def _dwell_faults(case: Case, train_type: TrainType, stop: Stop, row: Row) -> Iterator[tuple[str, str]]:
+    dwell_s, may_pass = row.departure_s - row.arrival_s, False
+    if stop.optional or len(train_type.stops) > 1:
+        comes_fast, goes_fast = (
+            name in case.route_by_name and tag in case.route_by_name[name].tags
+            for name, tag in ((row.route_in, PASS_IN), (row.route_out, PASS_OUT))
+        )
+        if comes_fast != goes_fast:
+            yield "route", f"passes {row.track} at speed by one of {row.route_in} and {row.route_out}, but not both"
+        elif comes_fast and dwell_s:
+            yield "dwell", f"dwells {dwell_s} s on {row.track}, but its routes are timed for passing at speed"
+            return
+        may_pass = stop.optional and (comes_fast or case.passing_stock.isdisjoint(("", train_type.stock)))
+    if not stop.min_dwell_s <= dwell_s <= stop.max_dwell_s and not (may_pass and dwell_s == 0):
+        limits = f"{stop.min_dwell_s} to {stop.max_dwell_s} s"
+        yield "dwell", f"dwells {dwell_s} s on {row.track}, outside its limits of {limits}"
 
 
 def _stop_faults(case: Case, train_type: TrainType, stop: Stop, row: Row) -> Iterator[tuple[str, str]]:
-    dwell_s = row.departure_s - row.arrival_s
-    if not row.is_coupled and not stop.min_dwell_s <= dwell_s <= stop.max_dwell_s:
-        yield (
-            "dwell",
-            f"dwells {dwell_s} s on {row.track}, outside its limits of {stop.min_dwell_s} to {stop.max_dwell_s} s",
-        )
+    if not row.is_coupled:
+        yield from _dwell_faults(case, train_type, stop, row)
     track = case.cell_by_name.get(row.track)
     if track is None or track.kind != "track":
         yield "track", f'stops on "{row.track}", which is not a track of the case'
@@ -217,6 +247,26 @@ def _border_headways(case: Case, trains: Trains, period_s: float | None) -> Iter
             f"{first.train} and {other} cross {first.cell} less than {headways[first.cell]} s apart at {_at(time_s)}."
         )
         yield Violation("headway", message, first.train, second.train, first.cell, time_s)
+
+
+def _margins(case: Case, trains: Trains, buffer_s: int, period_s: float | None) -> Iterator[Violation]:
+    verbs = {"arrival": "arrives", "departure": "leaves"}
+    for first, second, apart_s, margin_s in too_close(case, trains, buffer_s, period_s):
+        leader = "its run before" if first.train == second.train else first.train
+        message = (
+            f"{second.train} {verbs[second.movement.event]} by {second.movement.route} {apart_s:.10g} s after {leader} "
+            f"{verbs[first.movement.event]} by {first.movement.route}, where the margin is {margin_s} s, "
+            f"at {_at(second.time_s)}."
+        )
+        moves = f"{first.movement.route} then {second.movement.route}"
+        yield Violation("conflict", message, first.train, second.train, moves, second.time_s)
+
+
+def _closures(case: Case, held: list[Held]) -> Iterator[Violation]:
+    for hold, closure in in_the_works(case, held):
+        time_s = max(hold.start_s, closure.from_s)
+        message = f"{hold.train} holds {hold.cell} at {_at(time_s)}, while it is closed for {closure.name}."
+        yield Violation("closure", message, hold.train, "", hold.cell, time_s)
 
 
 def _windows(case: Case, trains: Trains) -> Iterator[Violation]:

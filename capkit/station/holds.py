@@ -24,6 +24,8 @@ class Row(NamedTuple):
     departure_s: int
     turns_into: tuple[str, ...] = ()  # on a train's last row
     is_formed: bool = False  # on its first row: whether others turn into it
+    run_in_s: int = 0  # since it left the row before
+    run_out_s: int = 0  # until it reaches the row after
 
     @property
     def is_coupled(self) -> bool:
@@ -64,7 +66,11 @@ def rows_by_train(timetable: pd.DataFrame) -> Trains:
     trains: Trains = defaultdict(list)
     for *names, arrival_s, departure_s in timetable[list(TIMETABLE_COLUMNS)].itertuples(index=False):
         train, kind, route_in, track, route_out = ("" if pd.isna(name) else str(name) for name in names)
-        trains[train].append(Row(train, kind, route_in, track, route_out, int(arrival_s), int(departure_s)))
+        rows, run_s = trains[train], 0
+        if rows:
+            run_s = int(arrival_s) - rows[-1].departure_s
+            rows[-1] = rows[-1]._replace(run_out_s=run_s)
+        rows.append(Row(train, kind, route_in, track, route_out, int(arrival_s), int(departure_s), run_in_s=run_s))
     if "turns_into" in timetable:
         for train, text in timetable[["train", "turns_into"]].dropna().itertuples(index=False):
             if others := tuple(name for name in split_list(str(text)) if name in trains):
@@ -80,7 +86,7 @@ def movements(case: Case, rows: list[Row]) -> Iterator[tuple[Route, int, int]]:
         yield arrival, rows[0].arrival_s - arrival.run_s, rows[0].arrival_s
     for row in rows:
         if route := case.route_by_name.get(row.route_out):
-            yield route, row.departure_s, row.departure_s + route.run_s
+            yield route, row.departure_s, row.departure_s + max(route.run_s, row.run_out_s)
 
 
 def train_holds(case: Case, rows: list[Row]) -> list[Held]:
@@ -121,8 +127,11 @@ def stay_of(case: Case, rows: list[Row], trains: Trains) -> Stay:
         time_s, kind = row.arrival_s if arrives else row.departure_s, case.type_by_name.get(row.type)
         span: tuple[float, float] = (time_s, time_s)
         if route := case.route_by_name.get(row.route_in if arrives else row.route_out):
-            begin = time_s - route.run_s if arrives else time_s
-            locks = [lock[1:] for lock in _locked(case, route, begin, begin + route.run_s) if lock[0] == row.track]
+            run_s = max(route.run_s, row.run_in_s if arrives else row.run_out_s)
+            begin = time_s - run_s if arrives else time_s
+            locks = [lock[1:] for lock in _locked(case, route, begin, begin + run_s) if lock[0] == row.track]
+            if not arrives:
+                span = (time_s, time_s + case.held_to_reoccupation.get(row.track, 0))
             span = locks[0] if locks else span
             span = (min(span[0], time_s), max(span[1], time_s)) if together else span
             ways.append(Way(route, arrives, *span, bool(locks) or together))
@@ -137,17 +146,16 @@ def stay_of(case: Case, rows: list[Row], trains: Trains) -> Stay:
     return Stay(held, ways, rows)
 
 
-def _locked(case: Case, route: Route, begin: int, end: int) -> list[tuple[str, int, int]]:
+def _locked(case: Case, route: Route, begin: int, end: int) -> Iterator[tuple[str, int, int]]:
+    """A run that takes longer than its route's time loses the extra time halfway."""
+
+    def at(offset_s: int) -> int:
+        return end - route.run_s + offset_s if 2 * offset_s > route.run_s else begin + offset_s
+
     last_release = max((lock.after_s for lock in route.locks if lock.cell != route.origin), default=0)
-    together = case.release == "route"
-    return [
-        (
-            lock.cell,
-            begin - lock.before_s,
-            end + (last_release if together and lock.cell != route.origin else lock.after_s),
-        )
-        for lock in route.locks
-    ]
+    for lock in route.locks:
+        after_s = last_release if case.release == "route" and lock.cell != route.origin else lock.after_s
+        yield lock.cell, at(-lock.before_s), at(route.run_s + after_s)
 
 
 def joined(held: Iterable[Held]) -> list[Held]:

@@ -12,16 +12,24 @@ from capkit.station.paths import Step, name_of, steps
 
 
 class Leg(NamedTuple):
-    """One event: the route at `place` in a path of its portion. A shunt both `departs` and `arrives`."""
+    """One event: the route at `place` in a path of its portion. A shunt both `departs` and `arrives`.
+
+    One that may take longer than its route's time is two events, its departure and its arrival: each `is_half`.
+    """
 
     portion: int
     place: int
     departs: bool
     arrives: bool
+    is_half: bool = False
 
     @property
     def shunts(self) -> bool:
         return self.departs and self.arrives
+
+    @property
+    def changes_track(self) -> bool:
+        return self.shunts or self.is_half
 
 
 class Wait(NamedTuple):
@@ -32,6 +40,7 @@ class Wait(NamedTuple):
     length_m: float | None  # of all that stands there
     coupled: bool = False  # whether portions meet there
     units: tuple[int, ...] = ()
+    running: bool = False  # whether it is the allowance in a run between tracks
 
 
 class Stopping(NamedTuple):
@@ -59,6 +68,8 @@ class Outline:
         """A portion stands from the last arrival before it leaves, or until the first departure after it has come."""
         rows, legs = [], self.legs
         for stay, wait in enumerate(self.waits):
+            if wait.running:
+                continue
             came = max(event for event in range(stay + 1) if legs[event].arrives)
             goes = min(event for event in range(stay + 1, len(legs)) if legs[event].departs)
             if came == stay:
@@ -70,8 +81,8 @@ class Outline:
 
     def gathering(self, stay: int) -> range:
         """The stays that are spent on one track together with this one."""
-        first = max(event for event in range(stay + 1) if event == 0 or self.legs[event].shunts)
-        ends = (event for event in range(stay + 1, len(self.legs)) if self.legs[event].shunts)
+        first = max(event for event in range(stay + 1) if event == 0 or self.legs[event].changes_track)
+        ends = (event for event in range(stay + 1, len(self.legs)) if self.legs[event].changes_track)
         return range(first, next(ends, len(self.waits)))
 
 
@@ -100,7 +111,11 @@ def _outline(formation: Formation, order: tuple[Turn, ...]) -> Outline:
                 limits = units[-1].wait if units else turn.wait
                 waits.append(Wait(*limits, None, coupled=True, units=tuple(unit.portion for unit in units)))
                 units = []
-            legs.append(Leg(turn.portion, place, place > 0, place < len(kind.stops)))
+            if 0 < place < len(kind.stops) and (slack_s := kind.stops[place].slack_s):
+                legs += [Leg(turn.portion, place, True, False, True), Leg(turn.portion, place, False, True, True)]
+                waits.append(Wait(0, slack_s, None, running=True))
+            else:
+                legs.append(Leg(turn.portion, place, place > 0, place < len(kind.stops)))
     outline = Outline(formation.portions, tuple(legs), tuple(waits), formation.feeding)
     for stay, wait in enumerate(waits):
         if wait.coupled:
@@ -113,10 +128,14 @@ def _outline(formation: Formation, order: tuple[Turn, ...]) -> Outline:
 
 
 def steps_of(case: Case, outline: Outline) -> list[list[Step]]:
-    """By stay, the ways to make it. While portions come and go, the others stay on their track."""
+    """By stay, the ways to make it. While portions come and go, the others stay on their track. A run has no track."""
     own = cache(lambda portion: steps(case, outline.portions[portion], joins=portion in outline.feeding))
     found = []
     for stay, (wait, (before, after)) in enumerate(zip(outline.waits, pairwise(outline.legs), strict=True)):
+        if wait.running:
+            routes = dict.fromkeys(step.way_in for step in own(before.portion)[before.place])
+            found.append([Step(route, "", route) for route in routes])
+            continue
         if not wait.coupled:
             found.append(own(before.portion)[before.place])
             continue

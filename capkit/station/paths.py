@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from capkit.core.errors import InputError
 from capkit.core.limits import MOST_PATHS_A_TYPE
-from capkit.station.case import ANY_TRACK, Case, Route, Stop, TrainType
+from capkit.station.case import ANY_TRACK, PASS_IN, PASS_OUT, Case, Route, Stop, TrainType
 
 
 class Step(NamedTuple):
@@ -62,6 +62,7 @@ def steps(case: Case, train_type: TrainType, joins: bool = False) -> list[list[S
                 if track in may_call_on or name_of(way_in) not in case.calling_on
                 for way_out in ways_out(index, track)
                 if _may_stop(case, train_type, stop, (way_in, way_out), track)
+                and dwells(case, train_type, stop, Step(way_in, track, way_out))
             ]
         )
         onward = {step.way_out.name: step.way_out for step in found[-1] if step.way_out}
@@ -70,6 +71,21 @@ def steps(case: Case, train_type: TrainType, joins: bool = False) -> list[list[S
         lead_on = {name_of(step.way_in) for step in found[index + 1]}
         found[index] = [step for step in found[index] if name_of(step.way_out) in lead_on]
     return found
+
+
+def dwells(case: Case, train_type: TrainType, stop: Stop, step: Step) -> list[tuple[int, int]]:
+    """The ranges that the dwell may lie in. A train that comes at speed leaves at speed, and at once."""
+    stopping = [(stop.min_dwell_s, stop.max_dwell_s)]
+    if not stop.optional and len(train_type.stops) == 1:
+        return stopping
+    comes_fast = step.way_in is not None and PASS_IN in step.way_in.tags
+    goes_fast = step.way_out is not None and PASS_OUT in step.way_out.tags
+    if comes_fast or goes_fast:
+        return [(0, 0)] if comes_fast and goes_fast and (stop.optional or not stop.min_dwell_s) else []
+    # Tables that time no route at speed let a train pass by the ordinary ones.
+    if stop.optional and stop.min_dwell_s and case.passing_stock.isdisjoint(("", train_type.stock)):
+        return [(0, 0), *stopping]
+    return stopping
 
 
 def is_through(by_stop: list[list[Step]]) -> bool:

@@ -1,8 +1,9 @@
 """A planner's timetable, made ready for the studies that start from one."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -17,13 +18,14 @@ from capkit.core.wording import clock, some
 from capkit.scheduling.cycles import with_vanishing_holds
 from capkit.scheduling.problem import Solution
 from capkit.scheduling.station_problem import StationProblem, station_problem
-from capkit.station.case import Case, Traffic, Window
+from capkit.station.case import Case, Traffic, TrainType, Window
 from capkit.station.check import scheme_of
 from capkit.station.checker import Violation
 from capkit.station.formations.couplings import Formation, coupling_of
 from capkit.station.formations.given import given_formations
 from capkit.station.formations.links import joints
 from capkit.station.holds import rows_by_train
+from capkit.station.paths import steps
 from capkit.station.timetable_files import read_timetable
 from capkit.station.validation import validate_for_solving
 
@@ -58,6 +60,32 @@ def with_mix(case: Case, counts: Mapping[str, int]) -> Case:
     return replace(case, traffic=traffic, windows=(), relations=())
 
 
+def with_allowances(case: Case, timetable: pd.DataFrame) -> Case:
+    """Where a train is booked to take longer than its route, its type may take that long by any route."""
+    runs_s: dict[tuple[str, str, str], set[int]] = defaultdict(set)
+    for route in case.routes:
+        runs_s[route.origin, route.destination, route.stock].add(route.run_s)
+    longest_s: dict[str, dict[int, int]] = defaultdict(dict)
+    for rows in rows_by_train(timetable).values():
+        kind = case.type_by_name[rows[0].type]
+        for stop, (before, row) in enumerate(pairwise(rows), 1):
+            usual_s = runs_s[before.track, row.track, ""] | runs_s[before.track, row.track, kind.stock]
+            if route := case.route_by_name.get(row.route_in or before.route_out):
+                usual_s = {route.run_s}
+            if row.run_in_s not in usual_s and row.run_in_s > min(usual_s, default=0):
+                longest_s[kind.name][stop] = max(row.run_in_s, longest_s[kind.name].get(stop, 0))
+
+    def widened(kind: TrainType) -> TrainType:
+        stops = list(kind.stops)
+        for stop, own in enumerate(steps(case, kind, joins=True) if kind.name in longest_s else ()):
+            quickest_s = min((step.way_in.run_s for step in own if step.way_in), default=0)
+            if (slack_s := longest_s[kind.name].get(stop, 0) - quickest_s) > (stops[stop].slack_s or 0):
+                stops[stop] = replace(stops[stop], slack_s=slack_s)
+        return replace(kind, stops=tuple(stops))
+
+    return replace(case, train_types=tuple(map(widened, case.train_types))) if longest_s else case
+
+
 def require_a_mix(case: Case, timetable: pd.DataFrame, study: str) -> None:
     """Its trains can only be run again in another order if the case says how they are coupled."""
     trains = rows_by_train(timetable) if "turns_into" in timetable else {}
@@ -71,6 +99,7 @@ def require_a_mix(case: Case, timetable: pd.DataFrame, study: str) -> None:
 
 def named_problem(case: Case, timetable: pd.DataFrame, buffer_s: int = 0, *more: Formation) -> StationProblem:
     """The problem of running the timetable's trains, under their own names and at any time, and one each of `more`."""
+    case = with_allowances(case, timetable)
     given = given_formations(case, rows_by_train(timetable)) if "turns_into" in timetable else []
     alone = timetable[~timetable["train"].isin([name for _, names in given for name in names])]
     firsts = alone.drop_duplicates("train")

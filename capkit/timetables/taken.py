@@ -82,16 +82,16 @@ class Taken:
 
 def taken_by(case: Case, timetable: pd.DataFrame, mapped: StationProblem, buffer_s: int, period_s: int | None) -> Taken:
     """The holds as the checker sees them, on the problem's cells. So the timetable may break any rule."""
-    trains, cells = rows_by_train(timetable), mapped.problem.cells
-    number = {name: cell for cell, name in enumerate(cells) if name not in case.shared_tracks}
+    trains = rows_by_train(timetable)
+    number = {cell.name: place for place, cell in enumerate(case.cells) if not cell.shared}
     held = [(number[cell], start, end) for _, cell, start, end in all_holds(case, trains) if cell in number]
     held += _on_shared_tracks(case, trains, mapped, buffer_s, period_s)
     holds = [(cell, start, end + buffer_s) for cell, start, end in held if end > start]
-    headways = {border.name: border.headway_s for border in case.borders if border.headway_s}
     for route, begin, end in (movement for rows in trains.values() for movement in movements(case, rows)):
-        for border, time_s in ((route.origin, begin), (route.destination, end)):
-            if border in headways:
-                holds.append((number[border], time_s, time_s + headways[border]))
+        for cell, spacer in mapped.spacers.items():
+            for event, time_s in (("departure", begin), ("arrival", end)):
+                if span := spacer.holds.get((route.name, event)):
+                    holds.append((cell, time_s + span[0], time_s + span[1] + (0 if spacer.is_border else buffer_s)))
     return Taken(period_s).with_holds(np.clip(holds, -FOREVER, FOREVER).astype(np.int64).reshape(-1, 3).T)
 
 

@@ -7,7 +7,7 @@ from functools import cache, reduce
 import pytest
 
 import capkit
-from capkit.station.case import Case, Cell, Coupling, Lock, Relation, Route, Stop, Traffic, TrainType
+from capkit.station.case import Case, Cell, Coupling, Lock, Margin, Relation, Route, Stop, Traffic, TrainType
 
 PERIOD_S = 1200
 QUICK = {"effort": 0.01}
@@ -40,7 +40,19 @@ def portions(case):
     return replace(with_types(case, *types), couplings=(Coupling(("whole",), ("front", "rear"), 60, 240),))
 
 
+def allowances(case):
+    stops = Stop(30, 120), Stop(30, 120, slack_s=60, optional=True)
+    return with_types(case, TrainType("leisurely", "W", "E", stops, 200))
+
+
+def margins(case):
+    cells = tuple(replace(cell, reoccupation_s=45) if cell.kind == "track" else cell for cell in case.cells)
+    return replace(case, cells=cells, margins=(Margin(("W-*",), ("W-*",), 55), Margin(("*-E",), ("W-2",), 20)))
+
+
 FEATURES = {
+    "allowances and optional stops": allowances,
+    "margins": margins,
     "windows": lambda case: case.with_window("free-1", earliest_arrival_s=430, latest_arrival_s=470),
     "intervals": lambda case: timed(case, "A", every_s=PERIOD_S // 2),
     "minutes": lambda case: timed(case, "B", at_s=300),
@@ -56,6 +68,10 @@ CASES = {name: (name,) for name in FEATURES}
 CASES["all in a day"] = tuple(name for name in FEATURES if name != "a period")
 CASES["all in a period"] = tuple(name for name in FEATURES if name != "standing trains")
 CASES["all that can run again"] = tuple(name for name in CASES["all in a day"] if name != "standing trains")
+FEATURES["margins alone"] = lambda case: replace(
+    margins(case), routes=tuple(replace(route, locks=()) for route in case.routes)
+)
+CASES["margins alone"] = ("margins alone",)
 
 
 @cache
@@ -97,7 +113,7 @@ def plan(case, _):
 def assess(case, timetable):
     found = capkit.assess(case, timetable, **QUICK)
     assert found.ok and found.trains == case.trains
-    assert (found.cycle_s is None) == ("stabled" in case.type_by_name)
+    assert found.cycle_s > 0
 
 
 def repair(case, timetable):

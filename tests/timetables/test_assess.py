@@ -70,7 +70,7 @@ def test_what_cannot_be_compressed_gets_a_reason():
     astray = assess(case, timetable(("A", "long", "1", 100, 200)))
     assert astray.cycle_s is None and "routes cannot be kept" in str(astray) and "400 m long" in str(astray)
     stabled = replace(case, train_types=(TrainType("any", "W", "*", (Stop(0, 600),)),))
-    assert "cannot repeat" in str(capkit.assess(stabled, timetable(("A", "any", "", 100, 200))))
+    assert "hold it for one dwell" in str(capkit.assess(stabled, timetable(("A", "any", "", 100, 200))))
     exits = [replace(r, locks=(*r.locks, Lock("a", 0, 60))) if r.origin != "W" else r for r in case.routes]
     nested = timetable(("A", "any", "1", 100, 700), ("B", "any", "1", 300, 400))
     stuck = assess(replace(case, routes=tuple(exits)), nested)

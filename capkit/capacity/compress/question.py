@@ -103,7 +103,9 @@ class Question:
     @cached_property
     def _cells(self) -> frozenset[Cell]:
         return frozenset(
-            replace(cell, area="", shared=False) for cell in self.case.cells if cell.name in self.case.cells_in_use
+            replace(cell, area="", shared=False, station="")
+            for cell in self.case.cells
+            if cell.name in self.case.cells_in_use
         )
 
     @cached_property
@@ -142,6 +144,8 @@ def _serves(kind: TrainType, other: TrainType) -> bool:
 def _is_wider(stop: Stop, other: Stop) -> bool:
     return (
         stop.min_dwell_s <= other.min_dwell_s <= other.max_dwell_s <= stop.max_dwell_s
+        and (stop.slack_s or 0) >= (other.slack_s or 0)
+        and stop.optional == other.optional
         and set(stop.allow) <= set(other.allow)
         and set(stop.deny) <= set(other.deny)
     )

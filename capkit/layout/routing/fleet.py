@@ -9,11 +9,9 @@ from dataclasses import replace
 from itertools import pairwise, product
 
 from capkit.core.errors import Problems, did_you_mean
-from capkit.station.case import CALLING_ON, Cell, TrainType
+from capkit.station.case import CALLING_ON, PASS_IN, PASS_OUT, Cell, TrainType
 from capkit.station.diagram.case import Diagram, Stock
 from capkit.station.validation.no_path import tracks_for
-
-PASS_IN, PASS_OUT = "pass-in", "pass-out"
 
 
 def is_passing(train_type: TrainType, diagram: Diagram) -> bool:

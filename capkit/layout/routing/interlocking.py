@@ -12,12 +12,12 @@ from capkit.core.limits import MOST_CELLS
 from capkit.core.wording import unused
 from capkit.layout.routing.blocking import Blocking, Timing, block, passing_timings, stopping_timing
 from capkit.layout.routing.corrections import Correction, as_derived, identity, keep_corrections, shared_by_hand
-from capkit.layout.routing.fleet import PASS_IN, PASS_OUT, Fleet, is_passing, passing_stock
+from capkit.layout.routing.fleet import Fleet, is_passing, passing_stock
 from capkit.layout.routing.line import Line, on_sight, roll_out, through_line
 from capkit.layout.routing.network import Move, Network
 from capkit.layout.routing.search import Pair, Search, Way, way_tags
 from capkit.layout.routing.signalling import Signalling, read_signalling, with_signalling
-from capkit.station.case import CALLING_ON, Case, Cell, Route, TrainType
+from capkit.station.case import CALLING_ON, PASS_IN, PASS_OUT, Case, Cell, Route, TrainType
 from capkit.station.diagram.case import Diagram, Stock
 from capkit.station.diagram.derivation import joining_origins, record, with_tables_back
 from capkit.station.diagram.validation import check_diagram

@@ -54,7 +54,7 @@ def windows_too_early(case: Case) -> Findings:
     """No hold starts before 0, so a train cannot arrive before its route has been set and run."""
     soonest: dict[str, int] = {}
     for route in case.routes:
-        needed = route.run_s + max(lock.before_s for lock in route.locks)
+        needed = max((route.run_s + lock.before_s for lock in route.locks), default=0)
         if all(lock.before_s + route.run_s + lock.after_s > 0 for lock in route.locks):
             soonest[route.origin] = min(needed, soonest.get(route.origin, needed))
         else:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -76,12 +76,10 @@ def tables(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """By area, and by hour and area. A train counts in the hour of its first arrival, and empty hours are left out.
 
-    A pattern that repeats within the hour has one hour, which is that of its first train.
+    Each kind has one path. A pattern that repeats within the hour has one hour: that of its first train.
     """
-    problem, everyone = some_trains(problem, sketch, np.arange(len(problem.trains)))
-    kinds = tuple((replace(kind[0], holds=tuple(hold.finite() for hold in kind[0].holds)),) for kind in problem.kinds)
-    problem, period_s = replace(problem, kinds=kinds), case.period_s
-    by_area = _rows(problem, everyone, rates, case.available_s, period_s)
+    period_s = case.period_s
+    by_area = _rows(problem, sketch, rates, case.available_s, period_s)
     hours = np.array([_first_moment(problem, train, times) for train, times in enumerate(given_s)]) // HOUR_S
     if period_s and period_s <= HOUR_S:
         by_hour = [(int(hours.min()), *row) for row in by_area]
@@ -90,7 +88,7 @@ def tables(
         by_hour = [
             (hour, *row)
             for hour in np.unique(hours).tolist()
-            for row in _rows(*some_trains(problem, everyone, np.flatnonzero(hours == hour)), rates, HOUR_S, None)
+            for row in _rows(*some_trains(problem, sketch, np.flatnonzero(hours == hour)), rates, HOUR_S, None)
         ]
     return pd.DataFrame(by_area, columns=_COLUMNS), pd.DataFrame(by_hour, columns=["hour", *_COLUMNS])
 

@@ -13,7 +13,7 @@ from capkit.core.budget import Budget
 from capkit.core.errors import InputError, RejectedTimetable, require_whole
 from capkit.core.limits import MOST_SECONDS
 from capkit.core.wording import some
-from capkit.scheduling.cycles import kept_order
+from capkit.scheduling.cycles import first_come_first_served, kept_order, with_finite_holds, with_runs_kept
 from capkit.scheduling.precedence import Graph, Ints, earliest_times
 from capkit.scheduling.problem import Solution
 from capkit.scheduling.service_rules import has_service_rules
@@ -36,6 +36,7 @@ from capkit.timetables.given import (
     densest,
     mix_of,
     standing_trains,
+    with_allowances,
     with_mix,
 )
 from capkit.timetables.repair.completing import completed
@@ -100,7 +101,8 @@ def assess(
         case=station, timetable=rows, violations=pd.DataFrame(found, columns=Violation._fields), period_s=period_s
     )
 
-    mix, standing = with_mix(station, mix_of(rows)), standing_trains(station, rows)
+    mix = replace(with_mix(with_allowances(station, rows), mix_of(rows)), closures=())
+    standing = standing_trains(station, rows)
     cycle_s, compressed, chain = None, None, pd.DataFrame(columns=_CHAIN_COLUMNS)
     areas, hours = consumption.empty_tables()
     mapped, sketch = as_sketch(station, rows, buffer_s, period_s) if len(rows) else (None, None)
@@ -109,17 +111,18 @@ def assess(
     elif astray := [mapped.names[train] for train in np.flatnonzero(sketch.choices < 0)]:
         obstacle = f"The routes cannot be kept, because these trains take none that their type may: {some(astray)}."
     else:
-        given_s, sketch = sketch.times, sketch if period_s or standing else kept_order(mapped.problem, sketch)
-        areas, hours = consumption.tables(station, mapped.problem, sketch, given_s, rates)
-        if standing:
-            obstacle = (
-                f"Trains of type {some(standing)} start or end on a track, so the timetable cannot repeat. "
-                "In the consumption, each counts with its least dwell."
-            )
-        elif least := kept_cycle(mapped.problem, sketch, period_s):
+        problem, own = with_runs_kept(mapped.problem, sketch)
+        problem = with_finite_holds(problem)
+        own = own if period_s else kept_order(problem, own)
+        areas, hours = consumption.tables(station, problem, own, sketch.times, rates)
+        least = kept_cycle(problem, own, period_s)
+        if least is None and (in_turn := first_come_first_served(problem, own, may_swap=True)):
+            least = kept_cycle(problem, in_turn, None)
+            notes += ("The conflicts leave no order that can be kept, so the trains go first come, first served.",)
+        if least:
             obstacle, cycle_s = "", max(1, least.period_s)
             compressed = _compressed(mapped, sketch, least.graph, cycle_s)
-            require_valid(mix, compressed, period_s=cycle_s, buffer_s=buffer_s)
+            require_valid(mix, compressed, period_s=cycle_s, buffer_s=buffer_s, stabled_briefly=True)
             chain = _critical_chain(mapped, least.graph, least.arcs)
         else:
             obstacle = (
@@ -128,6 +131,8 @@ def assess(
             )
     if has_service_rules(station) and len(areas):
         notes += ("Intervals, clock minutes and relations are checked, but set aside to compress the timetable.",)
+    if standing and len(areas):
+        notes += (f"Trains of type {some(standing)} start or end on a track. Each is taken to hold it for one dwell.",)
     free = None
     if free_choice and len(rows) and not standing and not budget.interrupted:
         if "turns_into" in rows and not _is_a_mix(mix, rows):
@@ -140,7 +145,6 @@ def assess(
         value=cycle_s,
         bound=cycle_s,
         timetable=compressed,
-        infeasible=bool(standing),
         budget=budget,
         elapsed_s=budget.elapsed_s(),
         case=station,
@@ -199,6 +203,9 @@ def _critical_chain(mapped: StationProblem, graph: Graph, arcs: Ints) -> pd.Data
     for arc in np.roll(arcs, -1 - last):
         tail, head, cell = graph.tail[arc], graph.head[arc], graph.cell[arc]
         link = "handover" if cell >= 0 else "least dwell" if head > tail else "greatest dwell"
+        train, wait = divmod(min(tail, head), graph.events)
+        if cell < 0 and not mapped.problem.kinds[mapped.problem.trains[train].kind][0].label.stays[wait].track:
+            link = "run"
         trains = (mapped.names[node // graph.events] for node in (tail, head))
         name = mapped.problem.cells[cell] if cell >= 0 else ""
         rows.append((*trains, link, name, int(graph.length[arc]), bool(graph.laps[arc])))

@@ -69,6 +69,8 @@ class _Days:
                 self.trains.append(_Train(names[portion], types[portion], first, first + len(events) - 1))
                 self._fixed_s[first] = trial.incidents.get(names[portion], 0)
                 for node, event in enumerate(events, first):
+                    if outline.legs[event].is_half and outline.legs[event].arrives:
+                        continue
                     if not outline.legs[event].departs:
                         self._entry[node] = trial.entry[types[portion]]
                     elif outline.waits[event - 1].most_s:

@@ -20,7 +20,7 @@ from capkit.timetables.dispatch.problem import Ints, moves_and_plan
 from capkit.timetables.given import as_sketch, mix_of, with_mix
 
 # A late train waits as long as it must, and one that is due at 00:01 has its route set before midnight.
-_WAIVED_RULES = ("dwell", "coupling", "start")
+_WAIVED_RULES = ("dwell", "allowance", "coupling", "start")
 
 
 class Day(NamedTuple):

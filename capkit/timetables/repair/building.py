@@ -17,6 +17,7 @@ from capkit.station.case import TIMETABLE_COLUMNS, Case
 from capkit.station.formations.given import with_waiting_times
 from capkit.station.holds import Row, Trains, rows_by_train
 from capkit.station.service_checker import repeating_trains
+from capkit.timetables.given import with_allowances
 from capkit.timetables.repair.lanes import Lane, lanes_by_event, marks
 from capkit.timetables.repair.offers import Offer, Rules
 from capkit.timetables.repair.outlines import Chain, chains
@@ -82,7 +83,9 @@ class Repairing:
 def build(case: Case, timetable: pd.DataFrame, rules: Rules) -> Repairing:
     """The case is narrowed to one scheme. Each train is of one of its types, and has a row for each stop."""
     given = rows_by_train(timetable)
-    trains = sorted(chains(case, given), key=lambda chain: chain.time_s(0) % (rules.period_s or ALWAYS))
+    trains = sorted(
+        chains(with_allowances(case, timetable), given), key=lambda chain: chain.time_s(0) % (rules.period_s or ALWAYS)
+    )
     outlines = dict.fromkeys(chain.outline for chain in trains)
     builder = Builder(case, list(outlines), rules.buffer_s)
     layers = [list(lanes_by_event(builder, outline)) for outline in outlines]
@@ -103,7 +106,7 @@ def build(case: Case, timetable: pd.DataFrame, rules: Rules) -> Repairing:
     table = barred(list(shapes))
     bars = np.stack([table.low + 1, table.high - 1], axis=1)
     stands, on_tracks = marks(lanes, builder.cells, set(case.tracks), rules.safety_s)
-    offer = Offer(case, lanes, own_shapes, on_tracks, rules, builder.borders)
+    offer = Offer(case, lanes, own_shapes, on_tracks, rules, builder.spacers)
     events, ways = [], []
     for train, (chain, own) in enumerate(zip(trains, offered, strict=True)):
         for event, (base, found) in enumerate(offer.to(chain, own)):

@@ -44,7 +44,7 @@ def lanes_by_event(builder: Builder, outline: Outline) -> Iterator[list[Lane]]:
         lanes = []
         for move in moves:
             before, after = stays[event][move.source], stays[event + 1][move.target]
-            own = [stay.label.track for stay in (before, after) if stay.label]
+            own = [stay.label.track for stay in (before, after) if stay.label and stay.label.track]
             holds = tuple(hold for hold in move.holds if builder.cells[hold.cell] not in own)
             lanes.append(Lane(move, leg, before, after, holds))
         yield lanes
@@ -53,6 +53,7 @@ def lanes_by_event(builder: Builder, outline: Outline) -> Iterator[list[Lane]]:
 def marks(lanes: list[Lane], cells: list[str], tracks: set[str], safety_s: int) -> tuple[int, Records]:
     """`stands` and `marks` as `Day` has them. The safety interval is one more stand, on a second copy of the cells."""
     stands = max((len(lane.after.cells) for lane in lanes), default=0) + (1 if safety_s else 0)
+    stood_on = tracks.union(cells[cell] for lane in lanes for cell in lane.after.cells)
     rows = []
     for lane in lanes:
         opens, closes = [(NONE, 0)] * stands, [(NONE, 0)] * stands
@@ -62,10 +63,10 @@ def marks(lanes: list[Lane], cells: list[str], tracks: set[str], safety_s: int) 
         ):
             for place, (cell, offset) in enumerate(zip(stay.cells, offsets, strict=True)):
                 own[place] = cell, min(max(offset, -ALWAYS), ALWAYS)
-            if stay.label and safety_s:
+            if stay.label and stay.label.track and safety_s:
                 own[-1] = len(cells) + cells.index(stay.label.track), at_s
         rows.append([(*opening, *closing) for opening, closing in zip(opens, closes, strict=True)])
-        rows[-1] += [(h.cell, h.start, h.cell, h.end) for h in lane.move.holds if cells[h.cell] in tracks]
+        rows[-1] += [(h.cell, h.start, h.cell, h.end) for h in lane.move.holds if cells[h.cell] in stood_on]
     width = max([1, *map(len, rows)])
     padded = [row + [(NONE, 0, NONE, 0)] * (width - len(row)) for row in rows]
     return stands, np.array(padded, MARK).reshape(-1, width)

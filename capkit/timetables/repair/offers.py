@@ -51,9 +51,9 @@ class Offer:
     """The lanes as ways, to be fitted to each train."""
 
     def __init__(
-        self, case: Case, lanes: list[Lane], shapes: list[int], marks: Records, rules: Rules, borders: Collection[int]
+        self, case: Case, lanes: list[Lane], shapes: list[int], marks: Records, rules: Rules, spacers: Collection[int]
     ) -> None:
-        self.rules = rules
+        self.case, self.rules = case, rules
         self.columns = 2 * rules.max_shift_s // rules.step_s + 1
         self.ways = np.zeros(len(lanes), WAY)
         self.route = np.array([lane.route for lane in lanes], object)
@@ -80,8 +80,8 @@ class Offer:
         self.lead = np.maximum(self.lead, -marks["start"].min(axis=1, initial=0))
         self.tail = np.array([max([0, *(hold.end for hold in lane.holds)]) for lane in lanes], np.int64)
         self.tail = np.maximum(self.tail, marks["end"].max(axis=1, initial=0))
-        # The rule that no hold starts before 0 is not for borders, nor for a train that is there from the start.
-        starts = ([hold.start for hold in lane.holds if hold.cell not in borders] for lane in lanes)
+        # The rule that no hold starts before 0 is not for spacers, nor for a train that is there from the start.
+        starts = ([hold.start for hold in lane.holds if hold.cell not in spacers] for lane in lanes)
         self.earliest = np.array([-min([0, *own]) for own in starts], np.int64)
         on_tracks = -marks["start"].min(axis=1, initial=0)
         self.earliest = np.maximum(self.earliest, np.where(on_tracks < ALWAYS, on_tracks, 0))
@@ -107,6 +107,10 @@ class Offer:
         if route:
             ways["detour"] = np.where(self.route[lanes] == route, 0, ways["detour"] + _REROUTE)
             usable &= (ways["detour"] == 0) | (name not in rules.kept)
+        if chain.outline.legs[event].is_half and reached is not None:
+            arriving = chain.rows[reached]
+            slack_s = self.case.type_by_name[arriving.type].stops[chain.outline.legs[event].place].slack_s
+            ways["most"] = np.maximum(ways["least"], arriving.run_in_s) if slack_s is None else ways["least"] + slack_s
         shift_s = 0 if name in rules.fixed else rules.max_shift_s
         off_grid = self._off_grid(ways, base_before - time_s) if event and shift_s else 0
         base = time_s - rules.max_shift_s + (rules.max_shift_s + off_grid) % rules.step_s
