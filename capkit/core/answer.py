@@ -2,13 +2,13 @@
 
 import json
 from dataclasses import dataclass, field
-from html import escape
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 import capkit
+from capkit.core.brief import Brief
 from capkit.core.budget import Budget
 from capkit.core.files.output import write_files
 from capkit.core.files.writing import csv_text, workbook_bytes
@@ -18,11 +18,16 @@ FORMAT = 1
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Answer:
-    """What a study returns: sentences for a planner, a summary for programs, and tables."""
+    """What a study returns: a brief for a planner, a summary for programs, and tables."""
+
+    def brief(self) -> Brief:
+        """What the answer says: its headline, figures, reason and assumptions."""
+        first, *rest = self.sentences()
+        return Brief(first, reason=rest)
 
     def sentences(self) -> list[str]:
         """The answer in plain words, the most important first."""
-        raise NotImplementedError
+        return self.brief().sentences()
 
     def summary(self) -> dict[str, Any]:
         """What `summary.json` holds."""
@@ -55,12 +60,10 @@ class Answer:
         return {"summary.json": summary + "\n", **{f"{name}.csv": csv_text(t) for name, t in self.tables().items()}}
 
     def __repr__(self) -> str:
-        return "\n".join(self.sentences())
+        return self.brief().text()
 
     def _repr_html_(self) -> str:
-        first, *rest = map(escape, self.sentences())
-        items = "".join(f"<li>{sentence}</li>" for sentence in rest)
-        return f'<div class="tex2jax_ignore mathjax_ignore"><p><strong>{first}</strong></p><ul>{items}</ul></div>'
+        return self.brief().html()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -31,6 +31,16 @@ def brief_clock(time_s: float) -> str:
     return clock(time_s).removesuffix(":00")
 
 
+def duration(seconds: float) -> str:
+    """A length of time, to the second: 74 s, 8 min, 8 min 10 s or 2 h 5 min."""
+    whole = round(seconds)
+    if abs(whole) < 180:
+        return f"{whole} s"
+    minutes, second = divmod(abs(whole), 60)
+    parts = {"h": minutes // 60, "min": minutes % 60, "s": second}
+    return ("-" if whole < 0 else "") + " ".join(f"{count:,} {unit}" for unit, count in parts.items() if count)
+
+
 def unused(name: str, taken: Container[str], joint: str = "-", ending: str = "") -> str:
     """The first of name, name-2, name-3 and so on that is not `taken`. Any `ending` comes after the number."""
     candidate, number = name + ending, 1

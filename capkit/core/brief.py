@@ -1,0 +1,115 @@
+"""What an answer says, as data, and the one way in which that becomes text or HTML."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, asdict, dataclass
+from html import escape
+from typing import Any, Literal
+
+Standing = Literal["proven", "found", "simulated", ""]
+
+_CELL = "padding: 0.2em 1.5em 0.2em 0; text-align: left; border: none"
+
+
+@dataclass(frozen=True)
+class Figure:
+    """One row of an answer's small table.
+
+    Attributes:
+        label: What is measured: "Buffer between trains".
+        value: The figure with its unit, or one for each scheme by the scheme's name.
+        standing: `proven` if none is better, `found` if a checked timetable reaches it, `simulated`, or nothing.
+        range: Where the true figure lies, or what the figure takes for granted: "no more than 29".
+    """
+
+    label: str
+    value: str | Mapping[str, str]
+    standing: Standing = ""
+    range: str = ""
+
+    @property
+    def remark(self) -> str:
+        return "; ".join(filter(None, [self.standing, self.range]))
+
+    def sentence(self) -> str:
+        value = self.value
+        if not isinstance(value, str):
+            value = ", ".join(f"{own} for {scheme}" for scheme, own in value.items())
+        return f"{self.label}: {value} ({self.remark})." if self.remark else f"{self.label}: {value}."
+
+
+@dataclass(frozen=True)
+class Brief:
+    """An answer for someone with a minute to spare. Each part is plain text, and empty strings are left out.
+
+    Attributes:
+        headline: The answer, in a sentence or two.
+        figures: The few figures that it rests on.
+        reason: Why it is so, in sentences.
+        advice: What to do next, in sentences.
+        caveats: Sentences that must not be missed, such as that the search was interrupted.
+        assumed: Phrases, which follow "Assumed:".
+        detail: Sentences that a page folds away.
+    """
+
+    headline: str
+    figures: Sequence[Figure] = ()
+    _: KW_ONLY
+    reason: Sequence[str] = ()
+    advice: Sequence[str] = ()
+    caveats: Sequence[str] = ()
+    assumed: Sequence[str] = ()
+    detail: Sequence[str] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """For JSON."""
+        return asdict(self)
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> Brief:
+        parts: dict[str, Any] = data | {"figures": [Figure(**figure) for figure in data["figures"]]}
+        return cls(**parts)
+
+    def sentences(self) -> list[str]:
+        """Everything, the most important first."""
+        prose = [sentence for paragraph in self._paragraphs() for sentence in paragraph]
+        return [self.headline, *map(Figure.sentence, self.figures), *prose, *filter(None, self.detail)]
+
+    def text(self) -> str:
+        rows = self._rows()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        table = ["   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        blocks = [[self.headline], table, *self._paragraphs()]
+        if any(self.detail):
+            blocks.append(["Details:", *(f"  {line}" for line in self.detail if line)])
+        return "\n\n".join("\n".join(block) for block in blocks if block)
+
+    def html(self) -> str:
+        parts = [f"<p><strong>{escape(self.headline)}</strong></p>"]
+        if self.figures:
+            rows = ("".join(f'<td style="{_CELL}">{escape(cell)}</td>' for cell in row) for row in self._rows())
+            body = "".join(f"<tr>{row}</tr>" for row in rows)
+            parts.append(f'<table style="margin: 0.6em 0; font-size: inherit; table-layout: auto">{body}</table>')
+        parts += [f"<p>{'<br>'.join(map(escape, paragraph))}</p>" for paragraph in self._paragraphs()]
+        if any(self.detail):
+            items = "".join(f"<li>{escape(line)}</li>" for line in self.detail if line)
+            parts.append(f'<details><summary style="cursor: pointer">Details</summary><ul>{items}</ul></details>')
+        return f'<div class="capkit-answer tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+    def _rows(self) -> list[list[str]]:
+        """The figures as a table, under the schemes' names if there are any."""
+        by_scheme = (figure.value for figure in self.figures if not isinstance(figure.value, str))
+        schemes = list(dict.fromkeys(scheme for values in by_scheme for scheme in values))
+        rows = [["", *schemes, ""]] if schemes else []
+        for figure in self.figures:
+            if isinstance(figure.value, str):
+                values = [figure.value, *("" for _ in schemes[1:])]
+            else:
+                values = [figure.value.get(scheme, "") for scheme in schemes]
+            rows.append([figure.label, *values, figure.remark])
+        return rows
+
+    def _paragraphs(self) -> list[list[str]]:
+        assumed = list(dict.fromkeys(filter(None, self.assumed)))
+        joint = "; " if any("," in phrase for phrase in assumed) else ", "
+        small_print = [*self.caveats, f"Assumed: {joint.join(assumed)}." if assumed else ""]
+        return [list(filter(None, part)) for part in (self.reason, self.advice, small_print) if any(part)]
