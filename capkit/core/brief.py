@@ -77,7 +77,7 @@ class Brief:
     def text(self) -> str:
         rows = self._rows()
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        table = ["   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        table = ["   ".join(map(str.ljust, row, widths, strict=True)).rstrip() for row in rows]
         blocks = [[self.headline], table, *self._paragraphs()]
         if any(self.detail):
             blocks.append(["Details:", *(f"  {line}" for line in self.detail if line)])

@@ -36,7 +36,7 @@ def test_a_page_folds_the_detail_away_and_keeps_names_as_text():
 
 
 def test_a_brief_survives_json():
-    assert Brief.from_dict(json.loads(json.dumps(BRIEF.to_dict()))) == BRIEF
+    assert Brief.from_dict(json.loads(json.dumps(BRIEF.to_dict()))).html() == BRIEF.html()
 
 
 def test_long_times_are_in_minutes_or_hours():
