@@ -5,20 +5,23 @@ from collections.abc import Iterator
 import pandas as pd
 
 from capkit.station.case import Case
+from capkit.station.node.stations import areas_of, stations_of
 
 
 def by_cell(case: Case, holds: pd.DataFrame, span_s: float, repeats: bool = False) -> pd.DataFrame:
     """`cell, kind, area, busy_s, share` of each cell in use, where `share` is of `span_s`.
 
-    A cell with no area is in that of its kind.
+    A cell with no area is in that of its kind. With several stations, areas go by station, and there is a `station`.
     """
     holds = counted_once(case, holds, span_s if repeats else None)
     busy_s = (holds["end_s"] - holds["start_s"]).groupby(holds["cell"]).sum()
-    areas = {"track": "tracks", "throat": "throat"}
+    stations = stations_of(case)
+    areas = areas_of(case, stations)
     used = (cell for cell in case.cells if cell.name in case.cells_in_use or cell.name in busy_s)
-    rows = [(cell.name, cell.kind, cell.area or areas[cell.kind], int(busy_s.get(cell.name, 0))) for cell in used]
+    rows = [(c.name, c.kind, areas[c.name], int(busy_s.get(c.name, 0))) for c in used]
     cells = pd.DataFrame(rows, columns=["cell", "kind", "area", "busy_s"])
-    return cells.assign(share=cells["busy_s"] / max(span_s, 1))
+    cells = cells.assign(share=cells["busy_s"] / max(span_s, 1))
+    return cells.assign(station=[stations.get(name, "") for name in cells["cell"]]) if stations else cells
 
 
 def counted_once(case: Case, holds: pd.DataFrame, period_s: float | None) -> pd.DataFrame:

@@ -5,7 +5,21 @@ from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
 from capkit.core.files.values import split_list
-from capkit.station.case import Border, Case, Cell, Coupling, Lock, Relation, Route, Stop, Traffic, TrainType, Window
+from capkit.station.case import (
+    Border,
+    Case,
+    Cell,
+    Closure,
+    Coupling,
+    Lock,
+    Margin,
+    Relation,
+    Route,
+    Stop,
+    Traffic,
+    TrainType,
+    Window,
+)
 from capkit.station.diagram.case import Diagram
 from capkit.station.diagram.derivation import record
 
@@ -17,9 +31,10 @@ _HELD_IN: dict[str, dict[type, str]] = {
         Route: "origin destination",
         TrainType: "origin destination",
         Border: "name",
+        Closure: "cells",
         dict: "depot",
     },
-    "tag": {Cell: "tags", Route: "tags", Stop: "allow deny"},
+    "tag": {Cell: "tags", Route: "tags", Stop: "allow deny", Margin: "first second"},
     "type": {
         TrainType: "name",
         Traffic: "type",
@@ -29,7 +44,8 @@ _HELD_IN: dict[str, dict[type, str]] = {
         dict: "shares turning coupled",
     },
     "stock": {Route: "stock", TrainType: "stock"},
-    "scheme": {Route: "schemes"},
+    "scheme": {Route: "schemes", Margin: "schemes"},
+    "route": {Margin: "first second"},
 }
 _TABLE_ROWS = ("cell", "route")
 
@@ -49,7 +65,9 @@ def followed(case: Case, kind: str, old: str, new: str) -> Case:
         inputs = (row for row in derivation.rows if row[0] not in _TABLE_ROWS)
         derivation = replace(derivation, rows=(*inputs, *(row for row in fresh.rows if row[0] in _TABLE_ROWS)))
     rest = renamed(replace(case, cells=(), routes=(), diagram=None, derivation=None), kind, {old: new})
-    return replace(rest, cells=cells, routes=routes, diagram=case.diagram, derivation=derivation)
+    route_names = {before.name: after.name for before, after in zip(case.routes, routes, strict=True)}
+    margins = renamed(rest.margins, "route", route_names)
+    return replace(rest, cells=cells, routes=routes, diagram=case.diagram, derivation=derivation, margins=margins)
 
 
 def renamed[Part](part: Part, kind: str, names: Mapping[str, str]) -> Part:

@@ -68,6 +68,13 @@ def _track_at(edge: Edge, begin: float, end: float) -> Span | None:
     return None
 
 
+def _station_of(edge: Edge, track: Span) -> str:
+    """That of the nearest platform or point on the track's own line."""
+    named = (span for span in edge.spanned("platform", "station") if span.value)
+    nearest = min(named, key=lambda span: abs(span.begin + span.end - track.begin - track.end), default=None)
+    return nearest.value if nearest else ""
+
+
 class _Assembly:
     def __init__(self, survey: Survey) -> None:
         self.survey = survey
@@ -75,6 +82,7 @@ class _Assembly:
         self.edges = sorted(survey.edges, key=self._reading_order)
         self.marks = {edge: self._marks(edge) for edge in self.edges}
         self.tracks = {track.name for edge in self.edges for track in edge.spanned("track")}
+        self.is_node = len({_station_of(e, track) for e in self.edges for track in e.spanned("track")} - {""}) > 1
         self.names = self._names()
         self.nodes: dict[Point, Node] = {}
         self.links: dict[Edge, list[Link]] = {}
@@ -143,6 +151,7 @@ class _Assembly:
             first, last = index == 0, index == len(marks)
             start, stop = self.names[points[index]], self.names[points[index + 1]]
             bends = (*(corners[1 : main + 1] if first else ()), *(corners[main + 1 : -1] if last else ()))
+            station = _station_of(edge, track) if track and self.is_node else ""
             yield Link(
                 f"L{next(numbers)}",
                 start,
@@ -154,7 +163,8 @@ class _Assembly:
                 end_leg=edge.legs[1] if last else "left",
                 direction=("both", "forward", "backward")[edge.one_way],
                 track=track.name if track else "",
-                tags=track.value if track else (),
+                tags=(*track.value, *filter(None, [station])) if track else (),  # a stop asks for its station by tag
+                station=station,
                 bends=tuple(dict.fromkeys(bend for bend in bends if bend not in positions[index : index + 2])),
             )
 

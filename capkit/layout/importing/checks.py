@@ -21,7 +21,8 @@ def doubt_survey(survey: Survey) -> Iterator[str]:
     if len(stations) > 1:
         yield (
             f"The case holds {len(stations)} stations ({some(stations)}), and a train may stop at any of them, so its "
-            "capacity is that of none. Choose one with --station."
+            "capacity is that of none. Choose one with --station, or give each type a row for each station, and allow "
+            "that station's tag."
         )
     elif (apart_m := _platforms_apart_m(survey)) > _STATIONS_APART_M:
         yield f"Platforms lie {apart_m / 1000:.1f} km apart along one line. Is this more than one station?"

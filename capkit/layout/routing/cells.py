@@ -86,12 +86,13 @@ def _new_name(diagram: Diagram, links: list[Link], inner: list[Node], taken: set
 def _cell(name: str, links: list[Link], area: str) -> Cell:
     area = next((link.area for link in links if link.area), area)
     track = [link for link in links if link.track]
+    station = next((link.station for link in (*track, *links) if link.station), "")
     if not track:
-        return Cell(name, "throat", area)
+        return Cell(name, "throat", area, station=station)
     tags = tuple(dict.fromkeys(tag for link in track for tag in link.tags))
     length_m = round(float(sum(link.length_m for link in track)), 3)
     own = tuple(tag for tag in tags if tag != SHARED)
-    return Cell(name, "track", area, own, length_m, track[0].place, shared=SHARED in tags)
+    return Cell(name, "track", area, own, length_m, track[0].place, shared=SHARED in tags, station=station)
 
 
 def _areas(diagram: Diagram, members: dict[str, list[Link]]) -> dict[str, str]:

@@ -80,6 +80,7 @@ class Link:
     schemes: tuple[str, ...] = ()
     assumed: bool = False
     place: str = field(default="", compare=False, repr=False)
+    station: str = ""  # of its cell
 
 
 @dataclass(frozen=True)

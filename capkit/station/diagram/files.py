@@ -76,6 +76,7 @@ LINKS = Table(
         Column("bends", "list", "Drawing positions between its ends, such as 4:1 6:2.", default=()),
         _SCHEMES,
         _ASSUMED,
+        Column("station", note="The station or junction that its cell belongs to.", default=""),
     ),
     "The pieces of line between nodes.",
     most_rows=MOST_LINKS,

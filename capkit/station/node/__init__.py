@@ -1,0 +1,1 @@
+"""A case of several stations: which they are, and a line through them."""
