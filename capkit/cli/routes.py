@@ -13,11 +13,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--driving", choices=("manual", "automatic"), help="who drives (default: manual)")
     parser.add_argument("--alternatives", type=int, metavar="N", help="routes to keep between two ends (default: 3)")
     parser.add_argument("--fresh", action="store_true", help="drop the corrections that were made to the tables")
+    parser.add_argument("--margins", action="store_true", help="give planning rules in place of the locking")
+    options.add_seconds(parser, "--step", "round those margins up to this step (default: 1)")
     options.add(parser, "release")
     options.add_out(
         parser,
         help="write a station case to this folder, or to a workbook if it ends in .xlsx",
-        writes="headways corrections",
+        writes="headways corrections too_short",
     )
 
 

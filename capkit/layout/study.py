@@ -9,11 +9,12 @@ from typing import Any
 import pandas as pd
 
 from capkit.core.answer import Answer
-from capkit.core.errors import Problems
+from capkit.core.errors import InputError, Problems
 from capkit.core.files.cases import case_workbook, load_station, save_case
 from capkit.core.files.output import require_writable
 from capkit.core.files.values import join_list
 from capkit.core.wording import counted, some
+from capkit.layout.planning_rules import PlanningRules, as_planning_rules
 from capkit.layout.route_pairs import conflicts, headways
 from capkit.layout.routing.corrections import KEPT, LOST, REVIEW, Correction, identity
 from capkit.layout.routing.interlocking import Interlocking, derive, require_diagram
@@ -204,13 +205,17 @@ def routes(
     scheme: str | None = None,
     release: str | None = None,
     fresh: bool = False,
+    margins: bool = False,
+    step_s: int = 1,
     **signalling: Any,
-) -> Routes:
+) -> Routes | PlanningRules:
     """Derive cells, routes and blocking times from a case's diagram, for every scheme or for one.
 
     `case` is a folder, a workbook, an example's name or a loaded case. `scheme` keeps that scheme alone. `release` is
     "sectional" or "route", if not the case's own. Corrections to tables that were derived before are kept, unless
-    `fresh`. Further keywords, the `signalling`, override that table of case.toml. None takes a setting away:
+    `fresh`. With `margins`, the answer is the case as planning rules, rounded up to `step_s` seconds, and a case with
+    locking needs no diagram. Further keywords, the `signalling`, override that table of case.toml. None takes a
+    setting away:
 
     - `alternatives`: the routes kept between two ends.
     - `driving`: "manual" or "automatic".
@@ -228,8 +233,16 @@ def routes(
     given = load_station(case, for_its_tables=False).with_release(release)
     if scheme is not None:
         given = given.with_scheme(scheme)
+    if step_s != 1 and not margins:
+        raise InputError("A step rounds margins. Ask for margins too, or leave the step out.")
+    if margins and given.diagram is None and not signalling:
+        return PlanningRules(case=as_planning_rules(given, step_s), given=given, step_s=step_s)
     interlocking = derive(given, fresh, **signalling)
     _require_paths(interlocking.case)
+    if margins:
+        derived = interlocking.case
+        rules = as_planning_rules(derived, step_s)
+        return PlanningRules(case=rules, given=derived, step_s=step_s, assumed=tuple(assumptions(derived)))
     return Routes(given=replace(given, derivation=None) if fresh else given, interlocking=interlocking)
 
 

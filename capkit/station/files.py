@@ -250,8 +250,11 @@ def without_unused(frames: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
         frame = frames[table.name]
         unused = [name for name in _EXTRAS if name in frame and not any(frame[name].dropna())]
         unused += [name for name in _EXTRAS_WHERE_0_COUNTS if name in frame and frame[name].isna().all()]
+        if table is MARGINS:
+            unused += [name for name in ("first_event", "second_event") if set(frame[name]) <= {"departure"}]
+            unused += [] if any(frame["schemes"]) else ["schemes"]
         frames[table.name] = frame.drop(columns=unused)
-        if frame.empty and table in OPTIONAL_TABLES:
+        if frame.empty and (table in OPTIONAL_TABLES or (table is LOCKING and len(frames["routes"]))):
             del frames[table.name]
     return frames
 

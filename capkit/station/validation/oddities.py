@@ -8,12 +8,11 @@ from capkit.station.validation.findings import Findings, Names, place_of
 
 
 def tracks_not_locked(case: Case) -> Findings:
+    """A reoccupation time stands for the locks of its track."""
     for route in case.routes:
-        if not route.locks:
-            continue  # It goes by planning rules.
         locked = {lock.cell for lock in route.locks}
         for end in dict.fromkeys((route.origin, route.destination)):
-            if end in case.cell_by_name and end not in locked:
+            if locked and end in case.cell_by_name and end not in locked and not case.cell_by_name[end].reoccupation_s:
                 yield (
                     place_of(route, "routes"),
                     f'"{route.name}" has no locking row for its own track "{end}", so nothing is allowed for setting '

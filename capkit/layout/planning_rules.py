@@ -1,0 +1,255 @@
+"""Locking as planning rules: the margins and reoccupation times that keep trains as far apart as the cells do.
+
+The margin between two movements is the least time that clears every cell that they share. So each timetable that keeps
+the rules also keeps the cells. Where no margin can say what a cell does, that cell keeps its locking.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from capkit.core.answer import Answer
+from capkit.core.brief import Brief, Figure
+from capkit.core.errors import InputError, require_whole
+from capkit.core.files.cases import case_files, case_workbook
+from capkit.core.wording import counted, duration, some
+from capkit.layout.route_pairs import route_holds
+from capkit.station.case import HOUR_S, Case, Lock, Margin, Route
+from capkit.station.margins import Movement, margins_of, movement_of
+
+type Pair = tuple[Movement, Movement]
+
+
+class _Hold(NamedTuple):
+    """Counted from the time of the movement."""
+
+    movement: Movement
+    start_s: int
+    end_s: int
+
+
+def as_planning_rules(case: Case, step_s: int = 1) -> Case:
+    """The case with margins and reoccupation times in place of its locking and diagram, rounded up to `step_s`.
+
+    Margins that the case has already hold where they are longer. Border headways and running times stay as they are.
+    """
+    step_s = require_whole("step_s", step_s, 1, HOUR_S)
+    if not case.locked_cells:
+        raise InputError(f"{case.name} has no locking and no diagram to work out margins from.")
+    holds, kept = _holds_by_cell(case), _beyond_margins(case)
+    needed = {pair: _rounded_up(seconds, step_s) for pair, seconds in _margins_needed(case).items()}
+    cells = []
+    for cell in case.cells:
+        if cell.kind == "track" and not cell.shared:
+            reoccupation_s = _rounded_up(_reoccupation_s(cell.name, holds[cell.name]), step_s)
+            cells.append(replace(cell, reoccupation_s=max(cell.reoccupation_s, reoccupation_s)))
+        elif cell.name in kept:
+            cells.append(cell)
+    derived = (_row(case, pair, seconds) for pair, seconds in needed.items())
+    return replace(
+        case,
+        cells=tuple(cells),
+        routes=tuple(replace(route, locks=_locks_of(case, route, kept)) for route in case.routes),
+        margins=(*derived, *case.margins, *_longer_in_use(case, needed)),
+        release="sectional",  # the times have the case's own rule in them
+        diagram=None,
+        derivation=None,
+        settings={name: table for name, table in case.settings.items() if name not in ("signalling", "layout")},
+    )
+
+
+def _holds_by_cell(case: Case) -> dict[str, list[_Hold]]:
+    """A run between tracks may take longer halfway, so a hold that spans that point counts from both of its ends."""
+    holds = defaultdict(list)
+    for route in case.routes:
+        spans = {track: (at_s, at_s) for track, at_s in _own_tracks(case, route)}
+        spans |= {cell: (start_s, end_s) for cell, start_s, end_s in route_holds(case, route)}
+        for cell, (start_s, end_s) in spans.items():
+            own = [at_s for track, at_s in _own_tracks(case, route) if track == cell]
+            start_s, end_s = min([start_s, *own]), max([end_s, *own])
+            movements = []
+            if cell == route.origin or 2 * start_s <= route.run_s:
+                movements.append(movement_of(case, route, "departure"))
+            if cell == route.destination or 2 * end_s > route.run_s:
+                movements.append(movement_of(case, route, "arrival"))
+            for movement in dict.fromkeys(movements):
+                at_s = route.run_s if movement.event == "arrival" else 0
+                holds[cell].append(_Hold(movement, start_s - at_s, end_s - at_s))
+    return holds
+
+
+def _own_tracks(case: Case, route: Route) -> list[tuple[str, int]]:
+    """With the time after the route's begin at which the train stands there."""
+    return [(end, at_s) for end, at_s in ((route.origin, 0), (route.destination, route.run_s)) if end in case.tracks]
+
+
+def _beyond_margins(case: Case) -> dict[str, str]:
+    """The cells that keep their locking, and why."""
+    kept = {}
+    slack_s = max((stop.slack_s or 0 for kind in case.train_types for stop in kind.stops), default=0)
+    for cell, holds in _holds_by_cell(case).items():
+        lengths = {hold.movement: hold.end_s - hold.start_s for hold in holds}
+        routes = [hold.movement.route for hold in holds]
+        from_both_ends = [length_s for movement, length_s in lengths.items() if routes.count(movement.route) > 1]
+        if from_both_ends and slack_s > min(from_both_ends):
+            kept[cell] = "a train that uses its slack could be overtaken there"
+    for route in case.routes:
+        for lock in route.locks:
+            if lock.cell in case.tracks and lock.cell not in (route.origin, route.destination):
+                kept[lock.cell] = "routes pass over them, and must wait for a standing train however long it stays"
+    kept |= {cell: "works close them" for closure in case.closures for cell in closure.cells}
+    return kept | dict.fromkeys(case.shared_tracks, "trains share them")
+
+
+def _margins_needed(case: Case) -> dict[Pair, int]:
+    """Of each two movements that hold one cell, in some scheme that has both."""
+    by_cell = {cell: holds for cell, holds in _holds_by_cell(case).items() if cell not in case.shared_tracks}
+    ends = (movement_of(case, route, event) for route in case.routes for event in ("departure", "arrival"))
+    movements = list(dict.fromkeys(ends))
+    number = {movement: place for place, movement in enumerate(movements)}
+    least = np.full((len(movements),) * 2, np.nan)
+    for holds in by_cell.values():
+        places, starts, ends_s = np.array([(number[hold.movement], hold.start_s, hold.end_s) for hold in holds]).T
+        pairs = np.ix_(places, places)
+        least[pairs] = np.fmax(least[pairs], ends_s[:, None] - starts[None, :])
+    schemes = [set(case.route_by_name[movement.route].schemes) for movement in movements]
+    return {
+        (movements[first], movements[second]): int(least[first, second])
+        for first, second in np.argwhere(~np.isnan(least))
+        if not schemes[first] or not schemes[second] or schemes[first] & schemes[second]
+    }
+
+
+def _reoccupation_s(track: str, holds: list[_Hold]) -> int:
+    """By the quickest routes; the others have margins. At least 1 s, or a train that passes would hold nothing."""
+    own = [hold for hold in holds if hold.movement.track == track]
+    leaving = [hold.end_s for hold in own if hold.movement.event == "departure"]
+    coming = [-hold.start_s for hold in own if hold.movement.event == "arrival"]
+    return max(min(leaving, default=0) + min(coming, default=0), 1)
+
+
+def _locks_of(case: Case, route: Route, kept: dict[str, str]) -> tuple[Lock, ...]:
+    holds = route_holds(case, route)
+    return tuple(Lock(cell, -start_s, end_s - route.run_s) for cell, start_s, end_s in holds if cell in kept)
+
+
+def _in_use(case: Case) -> Iterator[tuple[str | None, Pair, int]]:
+    """The scheme, the movements and the seconds of each margin that the case has already."""
+    for scheme in (case.schemes or (None,)) if case.margins else ():
+        margins = margins_of(case.with_scheme(scheme))
+        for first, second in np.argwhere(margins.conflict):
+            yield scheme, (margins.movements[first], margins.movements[second]), int(margins.seconds[first, second])
+
+
+def _longer_in_use(case: Case, needed: dict[Pair, int]) -> Iterator[Margin]:
+    """A derived row names its routes outright, so it would beat a longer margin that a pattern gives."""
+    for scheme, pair, seconds in _in_use(case):
+        if seconds > needed.get(pair, seconds):
+            yield replace(_row(case, pair, seconds), schemes=(scheme,) if scheme else ())
+
+
+def _row(case: Case, pair: Pair, seconds: int) -> Margin:
+    """Only a run between tracks needs its event named."""
+    first, second = pair
+    events = (own.event if case.route_by_name[own.route].origin in case.cell_by_name else "departure" for own in pair)
+    return Margin((first.route,), (second.route,), seconds, next(events), next(events))
+
+
+def _rounded_up(seconds: int, step_s: int) -> int:
+    return -(-seconds // step_s) * step_s
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class PlanningRules(Answer):
+    """`case` has the rules, and is ready for any study; `given` has the locking that they stand for."""
+
+    case: Case
+    given: Case
+    step_s: int
+    assumed: tuple[str, ...] = ()
+
+    def _as_case(self) -> Case:
+        return self.case
+
+    @cached_property
+    def too_short(self) -> pd.DataFrame:
+        """The margins in use that the signalling does not allow, worst first. `in_use_s` is empty where none is given.
+
+        It has no rows if the given case has no planning rules of its own.
+        """
+        rows = []
+        for scheme in (self.given.schemes or (None,)) if self.given.has_planning_rules else ():
+            view = self.given.with_scheme(scheme)
+            margins, needed = margins_of(view), _margins_needed(view)
+            number = {movement: place for place, movement in enumerate(margins.movements)}
+            for (first, second), needed_s in needed.items():
+                pair = number[first], number[second]
+                in_use_s = int(margins.seconds[pair]) if margins.conflict[pair] else None
+                # The track itself keeps these apart, in every order but a departure and then an arrival.
+                if first.track == second.track and (first.event, second.event) != ("departure", "arrival"):
+                    continue
+                if needed_s > (in_use_s or 0):
+                    rows.append((scheme, first.route, second.route, in_use_s, needed_s, needed_s - (in_use_s or 0)))
+        frame = pd.DataFrame(rows, columns=["scheme", "first", "second", "in_use_s", "needed_s", "short_s"])
+        return frame.astype({"in_use_s": "Int64"}).sort_values("short_s", ascending=False, kind="stable")
+
+    def brief(self) -> Brief:
+        case, short = self.case, self.too_short
+        headline = f"{case.name} as planning rules: {counted(len(case.margins), 'margin')} between its routes."
+        figures = [Figure("Routes", f"{len(case.routes):,}")]
+        times = {
+            "Reoccupation": [cell.reoccupation_s for cell in case.cells if cell.reoccupation_s],
+            "Margins": [margin.margin_s for margin in case.margins],
+        }
+        figures += [Figure(what, _from_to(seconds)) for what, seconds in times.items() if seconds]
+        reason = ["A timetable that keeps these rules also keeps the locking."]
+        if len(short):
+            worst = short.iloc[0]
+            has = "none" if pd.isna(worst["in_use_s"]) else duration(worst["in_use_s"])
+            reason.append(
+                f"The rules in use give less than the signalling needs for {counted(len(short), 'pair')} of moves. "
+                f"The worst is {worst['first']} then {worst['second']}, which needs {duration(worst['needed_s'])} and "
+                f"has {has}. The table too_short lists them."
+            )
+        elif self.given.has_planning_rules:
+            reason.append("No rule in use gives less than the signalling needs.")
+        by_cause = defaultdict(list)
+        for cell, cause in _beyond_margins(self.given).items():
+            by_cause[cause].append(cell)
+        return Brief(
+            headline,
+            figures,
+            reason=reason,
+            caveats=[f"These keep their locking, since {cause}: {some(cells)}." for cause, cells in by_cause.items()],
+            assumed=[f"times rounded up to {duration(self.step_s)}" if self.step_s > 1 else ""],
+            detail=self.assumed,
+        )
+
+    def summary(self) -> dict[str, Any]:
+        return super().summary() | {
+            "case": self.case.name,
+            "schemes": list(self.case.schemes),
+            "routes": len(self.case.routes),
+            "margins": len(self.case.margins),
+            "step_s": self.step_s,
+            "still_locked": sorted(self.case.locked_cells),
+            "too_short": len(self.too_short),
+        }
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"too_short": self.too_short} if len(self.too_short) else {}
+
+    def _workbook(self) -> bytes:
+        return case_workbook(self.case, self.tables())
+
+    def _files(self) -> dict[str, str | bytes | None]:
+        return {**case_files(self.case), "too_short.csv": None, **super()._files()}
+
+
+def _from_to(seconds: list[int]) -> str:
+    return " to ".join(dict.fromkeys((f"{min(seconds):,}", f"{max(seconds):,}"))) + " s"
