@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from capkit.core.budget import Budget
 from capkit.core.workers import together
+from capkit.scheduling.bounds.line import lines
 from capkit.scheduling.bounds.load import LoadBound, Part, round_up
 from capkit.scheduling.bounds.reoccupation import with_reoccupation
 from capkit.scheduling.bounds.sums import priced_bound, trains_alone
@@ -192,6 +193,10 @@ class Solver:
     def _prove(self) -> Iterator[None]:
         """All the work on the load bound, with a pause wherever a stage may end."""
         budget, load, hurried = self._budget, self._load, _is_hurried(self._budget)
+        if not hurried or any(len(kind[0].waits) > 1 for kind in self._problem.kinds):
+            for line in lines(self._problem, budget):
+                load.with_line(line)
+                yield
         if not hurried:
             load.with_whole_trains(budget)
             yield

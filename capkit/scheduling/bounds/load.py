@@ -8,6 +8,7 @@ import numpy as np
 
 from capkit.core.budget import Budget
 from capkit.core.highs import solve_matrix
+from capkit.scheduling.bounds.line import Line
 from capkit.scheduling.bounds.moves import Choice, moves_of
 from capkit.scheduling.bounds.parts import choices, even_flows, with_longer_recall
 from capkit.scheduling.bounds.pricing import Family
@@ -63,7 +64,7 @@ class LoadBound:
         self._proven: list[tuple[Row, Family]] = []
         self._binding: set[Family] = set()
         self._flows = np.zeros(len(self._rows.kind_of))
-        self._other_work = self._exact = 0.0
+        self._other_work = self._exact = self._line_as_rates = 0.0
         self.value, self.part = 0, Part()
         self._raise_to(self._rows.alone)
         self.alternative_prices, self.kind_prices = np.zeros_like(self._flows), np.zeros(len(problem.kinds))
@@ -77,7 +78,7 @@ class LoadBound:
     @property
     def for_any_periods(self) -> int:
         """It takes trains as rates. That a train is whole, and keeps one track, counts only within so many periods."""
-        return self._a_period(self._exact) if self._problem.cyclic else self.value
+        return self._a_period(max(self._exact, self._line_as_rates)) if self._problem.cyclic else self.value
 
     @property
     def work(self) -> float:
@@ -104,6 +105,15 @@ class LoadBound:
             elif not self._add_families(budget):
                 return
             yield
+
+    def with_line(self, line: Line) -> None:
+        self._raise_to(line.bound)
+        self._line_as_rates = max(self._line_as_rates, line.as_rates)
+        self._explain(Part(line.kinds, (line.cell,), round_up(line.bound / self._problem.periods, self._unit)))
+
+    def _explain(self, part: Part) -> None:
+        if part.bound > self.part.bound or not self.part.cells:
+            self.part = part
 
     def with_whole_trains(self, budget: Budget, hurried: bool = False) -> None:
         if len(self._flows) > _MOST_WHOLE_COLUMNS or budget.expired():
@@ -164,7 +174,7 @@ class LoadBound:
         self._raise_to(bound)
         if bound > self._exact + 1e-3:
             self._exact, self.alternative_prices, self.kind_prices = bound, prices, cheapest
-            self.part = self._part(rows, weights)
+            self._explain(self._part(rows, weights))
         of_proven = weights[len(self._rows.loads) :]
         self._binding = {family for (_, family), weight in zip(self._proven, of_proven, strict=True) if weight > 0.01}
         order = np.argsort(of_proven > 0, kind="stable")[-np.count_nonzero(of_proven) - _MOST_IDLE_ROWS :]
