@@ -1,8 +1,8 @@
-"""Railway station capacity: every answer is a checked timetable and a proven bound."""
+"""Railway station capacity: checked timetables, with proven bounds on how much better any could be."""
 
 from capkit.core.lazy import lazy_names
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "Case": "station.case",
@@ -11,6 +11,7 @@ _HOMES = {
     "Result": "core.answer",
     "assess": "timetables.assess.study",
     "build_case": "core.files.cases",
+    "case_timetable": "reporting.inputs",
     "case_tables": "core.files.cases",
     "check": "station.check",
     "compare": "decisions.compare.study",

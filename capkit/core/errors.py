@@ -30,6 +30,10 @@ class InputError(ValueError):
         where = f" in {self.source}" if self.source else ""
         return "\n  ".join([f"{counted(count, 'problem')}{where}:", *lines])
 
+    def _render_traceback_(self) -> list[str]:
+        """What a notebook shows. The fault is in the input, so capkit's own lines would only hide the message."""
+        return str(self).splitlines()
+
 
 class CapkitWarning(UserWarning):
     """Input that can be used, but that the planner should look at."""

@@ -1,6 +1,5 @@
 """`capkit.report`: plan the runs, and write their pages."""
 
-import hashlib
 import sys
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -12,12 +11,13 @@ from typing import Any
 import pandas as pd
 
 from capkit.core.errors import InputError
-from capkit.core.files.cases import case_files, load
+from capkit.core.files.cases import load
 from capkit.core.files.output import require_writable, write_files
 from capkit.core.files.tables import TableInput
 from capkit.core.files.writing import csv_text
 from capkit.core.wording import counted
 from capkit.layout.routing.signalling import assumptions
+from capkit.reporting.inputs import checksum
 from capkit.reporting.notebooks import COMPRESSION, CORE, Notebook, find_notebook, names_a_path, notebooks_for
 from capkit.reporting.plan import INDEX, SCENARIO_RESULTS, Run, plan, read_scenarios
 from capkit.station.case import Case
@@ -127,7 +127,7 @@ def _require_safe_place(out: Path, runs: Sequence[Run], overwrite: bool) -> None
 
 
 def _case_record(run: Run) -> dict[str, Any]:
-    """The case's name, a checksum of its tables, and what its derived times assume.
+    """The case's name, a checksum of the inputs, and what its derived times assume.
 
     A packaged notebook's case must load, or nothing is run.
     """
@@ -137,15 +137,15 @@ def _case_record(run: Run) -> dict[str, Any]:
     if not isinstance(given, str):
         return {"case": "", "checksum": ""}
     beside_notebook = "case" not in run.values and names_a_path("case", given, notebook.folder)
+    source = notebook.folder / given if beside_notebook else given
     try:
         with warnings.catch_warnings(action="ignore"):  # The notebook will show them.
-            case = load(notebook.folder / given if beside_notebook else given)
+            case = load(source)
     except InputError:
         if notebook.packaged:
             raise
         return {"case": given, "checksum": ""}  # In the user's own notebook, `case` may mean something else.
-    tables = "".join(str(text) for text in case_files(case).values() if text)
-    record: dict[str, Any] = {"case": case.name, "checksum": hashlib.sha256(tables.encode()).hexdigest()[:16]}
+    record: dict[str, Any] = {"case": case.name, "checksum": checksum(case, source, notebook, run.values)}
     # No derived route has a run of 0 s. A notebook with signalling of its own shows the answer of `routes`.
     is_derived = isinstance(case, Case) and case.diagram and all(route.run_s for route in case.routes)
     if is_derived and "signalling" not in notebook.parameters:

@@ -1,8 +1,10 @@
 """A study folder: a case with the notebooks beside it, and JupyterLab to work in it."""
 
 import ast
+import io
 import os
 import warnings
+from collections.abc import Collection
 from pathlib import Path
 
 import nbformat
@@ -10,11 +12,10 @@ import nbformat
 from capkit.core.errors import CapkitWarning, InputError, require_whole
 from capkit.core.files.cases import case_files, case_workbook, load
 from capkit.core.files.output import Content, write_files
-from capkit.core.resources import DATA, examples
+from capkit.core.resources import DATA
 from capkit.core.wording import some
+from capkit.reporting.inputs import WORKBOOK, case_path, case_timetable
 from capkit.reporting.notebooks import Notebook, notebooks_for, parameter_cells
-
-_WORKBOOK = "case.xlsx"
 
 
 def new(folder: str | Path, *, example: str | Path = "bdd", workbook: bool = False, overwrite: bool = False) -> Path:
@@ -22,22 +23,22 @@ def new(folder: str | Path, *, example: str | Path = "bdd", workbook: bool = Fal
 
     Args:
         folder: Where to make it. The folder is itself the case.
-        example: A packaged example's name, or the path of a case.
+        example: A packaged example's name, or the path of a case or a study. Its timetable is copied too.
         workbook: Write the case as case.xlsx, with a note on each column.
         overwrite: Replace even files that are not as capkit left them.
     """
-    folder = Path(folder).expanduser()
-    packaged = DATA / example if example in examples() else None
-    case = load(packaged or example)
+    folder, source = Path(folder).expanduser(), case_path(example)
+    case = load(source or example)
     tables = case_files(case)
-    files = {path.name: path.read_bytes() for path in packaged.iterdir() if path.is_file()} if packaged else {}
-    study: dict[str, Content] = {_WORKBOOK: None, **dict.fromkeys(tables), **files}
+    study: dict[str, Content] = {WORKBOOK: None, **dict.fromkeys(tables), **_companions(source, tables)}
     if workbook:
-        study |= dict.fromkeys(tables) | {_WORKBOOK: case_workbook(case)}
-    elif not packaged:
+        study[WORKBOOK] = case_workbook(case)
+    elif source and source.parent == DATA:  # as written, with its comments
+        study |= {name: (source / name).read_bytes() for name in tables if (source / name).is_file()}
+    else:
         study |= tables
     for notebook in notebooks_for(case):
-        study[notebook.path.name] = _reading(notebook, _WORKBOOK if workbook else ".")
+        study[notebook.path.name] = _reading(notebook, WORKBOOK if workbook else ".")
     # Even a table that this case lacks is in the way: it would silently become a part of it.
     if not overwrite and (found := [name for name in sorted(study) if (folder / name).exists()]):
         raise InputError(
@@ -76,6 +77,32 @@ def lab(folder: str | Path = ".", *, port: int | None = None, browser: bool = Tr
     from jupyterlab.labapp import LabApp
 
     LabApp.launch_instance(argv=arguments)
+
+
+def _companions(source: Path | None, tables: Collection[str]) -> dict[str, Content]:
+    """What lies with a case and is no part of it: its timetable, and in a folder any other tables."""
+    if source is None:
+        return {}
+    timetable = case_timetable(source)
+    if timetable == source:  # a sheet of the case's workbook
+        return {"timetable.xlsx": _timetable_sheet(source)}
+    paths = [timetable] if timetable else []
+    folder = source.parent if source.name == WORKBOOK else source
+    if folder.is_dir():
+        paths += [path for path in folder.iterdir() if path.suffix.lower() in (".csv", ".xlsx") and path.is_file()]
+    return {path.name: path.read_bytes() for path in paths if path.name.lower() not in (*tables, WORKBOOK)}
+
+
+def _timetable_sheet(path: Path) -> bytes:
+    from openpyxl import load_workbook
+
+    book, copy = load_workbook(path, data_only=True), io.BytesIO()
+    for sheet in book.worksheets:
+        if "timetable" not in sheet.title.casefold():
+            book.remove(sheet)
+    book.active = 0
+    book.save(copy)
+    return copy.getvalue()
 
 
 def _reading(notebook: Notebook, case: str) -> str:

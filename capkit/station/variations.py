@@ -10,8 +10,9 @@ from fractions import Fraction
 from capkit.core.errors import InputError, did_you_mean, require_number, require_whole
 from capkit.core.files.cases import load_station
 from capkit.core.limits import MOST_SECONDS, MOST_TRAINS
-from capkit.station.case import Case, Stop, Traffic, TrainType
+from capkit.station.case import Case, Lock, Margin, Route, Stop, Traffic, TrainType
 from capkit.station.formations.couplings import coupled_types, formations
+from capkit.station.margins import margins_of
 from capkit.station.paths import paths
 
 Group = tuple[str, ...]
@@ -193,6 +194,29 @@ def with_dwell_factor(case: Case, factor: float) -> Case:
     exact = Fraction(f"{require_number('dwell_factor', factor, most=100):.12g}")
     _require_ordinary_stop(case)
     return _with_least_dwells(case, lambda _, stop: math.ceil(stop.min_dwell_s * (exact if _is_ordinary(stop) else 1)))
+
+
+def with_buffer_built_in(case: Case, buffer_s: int) -> Case:
+    """Every hold and margin this much longer, so that every study keeps the buffer. The case has one scheme."""
+    if not buffer_s:
+        return case
+
+    def longer(route: Route) -> Route:
+        locks = [replace(lock, after_s=lock.after_s + buffer_s) for lock in route.locks]
+        if route.origin in case.locked_cells and all(lock.cell != route.origin for lock in locks):
+            locks.insert(0, Lock(route.origin, 0, buffer_s - route.run_s))
+        return replace(route, locks=tuple(locks))
+
+    unlocked = set(case.tracks) & case.cells_in_use - case.locked_cells
+    cells = (replace(c, reoccupation_s=c.reoccupation_s + buffer_s) if c.name in unlocked else c for c in case.cells)
+    margins = []
+    if case.has_planning_rules:  # Spelt out, since a margin that is not given is 0 and grows too.
+        given = margins_of(case)
+        for one, other in zip(*given.conflict.nonzero(), strict=True):
+            first, second = given.movements[one], given.movements[other]
+            margin_s = int(given.seconds[one, other]) + buffer_s
+            margins.append(Margin((first.route,), (second.route,), margin_s, first.event, second.event))
+    return replace(case, cells=tuple(cells), routes=tuple(map(longer, case.routes)), margins=tuple(margins))
 
 
 def spare_tracks(case: Case) -> list[str]:

@@ -1,36 +1,49 @@
 """How the panel's answer differs from one that was pinned."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from capkit.capacity.compress import findings
 from capkit.capacity.compress.answer import Compression
 from capkit.capacity.plan.answer import Plan
+from capkit.core.brief import Brief
 from capkit.core.wording import some
-from capkit.decisions.service import fit_in_words
 from capkit.decisions.side_by_side import gain
-from capkit.station.case import trains_in
+
+type Shown = Compression | Plan
+type Settings = Mapping[str, object]  # each control's value, by its label
 
 
 @dataclass(frozen=True)
 class Baseline:
-    """`settings` has each control's value, by its label."""
+    result: Shown
+    settings: Settings
 
-    result: Compression | Plan
-    settings: Mapping[str, object]
+    def shared_with(self, result: Shown) -> tuple[Baseline, Shown]:
+        """Both, each with what the other has found or proven for it. So no change is the search's luck alone."""
+        pinned = self.result
+        if isinstance(result, Compression) and isinstance(pinned, Compression):
+            result, pinned = findings.shared([result, pinned])
+        elif isinstance(result, Plan) and isinstance(pinned, Plan) and result.case == pinned.case:
+            result = pinned = _best_of(result, pinned)
+        return replace(self, result=pinned), result
 
-    def sentences(self, result: Compression | Plan | None, settings: Mapping[str, object]) -> list[str]:
-        """What has moved since, and what that gives. `result` is the answer for `settings`, or None as yet."""
-        moved = [f"{name} {was} → {settings[name]}" for name, was in self.settings.items() if settings[name] != was]
-        lines = [f"Baseline: {_figure(self.result)}."]
+    def brief(self, result: Shown | None, settings: Settings) -> Brief:
+        """`result` is the answer for these `settings`, or None as yet."""
+        own = self.result.brief()
+        figures = [replace(figure, label=f"Baseline: {figure.label.lower()}") for figure in own.figures[:1]]
+        reason = [] if figures else [f"Baseline: {own.headline}"]
+        moved = moves(self.settings, settings)
         if not moved:
-            return [*lines, "Move a control to compare."]
-        return [*lines, f"Changed: {some(moved)}.", *([self._difference(result)] if result else [])]
+            return Brief("Pinned. Move a control to compare.", figures, reason=reason)
+        changed = some(f"{name} {self.settings[name]} → {settings[name]}" for name in moved)
+        return Brief(f"{changed}. {self._difference(result) if result else ''}".strip(), figures, reason=reason)
 
-    def _difference(self, result: Compression | Plan) -> str:
+    def _difference(self, result: Shown) -> str:
         pinned = self.result
         if isinstance(pinned, Plan) and isinstance(result, Plan):
             if result.value is None or pinned.value is None:
-                return f"Now {_figure(result)}."
+                return "There is no buffer to compare."
             least, most = result.value - (pinned.bound or 0), (result.bound or 0) - pinned.value
             proof = "which is proven" if least == most else f"an estimate: the true change is {least:+,} to {most:+,} s"
             if any(plan.any_periods_bound not in (None, plan.bound) for plan in (pinned, result)):
@@ -45,10 +58,17 @@ class Baseline:
         return f"The capacity changes by {found:+z.1%}, {proof}."
 
 
-def _figure(result: Compression | Plan) -> str:
-    if isinstance(result, Plan):
-        return f"the service {fit_in_words(result)}"
-    if result.capacity is None:
-        return "no capacity"
-    most = f", and at most {result.capacity_bound:,}" if (result.capacity_bound or 0) > result.capacity else ""
-    return f"a capacity of {trains_in(result.case, result.capacity)}{most}"
+def moves(before: Settings, now: Settings) -> list[str]:
+    """The labels of the controls that differ."""
+    return [name for name, value in before.items() if now[name] != value]
+
+
+def _best_of(new: Plan, old: Plan) -> Plan:
+    """Of two plans for one case: the greater buffer, with the stronger proof."""
+    if new.value is None or old.value is None:
+        is_settled = old.value is not None or (old.infeasible and not new.infeasible)
+        return old if is_settled else new
+    best = new if new.value > old.value else old
+    strongest = min((plan for plan in (old, new) if plan.periods == best.periods), key=lambda plan: plan.bound or 0)
+    any_periods_bound = min(plan.any_periods_bound or 0 for plan in (old, new))
+    return replace(best, bound=strongest.bound, binding=strongest.binding, any_periods_bound=any_periods_bound)

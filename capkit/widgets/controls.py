@@ -16,6 +16,7 @@ from capkit.station.variations import (
     with_turnback_time,
     without_fixed_times,
 )
+from capkit.widgets.scenario import Scenario
 
 _LEAST_SLIDER_TRAINS = 10
 _MOST_BUFFER_S = 300
@@ -32,21 +33,19 @@ class Controls:
         self._groups = {" + ".join(group): group for group in sorted(mix, key=lambda group: places[group[0]])}
         most = min(MOST_TRAINS, max(_LEAST_SLIDER_TRAINS, 2 * max(mix.values(), default=0)))
         self.counts = {
-            name: widgets.IntSlider(mix[group], max=most, tooltip=f"Trains of type {name}", **_row(name))
+            name: widgets.BoundedIntText(mix[group], max=MOST_TRAINS, tooltip=f"Trains of type {name}", **_row(name))
             for name, group in self._groups.items()
         }
-        self.headway_factor = widgets.FloatSlider(1, min=0.5, max=2, step=0.05, **_row("Headway factor"))
+        self.headway_factor = widgets.BoundedFloatText(1, min=0.05, max=100, step=0.05, **_row("Headway factor"))
         turnback_s = min((stop.min_dwell_s for stop in turnback_stops(case)), default=None)
-        self.turnback_s = widgets.IntSlider(
-            turnback_s or 0, max=max(1800, 2 * (turnback_s or 0)), step=10, **_row("Turn-back (s)")
-        )
+        self.turnback_s = widgets.BoundedIntText(turnback_s or 0, max=MOST_SECONDS, **_row("Turn-back (s)"))
         self.scheme = widgets.Dropdown(options=case.schemes, value=scheme, **_row("Scheme"))
         self.release = widgets.Dropdown(options=RELEASES, value=case.release, **_row("Release rule"))
         self.closed = {
             name: widgets.ToggleButton(description=name, tooltip=f"Close {name}", layout={"width": "auto"})
             for name in case.tracks
         }
-        self.buffer_s = widgets.IntSlider(0, max=_MOST_BUFFER_S, step=5, **_row("Buffer (s)"))
+        self.buffer_s = widgets.BoundedIntText(0, max=MOST_SECONDS, **_row("Buffer (s)"))
         self.period_s = widgets.BoundedIntText(
             case.period_s or 0, max=MOST_SECONDS, step=300, tooltip="0 if the trains are a day's", **_row("Period (s)")
         )
@@ -59,6 +58,11 @@ class Controls:
         for button in self.closed.values():
             button.observe(_mark_closed, "value")
 
+        rules[:3] = (
+            _beside(self.headway_factor, widgets.FloatSlider(1, min=0.5, max=2, step=0.05)),
+            _beside(self.turnback_s, widgets.IntSlider(max=max(1800, 2 * (turnback_s or 0)), step=10)),
+            _beside(self.buffer_s, widgets.IntSlider(max=_MOST_BUFFER_S, step=5)),
+        )
         if turnback_s is None:
             rules[1] = widgets.Label("No stop is marked as a turn-back.")
         if len(case.schemes) < 2:
@@ -69,14 +73,14 @@ class Controls:
         self.box = widgets.VBox(
             [
                 widgets.HTML("<b>Trains of each type</b>"),
-                _grid(list(self.counts.values())),
+                _grid([_beside(count, widgets.IntSlider(max=most)) for count in self.counts.values()]),
                 widgets.HTML("<b>Station and rules</b>"),
                 _grid(rules),
                 widgets.Box(closures, layout={"flex_flow": "row wrap"}),
             ]
         )
 
-    def case(self) -> Case:
+    def scenario(self) -> Scenario:
         """The base case with whatever has been moved. What has not been moved stays exactly as it was."""
         case = self._base.with_scheme(self.scheme.value).with_release(self.release.value)
         if any(map(self._moved, self.counts.values())):
@@ -91,9 +95,10 @@ class Controls:
             moved = {name for slider in sliders for name in self._groups[slider]}
             traffic = (with_even_interval(t, period_s) if t.type in moved else t for t in case.traffic)
             case = replace(case, traffic=tuple(traffic))
-        return case.with_tracks_closed(name for name, button in self.closed.items() if button.value)
+        closed = tuple(name for name, button in self.closed.items() if button.value)
+        return Scenario(case, closed, self.buffer_s.value, self._settings())
 
-    def settings(self) -> dict[str, object]:
+    def _settings(self) -> dict[str, object]:
         """Each control's value, by a label for the reader."""
         tracks = {f"track {name}": "closed" if button.value else "open" for name, button in self.closed.items()}
         others = (control for control in self._at_first if control not in self.closed.values())
@@ -111,9 +116,29 @@ def _row(description: str) -> dict[str, Any]:
     return {"description": description, "style": {"description_width": "115px"}, "layout": {"width": "auto"}}
 
 
+def _beside(number: widgets.ValueWidget, slider: widgets.ValueWidget) -> widgets.HBox:
+    """A box that takes any number, and a slider whose range grows to follow it."""
+
+    def follow(_: object = None) -> None:
+        slider.unobserve(lead, "value")  # The slider may round, which must not change what was typed.
+        slider.min, slider.max = min(slider.min, number.value), max(slider.max, number.value)
+        slider.value = number.value
+        slider.observe(lead, "value")
+
+    def lead(change: Any) -> None:
+        number.value = round(change.new, 6)
+
+    slider.observe(lead, "value")
+    number.observe(follow, "value")
+    follow()
+    number.layout = {"width": "190px", "flex": "none"}
+    slider.layout, slider.readout = {"width": "auto", "flex": "1"}, False
+    return widgets.HBox([number, slider])
+
+
 def _grid(controls: list[widgets.Widget]) -> widgets.GridBox:
     columns = "repeat(auto-fill, minmax(290px, 1fr))"
-    return widgets.GridBox(controls, layout={"grid_template_columns": columns, "max_height": "260px"})
+    return widgets.GridBox(controls, layout={"grid_template_columns": columns})
 
 
 def _mark_closed(change: Any) -> None:

@@ -88,6 +88,16 @@ def test_scenarios_are_compared_and_one_that_fails_loses_no_other(tmp_path, caps
     assert page.evaluate("document.documentElement.scrollWidth") <= browser.LAPTOP["width"]
 
 
+def test_bad_input_shows_in_a_notebook_as_its_message(capsys):
+    from IPython.core.interactiveshell import InteractiveShell
+
+    shell = InteractiveShell()
+    shell.run_cell("import capkit; capkit.load('nowhere')")
+    shell.restore_sys_module_state()
+    shown = capsys.readouterr().out
+    assert shown.startswith('There is no folder, workbook or example "nowhere"') and "Traceback" not in shown
+
+
 def test_a_cell_that_raises_is_named_and_nothing_is_written(tmp_path, capsys):
     assert main(["report", write_notebook(tmp_path / "broken.ipynb", "a = 0", "share = 1 / a")]) == 2
     assert 'broken: The cell that begins "share = 1 / a" raised ZeroDivisionError' in capsys.readouterr().err

@@ -1,11 +1,14 @@
 """`capkit new` and `capkit lab`."""
 
+import pandas as pd
 import pytest
 
 import capkit
 from capkit.cli import main
 from capkit.core.resources import examples
 from capkit.reporting.notebooks import find_notebook
+from capkit.reporting.plan import Scenario, plan
+from capkit.reporting.run import _case_record
 
 
 @pytest.mark.parametrize("example", examples())
@@ -22,6 +25,40 @@ def test_a_study_can_start_from_the_users_own_case(tmp_path):
     own = capkit.load("bdd").with_traffic({"XT": 3})
     assert main(["new", str(tmp_path / "study"), "--from", str(capkit.save_case(own, tmp_path / "own.xlsx"))]) == 0
     assert capkit.load(tmp_path / "study") == own
+
+
+@pytest.mark.parametrize("workbook", [False, True])
+def test_a_timetable_follows_its_case_from_study_to_study(tmp_path, workbook):
+    booked = capkit.case_timetable("northgate").read_bytes()
+    first = capkit.new(tmp_path / "first", example="northgate", workbook=workbook)
+    assert capkit.case_timetable(first / "case.xlsx" if workbook else first).read_bytes() == booked
+    (first / "peak.csv").write_text("my other table")
+    second = capkit.new(tmp_path / "second", example=first)
+    assert capkit.case_timetable(second).read_bytes() == booked and (second / "peak.csv").is_file()
+    assert capkit.load(second) == capkit.load("northgate") and capkit.case_timetable("bdd") is None
+
+
+def test_a_workbooks_own_timetable_is_found_and_copied(tmp_path):
+    book = capkit.save_case(capkit.load("bdd"), tmp_path / "own.xlsx")
+    row = {"train": "a", "type": "XT", "track": "3G", "arrival": "07:00", "departure": "07:02"}
+    with pd.ExcelWriter(book, mode="a") as writer:
+        pd.DataFrame([row]).to_excel(writer, sheet_name="Timetable", index=False)
+    assert capkit.case_timetable(book) == book
+    copy = capkit.case_timetable(capkit.new(tmp_path / "study", example=book))
+    assert capkit.read_timetable(copy).arrival_s.tolist() == [7 * 3600]
+
+
+def test_the_checksum_covers_every_input_but_not_where_it_lies(tmp_path):
+    def checksum(case, **values):
+        (run,) = plan([find_notebook("05")], {"case": case, **values}, [Scenario()])
+        return _case_record(run)["checksum"]
+
+    study = capkit.new(tmp_path / "study", example="northgate")
+    (tmp_path / "other.csv").write_text("train")
+    sums = [checksum(study), checksum(study, timetable=tmp_path / "other.csv"), checksum(study, max_shift_s=60)]
+    assert sums[0] == checksum("northgate") == checksum(study, timetable=study / "timetable.csv")
+    (study / "timetable.csv").write_text("another")
+    assert len({*sums, checksum(study)}) == 4
 
 
 def test_a_study_is_replaced_only_when_asked(tmp_path, capsys):

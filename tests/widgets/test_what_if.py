@@ -7,14 +7,20 @@ import threading
 from dataclasses import replace
 
 import ipywidgets
+import pandas as pd
 import pytest
 from lab_server import running_lab
 
 import capkit
-from capkit.station.case import Traffic
-from capkit.widgets import panel as panel_module
+from capkit.station.case import Margin, Traffic
+from capkit.station.checker import violations
+from capkit.station.variations import with_buffer_built_in
+from capkit.widgets import scenario
+from capkit.widgets.baseline import Baseline
+from capkit.widgets.controls import Controls
 
 PAIR = capkit.load("bdd").with_traffic({"XT": 1, "ST": 1})
+TIMES = ("arrival_s", "departure_s")
 
 
 def find(widget, kind, description=""):
@@ -65,16 +71,14 @@ def test_the_period_the_buffer_and_a_pinned_baseline():
     find(panel, ipywidgets.Button, "Pin as baseline").click()
     panel.controls.buffer_s.value = 60
     assert panel.wait(300) and (panel.baseline.period_s, panel.result.period_s) == (period_s, period_s + 60)
-    assert f"Buffer (s) 0 → 60. The capacity changes by {period_s / (period_s + 60) - 1:.1%}, an estimate" in text_of(
-        panel
-    )
+    assert f"Buffer (s) 0 → 60. The capacity changes by {period_s / (period_s + 60) - 1:.1%}" in text_of(panel)
     panel.close()
 
 
 def test_a_regular_service_is_planned_and_stays_regular():
     regular = replace(PAIR, period_s=3600, traffic=(Traffic("XT", 2, 1800),))
     panel = capkit.widgets.what_if(regular, effort=0.05)
-    assert panel.wait(300) and "fits, with a buffer of" in text_of(panel)
+    assert panel.wait(300) and "buffer of" in text_of(panel)
     panel.pin()
     panel.controls.counts["XT"].value = 3
     assert panel.wait(300) and Traffic("XT", 3, 1200) in panel.case.traffic
@@ -84,9 +88,48 @@ def test_a_regular_service_is_planned_and_stays_regular():
     panel.close()
 
 
+def test_a_baseline_keeps_its_proof_and_the_headline_answers_what_was_asked():
+    regular = replace(PAIR, period_s=3600, traffic=(Traffic("XT", 2, 1800),))
+    panel = capkit.widgets.what_if(regular, effort=0.05)
+    assert panel.wait(300)
+    proven = panel.result
+    unproven = replace(proven, bound=3600, any_periods_bound=3600)
+    baseline, shown = Baseline(proven, {}).shared_with(unproven)
+    assert baseline.result.bound == shown.bound == proven.bound < 3600
+
+    panel.controls.buffer_s.value = 3600
+    assert panel.wait(300) and "<strong>A buffer of 3600 s cannot be kept" in text_of(panel)
+    panel.controls.period_s.value = 60
+    assert panel.wait(300) and "The simplest change: set Period (s) back to 3600" in text_of(panel)
+    panel.close()
+
+
+def test_a_typed_number_holds_and_its_slider_follows():
+    controls = Controls(PAIR, "S1", lambda: None)
+    count, slider = next(
+        row for row in controls.box.children[1].children if controls.counts["XT"] in row.children
+    ).children
+    count.value = 100
+    assert controls.scenario().case.trains == 101 and slider.value == 100
+    slider.value = 7
+    assert controls.scenario().case.trains == 8
+
+
+def test_a_buffer_that_is_built_in_bars_what_the_buffer_does():
+    """One margin is given, in one order. The other order has 0, and gets the buffer as well."""
+    bare = tuple(replace(route, locks=()) for route in PAIR.with_scheme().routes)
+    ruled = replace(PAIR.with_scheme(), routes=bare, diagram=None, margins=(Margin(("*",), (bare[0].name,), 90),))
+    for case in (PAIR.with_scheme(), PAIR.with_scheme().with_release("route"), ruled):
+        timetable, built_in = capkit.compress(PAIR).timetable, with_buffer_built_in(case, 45)
+        for shift_s in range(0, 900, 15):
+            again = timetable.assign(train=timetable.train + "'", **{name: timetable[name] + shift_s for name in TIMES})
+            both = pd.concat([timetable, again])
+            assert bool(violations(built_in, both)) == bool(violations(case, both, buffer_s=45))
+
+
 def test_a_newer_move_cancels_the_older_search_and_skips_those_between(panel, monkeypatch):
     panel.wait()
-    solve, asked = panel_module.compress_within, []
+    solve, asked = scenario.compress_within, []
     started, may_end = threading.Event(), threading.Event()
 
     def held_up(case, budget, **options):
@@ -95,7 +138,7 @@ def test_a_newer_move_cancels_the_older_search_and_skips_those_between(panel, mo
         may_end.wait()
         return solve(case, budget, **options)
 
-    monkeypatch.setattr(panel_module, "compress_within", held_up)
+    monkeypatch.setattr(scenario, "compress_within", held_up)
     panel.controls.counts["XT"].value = 4
     started.wait()
     for count in (3, 2):
@@ -107,12 +150,16 @@ def test_a_newer_move_cancels_the_older_search_and_skips_those_between(panel, mo
     assert panel.result.trains == 3
 
 
-def test_an_impossible_setting_gets_its_cause_in_place_of_the_old_answer(panel):
+def test_an_impossible_setting_gets_its_cause_in_place_of_the_old_answer(panel, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    panel.controls.closed["3G"].value = True
     panel.wait()
     panel.controls.counts["X"].value = 1
     panel.controls.closed["IG"].value = True
     assert panel.wait(300) and panel.result is None
-    assert "no route" in text_of(panel) and "240" not in text_of(panel)
+    assert "With IG closed, trains of type X have no way" in text_of(panel) and "240" not in text_of(panel)
+    find(panel, ipywidgets.Button, "Save as a case").click()
+    assert "Not saved: With IG closed" in text_of(panel) and not list(tmp_path.iterdir())
     panel.controls.closed["IG"].value = False
     assert panel.wait(300) and panel.result.trains == 3
 
@@ -122,9 +169,13 @@ def test_a_saved_scenario_loads_and_is_not_saved_over(panel, tmp_path, monkeypat
     save = find(panel, ipywidgets.Button, "Save as a case")
     panel.controls.headway_factor.value = 1.5
     panel.controls.closed["3G"].value = True
+    panel.controls.buffer_s.value = 120
+    assert panel.wait(300)
     saved = panel.case
     save.click()
+    assert "Saved in" in text_of(panel) and capkit.compress("scenario").capacity == panel.result.capacity < 150
     panel.controls.headway_factor.value = 1
+    assert "Saved in" not in text_of(panel)
     save.click()
     assert capkit.load("scenario") == saved and "scenario is taken" in text_of(panel)
 
@@ -140,7 +191,7 @@ def test_in_jupyterlab_a_slider_changes_the_capacity_and_the_chart(page, tmp_pat
         chart = "document.querySelectorAll('.capkit-charts svg.marks')[1]?.textContent"
         before = page.wait_for_function(chart).json_value()
 
-        page.locator(".widget-slider", has_text="Headway factor").get_by_role("slider").press("End")
+        page.locator(".widget-hbox", has_text="Headway factor").last.get_by_role("slider").press("End")
         page.locator(".capkit-answer", has_text="135 trains").wait_for()  # 2 trains in 960 s, for 18 hours.
         assert "00:09" in before and "00:16" not in before
         page.wait_for_function(f"{chart}.includes('00:16')")
