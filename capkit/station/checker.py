@@ -197,7 +197,9 @@ def _stop_faults(case: Case, train_type: TrainType, stop: Stop, row: Row) -> Ite
     if track is None or track.kind != "track":
         yield "track", f'stops on "{row.track}", which is not a track of the case'
         return
-    if track.length_m is not None and (train_type.length_m or 0) > track.length_m:
+    way_in = case.route_by_name.get(row.route_in)
+    passes = way_in is not None and PASS_IN in way_in.tags and (stop.optional or len(train_type.stops) > 1)
+    if not passes and track.length_m is not None and (train_type.length_m or 0) > track.length_m:
         yield "length", f"is {train_type.length_m:g} m long, but {row.track} is only {track.length_m:g} m"
     if row.route_in in case.calling_on and not track.shared and not row.turns_into:
         yield "route", f"takes the calling-on route {row.route_in}, but {row.track} is not shared"

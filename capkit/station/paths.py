@@ -125,7 +125,8 @@ def each_path(case: Case, train_type: TrainType, joins: bool = False) -> Iterato
 
 def _may_stop(case: Case, train_type: TrainType, stop: Stop, routes: tuple[Route | None, ...], track: str) -> bool:
     cell = case.cell_by_name[track]
-    if train_type.length_m and cell.length_m is not None and cell.length_m < train_type.length_m:
+    passes = routes[0] is not None and PASS_IN in routes[0].tags and (stop.optional or len(train_type.stops) > 1)
+    if not passes and train_type.length_m and cell.length_m is not None and cell.length_m < train_type.length_m:
         return False
     tags = set(cell.tags).union(*(route.tags for route in routes if route))
     return tags.issuperset(stop.allow) and tags.isdisjoint(stop.deny)
