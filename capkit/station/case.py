@@ -275,6 +275,10 @@ class Case:
         return frozenset(name for r in self.routes for name in (r.origin, r.destination, *(k.cell for k in r.locks)))
 
     @cached_property
+    def locked_cells(self) -> frozenset[str]:
+        return frozenset(lock.cell for route in self.routes for lock in route.locks)
+
+    @cached_property
     def held_to_reoccupation(self) -> dict[str, int]:
         """The tracks that their own routes do not lock, with how long each stays held after a departure."""
         locked = {lock.cell for r in self.routes for lock in r.locks if lock.cell in (r.origin, r.destination)}
