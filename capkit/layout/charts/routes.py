@@ -16,7 +16,7 @@ from capkit.layout.motion import KMH
 from capkit.layout.route_pairs import headways, route_holds
 from capkit.layout.routing.blocking import PARTS, Blocking, block
 from capkit.layout.routing.interlocking import Interlocking, Movement, derive
-from capkit.station.case import Case, Route, subject
+from capkit.station.case import PASS_IN, PASS_OUT, Case, Route, subject
 
 _MOST_ROUTES_IN_MATRIX = 70
 _MATRIX_PX, _STAIRS_PX, _FIGURE_PX = 700, 420, 10
@@ -52,7 +52,7 @@ def speed_profile(case: Any, route: str) -> alt.LayerChart:
     bands = alt.Chart(spans[::2]).mark_rect(color=style.FAINT, opacity=0.6)
     bands = bands.encode(x="start_m:Q", x2="end_m:Q", tooltip=alt.Tooltip("cell:N", title="Cell"))
     chart = alt.LayerChart(layer=[bands, lines, _span_labels(spans)]).properties(width=style.WIDTH, height=260)
-    return style.finish(chart, f"Speed on route {chosen.name}", _describe(chosen, movement, blocking))
+    return style.finish(chart, f"Speed on route {chosen.name}", _describe(chosen, movement))
 
 
 def blocking_stairs(case: Any, route: str) -> alt.LayerChart | alt.Chart:
@@ -102,7 +102,7 @@ def blocking_stairs(case: Any, route: str) -> alt.LayerChart | alt.Chart:
         alt.Chart(frame).mark_line(color=style.INK, clip=True).encode(x="position_m:Q", y="time_s:Q", strokeDash=dash)
     )
     chart = alt.LayerChart(layer=[boxes, train, figures, _span_labels(spans)], width=style.WIDTH, height=_STAIRS_PX)
-    subtitle = [_describe(chosen, movement, blocking), "Figures are seconds. Point at a hold to see all its parts."]
+    subtitle = [_describe(chosen, movement), "Figures are seconds. Point at a hold to see all its parts."]
     if interlocking.case.release == "route":
         subtitle.append("This case releases whole routes, so the solvers hold every cell as long as the last.")
     return style.finish(chart, f"Blocking times of route {chosen.name}", subtitle)
@@ -190,10 +190,10 @@ def _rerun(interlocking: Interlocking, name: str) -> tuple[Route, Movement, Bloc
     return route, movement, block(movement.line, movement.stock, interlocking.signalling)
 
 
-def _describe(route: Route, movement: Movement, blocking: Blocking) -> str:
+def _describe(route: Route, movement: Movement) -> str:
     train = f"{movement.stock.name} stock, {movement.stock.length_m:.0f} m long"
-    if movement.line.origin is None and movement.line.destination is None:
-        return f"A passing train from border to border, in {blocking.end_s - blocking.begin_s:.0f} s ({train})."
+    if PASS_IN in route.tags or PASS_OUT in route.tags:
+        return f"The whole run of a passing train that this route is part of ({train})."
     return f"From {route.origin} to {route.destination} in {route.run_s} s ({train})."
 
 

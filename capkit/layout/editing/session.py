@@ -11,7 +11,7 @@ from capkit.layout.editing.draft import EQUIPMENT, Draft
 from capkit.layout.editing.equipping import rearranging, settle
 from capkit.layout.editing.fields import number, text
 from capkit.layout.editing.geometry import Point
-from capkit.layout.editing.renaming import followed
+from capkit.layout.editing.renaming import followed, renamed
 from capkit.layout.editing.runs import run_of
 from capkit.layout.editing.schemes import OneScheme, views_of, with_views
 from capkit.layout.imported import Assumption
@@ -168,7 +168,7 @@ class Session:
                     crossings.make_flyover(draft, name)
                 new.selected = "bridge", [node.x, node.y]
             elif key != "delete":
-                new.selected = "node", (renamed := properties.set_on_node(draft, name, key, value))
+                new.selected = "node", (new_name := properties.set_on_node(draft, name, key, value))
             elif node.kind in (*EQUIPMENT, "plain"):
                 settle(draft, draft.legs(name)[0].link.name)
                 draft.dissolve(name)
@@ -176,9 +176,9 @@ class Session:
             else:
                 raise InputError(f'"{name}" is there because of its lines. Erase one of those.')
         if key == "name" and name not in new.draft.nodes:
-            _follow(new, name, renamed, node.kind == "border")
+            _follow(new, name, new_name, node.kind == "border")
             if f"{name}T" not in new.draft.names():  # the cell that takes its name from the node
-                new.case = followed(new.case, "place", f"{name}T", f"{renamed}T")
+                new.case = followed(new.case, "place", f"{name}T", f"{new_name}T")
 
     def _set_on_link(self, new: Revision, name: str, key: str, value: Any) -> None:
         with self._drawing(new, _is_for_all(key)) as draft:
@@ -261,6 +261,8 @@ def _follow(revision: Revision, old: str, new: str, is_place: bool) -> None:
     revision.assumptions = tuple(a._replace(element=new) if a.element == old else a for a in revision.assumptions)
     if is_place:
         revision.case = followed(revision.case, "place", old, new)
+    else:  # a closure may name a switch
+        revision.case = replace(revision.case, closures=renamed(revision.case.closures, "place", {old: new}))
 
 
 def _follow_tag(revision: Revision, old: str, new: str) -> None:

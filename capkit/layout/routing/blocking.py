@@ -6,13 +6,15 @@ given back once the tail has left it.
 """
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from capkit.layout.braking import time_needed
 from capkit.layout.motion import KMH, Floats, Run, run_train, steady_run
-from capkit.layout.routing.line import SAME_PLACE_M, Line, Signal, Span, limited
+from capkit.layout.routing.line import SAME_PLACE_M, Line, Signal, Span, limited, through_line
 from capkit.layout.routing.signalling import Signalling
 from capkit.station.case import Lock
 from capkit.station.diagram.case import Stock
@@ -30,6 +32,14 @@ class Blocking:
     end_s: float
     holds: tuple[tuple[Span, float, float], ...]
     parts_s: Floats  # a row for each span of the line: when each of the PARTS begins, and when the last ends
+
+
+class Passage(NamedTuple):
+    """One movement, cut from a run over the `whole` line. Its holds count from its event on the track."""
+
+    whole: Line
+    run_s: float
+    holds: list[tuple[str, float, float]]
 
 
 @dataclass(frozen=True)
@@ -111,32 +121,34 @@ def _approaches(line: Line, quickest: Run, stretch: float, signalling: Signallin
     return times[:, np.maximum(guards, 0)]
 
 
-def stopping_timing(line: Line, blocking: Blocking) -> Timing:
-    holds = [(span.cell, start, end) for span, start, end in blocking.holds]
-    anchor = blocking.begin_s if line.origin else blocking.end_s
-    shifted = [(cell, start - anchor, end - anchor) for cell, start, end in holds]
-    run_s = _up(blocking.end_s - blocking.begin_s)
-    return _timing(shifted, run_s, begin_s=0 if line.origin else -run_s)
+def passage(line: Line, before: Line | None, after: Line | None, run: Callable[[Line], Blocking]) -> Passage:
+    """The run over `line`, as part of one from the line `before` it to that `after`, if the train passes its ends."""
+    so_far = through_line(before, line) if before else line
+    whole = through_line(so_far, after) if after else so_far
+    blocking = run(whole)
+
+    def passing_s(part: Line) -> float:
+        assert part.destination
+        return float(blocking.run.time_at(part.destination.head_m(blocking.run.stock.length_m)))
+
+    begin_s = passing_s(before) if before else blocking.begin_s
+    end_s = passing_s(so_far) if after else blocking.end_s
+    own = blocking.holds[len(so_far.spans) - len(line.spans) : len(so_far.spans) if after else None]
+    holds = [(span.cell, start, end) for span, start, end in own]
+    if before:
+        holds[0] = holds[0][0], begin_s, holds[0][2]
+    if after:
+        holds[-1] = holds[-1][0], holds[-1][1], end_s
+    event_s = begin_s if line.origin else end_s
+    return Passage(whole, end_s - begin_s, [(cell, start - event_s, end - event_s) for cell, start, end in holds])
 
 
-def passing_timings(arrival: Line, blocking: Blocking) -> tuple[Timing, Timing]:
-    """Cut a run from border to border in two, at the moment when the train passes its stopping place."""
-    assert arrival.destination
-    passing_s = float(blocking.run.time_at(arrival.destination.head_m(blocking.run.stock.length_m)))
-    holds = [(span.cell, start - passing_s, end - passing_s) for span, start, end in blocking.holds]
-    index = len(arrival.spans) - 1
-    track, taken, freed = holds[index]
-    run_in, run_out = _up(passing_s - blocking.begin_s), _up(blocking.end_s - passing_s)
-    return (
-        _timing([*holds[:index], (track, taken, 0.0)], run_in, begin_s=-run_in),
-        _timing([(track, 0.0, freed), *holds[index + 1 :]], run_out, begin_s=0),
-    )
-
-
-def _timing(holds: list[tuple[str, float, float]], run_s: int, begin_s: int) -> Timing:
-    """Round outward, with one lock for a cell that is met twice."""
+def timing(passages: Sequence[Passage], departs: bool) -> Timing:
+    """What covers all these runs over one way. It is rounded outward, with one lock for a cell that is met twice."""
+    run_s = _up(max(passage.run_s for passage in passages))
+    begin_s = 0 if departs else -run_s
     merged: dict[str, tuple[float, float]] = {}
-    for cell, start, end in holds:
+    for cell, start, end in (hold for passage in passages for hold in passage.holds):
         earlier = merged.get(cell, (start, end))
         merged[cell] = (min(start, earlier[0]), max(end, earlier[1]))
     locks = (Lock(cell, _up(begin_s - start), _up(end - begin_s - run_s)) for cell, (start, end) in merged.items())

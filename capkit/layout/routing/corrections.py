@@ -6,10 +6,11 @@ the user changed stays. Where a number has changed on both sides, the more cauti
 
 from collections.abc import Iterator
 from dataclasses import fields, replace
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 from capkit.core.files.values import join_list
-from capkit.station.case import CALLING_ON, Case, Cell, Lock, Route
+from capkit.station.case import CALLING_ON, PASS_IN, PASS_OUT, Case, Cell, Lock, Route
 
 KEPT, REVIEW, LOST = "kept", "review", "lost"
 _COLUMNS = {"origin": "from", "destination": "to"}
@@ -23,8 +24,9 @@ class Correction(NamedTuple):
 
 
 def identity(route: Route) -> tuple:
-    """What stays the same when a route is only timed again."""
-    return route.origin, route.destination, frozenset(lock.cell for lock in route.locks)
+    """What stays the same when a route is only timed again. What it holds beyond its track is no part of that."""
+    cells = frozenset(takewhile(route.destination.__ne__, (lock.cell for lock in route.locks)))
+    return route.origin, route.destination, cells
 
 
 def as_derived(case: Case) -> tuple[Route, ...]:
@@ -38,7 +40,24 @@ def as_derived(case: Case) -> tuple[Route, ...]:
 
 
 def _kind(route: Route) -> tuple:
-    return identity(route), route.stock, route.schemes, CALLING_ON in route.tags
+    return identity(route), route.stock, route.schemes, manner(route.tags)
+
+
+def manner(tags: tuple[str, ...]) -> tuple[str, ...]:
+    """The tags that tell apart one stock's routes over the same cells."""
+    return tuple(tag for tag in (CALLING_ON, PASS_OUT, PASS_IN) if tag in tags)
+
+
+def with_own_columns(cells: tuple[Cell, ...], given: Case, shared: set[str]) -> tuple[Cell, ...]:
+    """Derived cells with what the `given` case says of them and no diagram does."""
+    drawn = {cell.name for cell in given.derivation.tables()[0] if cell.station} if given.derivation else set()
+    kept = []
+    for cell in cells:
+        own = given.cell_by_name.get(cell.name, cell)
+        station = cell.station or ("" if cell.name in drawn else own.station)
+        is_shared = cell.shared or (cell.name in shared and bool(cell.length_m))
+        kept.append(replace(cell, station=station, reoccupation_s=own.reoccupation_s, shared=is_shared))
+    return tuple(kept)
 
 
 def shared_by_hand(case: Case) -> set[str]:
@@ -158,7 +177,7 @@ class _Merge:
         by_name, own = {route.name: route for route in first}, self.given.route_by_name
 
         def likeness(route: Route) -> tuple[bool, bool]:
-            return CALLING_ON not in route.tags, route.name in own
+            return not manner(route.tags), route.name in own
 
         twins = {identity(route): route for route in sorted(first, key=likeness)}
         followed = set()
@@ -183,15 +202,19 @@ class _Merge:
         item, before, after = f"route {new.name}", {k.cell: k for k in old.locks}, {k.cell: k for k in new.locks}
         locks = []
         for lock in own.locks:
-            if lock.cell in before:
+            if lock.cell in before and lock.cell in after:
                 locks.append(self._row(item, before[lock.cell], lock, after[lock.cell], f"{lock.cell} "))
+            elif lock == before.get(lock.cell):
+                continue  # an overlap that the diagram no longer gives
             elif lock.cell in cells:
                 locks.append(lock)
                 is_same = (old.run_s, old.locks) == (new.run_s, new.locks)
                 self.note(item, _holds(lock), *(() if is_same else (REVIEW, "The route's other times have changed.")))
             else:
                 self.note(item, _holds(lock), LOST, "The diagram no longer has this cell.")
-        for cell in (cell for cell in before if cell not in {lock.cell for lock in own.locks}):
+        held = {lock.cell for lock in own.locks}
+        locks += [lock for cell, lock in after.items() if cell not in before and cell not in held]
+        for cell in (cell for cell in before if cell not in held):
             self.note(item, f"does not hold {cell}")
         return replace(self._row(item, old, own, new), locks=tuple(locks))
 

@@ -1,10 +1,11 @@
 """Which trains a route is timed for.
 
-A route has one set of times for each stock, that of the longest such train that fits its tracks. A type that passes
-without stopping has routes of its own: it alone has their stock, "passing-TYPE", and two tags keep it off the rest.
+A route has one set of times for each stock, that of the longest such train that fits its tracks. A type that may pass
+a stop at speed has routes of its own: it alone has their stock, "passing-TYPE". Where it never stops, two tags keep it
+off the rest.
 """
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise, product
 
@@ -12,11 +13,6 @@ from capkit.core.errors import Problems, did_you_mean
 from capkit.station.case import CALLING_ON, PASS_IN, PASS_OUT, Cell, TrainType
 from capkit.station.diagram.case import Diagram, Stock
 from capkit.station.validation.no_path import tracks_for
-
-
-def is_passing(train_type: TrainType, diagram: Diagram) -> bool:
-    through = train_type.origin in diagram.borders and train_type.destination in diagram.borders
-    return through and len(train_type.stops) == 1 and train_type.stops[0].max_dwell_s == 0
 
 
 def passing_stock(train_type: TrainType) -> str:
@@ -29,6 +25,7 @@ class Fleet:
         self._diagram = diagram
         self._stock = {stock.name: stock for stock in diagram.stock or (Stock(),)}
         self._first = next(iter(self._stock))
+        self.is_mixed = len(self._stock) > 1
         self.types = [_as_described(train_type) for train_type in train_types]
         problems = Problems()
         for train_type in self.types:
@@ -53,7 +50,6 @@ class Fleet:
 
     def stopping(self, room_m: float) -> Iterator[tuple[str, Stock]]:
         """The `stock` column and the train for each timing of a route whose shortest track is `room_m` long."""
-        several = len(self._stock) > 1
         for name, stock in self._stock.items():
             trains = [train for train in map(self.of_type, self.types) if train.name == name] or [stock]
             # Built-in stock has an assumed length, which bars no track: such a train fills the track at most.
@@ -61,22 +57,26 @@ class Fleet:
             lengths = [train.length_m for train in trains if train.length_m <= room_m + 1e-3]
             if unsized:
                 lengths.append(min(stock.length_m, room_m))
-            if lengths or not several:
-                yield name if several else "", replace(stock, length_m=max(lengths, default=room_m))
+            if lengths or not self.is_mixed:
+                yield name if self.is_mixed else "", replace(stock, length_m=max(lengths, default=room_m))
 
-    def train_types(self, route_stock: Collection[str]) -> tuple[TrainType, ...]:
+    def sized(self, train_type: TrainType) -> TrainType:
+        """The length of built-in stock is assumed, and bars no track."""
+        return replace(train_type, length_m=self.of_type(train_type).length_m) if self._diagram.stock else train_type
+
+    def train_types(self, always_passed: Mapping[str, Collection[int]]) -> tuple[TrainType, ...]:
         """The types with the stock, length and tags that lead each to the routes timed for it."""
         types = []
-        for train_type in self.types:
-            if passing_stock(train_type) in route_stock:
-                stop = replace(train_type.stops[0], allow=(*train_type.stops[0].allow, PASS_IN, PASS_OUT))
-                types.append(replace(train_type, stock=passing_stock(train_type), stops=(stop,)))
+        for own in self.types:
+            if (passed := always_passed.get(own.name)) is None:
+                types.append(replace(self.sized(own), stock=self.of_type(own).name if self.is_mixed else own.stock))
                 continue
-            stock = self.of_type(train_type)
-            length_m = stock.length_m if self._diagram.stock else train_type.length_m
-            types.append(
-                replace(train_type, stock=stock.name if len(self._stock) > 1 else train_type.stock, length_m=length_m)
+            stops = tuple(
+                replace(stop, allow=(*stop.allow, PASS_IN, PASS_OUT)) if index in passed else stop
+                for index, stop in enumerate(own.stops)
             )
+            never_stops = len(passed) == len(stops)
+            types.append(replace(own if never_stops else self.sized(own), stock=passing_stock(own), stops=stops))
         return tuple(types)
 
 

@@ -3,23 +3,33 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import product
 from typing import Any
 
 from capkit.core.errors import InputError, Problems
 from capkit.core.limits import MOST_CELLS
 from capkit.core.wording import unused
-from capkit.layout.routing.blocking import Blocking, Timing, block, passing_timings, stopping_timing
-from capkit.layout.routing.corrections import Correction, as_derived, identity, keep_corrections, shared_by_hand
-from capkit.layout.routing.fleet import Fleet, is_passing, passing_stock
-from capkit.layout.routing.line import Line, on_sight, roll_out, through_line
+from capkit.layout.motion import Run
+from capkit.layout.routing.blocking import Blocking, Timing, block, passage, timing
+from capkit.layout.routing.corrections import (
+    Correction,
+    as_derived,
+    identity,
+    keep_corrections,
+    manner,
+    shared_by_hand,
+    with_own_columns,
+)
+from capkit.layout.routing.fleet import Fleet, passing_stock
+from capkit.layout.routing.line import Line, on_sight, roll_out
 from capkit.layout.routing.network import Move, Network
+from capkit.layout.routing.passing import Around, Passing
 from capkit.layout.routing.search import Pair, Search, Way, way_tags
 from capkit.layout.routing.signalling import Signalling, read_signalling, with_signalling
-from capkit.station.case import CALLING_ON, PASS_IN, PASS_OUT, Case, Cell, Route, TrainType
+from capkit.station.case import CALLING_ON, PASS_IN, Case, Cell, Route
 from capkit.station.diagram.case import Diagram, Stock
-from capkit.station.diagram.derivation import joining_origins, record, with_tables_back
+from capkit.station.diagram.derivation import joining_origins, may_pass, record, with_tables_back
 from capkit.station.diagram.validation import check_diagram
 
 MOST_ROUTES = 50_000
@@ -29,7 +39,7 @@ _MOST_PAIRS_OF_TRACKS = 600
 
 @dataclass(frozen=True, eq=False)
 class Movement:
-    """What a route was timed on. A passing train's `line` runs from border to border."""
+    """What a route was timed on. Where the train passes a track, the `line` goes on beyond it."""
 
     way: Way
     line: Line
@@ -52,6 +62,7 @@ class _Draft:
     timing: Timing
     tags: tuple[str, ...]
     stock: str
+    ending: str = ""  # of its name, where that must tell it from others over the same way
 
 
 def derive(case: Case, fresh: bool = False, /, **settings: Any) -> Interlocking:
@@ -79,23 +90,23 @@ def derive(case: Case, fresh: bool = False, /, **settings: Any) -> Interlocking:
     timer = _Timer(fleet, signalling, by_hand, set(joining_origins(case)))
     for scheme, search in searches.items():
         for draft in timer.drafts(search.network, ways[scheme]):
-            key = (draft.movement.way, draft.timing, draft.stock, CALLING_ON in draft.tags)
+            key = (draft.movement.way, draft.timing, draft.stock, manner(draft.tags))
             drafts.setdefault(key, draft)
             schemes_of[key].append(scheme)
 
     routes, movements = [], {}
     for (key, draft), name in zip(drafts.items(), _names(case, earlier, list(drafts.values())), strict=True):
         schemes = tuple(schemes_of[key]) if len(schemes_of[key]) < len(searches) else ()
-        way, timing = draft.movement.way, draft.timing
+        way, timed = draft.movement.way, draft.timing
         routes.append(
-            Route(name, way.origin, way.destination, timing.run_s, timing.locks, draft.tags, schemes, draft.stock)
+            Route(name, way.origin, way.destination, timed.run_s, timed.locks, draft.tags, schemes, draft.stock)
         )
         movements[name] = draft.movement
     derived = replace(
         case,
-        cells=tuple(replace(cell, shared=True) if cell.name in by_hand and cell.length_m else cell for cell in cells),
+        cells=with_own_columns(cells, case, by_hand),
         routes=tuple(routes),
-        train_types=fleet.train_types({route.stock for route in routes}),
+        train_types=fleet.train_types(timer.always_passed),
     )
     derived = replace(derived, derivation=record(derived, cells))
     derived, corrections = keep_corrections(case, () if fresh else earlier, derived)
@@ -171,22 +182,39 @@ class _Timer:
         self.fleet = fleet
         self.signalling = signalling
         self.shared, self.joining = shared, joining
+        self.always_passed: dict[str, set[int]] = {}  # of each type that has routes of its own: these stops
 
     def drafts(self, network: Network, ways: list[Way]) -> Iterator[_Draft]:
         turned = self._turned(network, ways)
         lines = {way: roll_out(network, way, self.signalling, way in turned) for way in ways}
         shared = self.shared | {cell.name for cell in network.cells if cell.shared}
+
+        def manners(way: Way, stops: bool = True) -> Iterator[tuple[Line, tuple[str, ...]]]:
+            yield lines[way], way_tags(network, way)
+            if stops and lines[way].destination and (way.destination in shared or way.origin in self.joining):
+                yield on_sight(lines[way], self.signalling.calling_on_kmh), (*way_tags(network, way), CALLING_ON)
+
         for way, line in lines.items():
-            runs = [(line, way_tags(network, way))]
-            if line.destination and (way.destination in shared or way.origin in self.joining):
-                runs.append((on_sight(line, self.signalling.calling_on_kmh), (*runs[0][1], CALLING_ON)))
             room_m = min(berth.span.end_m - berth.span.start_m for berth in (line.origin, line.destination) if berth)
-            for (label, stock), (run, tags) in product(self.fleet.stopping(room_m), runs):
-                timing = _stopping_timing(way.origin, way.destination, run, stock, self.signalling)
-                yield _Draft(Movement(way, run, stock), timing, tags, label)
+            for (label, stock), (run, tags) in product(self.fleet.stopping(room_m), manners(way)):
+                yield _Draft(*_timed(way, run, (Around(),), stock, self.signalling), tags, label)
         for train_type in self.fleet.types:
-            if is_passing(train_type, network.diagram):
-                yield from self._passing(network, lines, train_type)
+            if not any(map(may_pass, train_type.stops)):
+                continue
+            stock = self.fleet.of_type(train_type)
+            run_over = partial(_run, train_type.name, stock, self.signalling)
+            if not (passing := Passing(network, lines, self.fleet.sized(train_type), run_over)):
+                continue
+            self.always_passed[train_type.name] = (
+                self.always_passed.get(train_type.name, passing.always) & passing.always
+            )
+            has_choice = len(train_type.stops) > 1 or not passing.always
+            for way, at_speed, around in passing.runs():
+                # With one stock, the ordinary routes name none, and so serve this type too.
+                for run, tags in manners(way, PASS_IN not in at_speed) if at_speed or self.fleet.is_mixed else ():
+                    timed = _timed(way, run, tuple(dict.fromkeys(around)), stock, self.signalling)
+                    ending = "".join(f"/{tag}" for tag in at_speed if has_choice)
+                    yield _Draft(*timed, (*tags, *at_speed), passing_stock(train_type), ending)
 
     def _turned(self, network: Network, ways: list[Way]) -> set[Way]:
         """The ways out that some train takes after reversing, and so from the far end of the track."""
@@ -204,42 +232,26 @@ class _Timer:
             if (origin, way.destination) in ends or any(map(tags[way.origin].issuperset, turnbacks))
         }
 
-    def _passing(self, network: Network, lines: dict[Way, Line], train_type: TrainType) -> Iterator[_Draft]:
-        """A passing train's speed depends on both its routes, so it gets one pair for each track: the quickest."""
-        stock, stop = self.fleet.of_type(train_type), train_type.stops[0]
-        track_tags = {cell.name: cell.tags for cell in network.cells}
-        departures = [way for way in lines if way.destination == train_type.destination]
-        runs: dict[str, list[tuple[Blocking, Line, Way, Way]]] = defaultdict(list)
-        for arrival in (way for way in lines if way.origin == train_type.origin):
-            track = arrival.destination
-            chain = arrival.moves[-len(network.tracks[track][0]) :]
-            for departure in (way for way in departures if way.moves[: len(chain)] == chain):
-                tags = {*track_tags[track], *way_tags(network, arrival), *way_tags(network, departure)}
-                if tags.issuperset(stop.allow) and tags.isdisjoint(stop.deny):
-                    line = through_line(lines[arrival], lines[departure])
-                    blocking = _block(arrival.origin, track, line, stock, self.signalling)
-                    runs[track].append((blocking, line, arrival, departure))
-        for found in runs.values():
-            blocking, line, *ways = min(found, key=lambda run: run[0].end_s - run[0].begin_s)
-            timings = passing_timings(lines[ways[0]], blocking)
-            for way, timing, tag in zip(ways, timings, (PASS_IN, PASS_OUT), strict=True):
-                yield _Draft(
-                    Movement(way, line, stock), timing, (*way_tags(network, way), tag), passing_stock(train_type)
-                )
-
 
 # Schemes share most of their lines, and so does a diagram before and after a change.
 @lru_cache(maxsize=8192)
-def _stopping_timing(origin: str, destination: str, line: Line, stock: Stock, signalling: Signalling) -> Timing:
-    return stopping_timing(line, _block(origin, destination, line, stock, signalling))
+def _timed(
+    way: Way, line: Line, around: tuple[Around, ...], stock: Stock, signalling: Signalling
+) -> tuple[Movement, Timing]:
+    run = partial(_block, f'From "{way.origin}" to "{way.destination}"', stock, signalling)
+    passages = [passage(line, before, after, run) for before, after in around]
+    return Movement(way, passages[-1].whole, stock), timing(passages, departs=line.origin is not None)
 
 
-@lru_cache(maxsize=256)
-def _block(origin: str, destination: str, line: Line, stock: Stock, signalling: Signalling) -> Blocking:
+def _run(type_name: str, stock: Stock, signalling: Signalling, line: Line) -> Run:
+    return _block(f'On a run of "{type_name}"', stock, signalling, line).run
+
+
+def _block(where: str, stock: Stock, signalling: Signalling, line: Line) -> Blocking:
     try:
         return block(line, stock, signalling)
     except InputError as error:
-        raise InputError(f'From "{origin}" to "{destination}": {error}') from error
+        raise InputError(f"{where}: {error}") from error
 
 
 def _names(case: Case, earlier: tuple[Route, ...], drafts: list[_Draft]) -> list[str]:
@@ -247,17 +259,17 @@ def _names(case: Case, earlier: tuple[Route, ...], drafts: list[_Draft]) -> list
     known: dict[tuple, list[str]] = defaultdict(list)
     taken = {route.name for route in earlier}
     for route in (*earlier, *(route for route in case.routes if route.name not in taken)):
-        known[*identity(route), route.stock, CALLING_ON in route.tags].append(route.name)
+        known[*identity(route), route.stock, manner(route.tags)].append(route.name)
     taken |= case.route_by_name.keys()
     names = []
     for draft in drafts:
-        way, is_slow = draft.movement.way, CALLING_ON in draft.tags
-        cells = frozenset(lock.cell for lock in draft.timing.locks)
-        if same := known[way.origin, way.destination, cells, draft.stock, is_slow]:
+        way = draft.movement.way
+        unnamed = Route("", way.origin, way.destination, 0, draft.timing.locks)
+        if same := known[*identity(unnamed), draft.stock, manner(draft.tags)]:
             names.append(same.pop(0))
             continue
-        suffix = f"/{draft.stock}" if draft.stock else ""
-        if is_slow:
+        suffix = f"/{draft.stock}{draft.ending}" if draft.stock else ""
+        if CALLING_ON in draft.tags:
             suffix += f"/{CALLING_ON}"
         name = unused(f"{way.origin}-{way.destination}", taken, ".", suffix)
         taken.add(name)

@@ -14,6 +14,7 @@ from capkit.station.diagram.case import JUNCTIONS
 
 SAME_PLACE_M = 1e-6
 _BUFFER_GAP_M = 10.0
+_FARTHEST_EXIT_SIGNAL_M = 500.0  # from its track. One that stands further off only ends the block
 
 
 class Span(NamedTuple):
@@ -35,7 +36,7 @@ class Berth(NamedTuple):
     gap_m: float | None  # from the stopping place to the track's end, where one is given
     at_buffer: bool
     danger_m: float  # from the track's end to the signal or buffer stop ahead
-    is_halt: bool  # it has no signal of its own: the block goes on to another track, or to a border
+    is_halt: bool  # it has no signal of its own: the block goes on to another track, a border or a far signal
     turned: bool = False  # the train came in from the end at which it leaves
 
     def head_m(self, train_m: float) -> float:
@@ -107,7 +108,8 @@ def _berth(network: Network, span: Span, last: Move, signalling: Signalling) -> 
     has_signal, at_buffer = network.signal_after(moves[-1]) is not None, network.ends_at_buffer(last)
     danger_m = ahead_m[-1] if has_signal or at_buffer else math.inf
     shares_block = any(network.link(move).track for move in moves[1:])
-    is_halt = nodes[-1].kind == "border" or (shares_block and nodes[-1].kind not in JUNCTIONS)
+    is_far = has_signal and danger_m > _FARTHEST_EXIT_SIGNAL_M
+    is_halt = nodes[-1].kind == "border" or is_far or (shares_block and nodes[-1].kind not in JUNCTIONS)
 
     # A signal that faces the other way marks the stopping place of other trains.
     marks = [
@@ -183,8 +185,13 @@ def through_line(arrival: Line, departure: Line) -> Line:
     sections = [section for section, end in zip(departure.sections, ends, strict=True) if end > track_m]
     track, *spans = (Span(cell, start + shift, end + shift) for cell, start, end in departure.spans)
     signals = [s._replace(position_m=s.position_m + shift) for s in departure.signals if s.position_m > track_m]
+    berth = departure.destination
     return Line(
         (*arrival.sections, *sections),
         (*arrival.spans[:-1], arrival.spans[-1]._replace(end_m=track.end_m), *spans),
         (*arrival.signals, *signals),
+        arrival.origin,
+        berth and berth._replace(span=Span(berth.span.cell, berth.span.start_m + shift, berth.span.end_m + shift)),
+        departure.beyond,
+        departure.most_kmh,
     )

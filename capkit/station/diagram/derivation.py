@@ -17,7 +17,7 @@ from capkit.core.errors import InputError, Problems
 from capkit.core.files.tables import Column, Source, Table
 from capkit.core.resources import DATA
 from capkit.core.wording import some
-from capkit.station.case import Case, Cell, Lock, Route, TrainType
+from capkit.station.case import Case, Cell, Lock, Route, Stop, TrainType
 from capkit.station.diagram.case import Stock
 
 AS_DERIVED = Table(
@@ -64,8 +64,9 @@ def record(case: Case, cells: tuple[Cell, ...]) -> Derivation:
 def without_tables(case: Case) -> Case:
     """For a case whose diagram is about to change, so that no study can rest on the old tables."""
     kept = case.derivation
-    if kept and case.routes and kept.values("route"):
-        kept = Derivation(kept.rows, set_aside=(case.cells, case.routes))
+    has_own_columns = any(cell.station or cell.reoccupation_s for cell in case.cells)
+    if case.routes and (has_own_columns or (kept and kept.values("route"))):
+        kept = Derivation(kept.rows if kept else (), set_aside=(case.cells, case.routes))
     return replace(case, cells=(), routes=(), derivation=kept)
 
 
@@ -169,15 +170,22 @@ def _signalling(case: Case) -> str:
     return _encoded({key: value for key, value in settings if key != "assumed"})
 
 
+def may_pass(stop: Stop) -> bool:
+    """Whether a run at speed is timed there."""
+    return (stop.optional or not stop.max_dwell_s) and not stop.turnback
+
+
 def _timed_as(case: Case, train_type: TrainType) -> str:
     """What a type's times depend on. One that passes has routes of its own."""
     assert case.diagram
     every = case.diagram.stock or (Stock(),)
     stock = next((stock for stock in every if stock.name == train_type.stock.partition("/passing-")[0]), every[0])
     facts = {"stock": train_type.stock or stock.name, "length_m": train_type.length_m or stock.length_m}
-    if len(train_type.stops) == 1 and train_type.stops[0].max_dwell_s == 0:
-        stop = train_type.stops[0]
-        facts["passes"] = [train_type.origin, train_type.destination, sorted(stop.allow), sorted(stop.deny)]
+    if any(map(may_pass, train_type.stops)):
+        tags = (sorted(own) for stop in train_type.stops for own in (stop.allow, stop.deny))
+        facts["passes"] = [train_type.origin, train_type.destination, *tags]
+        if len(train_type.stops) > 1 or train_type.stops[0].max_dwell_s:
+            facts["stops"] = [[may_pass(stop), stop.max_dwell_s > 0] for stop in train_type.stops]
     return _encoded(facts)
 
 
