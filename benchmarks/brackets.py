@@ -61,8 +61,9 @@ def _public() -> list[Run]:
     return [
         *(("Liverpool Street's peak", peak, True, limit_s) for limit_s in (10, 60)),
         ("Liverpool Street's day", day, False, 60),
-        ("Gretz's morning", gretz, False, 10),
-        ("Gretz's peak", its_peak, True, 10),
+        ("Liverpool Street's peak, as margins alone", capkit.routes(peak, margins=True, step_s=1).case, True, 20),
+        *(("Gretz's morning", gretz, False, limit_s) for limit_s in (10, 30)),
+        ("Gretz's peak", its_peak, True, 30),
     ]
 
 
