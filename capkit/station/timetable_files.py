@@ -17,11 +17,11 @@ from capkit.station.case import TIMETABLE_COLUMNS, Case
 from capkit.station.formations.given import with_waiting_times
 from capkit.station.formations.links import connected
 from capkit.station.timetable.columns import TIMETABLE
+from capkit.station.timetable.gaps import TIMES, Gaps
 from capkit.station.timetable.names import find_types, spell_as_known
 from capkit.station.timetable.turns import Trains, carry_portions_past_midnight, fill_coupled_times, link_trains
 from capkit.station.validation import Names
 
-_TIMES = ("arrival_s", "departure_s")
 _HOUR_S = 3600
 # A list of trains runs on past midnight only if the clock falls back across a gap no longer than this.
 _LONGEST_GAP_OVER_MIDNIGHT_S = 4 * 3600
@@ -49,7 +49,8 @@ def read_timetable(timetable: TableInput, case: Any = None, *, assigned: bool = 
     Args:
         timetable: A CSV file, a workbook or a DataFrame.
         case: If given, every type, track and route must be one of this case's, and a train that starts or ends on a
-            track needs no arrival or no departure there.
+            track needs no arrival or no departure there. A train of several stops may leave out rows and times, which
+            are worked out, and may name a station in place of a track.
         assigned: With False, tracks and routes may be empty or absent.
     """
     station = None if case is None else load_station(case)
@@ -71,6 +72,9 @@ def read_partly(timetable: TableInput, case: Case | None, assigned: bool, known:
     problems = Problems()
     rows = read_table(timetable, TIMETABLE, problems)
     problems.raise_if_any()
+    gaps = Gaps(case) if case else None
+    if gaps:
+        gaps.name_stations(rows)
     spell_as_known(rows, case)
     label = "timetable" if isinstance(timetable, pd.DataFrame) else Path(timetable).name
     trains: Trains = defaultdict(list)
@@ -92,10 +96,16 @@ def read_partly(timetable: TableInput, case: Case | None, assigned: bool, known:
         if name not in faults:
             _require_type(name, stops, faults)
     fill_coupled_times(trains, links)
+    coupled = {*links, *(other for others in links.values() for other in others)}
+    for name in [name for name in trains if name not in faults and name not in coupled]:
+        for fault in gaps.add_rows(name, trains[name]) if gaps else ():
+            faults[name].append(fault)
     if case is not None:
         _time_passing_trains(trains, case)
     untimed = _standing_ends(trains, case) if case else []
     for name, stops in trains.items():
+        if gaps and name not in faults:
+            gaps.mark_times(name, stops, assigned)
         if name not in mislinked:
             _require_complete(name, stops, assigned, faults)
     if case is not None:
@@ -109,6 +119,8 @@ def read_partly(timetable: TableInput, case: Case | None, assigned: bool, known:
                 faults[name].append((places[name], f'"{name}" is coupled with "{faulty}", which has a fault.'))
     sound = {name: stops for name, stops in trains.items() if name not in faults}
     carry_portions_past_midnight(sound, links)
+    if gaps:
+        gaps.work_out_times(sound)
     records = [
         {**row, "train": name, "turns_into": join_list(links.get(name, ())) if row is stops[-1] else ""}
         for name, stops in sound.items()
@@ -147,7 +159,7 @@ def _time_passing_trains(trains: Trains, case: Case) -> None:
     for stops in trains.values():
         kind = case.type_by_name.get(stops[0]["type"])
         for row, stop in zip(stops, kind.stops if kind and not case.is_standing(kind) else (), strict=False):
-            for column, other in (_TIMES, _TIMES[::-1]) if not stop.max_dwell_s else ():
+            for column, other in (TIMES, TIMES[::-1]) if not stop.max_dwell_s else ():
                 if row[column] is None:
                     row[column] = row[other]
                     row.clocks |= {column} if other in row.clocks else set()
@@ -162,7 +174,7 @@ def _standing_ends(trains: Trains, case: Case) -> list[tuple[Row, str, int]]:
     for stops in trains.values():
         if (kind := case.type_by_name.get(stops[0]["type"])) is None:
             continue
-        for at, end, (column, other) in ((0, kind.origin, _TIMES), (-1, kind.destination, _TIMES[::-1])):
+        for at, end, (column, other) in ((0, kind.origin, TIMES), (-1, kind.destination, TIMES[::-1])):
             row, stop = stops[at], kind.stops[at]
             if case.is_platform_end(end) and row[column] is None and row[other] is not None:
                 row[column] = row[other]
@@ -204,11 +216,11 @@ def _carry_past_midnight(trains: Trains, faults: Faults) -> None:
 
     Where all times are minutes past the hour, one that falls back is in the next hour.
     """
-    is_one_hour = all(row[column] < _HOUR_S for stops in trains.values() for row in stops for column in _TIMES)
+    is_one_hour = all(row[column] < _HOUR_S for stops in trains.values() for row in stops for column in TIMES)
     _carry_list_past_midnight([stops[0] for stops in trains.values()])
     latest_carried = 0
     for name, stops in trains.items():
-        for (earlier, before), (row, column) in pairwise((row, column) for row in stops for column in _TIMES):
+        for (earlier, before), (row, column) in pairwise((row, column) for row in stops for column in TIMES):
             fall = earlier[before] - row[column]
             if fall <= 0 or column not in row.clocks:
                 continue

@@ -62,7 +62,7 @@ class Passing:
                 can_end = all(afters) if comes_fast else self._may_stand(leg, way.destination)
                 if can_begin and can_end:
                     tags = (*([PASS_OUT] if leaves_fast else []), *([PASS_IN] if comes_fast else []))
-                    around = list(map(Around, befores or (None, None), afters or (None, None)))
+                    around = list(map(Around, befores or (None, None), afters or (None, None), strict=True))
                     by_track[way.destination if comes_fast else way.origin].append((way, tags, around))
         return chain.from_iterable(by_track.values())
 

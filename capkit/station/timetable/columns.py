@@ -79,6 +79,12 @@ TIMETABLE = Table(
             note="On a row with no departure: the train that it leaves as, or several if it splits.",
             default="",
         ),
+        Column(
+            "station",
+            note="Where it stops, if the case has several. The track may then be empty.",
+            default="",
+            lenient=True,
+        ),
         Column("from", note="The border that it enters by.", default="", also=_ENTRY, lenient=True),
         Column("to", note="The border that it leaves by.", default="", also=_EXIT, lenient=True),
     ),
