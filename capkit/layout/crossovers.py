@@ -7,10 +7,10 @@ from itertools import islice
 from capkit.core.errors import InputError
 from capkit.core.files.cases import load_station
 from capkit.layout.builder import DiagramBuilder
-from capkit.layout.routing.cells import find_cells
 from capkit.layout.routing.interlocking import derive, require_diagram
 from capkit.station.case import Case
 from capkit.station.diagram.case import Diagram
+from capkit.station.diagram.cells import find_cells
 from capkit.station.paths import each_path
 
 BEFORE, AFTER = "as drawn", "with crossover"

@@ -9,9 +9,9 @@ from capkit.decisions.movements import at_once, movement, routes_taken
 from capkit.decisions.upgrade.entries import Entry
 from capkit.decisions.upgrade.measures import Found
 from capkit.decisions.upgrade.schemes import forerunners
-from capkit.layout.routing.cells import find_cells
 from capkit.layout.routing.interlocking import require_diagram
 from capkit.station.case import CALLING_ON
+from capkit.station.diagram.cells import find_cells
 
 _BUSY = 0.7  # of the busiest cell of its kind
 _RELIEVED = 0.03

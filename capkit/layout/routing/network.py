@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from itertools import takewhile
 from typing import NamedTuple
 
-from capkit.layout.routing.cells import find_cells
 from capkit.station.diagram.case import JUNCTIONS, Diagram, Link, Node, connects
+from capkit.station.diagram.cells import find_cells
 
 
 class Move(NamedTuple):

@@ -12,8 +12,8 @@ from capkit.layout.editing.fields import Field
 from capkit.layout.editing.geometry import Point
 from capkit.layout.editing.session import Revision, Session
 from capkit.layout.imported import DOUBT
-from capkit.layout.routing.cells import find_cells
 from capkit.station.diagram.case import Link, Node
+from capkit.station.diagram.cells import find_cells
 from capkit.station.variations import without_fixed_times
 from capkit.widgets.editor.solving import Finding
 
