@@ -27,6 +27,7 @@ from capkit.station.diagram.case import Diagram
 from capkit.station.diagram.validation import add_diagram_faults
 
 _LATEST_S = 1e9
+_MOVE = re.compile(r"(arrival|departure)[\s_]+(\S.*)", re.IGNORECASE)
 
 
 def _seconds(name: str, note: str, default: object = REQUIRED) -> Column:
@@ -95,7 +96,10 @@ def read(source: Source) -> Terminal:
     services = _services(source, problems)
     before = len(problems.messages)
     diagram = diagram_tables.read(source, problems)
-    rows = source.rows(_INTERVALS, problems, required=not source.has("nodes"))
+    if header := source.matrix_header("intervals", _INTERVALS, lambda heading: bool(_MOVE.fullmatch(heading))):
+        rows = header.rows(_INTERVALS, problems)
+    else:
+        rows = source.rows(_INTERVALS, problems, required=not source.has("nodes"))
     computed = diagram is not None and not rows
     platforms: tuple[str, ...] = ()
     intervals: _Intervals = {}
@@ -203,7 +207,7 @@ def _matrix(rows: list[Row], label: str, problems: Problems) -> tuple[tuple[str,
 def _moves(headings: list[tuple[str, str]], side: str, problems: Problems) -> dict[Move, str]:
     moves: dict[Move, str] = {}
     for heading, place in headings:
-        match = re.fullmatch(r"(arrival|departure)[\s_]+(\S.*)", heading.strip(), re.IGNORECASE)
+        match = _MOVE.fullmatch(heading.strip())
         if not match:
             problems.add(place, f'the {side} "{heading}" must be arrival or departure and a platform, as "arrival 1".')
         elif (move := (match[1].lower(), match[2])) in moves:

@@ -45,15 +45,25 @@ SETTINGS = Table(
 CELLS = Table(
     "cells",
     (
-        Column("cell", note="The name of a track circuit, which takes one train at a time."),
+        Column(
+            "cell",
+            note="The name of a track or a track circuit, which takes one train at a time.",
+            also=("platform", "track", "platform number", "platform no", "Gleis", "name"),
+        ),
         Column("kind", "choice", "track if trains may stop here, otherwise throat.", choices=("track", "throat")),
         Column("area", note="The part of the station that it is counted with, such as left throat.", default=""),
         Column("tags", "list", "Words that a type's allow and deny refer to, such as platform.", default=()),
         Column("length_m", "number", "A track's usable length. Empty means that any train fits.", "m", default=None),
         Column("shared", "yes_no", "yes if trains may stand on the track together while they fit.", default=False),
-        Column("station", note="The station or junction that it belongs to.", default=""),
+        Column(
+            "station", note="The station or junction that it belongs to.", default="", also=("station name", "location")
+        ),
         _seconds(
-            "reoccupation_s", "The least time from a departure off this track to another train's arrival.", default=0
+            "reoccupation_s",
+            "The least time from a departure off this track to another train's arrival on it.",
+            default=0,
+            short=True,
+            also=("reoccupation time", "platform reoccupation", "platform reoccupation time", "reoccupancy", "reocc"),
         ),
     ),
     most_rows=MOST_CELLS,
@@ -62,12 +72,12 @@ CELLS = Table(
 ROUTES = Table(
     "routes",
     (
-        Column("route", note="The route's name."),
+        Column("route", note="The route's name.", also=("move", "movement", "route name", "name")),
         Column("from", note="The border or track where it begins."),
         Column("to", note="The border or track where it ends."),
         _seconds("run_s", "The time from the movement's beginning to its end."),
         Column("tags", "list", "Words that a type's allow and deny refer to, such as flyover.", default=()),
-        Column("schemes", "list", "The schemes that have this route. Empty means all.", default=()),
+        Column("schemes", "list", "The schemes that have this route. Empty means all.", default=(), also=("scheme",)),
         Column("stock", note="The one rolling stock that may use it. Empty means any.", default=""),
     ),
 )
@@ -105,9 +115,28 @@ TRAIN_TYPES = Table(
         Column("length_m", "number", "The train's length. Empty means that it fits any track.", "m", default=None),
         Column("stock", note="Its rolling stock, for routes that are timed for one.", default=""),
         Column("turnback", "yes_no", "yes where the train reverses into another service.", default=False),
-        _seconds("slack_s", "The run from the row before may take this much longer than its route's.", default=None),
-        Column("optional", "yes_no", "yes if the train may pass here at speed, or else stop.", default=False),
-        Column("priority", "whole", "1 for the trains that a repair drops last, then 2.", default=None, least=1),
+        _seconds(
+            "slack_s",
+            "The run from the row before may take this much longer than its route's.",
+            default=None,
+            short=True,
+            also=("allowance", "running time allowance", "slack time", "pathing time"),
+        ),
+        Column(
+            "optional",
+            "yes_no",
+            "yes if the train may pass here at speed, or else stop.",
+            default=False,
+            also=("optional stop", "may pass"),
+        ),
+        Column(
+            "priority",
+            "whole",
+            "1 for the trains that a repair drops last, then 2.",
+            default=None,
+            least=1,
+            also=("prio", "rank", "importance"),
+        ),
     ),
 )
 
@@ -188,25 +217,68 @@ def _event_of(movement: str) -> Column:
     return Column(f"{movement}_event", "choice", note, default="departure", choices=EVENTS)
 
 
+def _other_headers(word: str, number: int, *more: str) -> tuple[str, ...]:
+    nouns = ("move", "movement", "route", "train")
+    return (*(f"{word} {noun}" for noun in nouns), *more, *(f"{noun} {number}" for noun in nouns))
+
+
 MARGINS = Table(
     "margins",
     (
-        Column("first", "list", "The movement that comes first: routes, route tags, or patterns with *."),
-        Column("second", "list", "Another train's movement that follows it, in the same way."),
-        _seconds("margin_s", "The least time from the first to the second. May be negative.", least=-math.inf),
+        Column(
+            "first",
+            "list",
+            "The movement that comes first: routes, route tags, or patterns with *.",
+            also=_other_headers("first", 1, "preceding", "leading", "from", "from route", "before"),
+        ),
+        Column(
+            "second",
+            "list",
+            "Another train's movement that follows it, in the same way.",
+            also=_other_headers("second", 2, "following", "then", "to", "to route", "after"),
+        ),
+        _seconds(
+            "margin_s",
+            "The least time from the first to the second. May be negative.",
+            least=-math.inf,
+            short=True,
+            also=("junction margin", "minimum margin", "headway", "separation", "gap", "time", "minutes", "seconds"),
+        ),
         _event_of("first"),
         _event_of("second"),
-        Column("schemes", "list", "The schemes that have this margin. Empty means all.", default=()),
+        Column("schemes", "list", "The schemes that have this margin. Empty means all.", default=(), also=("scheme",)),
     ),
 )
 
 CLOSURES = Table(
     "closures",
     (
-        Column("name", note="What the works are called."),
-        Column("cells", "list", "The tracks, cells, switches or links that no train may hold."),
-        Column("from_s", "time", "When the closure begins.", "s"),
-        Column("until_s", "time", "When it ends.", "s"),
+        Column(
+            "name",
+            note="What the works are called.",
+            default="works",
+            also=("works", "possession", "closure", "reason", "description", "id"),
+        ),
+        Column(
+            "cells",
+            "list",
+            "The tracks, cells, switches or links that no train may hold.",
+            also=("cell", "tracks", "track", "platforms", "platform", "closed", "where", "location"),
+        ),
+        Column(
+            "from_s",
+            "time",
+            "When the closure begins.",
+            "s",
+            also=("start", "start time", "begin", "begins", "closed from"),
+        ),
+        Column(
+            "until_s",
+            "time",
+            "When it ends.",
+            "s",
+            also=("to", "end", "end time", "ends", "till", "finish", "closed until"),
+        ),
     ),
     most_rows=1_000,
 )

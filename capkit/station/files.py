@@ -3,11 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import pandas as pd
 
-from capkit.core.errors import Problems, did_you_mean
+from capkit.core.errors import Problems, did_you_mean, warn
 from capkit.core.files.forms.spelling import Spellings, respell
 from capkit.core.files.settings import FORMAT, nest
 from capkit.core.files.tables import Row, Source, Table, settings_frame
@@ -47,10 +48,11 @@ from capkit.station.columns import (
 from capkit.station.diagram import derivation
 from capkit.station.diagram import files as diagram_tables
 from capkit.station.diagram.case import Diagram
+from capkit.station.rules import files as rules
 from capkit.station.validation import find_problems
+from capkit.station.validation.rules import warn_of_margins
 
 TABLES = (SETTINGS, *STATION_TABLES, *diagram_tables.TABLES, derivation.AS_DERIVED)
-_INTERLOCKING = (CELLS, ROUTES, LOCKING)
 _NAMING_TYPES = {
     "traffic": "type",
     "windows": "type",
@@ -62,27 +64,22 @@ _OF_A_STOP = ("min_dwell_s", "max_dwell_s", "allow", "deny", "turnback", "slack_
 _EXTRAS = ("length_m", "stock", "turnback", "every_s", "tolerance_s", "keep_order", "shared")
 _EXTRAS += ("station", "reoccupation_s", "optional")
 _EXTRAS_WHERE_0_COUNTS = ("at_s", "slack_s", "priority")
-_ROUTES_BY_RULES = replace(
-    ROUTES, columns=tuple(replace(own, default=0) if own.name == "run_s" else own for own in ROUTES.columns)
-)
+_HOURS_BY_RULES = 24
 
 
 def read(source: Source, checked: bool = True) -> Case:
     """Unless `checked`, the tables of the `source` need not fit each other: the editor opens unfinished work so."""
     problems = Problems(source.name)
-    settings = source.settings(SETTINGS.columns, problems, STUDY_SETTINGS)
-    has_diagram = source.has(diagram_tables.NODES) or source.has(diagram_tables.LINKS)
-    needs_interlocking = not has_diagram or source.has(ROUTES) or source.has(LOCKING)
-    rows: dict[str, list[Row]] = {}
-    spoilt = {"case"} if problems else set()
-    for table in STATION_TABLES:
-        before = len(problems.messages)
-        required = needs_interlocking and table in _INTERLOCKING
-        if table in (ROUTES, LOCKING) and (source.has(MARGINS) or any(r["reoccupation_s"] for r in rows["cells"])):
-            table, required = (_ROUTES_BY_RULES, required) if table is ROUTES else (LOCKING, False)
-        rows[table.name] = source.rows(table, problems, required=required)
-        if len(problems.messages) > before:
-            spoilt.add(table.name)
+    rows, spoilt, by_rules = _read_tables(source, problems)
+    faults_of_settings = Problems()
+    columns = rules.with_defaults(SETTINGS, operating_hours=None) if by_rules else SETTINGS
+    settings = source.settings(columns.columns, faults_of_settings, STUDY_SETTINGS)
+    if faults_of_settings:
+        spoilt.add("case")
+        problems.messages[:0] = faults_of_settings.messages
+    elif settings["operating_hours"] is None:
+        warn(f"{source.label('case')} gives no operating_hours, so the station is taken to be open all day.")
+        settings["operating_hours"] = _HOURS_BY_RULES
     before = len(problems.messages)
     diagram = diagram_tables.read(source, problems)
     if len(problems.messages) > before:
@@ -110,8 +107,55 @@ def read(source: Source, checked: bool = True) -> Case:
     )
     if checked:
         find_problems(case, problems, label=source.label, spoilt=spoilt)
+        if not problems:
+            warn_of_margins(case)
     problems.raise_if_any()
     return derivation.read(source, case)
+
+
+def _read_tables(source: Source, problems: Problems) -> tuple[dict[str, list[Row]], set[str], bool]:
+    """The rows by table, the tables that lost rows by a fault, and whether the case has planning rules."""
+    rows: dict[str, list[Row]] = {}
+    spoilt = set()
+
+    def read_table(table: Table, required: bool = False) -> None:
+        before = len(problems.messages)
+        if table is MARGINS:
+            rows["margins"] = rules.read_margins(source, rules.Moves(rows["cells"], rows["routes"]), problems)
+        else:
+            rows[table.name] = source.rows(table, problems, required=required)
+        if table is rules.MOVES:
+            rules.complete_routes(rows, problems)
+        if len(problems.messages) > before:
+            spoilt.add(table.name)
+
+    has_diagram = source.has(diagram_tables.NODES) or source.has(diagram_tables.LINKS)
+    needs_tables = not has_diagram or source.has(ROUTES) or source.has(LOCKING)
+    is_plain = not has_diagram and not source.is_filled(LOCKING)
+    if is_plain:
+        source.also_known_as(CELLS, ("platforms", "tracks"))
+        source.also_known_as(ROUTES, ("moves", "movements"))
+    read_table(rules.PLATFORMS if is_plain else CELLS, needs_tables)
+    by_rules = source.is_filled(MARGINS) or any(row["reoccupation_s"] for row in rows["cells"])
+    lists_no_routes = is_plain and by_rules and not source.is_filled(ROUTES)
+    read_table(rules.MOVES if by_rules or is_plain else ROUTES, needs_tables and not lists_no_routes)
+    for table in STATION_TABLES[2:]:
+        read_table(table, table is LOCKING and needs_tables and not by_rules and not is_plain)
+    if lists_no_routes and not problems:
+        rows["routes"] = rules.routes_of_margins(rows)
+        if not rows["routes"]:
+            problems.add("", f"{source.label(ROUTES)} is missing. Its columns are route, from and to.")
+    if is_plain and not by_rules and not source.has(LOCKING) and "cells" not in spoilt:
+        spoilt.add("locking")
+        problems.add(
+            "",
+            f"{source.label(LOCKING)} is missing. Its columns are {', '.join(LOCKING.column_names)}. To go by planning "
+            f"rules instead, give {source.label(MARGINS)}, or reoccupation_s in {source.label(CELLS)}.",
+        )
+    if is_plain and by_rules and not source.has(TRAIN_TYPES) and not problems:
+        rows["train_types"] = rules.assumed_types(source, rows)
+    rules.warn_of_strays(source, TABLES, rules.Moves(rows["cells"], rows["routes"]), has_diagram)
+    return rows, spoilt, by_rules
 
 
 def _respell(rows: dict[str, list[Row]], schemes: Sequence[str], diagram: Diagram | None) -> None:
@@ -123,7 +167,13 @@ def _respell(rows: dict[str, list[Row]], schemes: Sequence[str], diagram: Diagra
     cells, routes = set(names("cells", "cell")), rows["routes"]
     # Any other name is a border, so only a route that would have no track is in doubt.
     respell((row for row in routes if cells.isdisjoint((row["from"], row["to"]))), "from to", cells)
-    respell(routes, "schemes", schemes)
+    respell((*routes, *rows["margins"]), "schemes", schemes)
+    moves = cache(rules.Moves(rows["cells"], routes).spelt)
+    for row in rows["margins"]:
+        row["first"], row["second"] = moves(row["first"]), moves(row["second"])
+    closable = cells.union(diagram.node_by_name, diagram.link_by_name) if diagram else cells
+    for row in rows["closures"]:
+        row["cells"] = rules.items_of(row["cells"], Spellings(closable), closable)
     respell(rows["locking"], "route", names("routes", "route"))
     respell(rows["locking"], "cell", cells)
     ends = [*names("routes", "from"), *names("routes", "to"), *cells]
@@ -257,6 +307,15 @@ def without_unused(frames: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
         if frame.empty and (table in OPTIONAL_TABLES or (table is LOCKING and len(frames["routes"]))):
             del frames[table.name]
     return frames
+
+
+def as_sheets(case: Case, frames: dict[str, pd.DataFrame]) -> tuple[dict[str, pd.DataFrame], list[Table]]:
+    """The sheets of a workbook, and what describes them. One of planning rules has only what its planner needs."""
+    if case.diagram or case.locked_cells or not case.has_planning_rules:
+        return frames, list(TABLES)
+    sheets = list(rules.in_planners_form(case, without_unused(frames)))
+    settings = frames["case"][~frames["case"]["key"].isin(["release"] if case.release == "sectional" else [])]
+    return {"case": settings, **{table.name: frame for table, frame in sheets}}, [SETTINGS, *(t for t, _ in sheets)]
 
 
 def _stop_rows(train: TrainType) -> Iterable[Sequence[Any]]:

@@ -34,7 +34,7 @@ lazy from capkit.station.case import Case
 
 _KIND_BY_CLASS = {"Case": "station", "Terminal": "terminal", "LineCase": "line"}
 _TABLES_BY_KIND = {
-    "station": ("cells", "routes", "locking", "train_types", "traffic", "nodes", "links"),
+    "station": ("cells", "routes", "locking", "train_types", "traffic", "nodes", "links", "margins"),
     "terminal": ("services", "intervals", "nodes", "links"),
     "line": ("sections", "trains"),
 }
@@ -152,12 +152,15 @@ def case_workbook(case: Any, more: Mapping[str, pd.DataFrame] | None = None) -> 
     """The case as one workbook, with a note on every column so that it serves as a template, and any `more` sheets."""
     case = load(case)
     module, frames = _module(kind_of(case)), case_tables(case)
+    described = list(module.TABLES)
+    if kind_of(case) == "station":
+        frames, described = module.as_sheets(case, frames)
     if "case" in frames:
         declared = [name for table in module.TABLES if table.name == "case" for name in table.column_names]
         pairs = frames["case"].to_numpy()
         values = [value if key in declared or "." not in key else sheet_text(plain(value)) for key, value in pairs]
         frames["case"] = frames["case"].assign(value=pd.Series(values, dtype=object))
-    return workbook_bytes({**frames, **(more or {})}, module.TABLES)
+    return workbook_bytes({**frames, **(more or {})}, described)
 
 
 def save_case(case: Any, path: str | PathLike[str], overwrite: bool = False) -> Path:
@@ -211,8 +214,9 @@ def _find(given: str | PathLike[str]) -> tuple[Source, str]:
             f'There is no folder, workbook or example "{given}".{did_you_mean(given, examples())} '
             f"The examples are: {', '.join(examples())}."
         )
-    if path.is_dir() and (path / "case").is_dir():
-        return _find(path / "case")
+    for inner in (path / "case.xlsx", path / "case"):
+        if inner.exists():
+            return _find(inner)
     wanted = ", ".join(
         source.label(table) for table in ("case", "cells", "routes", "locking", "train_types", "traffic")
     )

@@ -33,6 +33,7 @@ class Column:
     `also` has other headers for the column, the likeliest first. They count where its own is absent.
     A `lenient` column may mean something else in the user's file, so a field that cannot be read counts as empty.
     A duration that is `past_the_hour` may be written as a clock time: :02, xx:02 or 00:02.
+    A `short` duration is well under an hour. So 2:30 is minutes and seconds, and its size tells a missing unit.
     `written_in` is set in reading: the unit that this file gives for the column, in its header or under it.
     """
 
@@ -48,6 +49,7 @@ class Column:
     also: tuple[str, ...] = ()
     lenient: bool = False
     past_the_hour: bool = False
+    short: bool = False
     written_in: str = ""
 
     @property

@@ -98,7 +98,8 @@ def frame_grid(frame: pd.DataFrame, label: str) -> Grid:
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"{label} must be a DataFrame, not {type(frame).__name__}.")
     index = list(frame.index)
-    if any(name is not None and name not in frame.columns for name in frame.index.names):
+    is_matrix = any(isinstance(label, str) and label in frame.columns for label in index[:1])
+    if is_matrix or any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     rows = [list(frame.columns), *([plain(v) for v in row] for row in frame.itertuples(index=False, name=None))]
     return Grid(label, lambda: rows, ".", index=index)

@@ -15,14 +15,16 @@ from capkit.core.files.grids import Grid
 from capkit.core.files.values import NUMERIC_KINDS, YES, BadValue, habits_of, is_clock, is_empty, parse
 from capkit.core.wording import some
 
-_MOST_TITLE_ROWS = 100
+MOST_TITLE_ROWS = 100
 _MOST_FAULTS = 1_000
+_MOST_BARE_MINUTES = 20
+_TWO_PARTS = re.compile(r"[0-5]?\d:[0-5]\d")
 _DASHES = re.compile(r"\s*[-–—]+\s*")
 _NO_TIME = re.compile(r"\s*([-–—|]+|pass(es)?|durch)\s*", re.IGNORECASE)
 _NO_UNIT = re.compile(r"\s*([-–—]*|[(\[].*[)\]]|units?:?|einheit|text|name|id|list|yes/no)\s*", re.IGNORECASE)
 _FENCE = re.compile(r"```\w*")
 # Headers, as `fold` leaves them.
-_REMARKS = re.compile("remark|note|comment|descr|bemerk|备注|operator|source|colou?r|^unnamed|^index$")
+REMARKS = re.compile("remark|note|comment|descr|bemerk|备注|operator|source|colou?r|^unnamed|^index$")
 _STATUS = re.compile("status$|^state$|^cancel(l?ed)?$")
 _CANCELLED = re.compile(r"\W*(cancel(l?ed)?|canc|ausfall|ausgefallen|fällt aus|annulée?|supprimée?|取消)\b", re.I)
 
@@ -36,6 +38,15 @@ class Header:
     fields: Sequence[Any]
     found: dict[int, Column]
     missing: list[str]
+    unit_of_others: str = ""
+
+    def rows(self, table: Table, problems: Problems) -> list[Row]:
+        """The rows that have no fault. Each fault goes to `problems`."""
+        try:
+            return _read(self, table, problems) if _header_is_sound(self, table, problems) else []
+        except InputError as error:
+            problems.messages += error.problems
+            return []
 
 
 def find_header(grids: Sequence[Grid], table: Table) -> Header | None:
@@ -48,7 +59,7 @@ def find_header(grids: Sequence[Grid], table: Table) -> Header | None:
     for grid in grids:
         try:
             filled = ((number, row) for number, row in enumerate(grid.rows(), 1) if not all(map(is_empty, row)))
-            for (number, fields), (_, below) in islice(pairwise(chain(filled, [(0, ())])), _MOST_TITLE_ROWS):
+            for (number, fields), (_, below) in islice(pairwise(chain(filled, [(0, ())])), MOST_TITLE_ROWS):
                 keys = [fold(field) if isinstance(field, str) else "" for field in fields]
                 found = {position: by_header[key] for position, key in enumerate(keys) if key in by_header}
                 found |= _by_other_names(keys, found, table)
@@ -88,12 +99,13 @@ def _with_other_units(
         if not by_stem or position in found or not isinstance(field, str):
             continue
         name, unit = (field, "") if fold(field) in by_stem and "%" not in field else units.split_header(field)
-        if not unit and "minute" in fold(name):
-            unit = "minutes"
+        if not unit:
+            unit = next((word for word in ("minute", "seconds") if word in fold(name)), "")
         under = below[position] if position < len(below) and isinstance(below[position], str) else ""
         stated = unit or next((unit for _, unit in units.amounts(re.sub("[¼½¾]", "0", under.strip()))), under)
         column = by_stem.get(fold(name))
-        if column and stated and units.size_in(column, stated) and column.name not in named:
+        is_bare = column and column.short and not unit
+        if column and column.name not in named and ((stated and units.size_in(column, stated)) or is_bare):
             named.add(column.name)
             more[position] = replace(column, written_in=units.spelt(unit) or units.IN_EACH_CELL)
     return more
@@ -103,10 +115,10 @@ def typed_rows(grids: Sequence[Grid], table: Table, problems: Problems) -> list[
     """The rows that have no fault. Each fault goes to `problems`."""
     try:
         header = find_header(grids, table)
-        return _read(header, table, problems) if header and _header_is_sound(header, table, problems) else []
     except InputError as error:
         problems.messages += error.problems
         return []
+    return header.rows(table, problems) if header else []
 
 
 def _header_is_sound(header: Header, table: Table, problems: Problems) -> bool:
@@ -135,7 +147,7 @@ def _name_unread_columns(header: Header, used: Collection[int], table: Table) ->
             continue
         if near := get_close_matches(key, absent, n=1, cutoff=0.8):
             warn(f'{place}: the column "{typed.strip()}" is ignored. Did you mean "{absent[near[0]]}"?')
-        elif not (_REMARKS.search(key) or _STATUS.search(key)) and table.telling(key, found):
+        elif not (REMARKS.search(key) or _STATUS.search(key)) and table.telling(key, found):
             advice = f"If it is one of {', '.join(table.column_names)}, rename it. If it is a remark, call it one."
             warn(f'{place}: the column "{typed.strip()}" is not read, though it could change the answer. {advice}')
 
@@ -148,7 +160,7 @@ def _other_columns(header: Header, table: Table) -> dict[int, Column]:
     if table.others is None:
         return {}
     others: dict[int, Column] = {}
-    names = set()
+    names, unknown = set(), units.IN_EACH_CELL if table.others.short else ""
     for position, field in enumerate(header.fields):
         if position not in header.found and not is_empty(field):
             try:
@@ -160,7 +172,7 @@ def _other_columns(header: Header, table: Table) -> dict[int, Column]:
             if name in names:
                 raise InputError(f'{header.grid.place(header.number)}: there are two columns "{name}".')
             names.add(name)
-            others[position] = replace(table.others, name=name)
+            others[position] = replace(table.others, name=name, written_in=header.unit_of_others or unknown)
     return others
 
 
@@ -212,6 +224,26 @@ def _under_row_of_units(used: dict[int, Column], place: str, fields: list[Any]) 
     return used | {p: replace(used[p], written_in=units.spelt(unit)) for p, unit in stated.items()} if stated else None
 
 
+def _with_short_durations(used: dict[int, Column], body: list[list[Any]], label: str) -> dict[int, Column]:
+    """The columns, each with a unit. Fields such as 2:30 get their hours."""
+    short = {place: column for place, column in enumerate(used.values()) if column.short}
+    clocks = [(row, place) for row in body for place in short if _TWO_PARTS.fullmatch(str(row[place]).strip())]
+    if any(not row[place].strip().startswith(("0:", "00:")) for row, place in clocks):
+        for row, place in clocks:
+            if short[place].written_in != units.MINUTES_AND_SECONDS:
+                row[place] = "0:" + row[place].strip().zfill(5)
+    bare = [place for place, column in short.items() if column.written_in == units.IN_EACH_CELL]
+    texts = (str(row[place]).strip().replace(",", ".") for row in body for place in bare)
+    longest = max((abs(float(text)) for text in texts if re.fullmatch(r"-?\d*\.?\d+", text)), default=0)
+    unit = "minutes" if longest <= _MOST_BARE_MINUTES else "seconds"
+    if 0 < longest < 60:
+        warn(f'{label}: its times have no unit, and are taken as {unit}. Write "(min)" or "(s)" in the header.')
+    return {
+        position: replace(column, written_in=unit) if place in bare else column
+        for place, (position, column) in enumerate(used.items())
+    }
+
+
 def _read(header: Header, table: Table, problems: Problems) -> list[Row]:
     others = _other_columns(header, table)
     used = header.found | others
@@ -223,6 +255,7 @@ def _read(header: Header, table: Table, problems: Problems) -> list[Row]:
     body = [row for row in body if not all(is_empty(f) or _DASHES.fullmatch(str(f)) for f in row[1])]  # rules
     if body and (with_units := _under_row_of_units(used, *body[0])):
         used, body = with_units, body[1:]
+    used = _with_short_durations(used, [picked for _, picked in body], header.grid.label)
     for place_in_row, column in enumerate(used.values()):
         if not column.required and column.kind not in ("text", "list"):
             empty = _NO_TIME if column.kind in ("time", "clock") else _DASHES

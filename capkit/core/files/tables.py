@@ -13,7 +13,9 @@
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property, partial
+from itertools import islice
 from os import PathLike
 from pathlib import Path
 
@@ -23,13 +25,16 @@ from capkit.core.errors import InputError, Problems
 from capkit.core.files import workbooks
 from capkit.core.files.columns import REQUIRED, Column, Row, Table, fold
 from capkit.core.files.grids import Grid, csv_grids, frame_grid, read_bytes
+from capkit.core.files.matrices import matrix_header
 from capkit.core.files.output import finish_writing
-from capkit.core.files.rows import find_header, typed_rows
+from capkit.core.files.rows import Header, find_header, typed_rows
 from capkit.core.files.settings import Setting, from_grid, from_toml, settings_frame, typed_settings
+from capkit.core.files.values import is_empty
 
 __all__ = ["REQUIRED", "Column", "Row", "Source", "Table", "read_table", "settings_frame"]
 
 type TableInput = str | PathLike[str] | pd.DataFrame
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", *workbooks.SUFFIXES, *workbooks.OTHER_SUFFIXES)
 _Entry = tuple[str, Callable[[], list[Grid]]]
 
 
@@ -41,6 +46,8 @@ class Source:
         self.stem = stem
         self._pattern = pattern
         self._toml: Path | None = None
+        self._other_files: list[str] = []
+        self._grids: dict[str, list[Grid]] = {}
         self._entries: dict[str, list[_Entry]] = {}
         for table, entry in entries:
             self._entries.setdefault(fold(table), []).append(entry)
@@ -86,6 +93,7 @@ class Source:
         entries = [(f.stem, (f.name, partial(_csv_file, f))) for f in tables if fold(f.stem) != "case"]
         source = cls(str(folder), folder.resolve().name, "{}.csv", entries)
         source._toml = next((file for file in files if file.name.lower() == "case.toml"), None)
+        source._other_files = [f.name for f in files if f.suffix.lower() in _TABLE_SUFFIXES and f not in tables]
         return source
 
     def has(self, table: Table | str) -> bool:
@@ -98,13 +106,47 @@ class Source:
         label = self._pattern.format(_name(table))
         return "case.toml" if label == "case.csv" else label
 
+    def also_known_as(self, table: Table, names: Sequence[str]) -> None:
+        """Where the table is absent, the first file or sheet with one of these names stands for it."""
+        for name in names:
+            if not self.has(table) and self.has(name):
+                self._entries[fold(table.name)] = self._entries.pop(fold(name))
+
+    def other_than(self, tables: Sequence[Table]) -> dict[str, str]:
+        """The labels of the files or sheets that are none of these, by their folded names."""
+        others = {name: entries[0][0] for name, entries in self._entries.items()}
+        for table in tables:
+            others.pop(fold(table.name), None)
+        return others | {fold(file): file for file in self._other_files if file[0].isalnum()}
+
+    def is_filled(self, table: Table) -> bool:
+        """Whether it is there with more than a header. One that cannot be read counts, so that its fault is told."""
+        try:
+            rows = self._grids_of(table.name)[0].rows() if self.has(table) else ()
+            return len(list(islice((row for row in rows if not all(map(is_empty, row))), 2))) == 2
+        except InputError:
+            return True
+
+    def fits(self, name: str, table: Table) -> bool:
+        """Whether the file or sheet of this name has the table's columns."""
+        with suppress(InputError):
+            header = find_header(self._grids_of(name), table) if self.has(name) else None
+            return header is not None and not header.missing
+        return False
+
+    def matrix_header(self, name: str, table: Table, is_heading: Callable[[str], bool]) -> Header | None:
+        """None unless the file or sheet of this name is a matrix. The header's `rows` reads it."""
+        with suppress(InputError):
+            return matrix_header(self._grids_of(name), table, is_heading) if self.has(name) else None
+        return None
+
     def rows(self, table: Table, problems: Problems, *, required: bool = True) -> list[Row]:
         if not self.has(table):
             if required:
                 problems.add("", f"{self.label(table)} is missing. Its columns are {', '.join(table.column_names)}.")
             return []
         try:
-            return typed_rows(self._grids(table.name), table, problems)
+            return typed_rows(self._grids_of(table.name), table, problems)
         except InputError as error:
             problems.messages += error.problems
             return []
@@ -123,14 +165,16 @@ class Source:
     def _settings(self) -> list[Setting]:
         if self._toml:
             return from_toml(read_bytes(self._toml), self._toml.name)
-        return from_grid(self._grids("case")[0]) if self.has("case") else []
+        return from_grid(self._grids_of("case")[0]) if self.has("case") else []
 
-    def _grids(self, name: str) -> list[Grid]:
+    def _grids_of(self, name: str) -> list[Grid]:
         entries = self._entries[fold(name)]
         exact = [entry for entry in entries if entry[0] == self.label(name)]
         if len(entries) > 1 and not exact:
             raise InputError(f"{' and '.join(label for label, _ in entries)} are the same table. Keep one.")
-        return (exact or entries)[0][1]()
+        if fold(name) not in self._grids:
+            self._grids[fold(name)] = (exact or entries)[0][1]()
+        return self._grids[fold(name)]
 
 
 def read_table(given: TableInput, table: Table, problems: Problems | None = None) -> list[Row]:

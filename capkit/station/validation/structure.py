@@ -8,6 +8,7 @@ from capkit.core.limits import MOST_CELLS, MOST_SECONDS, MOST_TRAINS
 from capkit.station.case import ANY_TRACK, EVENTS, RELEASES, Case
 from capkit.station.formations.couplings import coupling_faults
 from capkit.station.validation.findings import Findings, Label, Names, place_of, warn
+from capkit.station.validation.rules import rule_faults
 from capkit.station.validation.windows import window_faults
 
 
@@ -21,6 +22,7 @@ def add_structure_faults(case: Case, problems: Problems, label: Label, spoilt: C
         _traffic,
         _relations,
         _couplings,
+        rule_faults,
         window_faults,
     ):
         for place, cause in check(case, label, spoilt):
@@ -40,11 +42,11 @@ def _settings(case: Case, label: Label, spoilt: Collection[str]) -> Findings:
     for scheme in sorted({scheme for scheme in case.schemes if case.schemes.count(scheme) > 1}):
         yield label("case"), f'scheme "{scheme}" is listed twice.'
     known = Names(case.schemes)
-    for route in case.routes:
-        for scheme in route.schemes:
-            if scheme not in known:
+    for table, items in (("routes", case.routes), ("margins", case.margins)):
+        for item in items:
+            for scheme in (scheme for scheme in item.schemes if scheme not in known):
                 cause = f'scheme "{scheme}" is not among the schemes in {label("case")}.{known.hint(scheme)}'
-                yield place_of(route, "routes"), cause
+                yield place_of(item, table), cause
 
 
 def _duplicates(case: Case, label: Label, spoilt: Collection[str]) -> Findings:

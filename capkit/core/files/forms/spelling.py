@@ -33,5 +33,6 @@ def respell(rows: Iterable[Row], columns: str, names: Iterable[str]) -> None:
 
 def _loose(name: str) -> str:
     plain = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    plain = re.sub(" ?[-‐-―−] ?", "-", plain)  # as a word processor sets a hyphen
     number = re.fullmatch(r"0*(\d{1,18})(?:[.,]0+)?", plain)
     return number[1] if number else plain

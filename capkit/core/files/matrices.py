@@ -1,0 +1,61 @@
+"""A matrix: a table whose rows and columns are both headed by things of one kind, such as routes."""
+
+import re
+from collections.abc import Callable, Sequence
+from itertools import islice
+from typing import Any
+
+from capkit.core.errors import InputError
+from capkit.core.files.columns import Table, fold
+from capkit.core.files.grids import Grid
+from capkit.core.files.rows import MOST_TITLE_ROWS, REMARKS, Header
+from capkit.core.files.values import BadValue, as_name, is_empty
+
+# "Min" also stands for minimum, so it counts only at the end, or in brackets.
+_UNITS = {
+    "s": re.compile(r"seconds|sekunden|(^|[\s_(\[,])(s|secs?)\.?([)\]]|\s*$)", re.I),
+    "min": re.compile(r"minute[sn]|(^|[\s_(\[,])mins?\.?([)\]]|\s*$)", re.I),
+}
+
+
+def matrix_header(grids: Sequence[Grid], table: Table, is_heading: Callable[[str], bool]) -> Header | None:
+    """The row of headings, or None if this is no matrix. The corner and any title may say anything, such as the unit.
+
+    The headings of the rows are the table's first column, and the entries are its `others`.
+    """
+
+    def headings(fields: Sequence[Any]) -> list[int]:
+        return [position for position, field in enumerate(fields) if is_heading(_name(field))]
+
+    for grid in grids:
+        try:
+            filled = ((number, row) for number, row in enumerate(grid.rows(), 1) if not all(map(is_empty, row)))
+            rows = list(islice(filled, MOST_TITLE_ROWS))
+        except InputError:
+            continue  # under the wrong separator
+        top = next((index for index, (_, fields) in enumerate(rows) if headings(fields)), None)
+        if top is None:
+            continue
+        number, fields = rows[top]
+        side = min((position for _, below in rows[top + 1 :] for position in headings(below)), default=len(fields))
+        if side >= headings(fields)[0]:
+            continue
+        about = [_name(field) for _, above in rows[:top] for field in above] + [_name(f) for f in fields[: side + 1]]
+        unit = next((unit for unit, pattern in _UNITS.items() if any(map(pattern.search, about))), "")
+        kept = [
+            field if position >= side and (is_heading(_name(field)) or not _is_remark(field)) else None
+            for position, field in enumerate(fields)
+        ]
+        return Header(grid, number, kept, {side: table.columns[0]}, [], unit)
+    return None
+
+
+def _is_remark(field: Any) -> bool:
+    return bool(REMARKS.search(fold(field)))
+
+
+def _name(field: Any) -> str:
+    try:
+        return "" if is_empty(field) else as_name(field)
+    except BadValue:
+        return ""

@@ -1,0 +1,1 @@
+"""Planning rules as planners type and read them."""
