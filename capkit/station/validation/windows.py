@@ -37,8 +37,8 @@ def _impossible(window: Window, train_type: TrainType, case: Case, shunts_s: lis
     if case.is_platform_end(train_type.origin) or case.is_platform_end(train_type.destination):
         return ""
     shunts = len(train_type.stops) - 1
-    least = sum(stop.min_dwell_s for stop in train_type.stops) + shunts * min(shunts_s, default=0)
-    most = sum(stop.max_dwell_s for stop in train_type.stops) + shunts * max(shunts_s, default=0)
+    least = sum(stop.min_dwell_s for stop in train_type.stops if not stop.optional) + shunts * min(shunts_s, default=0)
+    most = sum(stop.max_dwell_s + (stop.slack_s or 0) for stop in train_type.stops) + shunts * max(shunts_s, default=0)
     if window.latest_departure_s is not None:
         room = window.latest_departure_s - (window.earliest_arrival_s or 0)
         if room < least:
