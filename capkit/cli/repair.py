@@ -5,7 +5,7 @@ from argparse import ArgumentParser
 from capkit.cli import options
 
 _LISTS = {
-    "closed": ("TRACK", "tracks that no train may use"),
+    "closed": ("CELL", "tracks, cells, switches or links that no train may use all day"),
     "fixed": ("TRAIN", "trains, or whole types, that keep their times and tracks"),
 }
 

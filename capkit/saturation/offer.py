@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain
 
 import numpy as np
@@ -29,7 +29,7 @@ from capkit.station.holds import holds, last_release_s
 from capkit.station.validation import validate_for_solving
 from capkit.station.variations import Group, counts_of, groups, with_untimed_copies
 from capkit.timetables.given import SERVICE_RULES, named_problem, standing_types
-from capkit.timetables.taken import taken_by
+from capkit.timetables.taken import Taken, taken_by, taken_by_works
 
 INSERTION_INTERVAL_S = 60
 
@@ -50,13 +50,14 @@ class Offer:
     notes: tuple[str, ...] = ()
     most: int | None = None
     named: Sequence[Block] = ()
+    works: Taken = field(default_factory=lambda: Taken(None))
 
     def under(self, rules: Rules) -> Offer:
         """The same traffic with other connections or shifts. The finest shifts go if there would be too many."""
         try:
             candidates, before = generate.candidates(self.case, rules, self.ways), self.placements.candidates
             named = [b._replace(candidate=np.array([candidates.index(before[b.candidate[0]])])) for b in self.named]
-            blocks = around(named, blocks_of(rules, self.ways, candidates), rules.period_s)
+            blocks = around(named, blocks_of(rules, self.ways, candidates, self.works), rules.period_s)
             placements = place(self.case, rules, candidates, blocks, {})
         except InputError:
             coarser = replace(rules, finest_shift_s=2 * rules.finest_shift_s)
@@ -167,10 +168,11 @@ def saturated_offer(case: Case, rules: Rules, buffer_s: int) -> Offer:
         elif 0 < rules.min_connect_s < least_s - 60:
             notes.append(f"Type {kind.name} dwells at least {least_s / 60:g} min, whatever the connecting time.")
     candidates = generate.candidates(case, rules, ways)
-    blocks = blocks_of(rules, ways, candidates)
+    works = taken_by_works(case, mapped, buffer_s, None)
+    blocks = blocks_of(rules, ways, candidates, works)
     named = named_trains(case, rules, blocks)
     placements = place(case, rules, candidates, around(named, blocks, rules.period_s), {})
-    return Offer(case, rules, buffer_s, ways, placements, notes=tuple(notes), named=named)
+    return Offer(case, rules, buffer_s, ways, placements, notes=tuple(notes), named=named, works=works)
 
 
 def _groups(case: Case, names: Collection[str]) -> list[Group]:

@@ -11,6 +11,7 @@ from capkit.core.arrays import Ints
 from capkit.scheduling.problem import FOREVER, Alternative
 from capkit.scheduling.station_problem import StationProblem
 from capkit.station.case import Case
+from capkit.station.closures import closed_spans
 from capkit.station.formations.sharing_checker import guests_of, line_up
 from capkit.station.holds import Trains, all_holds, movements, rows_by_train
 
@@ -26,9 +27,13 @@ def holds_at(way: Alternative, times: Ints) -> Ints:
 
 @dataclass(frozen=True)
 class Taken:
-    """Holds in the order of their starts, each with the latest end so far. With a period they repeat."""
+    """Holds in the order of their starts, each with the latest end so far. With a period they repeat.
+
+    The `works` are held too, but do not repeat.
+    """
 
     period_s: int | None
+    works: Taken | None = None
     starts: Ints = field(default_factory=lambda: np.array([-_A_CELL]))
     ends: Ints = field(default_factory=lambda: np.array([-_A_CELL]))
 
@@ -43,12 +48,13 @@ class Taken:
         laps_s = (-self.period_s, 0, self.period_s) if self.period_s else (0,)
         starts, ends = np.hstack([[self.starts, self.ends], *(spans + lap_s for lap_s in laps_s)])
         order = np.argsort(starts, kind="stable")
-        return Taken(self.period_s, starts[order], np.maximum.accumulate(ends[order]))
+        return Taken(self.period_s, self.works, starts[order], np.maximum.accumulate(ends[order]))
 
     def wait_s(self, holds: Ints) -> Ints:
         """How much later each must begin, to be clear of those that it now meets."""
         starts, ends = self._on_the_line(holds)
-        return np.asarray((self.ends[np.searchsorted(self.starts, ends) - 1] - starts).clip(0))
+        wait_s = np.asarray((self.ends[np.searchsorted(self.starts, ends) - 1] - starts).clip(0))
+        return np.maximum(wait_s, self.works.wait_s(holds)) if self.works else wait_s
 
     def leaves_free(self, way: Alternative, times: Ints) -> NDArray[np.bool_]:
         return np.asarray(~self.wait_s(holds_at(way, times)).any(axis=0))
@@ -80,6 +86,21 @@ class Taken:
         return times
 
 
+def closed_holds(case: Case, cells: Sequence[str]) -> Ints:
+    """Rows of cell, start and end. A closure takes every part of a shared track."""
+    spans = closed_spans(case)
+    holds = [
+        (cell, span.from_s, span.until_s) for span in spans for cell, name in enumerate(cells) if name == span.cell
+    ]
+    return np.array(holds, np.int64).reshape(-1, 3)
+
+
+def taken_by_works(case: Case, mapped: StationProblem, buffer_s: int, period_s: int | None) -> Taken:
+    """A train's holds end with a buffer, which may reach into the works."""
+    holds = closed_holds(case, mapped.problem.cells) + np.array([0, buffer_s, 0])
+    return Taken(period_s, Taken(None).with_holds(holds.T) if len(holds) else None)
+
+
 def taken_by(case: Case, timetable: pd.DataFrame, mapped: StationProblem, buffer_s: int, period_s: int | None) -> Taken:
     """The holds as the checker sees them, on the problem's cells. So the timetable may break any rule."""
     trains = rows_by_train(timetable)
@@ -92,7 +113,8 @@ def taken_by(case: Case, timetable: pd.DataFrame, mapped: StationProblem, buffer
             for event, time_s in (("departure", begin), ("arrival", end)):
                 if span := spacer.holds.get((route.name, event)):
                     holds.append((cell, time_s + span[0], time_s + span[1] + (0 if spacer.is_border else buffer_s)))
-    return Taken(period_s).with_holds(np.clip(holds, -FOREVER, FOREVER).astype(np.int64).reshape(-1, 3).T)
+    works = taken_by_works(case, mapped, buffer_s, period_s)
+    return works.with_holds(np.clip(holds, -FOREVER, FOREVER).astype(np.int64).reshape(-1, 3).T)
 
 
 def _on_shared_tracks(

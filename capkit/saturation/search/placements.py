@@ -112,9 +112,10 @@ class Placements:
         return np.array(found, np.int64)
 
 
-def blocks_of(rules: Rules, ways: Ways, candidates: Sequence[Candidate]) -> list[Block]:
+def blocks_of(rules: Rules, ways: Ways, candidates: Sequence[Candidate], works: Taken) -> list[Block]:
     timings = _timings(rules, candidates, ways)
-    return [block for name, rows in timings.items() for block in _blocks(rules, name, ways[name], np.array(rows))]
+    blocks = (block for name, rows in timings.items() for block in _blocks(rules, name, ways[name], np.array(rows)))
+    return [block.where(works.leaves_free(block.way, block.times)) for block in blocks]
 
 
 def named_trains(case: Case, rules: Rules, blocks: Sequence[Block]) -> list[Block]:

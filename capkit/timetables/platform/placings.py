@@ -60,8 +60,10 @@ class Placings:
     def routes(self) -> Iterator[tuple[int, Route]]:
         placing, lane, _ = self._events
         by_name = self.repairing.case.route_by_name
-        routes = (self.repairing.lanes[number].route for number in lane.tolist())
-        return ((n, by_name[route]) for n, route in zip(placing.tolist(), routes, strict=True) if route)
+        for number, own in zip(placing.tolist(), map(self.repairing.lanes.__getitem__, lane.tolist()), strict=True):
+            # The two halves of a run are one route.
+            if own.route and not (own.leg.is_half and own.leg.arrives):
+                yield number, by_name[own.route]
 
     def stands(self) -> Iterator[Stand]:
         placings, lanes, at = (column.tolist() for column in self._events)

@@ -175,10 +175,9 @@ def _unplaced(booked: Booked, keep: bool) -> Iterator[LeftOut]:
             yield unplaced[train]
             continue
         for row, stop in zip(rows, booked.case.type_by_name[rows[0].type].stops, strict=True):
-            if (
-                not row.is_coupled
-                and not stop.min_dwell_s <= (dwell_s := row.departure_s - row.arrival_s) <= stop.max_dwell_s
-            ):
+            dwell_s = row.departure_s - row.arrival_s
+            passes = stop.optional and not dwell_s
+            if not (row.is_coupled or passes or stop.min_dwell_s <= dwell_s <= stop.max_dwell_s):
                 limits = f"{stop.min_dwell_s} to {stop.max_dwell_s} s"
                 cause = f'"{train}" dwells {dwell_s} s, outside its limits of {limits}. `repair` can mend that.'
                 yield LeftOut(train, booked.places[train], cause)

@@ -1,5 +1,6 @@
 """From a case and a timetable to the arrays that the search and the bound work on, and back."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import accumulate
@@ -21,12 +22,14 @@ from capkit.timetables.given import with_allowances
 from capkit.timetables.repair.lanes import Lane, lanes_by_event, marks
 from capkit.timetables.repair.offers import Offer, Rules
 from capkit.timetables.repair.outlines import Chain, chains
-from capkit.timetables.repair.packed import ALWAYS, EVENT, NONE, TIE, Day, Plan
+from capkit.timetables.repair.packed import ALWAYS, EVENT, NONE, TIE, Day, Ints, Plan
 from capkit.timetables.repair.search.placing import Flags
 from capkit.timetables.repair.ties import with_ties
 
 _MOST_NEIGHBOURS = 20_000_000
 _MOST_WAYS = 8_000_000
+# The search gives up so many trains for one of the level above, as far as its sums have room. The proofs are exact.
+_WORTH_A_LEVEL, _MOST_WORTH = 4096.0, 2.0**22
 
 
 @dataclass(frozen=True)
@@ -106,20 +109,23 @@ def build(case: Case, timetable: pd.DataFrame, rules: Rules) -> Repairing:
     table = barred(list(shapes))
     bars = np.stack([table.low + 1, table.high - 1], axis=1)
     stands, on_tracks = marks(lanes, builder.cells, set(case.tracks), rules.safety_s)
-    offer = Offer(case, lanes, own_shapes, on_tracks, rules, builder.spacers)
+    offer = Offer(case, lanes, own_shapes, on_tracks, rules, builder)
     events, ways = [], []
     for train, (chain, own) in enumerate(zip(trains, offered, strict=True)):
         for event, (base, found) in enumerate(offer.to(chain, own)):
             counted = not (rules.whole and event)
             events.append((train, base, chain.time_s(event), counted, chain.outline.legs[event].portion))
             ways.append(found)
+    size, level = np.array([len(chain.names) for chain in trains]), _levels(trains, rules)
     day = Day(
         step=rules.step_s,
         columns=offer.columns,
         change_s=rules.change_s,
         first_event=np.cumsum([0, *(len(chain.leaves) for chain in trains)]),
         fixed=np.array([any(name in rules.fixed for name in chain.names) for chain in trains]),
-        size=np.array([len(chain.names) for chain in trains]),
+        size=size,
+        level=level,
+        worth=size * _worth(level),
         events=np.array(events, EVENT),
         first_way=np.cumsum([0, *map(len, ways)]),
         ways=np.concatenate(ways),
@@ -138,6 +144,22 @@ def build(case: Case, timetable: pd.DataFrame, rules: Rules) -> Repairing:
     day = _with_neighbours(day, offer, rules)
     day, tie_rules, all_tied = with_ties(day, case, timetable, trains, rules.period_s, twins)
     return Repairing(case, rules, day, list(given), trains, lanes, builder.cells * 2, tie_rules, all_tied, twins)
+
+
+def _levels(trains: list[Chain], rules: Rules) -> Ints:
+    """Fixed trains come first, and then each priority. Portions go with their most important."""
+    keys = []
+    for chain in trains:
+        priority = min(kind.priority or math.inf for kind in chain.outline.portions)
+        keys.append((not any(name in rules.fixed for name in chain.names), 0 if rules.as_timed else priority))
+    number = {key: level for level, key in enumerate(sorted(set(keys)))}
+    return np.array([number[key] for key in keys])
+
+
+def _worth(level: Ints) -> Ints:
+    below = level.max() - level
+    factor = min(_WORTH_A_LEVEL, _MOST_WORTH ** (1 / max(1, below.max())))
+    return np.rint(factor**below).astype(np.int64)
 
 
 def _twins(given: Trains, trains: list[Chain], rules: Rules) -> Iterator[tuple[int, ...]]:

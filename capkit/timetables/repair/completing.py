@@ -7,7 +7,7 @@ from capkit.core.budget import Budget, Progress
 from capkit.core.wording import counted
 from capkit.station.case import Case
 from capkit.station.holds import Row, rows_by_train
-from capkit.timetables.bookings import Booked, Layout, refusal
+from capkit.timetables.bookings import Booked, Layout, refusal, with_portions
 from capkit.timetables.given import with_mix
 from capkit.timetables.repair.building import build, strangers
 from capkit.timetables.repair.offers import Rules
@@ -30,20 +30,20 @@ def completed(
 ) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """The timetable, and a note on what was done. A train that cannot run as it is booked is refused."""
     trains = rows_by_train(timetable)
-    named = {name for name, rows in trains.items() if not _is_open(case, rows)}
-    if len(named) == len(trains):
+    unnamed = {name: "" for name, rows in trains.items() if _is_open(case, rows)}
+    if not unnamed:
         return timetable, ()
+    named = trains.keys() - with_portions(trains, unnamed)
     if unplaced := list(Layout(case).unplaced(Booked(case, timetable, [], dict.fromkeys(trains, "")))):
         raise refusal(unplaced)
-    rules = Rules(buffer_s=buffer_s, period_s=period_s, kept=trains.keys(), as_timed=True)
+    rules = Rules(buffer_s=buffer_s, period_s=period_s, kept=trains.keys(), fixed=named, as_timed=True)
     repairing = build(with_mix(case, {}), timetable, rules)
-    is_named = np.array([named.issuperset(chain.names) for chain in repairing.chains])
-    day = strangers(repairing.day._replace(fixed=is_named), is_named)
+    day = strangers(repairing.day, repairing.day.fixed)
     compile_kernels(day)
     budget.restart()
     with Progress("Assigning routes", progress) as bar:
         plan, least_clashing, _ = solve(day, period_s, budget.share(share, _WORK), bar, tidy=False)
-    note = f"Empty routes or tracks were assigned for {counted(len(trains) - len(named), 'train')}"
+    note = f"Empty routes or tracks were assigned for {counted(len(unnamed), 'train')}"
     if len(clashing := np.flatnonzero(~running(day, plan))):
         room = make_room(day, 0)
         for some in (clashing, *[np.arange(len(day.fixed))] * 2):

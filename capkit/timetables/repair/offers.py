@@ -7,10 +7,12 @@ import numpy as np
 
 from capkit.core.errors import InputError, require_whole
 from capkit.core.limits import MOST_SECONDS
+from capkit.scheduling.builder import Builder
 from capkit.station.case import Case
 from capkit.timetables.repair.lanes import Lane
 from capkit.timetables.repair.outlines import Chain
 from capkit.timetables.repair.packed import ALWAYS, WAY, Ints, Records
+from capkit.timetables.repair.works import Works
 
 _MOST_STEPS = 300
 _REROUTE = 20  # in throat cells: a booked route is kept before a shorter one is sought
@@ -51,9 +53,10 @@ class Offer:
     """The lanes as ways, to be fitted to each train."""
 
     def __init__(
-        self, case: Case, lanes: list[Lane], shapes: list[int], marks: Records, rules: Rules, spacers: Collection[int]
+        self, case: Case, lanes: list[Lane], shapes: list[int], marks: Records, rules: Rules, builder: Builder
     ) -> None:
         self.case, self.rules = case, rules
+        self.works = Works(case, lanes, builder.cells, rules.buffer_s, rules.step_s)
         self.columns = 2 * rules.max_shift_s // rules.step_s + 1
         self.ways = np.zeros(len(lanes), WAY)
         self.route = np.array([lane.route for lane in lanes], object)
@@ -81,21 +84,37 @@ class Offer:
         self.tail = np.array([max([0, *(hold.end for hold in lane.holds)]) for lane in lanes], np.int64)
         self.tail = np.maximum(self.tail, marks["end"].max(axis=1, initial=0))
         # The rule that no hold starts before 0 is not for spacers, nor for a train that is there from the start.
-        starts = ([hold.start for hold in lane.holds if hold.cell not in spacers] for lane in lanes)
+        starts = ([hold.start for hold in lane.holds if hold.cell not in builder.spacers] for lane in lanes)
         self.earliest = np.array([-min([0, *own]) for own in starts], np.int64)
         on_tracks = -marks["start"].min(axis=1, initial=0)
         self.earliest = np.maximum(self.earliest, np.where(on_tracks < ALWAYS, on_tracks, 0))
 
     def to(self, chain: Chain, layers: list[Ints]) -> list[tuple[int, Records]]:
         """The base and the ways of each of the train's events."""
-        found: list[tuple[int, Records]] = []
-        for event, lanes in enumerate(layers):
-            found.append(self._to_event(chain, event, lanes, found[-1][0] if event else 0))
-        if self.rules.as_timed:
-            _take_any_dwell([ways for _, ways in found], [chain.time_s(event) for event in range(len(layers))])
-        return found
+        rules, times_s = self.rules, [chain.time_s(event) for event in range(len(layers))]
+        bases, offered = self._to_events(chain, layers, rules.kept)
+        if rules.as_timed:
+            _take_any_dwell(offered, times_s)
+        clear = self.works.around(bases, offered)
+        if rules.as_timed and not _fits(clear, times_s):
+            clear = offered  # it meets the works whatever it takes, and the checker will say so
+        elif len(offered[0]) and not len(clear[0]) and any(name in rules.fixed for name in chain.names):
+            # The works leave it its times, but not its tracks.
+            clear = self.works.around(*self._to_events(chain, layers, ()))
+        return list(zip(bases, clear, strict=True))
 
-    def _to_event(self, chain: Chain, event: int, lanes: Ints, base_before: int) -> tuple[int, Records]:
+    def _to_events(self, chain: Chain, layers: list[Ints], kept: Collection[str]) -> tuple[list[int], list[Records]]:
+        bases: list[int] = []
+        offered = []
+        for event, lanes in enumerate(layers):
+            base, ways = self._to_event(chain, event, lanes, bases[-1] if event else 0, kept)
+            bases.append(base)
+            offered.append(ways)
+        return bases, offered
+
+    def _to_event(
+        self, chain: Chain, event: int, lanes: Ints, base_before: int, kept: Collection[str]
+    ) -> tuple[int, Records]:
         rules, ways, time_s, route = self.rules, self.ways[lanes], chain.time_s(event), chain.route(event)
         left, reached = chain.leaves[event], chain.reaches[event]
         name = chain.rows[next(row for row in (left, reached) if row is not None)].train
@@ -103,10 +122,10 @@ class Offer:
         for row in (chain.rows[row] for row in (chain.stops[event] if event < len(chain.stops) else ())):
             elsewhere = (self.track[lanes] != row.track) & bool(row.track)
             ways["change"] += elsewhere
-            usable &= ~elsewhere | (row.train not in rules.kept)
+            usable &= ~elsewhere | (row.train not in kept)
         if route:
             ways["detour"] = np.where(self.route[lanes] == route, 0, ways["detour"] + _REROUTE)
-            usable &= (ways["detour"] == 0) | (name not in rules.kept)
+            usable &= (ways["detour"] == 0) | (name not in kept)
         if chain.outline.legs[event].is_half and reached is not None:
             arriving = chain.rows[reached]
             slack_s = self.case.type_by_name[arriving.type].stops[chain.outline.legs[event].place].slack_s
@@ -144,10 +163,16 @@ class Offer:
         return int(misses[np.abs(misses).argmin()])
 
 
-def _take_any_dwell(layers: list[Records], times_s: list[int]) -> None:
-    """Lift the limits of the waits, unless some ways keep them all."""
+def _fits(layers: list[Records], times_s: list[int]) -> bool:
+    """Whether some ways keep the limits of all the waits."""
     reached = layers[0]["target"]
     for ways, wait in zip(layers[1:], np.diff(times_s), strict=True):
         reached = ways["target"][np.isin(ways["source"], reached) & (ways["least"] <= wait) & (wait <= ways["most"])]
-    for ways, wait in zip(layers[1:], np.diff(times_s), strict=True) if not len(reached) else ():
-        ways["least"] = ways["most"] = wait
+    return len(reached) > 0
+
+
+def _take_any_dwell(layers: list[Records], times_s: list[int]) -> None:
+    """Lift the limits of the waits, unless some ways keep them all."""
+    if not _fits(layers, times_s):
+        for ways, wait in zip(layers[1:], np.diff(times_s), strict=True):
+            ways["least"] = ways["most"] = wait

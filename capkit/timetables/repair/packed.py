@@ -40,6 +40,8 @@ class Day(NamedTuple):
     first_event: Ints  # by train, in order of time
     fixed: NDArray[np.bool_]  # by train: it must run
     size: Ints  # by train: how many of the timetable's trains it stands for
+    level: Ints  # by train: any number of a higher level are dropped before one of a lower
+    worth: Ints  # by train: what its drop costs the search
     events: Records
     first_way: Ints  # by event
     ways: Records  # an event's are in order of their source
@@ -114,7 +116,10 @@ def pinned(day: Day, plan: Plan) -> Day:
     return day._replace(columns=1, change_s=USUAL_MOVE_S, events=events, ways=ways)
 
 
-def rank(day: Day, plan: Plan) -> tuple[int, int, int, int]:
+def dropped_by_level(day: Day, plan: Plan) -> tuple[int, ...]:
+    return tuple(np.bincount(day.level, dropped(day, plan)).astype(int).tolist())
+
+
+def rank(day: Day, plan: Plan) -> tuple[tuple[int, ...], int, int]:
     """Less is better."""
-    lost = dropped(day, plan)
-    return int(lost[day.fixed].sum()), int(lost.sum()), int(seconds(day, plan).sum()), int(changes(day, plan).sum())
+    return dropped_by_level(day, plan), int(seconds(day, plan).sum()), int(changes(day, plan).sum())

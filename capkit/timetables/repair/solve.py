@@ -59,8 +59,8 @@ def solve(day: Day, period_s: int | None, budget: Budget, progress: Progress, ti
     for _ in range(3):
         settle(day, run.plan, run.rooms[0], run.everyone)
     least_dropped, bound = run.windows.bounds(run.plan)
-    if least_dropped > packed.dropped(day, run.plan).sum() or bound > seconds(day, run.plan).sum():
-        raise RejectedTimetable(f"A timetable beats the bounds of {least_dropped} trains dropped and {bound} s.")
+    if bound > seconds(day, run.plan).sum():
+        raise RejectedTimetable(f"A timetable beats the bound of {bound} s.")
     return Solved(run.plan, least_dropped, bound)
 
 
@@ -77,12 +77,12 @@ class _Run:
         self.work_left: dict[Iterator[int], float] = defaultdict(float)
 
     def _first_plan(self) -> Plan:
-        """Trains that must not move go first. Then those that can keep their tracks do, and then the others."""
+        """Level by level, the trains that can keep their tracks do, and then the others are placed."""
         plan, booked = packed.empty_plan(self.day), self.day._replace(ways=self.day.ways.copy())
         booked.ways["high"][booked.ways["change"] > 0] = NONE
-        for trains in (np.flatnonzero(self.day.fixed), self.everyone):
+        for level in range(self.day.level.max() + 1):
             for day in (booked, self.day):
-                settle(day, plan, self.rooms[0], trains)
+                settle(day, plan, self.rooms[0], np.flatnonzero(self.day.level <= level))
         return plan
 
     def search_and_prove(self) -> None:
@@ -109,9 +109,9 @@ class _Run:
             if idle_rounds >= _MOST_IDLE_ROUNDS and self.rounds_done % 3 == 2 and not windows.is_small:
                 self._together(self._in_halves(day, self.plan, starts, unit, part))
                 continue
-            proven = windows.drops.bound, windows.moves.bound
+            proven = windows.proven
             self._together([mend, partial(self._work, proofs, part)])
-            idle_rounds = idle_rounds + 1 if proven == (windows.drops.bound, windows.moves.bound) else 0
+            idle_rounds = idle_rounds + 1 if proven == windows.proven else 0
             self.plan = min(polisher.plan, windows.plan, key=partial(rank, day))
 
     def tidy(self) -> None:
@@ -169,9 +169,9 @@ class _Run:
             self.work_left[jobs] -= next(jobs)
 
     def _together(self, jobs: list[Job]) -> None:
-        _, dropped, value, _ = rank(self.day, self.plan)
-        self._may_run_more = dropped > self.windows.drops.bound
-        text = f"{value:,} s, bound {self.windows.bounds(self.plan)[1]:,} s"
+        dropped, (least_dropped, bound) = packed.dropped(self.day, self.plan).sum(), self.windows.bounds(self.plan)
+        self._may_run_more = dropped > least_dropped
+        text = f"{seconds(self.day, self.plan).sum():,} s, bound {bound:,} s"
         if dropped:
             text = f"{dropped:,} dropped, {text}"
         rounds = (_FIRST_ROUNDS + _PROVING_ROUNDS + _TIDYING_ROUNDS) * max(1.0, self.budget.effort)

@@ -14,12 +14,12 @@ from capkit.core.limits import MOST_PERIODS, MOST_PERIODS_TRIED, MOST_SECONDS
 from capkit.core.wording import coming_round, some
 from capkit.station.case import Case
 from capkit.station.checker import Violation, require_valid, violations
+from capkit.station.closures import cells_named, with_cells_closed
 from capkit.station.formations.coupling_checker import length_of
 from capkit.station.formations.given import with_suffix
 from capkit.station.formations.links import gatherings
 from capkit.station.holds import Trains, rows_by_train
 from capkit.station.service_checker import broken_repeats
-from capkit.station.timetable.names import track_named
 from capkit.timetables.bookings import Layout, left_out_table, read_booked, with_portions
 from capkit.timetables.given import SERVICE_RULES, Timetable, with_mix
 from capkit.timetables.repair.answer import Repair
@@ -62,7 +62,7 @@ def repair(
         buffer_s: The least time between two trains' holds of a cell.
         period_s: The timetable repeats with this period. By default the case's.
         periods: How many periods the tracks and routes may take to come round. The answer has the trains of that many.
-        closed: Tracks that no train may use.
+        closed: Tracks, cells, switches or links that no train may use all day, besides the case's closures.
         fixed: Trains, by name or by type, that keep their times and tracks.
         track_change_s: A change of track counts as so many seconds of moving.
         scheme: By default the first that has all the timetable's routes.
@@ -82,8 +82,8 @@ def repair(
     periods = require_periods(periods, period_s)
     round_s = period_s and period_s * periods
     booked = booked._replace(rows=_in_every_period(booked.rows, period_s or 0, periods))
-    closed = tuple(dict.fromkeys(track_named(booked.case, name) for name in _names("closed", closed)))
-    station = booked.case.with_tracks_closed(closed)
+    closed = tuple(dict.fromkeys(cell for name in _names("closed", closed) for cell in cells_named(booked.case, name)))
+    station = with_cells_closed(booked.case, closed)
     layout, trains = Layout(station), rows_by_train(booked.rows)
     pinned = _fixed_trains(booked.rows, _names("fixed", fixed), [fault.train for fault in booked.left_out])
     kept = {name for name in pinned if not layout.why_not(trains[name])} - _too_long_together(station, trains)

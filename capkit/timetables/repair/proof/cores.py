@@ -159,8 +159,10 @@ def interrupt_expired() -> None:
             prover.model.solver.interrupt()
 
 
-def all_run(model: Model) -> Iterator[Wish]:
-    return (Wish(-dropped, int(model.day.size[train]), train) for train, dropped in model.dropped.items())
+def all_run(model: Model, level: int) -> Iterator[Wish]:
+    for train, dropped in model.dropped.items():
+        if model.day.level[train] == level:
+            yield Wish(-dropped, int(model.day.size[train]), train)
 
 
 def tracks_stay(model: Model, events: Iterable[int], cost: int = 1) -> Iterator[Wish]:

@@ -48,6 +48,12 @@ class Ledger:
         self.owner[entry.items] = NONE
         del self.entries[entry.items[0]]
 
+    def forget(self, trains: list[int]) -> None:
+        """The entries that rest on any of these."""
+        for entry in list(self.entries.values()):
+            if not entry.trains.isdisjoint(trains):
+                self.remove(entry)
+
     def unexplained(self, costs: Ints) -> NDArray[np.bool_]:
         """The items that cost something, unless their entry costs just what is proven."""
         found = costs > 0

@@ -10,7 +10,7 @@ from itertools import count
 import numpy as np
 
 from capkit.core.budget import Budget
-from capkit.timetables.repair.packed import Day, Ints, Plan, dropped, events_of, rank, running, seconds
+from capkit.timetables.repair.packed import Day, Ints, Plan, events_of, rank, running, seconds
 from capkit.timetables.repair.proof.clauses import Model, Throat
 from capkit.timetables.repair.proof.cores import Prover, all_run, nothing_moves
 from capkit.timetables.repair.proof.windows import Windows
@@ -60,12 +60,13 @@ class Polisher:
             model.add(-model.at_least(event, high + 1))
 
         def offer() -> None:
-            is_better = rank(day, model.plan)[:3] < rank(day, self.plan)[:3]
+            is_better = rank(day, model.plan)[:2] < rank(day, self.plan)[:2]
             if is_better and not list_clashes(day, model.plan, self.room, trains, 1).size:
                 self.plan = model.plan.copy()
 
         prover = Prover(model, work, self.budget)
-        if not dropped(day, plan)[own].any() or prover.minimise(all_run(model), offer).optimal:
+        levels = np.unique(day.level[trains[may_drop]]).tolist()
+        if all(prover.minimise(all_run(model, level), offer).optimal for level in levels):
             known = np.inf if may_drop.any() else float(seconds(day, plan)[inner].sum())
             outcome = prover.minimise(nothing_moves(model, inner.tolist()), offer, known)
             self.is_done[own] |= outcome.optimal or outcome.bound >= known

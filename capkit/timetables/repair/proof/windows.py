@@ -10,12 +10,13 @@ from itertools import count
 import numpy as np
 
 from capkit.core.budget import Budget
-from capkit.timetables.repair.packed import Day, Ints, Plan, changes, dropped, rank, running, seconds
+from capkit.core.errors import RejectedTimetable
+from capkit.timetables.repair.packed import Day, Ints, Plan, changes, dropped, dropped_by_level, rank, running, seconds
 from capkit.timetables.repair.proof.clauses import FALSE, Model, Throat
 from capkit.timetables.repair.proof.cores import Prover, all_run, nothing_moves, tracks_stay
 from capkit.timetables.repair.proof.ledger import Ledger
 from capkit.timetables.repair.search.ejection import list_clashes
-from capkit.timetables.repair.search.placing import make_room
+from capkit.timetables.repair.search.placing import Flags, make_room
 
 _SIZES = (12, 160, 200, 130, 240, 48, 180)  # events in a window, pass after pass. Large ones see the tracks fill
 _WORK_AN_EVENT = 20_000
@@ -26,32 +27,48 @@ _WHOLE_WORK = 4_000_000
 
 
 class Windows:
-    """`drops` bounds the trains dropped. `moves` bounds the value of plans that drop no more than `drops` proves.
+    """`drops` bounds the trains dropped, level by level, and `moves` the value.
+
+    Each ledger is for the plans that drop no more than those before it prove.
 
     The caller sets `plan` to the best that it knows. A window that is the whole timetable may find a better.
     """
 
     def __init__(self, day: Day, plan: Plan, period_s: int | None, budget: Budget) -> None:
         self.day, self.plan, self.budget = day, plan, budget
-        self.drops, self.moves = Ledger(len(day.fixed)), Ledger(len(day.events))
+        self.drops = [Ledger(len(day.fixed)) for _ in range(day.level.max() + 1)]
+        self.moves = Ledger(len(day.events))
         self.room, self.throat = make_room(day, budget.seed, 2), Throat(day)
         self.random = np.random.default_rng([budget.seed, 2])
         given = day.events["given"]
         self.period_s, self.moment = period_s, given % period_s if period_s else given
         self.order = np.argsort(self.moment, kind="stable")
         self.is_small = len(given) <= _WHOLE
-        self._settled: set[tuple[bytes, ...]] = set()
+        self._settled: set[tuple[int, bytes, bytes]] = set()  # the place of a ledger, the trains and its items
+
+    @property
+    def proven(self) -> list[int]:
+        return [ledger.bound for ledger in (*self.drops, self.moves)]
 
     def open_trains(self, plan: Plan) -> Ints:
         """Those whose cost is not proven to be needed. While some are dropped, any of those might run instead."""
         moved = np.add.reduceat(self.moves.unexplained(seconds(self.day, plan)), self.day.first_event[:-1]) > 0
-        found = moved | self.drops.unexplained(dropped(self.day, plan))
+        found = moved | self._unexplained_drops(plan)
         return np.flatnonzero(found | (~running(self.day, plan) & found.any()))
 
+    def _unexplained_drops(self, plan: Plan) -> Flags:
+        lost = dropped(self.day, plan)
+        by_level = (ledger.unexplained(np.where(self.day.level == n, lost, 0)) for n, ledger in enumerate(self.drops))
+        return np.logical_or.reduce(list(by_level))
+
     def bounds(self, plan: Plan) -> tuple[int, int]:
-        """The fewest trains that can be dropped, and the least value if no more are dropped than in this plan."""
-        least = self.drops.bound
-        return least, self.moves.bound_without(int(dropped(self.day, plan).sum()) - least)
+        """The fewest trains dropped and the least value, if no more are dropped than here of each level before."""
+        least = unproven = 0
+        for ledger, lost in zip(self.drops, dropped_by_level(self.day, plan), strict=True):
+            if (own := ledger.bound_without(unproven)) > lost:
+                raise RejectedTimetable(f"A timetable drops {lost} trains, against a bound of {own}.")
+            least, unproven = least + own, unproven + lost - own
+        return least, self.moves.bound_without(unproven)
 
     def jobs(self) -> Iterator[int]:
         """Does one window at each step, and yields its work."""
@@ -60,8 +77,9 @@ class Windows:
                 work = _WHOLE_WORK if self.is_small else _WORK_AN_EVENT * len(events)
                 work = min(_MOST_WORK, int(work * _WORK_GROWTH ** min(20, turn)))
                 done = 1000 + len(self.order)
-                if self.drops.unexplained(dropped(self.day, self.plan))[self.day.events["train"][events]].any():
-                    done += self._bound_drops(self._present(events), work)
+                trains = self.day.events["train"][events]
+                for level in np.unique(self.day.level[trains[self._unexplained_drops(self.plan)[trains]]]).tolist():
+                    done += self._bound_drops(level, self._present(events), work)
                 if self.moves.unexplained(seconds(self.day, self.plan))[events].any():
                     done += self._bound_moves(events, self._present(events), work)
                 yield done
@@ -88,14 +106,16 @@ class Windows:
         standing = (since >= 0) & (since <= given[first[1:] - 1] - given[first[:-1]])
         return np.union1d(self.day.events["train"][events], np.flatnonzero(standing))
 
-    def _may_drop(self, trains: Ints) -> Ints:
-        """Once a plan runs all the trains that must not move, every later plan does."""
-        fixed = self.day.fixed
-        return trains[~fixed[trains]] if running(self.day, self.plan)[fixed].all() else trains
-
-    def _prover(self, trains: Ints, may_drop: Ints, work: float) -> Prover:
-        model = Model(self.throat, self.room, trains, np.isin(trains, may_drop).tolist(), self.plan, None)
-        return Prover(model, work, self.budget)
+    def _prover(self, level: int, trains: Ints, work: float) -> Prover:
+        """Of the levels before this one, no more trains are dropped than is proven."""
+        groups = [group for ledger in self.drops[:level] for group in ledger.touching(trains)]
+        may_drop = np.isin(trains, [train for group in groups for train in group.items])
+        may_drop |= self.day.level[trains] >= level
+        prover = Prover(Model(self.throat, self.room, trains, may_drop.tolist(), self.plan, None), work, self.budget)
+        for group in groups:
+            each = np.repeat(group.items, self.day.size[group.items]).tolist()
+            prover.at_most([prover.model.dropped.get(train, FALSE) for train in each], group.bound)
+        return prover
 
     def _offer(self, model: Model) -> None:
         if len(model.trains) < len(self.day.fixed) or rank(self.day, model.plan) >= rank(self.day, self.plan):
@@ -103,34 +123,28 @@ class Windows:
         if not list_clashes(self.day, model.plan, self.room, model.trains, 1).size:
             self.plan = model.plan.copy()
 
-    def _bound_drops(self, trains: Ints, work: float) -> int:
-        trains = self.drops.free_among(trains)
-        if not len(trains) or (key := (trains.tobytes(),)) in self._settled:
+    def _bound_drops(self, level: int, near: Ints, work: float) -> int:
+        levels = self.day.level[near]
+        own, above = self.drops[level].free_among(near[levels == level]), near[levels < level]
+        # Less important trains can add nothing to the bound, but with them a solution is a whole plan.
+        trains = near if self.is_small else np.union1d(own, above)
+        if not len(own) or (key := (level, trains.tobytes(), b"")) in self._settled:
             return 0
-        prover = self._prover(trains, self._may_drop(trains), work)
-        known = int(dropped(self.day, self.plan)[trains].sum())
-        outcome = prover.minimise(all_run(prover.model), lambda: self._offer(prover.model), known)
+        prover = self._prover(level, trains, work)
+        known = int(dropped(self.day, self.plan)[own].sum()) if running(self.day, self.plan)[above].all() else np.inf
+        outcome = prover.minimise(all_run(prover.model, level), lambda: self._offer(prover.model), known)
         self._settled |= {key} if outcome.optimal else set()
-        if self.drops.offer(trains, outcome.parts, frozenset()):
-            for entry in list(self.moves.entries.values()):
-                if not entry.trains.isdisjoint(trains.tolist()):
-                    self.moves.remove(entry)
-            self._settled = {settled for settled in self._settled if len(settled) == 1}
+        if self.drops[level].offer(own, outcome.parts, frozenset(above.tolist())):
+            for ledger in (*self.drops[level + 1 :], self.moves):
+                ledger.forget(own.tolist())
+            self._settled = {settled for settled in self._settled if settled[0] <= level}
         return prover.work
-
-    def _with_proven_drops(self, trains: Ints, work: float) -> Prover:
-        groups = self.drops.touching(trains)
-        prover = self._prover(trains, np.array([train for group in groups for train in group.items], np.int64), work)
-        for group in groups:
-            each = np.repeat(group.items, self.day.size[group.items]).tolist()
-            prover.at_most([prover.model.dropped.get(train, FALSE) for train in each], group.bound)
-        return prover
 
     def _bound_moves(self, near: Ints, trains: Ints, work: float) -> int:
         events = self.moves.free_among(near)
-        if not len(events) or (key := (trains.tobytes(), events.tobytes())) in self._settled:
+        if not len(events) or (key := (len(self.drops), trains.tobytes(), events.tobytes())) in self._settled:
             return 0
-        prover = self._with_proven_drops(trains, work)
+        prover = self._prover(len(self.drops), trains, work)
         all_there = running(self.day, self.plan)[trains].all()
         known = float(seconds(self.day, self.plan)[events].sum()) if all_there else np.inf
         outcome = prover.minimise(
@@ -142,7 +156,7 @@ class Windows:
 
     def fewest_changes(self) -> None:
         """For a small timetable: the least value, and then the fewest changes of track."""
-        prover = self._with_proven_drops(np.arange(len(self.day.fixed)), _WHOLE_WORK)
+        prover = self._prover(len(self.drops), np.arange(len(self.day.fixed)), _WHOLE_WORK)
         model, events = prover.model, self.order.tolist()
         if prover.minimise(nothing_moves(model, events), lambda: self._offer(model)).optimal:
             self._offer(model)

@@ -12,7 +12,7 @@ from capkit.timetables.repair.packed import NONE, Day, Ints, Plan
 from capkit.timetables.repair.search.placing import EJECTION, GRUDGES, OTHER, Flags, Room, find_clashes, place, time_of
 
 _BARRED = 1e6  # a price that no moves add up to
-_DROP, _FIXED_DROP = 2**32, 2**44  # in seconds
+_DROP = 2**32  # in seconds
 
 # Prices are in units of a usual move.
 _GRUDGE, _HEAT, _CHANGE = 0.66, 0.16, 0.03
@@ -30,7 +30,7 @@ _NO_ROWS = np.zeros((0, 0), np.int64)
 @called
 def _cost(day: Day, plan: Plan, train: int) -> int:
     if plan.way[day.first_event[train]] == NONE:
-        return int(day.size[train] * (_FIXED_DROP if day.fixed[train] else _DROP))
+        return int(day.worth[train] * _DROP)
     cost = 0
     for event in range(day.first_event[train], day.first_event[train + 1]):
         way, own, at = day.ways[plan.way[event]], day.events[event], time_of(day, plan, event)
