@@ -13,7 +13,7 @@ from capkit.station.case import Case, Closure
 from capkit.station.diagram.case import JUNCTIONS, Diagram
 from capkit.station.holds import Held
 from capkit.station.timetable.names import track_named
-lazy from capkit.layout.routing.cells import find_cells
+lazy from capkit.station.diagram.cells import find_cells
 
 _DAY_S = 86_400
 _LONGEST_NIGHT_S = 16 * 3600  # "23:00 to 05:00" is a night's work, but "11:00 to 10:00" is a slip
