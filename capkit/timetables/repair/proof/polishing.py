@@ -34,20 +34,22 @@ class Polisher:
 
     def jobs(self) -> Iterator[int]:
         """Does one window at each step, and yields its work."""
-        train_of = self.day.events["train"]
+        train_of, tried = self.day.events["train"], np.zeros_like(self.day.level)
         for turn in count():
             size, growth = _SIZES[turn % len(_SIZES)], min(_MOST_GROWTH, _WORK_GROWTH ** min(20, turn))
             for places in self.windows.tiles(size, self.random):
-                inner = self.windows.events_at(places)
+                while (about := next(self.windows.tiles_about_drops(self.plan, tried), None)) is not None:
+                    yield self._polish(about, 1, drops_alone=True)
                 wanted = self.is_open & (~self.is_done | (turn % len(_SIZES) == 2))
                 work = 1000 + len(train_of)
-                if wanted[train_of[inner]].any():
-                    outer = self.windows.events_at(np.arange(places[0] - _MARGIN, places[-1] + 1 + _MARGIN))
-                    work += self._polish(inner, outer, growth * _WORK_AN_EVENT * len(outer))
+                if wanted[train_of[self.windows.events_at(places)]].any():
+                    work += self._polish(places, growth)
                 yield work
 
-    def _polish(self, inner: Ints, outer: Ints, work: float) -> int:
+    def _polish(self, places: Ints, growth: float, drops_alone: bool = False) -> int:
         day, plan, train_of = self.day, self.plan, self.day.events["train"]
+        inner = self.windows.events_at(places)
+        outer = self.windows.events_at(np.arange(places[0] - _MARGIN, places[-1] + 1 + _MARGIN))
         runs, own = running(day, plan), np.unique(train_of[inner])
         trains = np.union1d(own, train_of[outer][runs[train_of[outer]]])
         may_drop = np.isin(trains, own) & ~(day.fixed & runs)[trains] & (not runs[own].all())
@@ -64,9 +66,11 @@ class Polisher:
             if is_better and not list_clashes(day, model.plan, self.room, trains, 1).size:
                 self.plan = model.plan.copy()
 
-        prover = Prover(model, work, self.budget)
+        prover = Prover(model, growth * _WORK_AN_EVENT * len(outer), self.budget)
         levels = np.unique(day.level[trains[may_drop]]).tolist()
         if all(prover.minimise(all_run(model, level), offer).optimal for level in levels):
+            if drops_alone and self.plan is plan:
+                return prover.work
             known = np.inf if may_drop.any() else float(seconds(day, plan)[inner].sum())
             outcome = prover.minimise(nothing_moves(model, inner.tolist()), offer, known)
             self.is_done[own] |= outcome.optimal or outcome.bound >= known

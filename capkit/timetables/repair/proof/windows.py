@@ -5,7 +5,8 @@ places each time, and get more work as the easy ones are settled.
 """
 
 from collections.abc import Iterator
-from itertools import count
+from copy import deepcopy
+from itertools import count, islice
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from capkit.timetables.repair.search.ejection import list_clashes
 from capkit.timetables.repair.search.placing import Flags, make_room
 
 _SIZES = (12, 160, 200, 130, 240, 48, 180)  # events in a window, pass after pass. Large ones see the tracks fill
+_SIZES_ABOUT_A_DROP, _DROPS_AT_A_TIME = (50, 100, 160), 2
 _WORK_AN_EVENT = 20_000
 _WORK_GROWTH = 1.4  # from pass to pass
 _MOST_WORK = 40_000_000
@@ -38,6 +40,8 @@ class Windows:
         self.day, self.plan, self.budget = day, plan, budget
         self.drops = [Ledger(len(day.fixed)) for _ in range(day.level.max() + 1)]
         self.moves = Ledger(len(day.events))
+        # As after the first pass. Its windows are small, so it loses less by a drop that is not proven.
+        self._first_moves = Ledger(len(day.events))
         self.room, self.throat = make_room(day, budget.seed, 2), Throat(day)
         self.random = np.random.default_rng([budget.seed, 2])
         given = day.events["given"]
@@ -68,21 +72,40 @@ class Windows:
             if (own := ledger.bound_without(unproven)) > lost:
                 raise RejectedTimetable(f"A timetable drops {lost} trains, against a bound of {own}.")
             least, unproven = least + own, unproven + lost - own
-        return least, self.moves.bound_without(unproven)
+        return least, max(ledger.bound_without(unproven) for ledger in (self.moves, self._first_moves))
 
     def jobs(self) -> Iterator[int]:
         """Does one window at each step, and yields its work."""
+        tried = np.zeros_like(self.day.level)
         for turn in count():
             for events in map(self.events_at, self.tiles(_SIZES[turn % len(_SIZES)], self.random)):
+                for places in islice(self.tiles_about_drops(self.plan, tried), _DROPS_AT_A_TIME):
+                    near = self.events_at(places)
+                    yield self._bound_all_drops(near, _WORK_AN_EVENT * len(near))
                 work = _WHOLE_WORK if self.is_small else _WORK_AN_EVENT * len(events)
                 work = min(_MOST_WORK, int(work * _WORK_GROWTH ** min(20, turn)))
-                done = 1000 + len(self.order)
-                trains = self.day.events["train"][events]
-                for level in np.unique(self.day.level[trains[self._unexplained_drops(self.plan)[trains]]]).tolist():
-                    done += self._bound_drops(level, self._present(events), work)
+                done = 1000 + len(self.order) + self._bound_all_drops(events, work)
                 if self.moves.unexplained(seconds(self.day, self.plan))[events].any():
                     done += self._bound_moves(events, self._present(events), work)
                 yield done
+            if not turn:
+                self._first_moves = deepcopy(self.moves)
+
+    def tiles_about_drops(self, plan: Plan, tried: Ints) -> Iterator[Ints]:
+        """Ever larger windows about each drop that is not proven. `tried` counts them, by train.
+
+        They come before the others, since each such drop weakens the bound on the seconds.
+        """
+        first, place = self.day.first_event, np.argsort(self.order)
+        middle = (place[first[:-1]] + place[first[1:] - 1]) // 2
+        while not self.is_small:
+            lost = np.flatnonzero(self._unexplained_drops(plan) & (tried < len(_SIZES_ABOUT_A_DROP)))
+            if not len(lost):
+                return
+            train = lost[tried[lost].argmin()]
+            size = _SIZES_ABOUT_A_DROP[tried[train]]
+            tried[lost[(tried[lost] == tried[train]) & (np.abs(middle[lost] - middle[train]) < size // 4)]] += 1
+            yield np.arange(middle[train] - size // 2, middle[train] + size // 2)
 
     def tiles(self, size: int, random: np.random.Generator) -> Iterator[Ints]:
         """Windows that overlap and cover the day, as places in the order of time."""
@@ -123,6 +146,11 @@ class Windows:
         if not list_clashes(self.day, model.plan, self.room, model.trains, 1).size:
             self.plan = model.plan.copy()
 
+    def _bound_all_drops(self, events: Ints, work: float) -> int:
+        trains = self.day.events["train"][events]
+        levels = np.unique(self.day.level[trains[self._unexplained_drops(self.plan)[trains]]])
+        return sum(self._bound_drops(level, self._present(events), work) for level in levels.tolist())
+
     def _bound_drops(self, level: int, near: Ints, work: float) -> int:
         levels = self.day.level[near]
         own, above = self.drops[level].free_among(near[levels == level]), near[levels < level]
@@ -135,7 +163,7 @@ class Windows:
         outcome = prover.minimise(all_run(prover.model, level), lambda: self._offer(prover.model), known)
         self._settled |= {key} if outcome.optimal else set()
         if self.drops[level].offer(own, outcome.parts, frozenset(above.tolist())):
-            for ledger in (*self.drops[level + 1 :], self.moves):
+            for ledger in (*self.drops[level + 1 :], self.moves, self._first_moves):
                 ledger.forget(own.tolist())
             self._settled = {settled for settled in self._settled if settled[0] <= level}
         return prover.work
