@@ -11,7 +11,6 @@ import networkx as nx
 
 import capkit
 from benchmarks.harness import PUBLIC, ROOT, Table, in_fresh_process
-from benchmarks.long_node import line_of_stations
 from capkit.layout import Stock, braking_distances, run_train, stub_terminal, through_station
 from capkit.layout.routing.network import Move, Network
 from capkit.layout.routing.search import Search
@@ -35,10 +34,6 @@ def run(quick: bool) -> Iterator[Table]:
         "Each is derived in a new process. The peer is networkx's shortest_simple_paths (Yen's method), asked for as "
         f"many ways, {_ALTERNATIVES} and one to detect the cap, between the same borders and tracks; it times nothing.",
     )
-    node = line_of_stations(4 if quick else 12)
-    measured = in_fresh_process(_derive, node)
-    row = {"node": node.name, "routes": measured.value, "wall (s)": measured.wall_s, "CPU (s)": measured.cpu_s}
-    yield Table("Routes and blocking times of a made-up node", [row | {"peak (MB)": measured.peak_mb}])
     limit = 1 if quick else 20
     yield Table(f"Generated stations, compressed for {limit} s", [_compression(case, limit) for case in cases[:3]])
 

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from itertools import accumulate, pairwise
+from collections.abc import Sequence
+from itertools import accumulate
 from typing import Any
 
 import altair as alt
 import pandas as pd
 
 from capkit.core.charts import style
+from capkit.core.errors import InputError
 from capkit.corridor.case import LineCase, clock
+from capkit.station.node.charts import along_a_path, place_layers
 lazy from capkit.corridor.answer import LineResult
 
 _KINDS = ("Cross-line", "Local")
@@ -56,12 +59,23 @@ def line_front(result: LineResult) -> Any:
     return style.finish((band + marks + ring).properties(width=style.WIDTH, height=320), title, subtitle)
 
 
-def time_distance(result: LineResult) -> Any:
-    """The train graph of a line result. Choose a point of the front with `result.point(number)`.
+def time_distance(
+    result: Any, path: str | Sequence[str] | None = None, *, start_s: float | None = None, end_s: float | None = None
+) -> Any:
+    """The train graph. That of a station or a node also has its blocking times, conflicts and closures.
 
     Args:
-        result: What `capkit.line` returns.
+        result: What `capkit.line` returns, or one `point` of it; or any answer with a station's timetable, such as that
+            of `repair` or `compress`. An assessment is drawn as booked.
+        path: For a node: a train type, or a list of stations, tracks and borders. By default the way of the type that
+            calls at most places, as far as it goes without turning back.
+        start_s: For a node: where the view begins at first. By default a long timetable opens at its most conflicts.
+        end_s: Where it ends at first.
     """
+    if not isinstance(getattr(result, "case", None), LineCase):
+        return along_a_path(result, path, start_s, end_s)
+    if (path, start_s, end_s) != (None, None, None):
+        raise InputError("path, start_s and end_s cannot be given for a line.")
     title = "Time-distance diagram"
     if result.timetable is None:
         return style.message(title, result.sentences()[0])
@@ -102,15 +116,8 @@ def time_distance(result: LineResult) -> Any:
             ],
         )
     )
-    stations = alt.Chart(pd.DataFrame({"station": list(distance), "distance": list(distance.values())})).encode(y=y)
-    rules = stations.mark_rule(color=style.MUTED, opacity=0.35).encode(
-        tooltip=alt.Tooltip("station:N", title="Station")
-    )
-    names = stations.mark_text(align="right", x=-6, clip=False, limit=140, color=style.INK).encode(text="station:N")
-    shortest = min(b - a for a, b in pairwise(distance.values()))
-    # Tall enough to keep the names of the two closest stations apart.
-    height = int(min(900, max(380, 12 * max(distance.values()) / shortest)))
-    chart = (rules + names + paths.add_params(style.time_zoom())).properties(width=style.WIDTH, height=height)
+    places, height = place_layers(distance, y, max(distance.values()))
+    chart = alt.layer(*places, paths.add_params(style.time_zoom())).properties(width=style.WIDTH, height=height)
     subtitle = (
         f"Occupancy {result.value:,.10g} min, deviation {result.deviation_min:,.10g} min. Ctrl and scroll to zoom."
     )

@@ -13,6 +13,10 @@ from capkit.core.charts import style
 from capkit.core.errors import InputError, require_choice, require_number
 from capkit.core.wording import clock
 from capkit.station.case import Case
+from capkit.station.closures import closed_spans
+from capkit.station.node.stations import areas_of, stations_of
+from capkit.station.occupation import by_area
+from capkit.station.paths import steps
 
 _MOST_CELLS = {"gantt": 100, "occupation": 40}  # More rows than these no longer fit a page.
 _LETTER_WIDTH = 6  # In pixels, to tell whether a train's name fits above its bar.
@@ -26,7 +30,7 @@ _DETAILS = ("route_in", "route_out", "turns_into")
 _MOST_ROWS_A_TRACK = 6
 _FEWEST_TO_ZOOM, _ZOOM_S = 150, 5400  # stops, and the time shown
 _HOW_TO_ZOOM = "Ctrl and scroll to zoom, drag to move, and click the legend to pick out a type."
-_NO_TIMETABLE = "There is no timetable to draw."
+NO_TIMETABLE = "There is no timetable to draw."
 _MEASURES = {
     "occupation": "Occupation (s)",
     "ends": "Sum of the movements' ends (s)",
@@ -42,17 +46,17 @@ def gantt(result: Any, *, start_s: float | None = None, end_s: float | None = No
         start_s: Where the view begins at first. By default with the timetable.
         end_s: Where it ends at first.
     """
-    title = _titled("Which train holds each cell, and when", result)
+    title = titled("Which train holds each cell, and when", result)
     if _is_empty(result):
-        return style.message(title, _NO_TIMETABLE)
+        return style.message(title, NO_TIMETABLE)
     holds = result.holds
     busy = (holds.end_s - holds.start_s).groupby(holds.cell).sum()
     shown = set(busy.nlargest(_MOST_CELLS["gantt"]).index)
     notes = [f"The {len(shown)} busiest of {len(busy)} cells."] if len(shown) < len(busy) else []
     holds = holds.loc[holds.cell.isin(shown), ["train", "type", "cell", "start_s", "end_s"]]
-    holds = holds.assign(held=_from_to(holds.start_s, holds.end_s))
-    timeline = _Timeline(result, start_s, end_s)
-    cells = [name for name in _by_area(result.case) if name in shown]
+    holds = holds.assign(held=from_to(holds.start_s, holds.end_s))
+    timeline = Timeline(result, start_s, end_s)
+    cells = [name for name in _in_order(result.case) if name in shown]
     chart = (
         timeline.bars(holds, result.case, opacity=1, **_SEAM)
         .encode(
@@ -65,7 +69,9 @@ def gantt(result: Any, *, start_s: float | None = None, end_s: float | None = No
     return style.finish(chart, title, timeline.subtitle(notes))
 
 
-def platforms(result: Any, *, start_s: float | None = None, end_s: float | None = None) -> alt.TopLevelMixin:
+def platforms(
+    result: Any, *, start_s: float | None = None, end_s: float | None = None, station: str | None = None
+) -> alt.TopLevelMixin:
     """The platform chart: each train's dwell on its track, inside its hold.
 
     Trains that are on one track together get a row each. A repair also shows its trains as they were booked.
@@ -74,18 +80,26 @@ def platforms(result: Any, *, start_s: float | None = None, end_s: float | None 
         result: Any answer with a `case`, a `timetable` and `holds`. If it has a `period_s`, one period is drawn.
         start_s: Where the view begins at first. By default with the timetable.
         end_s: Where it ends at first.
+        station: The one station to show. By default all are, one below the other.
     """
     is_repair = hasattr(result, "booked")
-    title = _titled(
+    title = titled(
         "Each track before and after the repair" if is_repair else "Which train is on each track, and when", result
     )
-    if _is_empty(result):
-        return style.message(title, _NO_TIMETABLE)
-    case = result.case
+    if result.timetable is None or result.timetable.empty:
+        return style.message(title, NO_TIMETABLE)
+    case, stations = result.case, stations_of(result.case)
+    tracks = [name for name in _in_order(case) if name in case.tracks] if stations else list(case.tracks)
     stops = result.timetable.rename(columns={"arrival_s": "start_s", "departure_s": "end_s"})
-    stops = stops.assign(dwell=_from_to(stops.start_s, stops.end_s))
-    holds = result.holds.loc[result.holds.cell.isin(case.tracks), ["train", "type", "cell", "start_s", "end_s"]]
-    holds = holds.rename(columns={"cell": "track"}).assign(held=_from_to(holds.start_s, holds.end_s))
+    if station is not None:
+        require_choice("station", station, list(dict.fromkeys(stations.values())) or [*case.stations, case.name])
+        tracks = [track for track in tracks if stations.get(track, station) == station]
+        stops, title = stops[stops.track.isin(tracks)], f"{station}: {title[0].lower()}{title[1:]}"
+        if stops.empty:
+            return style.message(title, "No train stops there.")
+    stops = stops.assign(dwell=from_to(stops.start_s, stops.end_s))
+    holds = result.holds.loc[result.holds.cell.isin(tracks), ["train", "type", "cell", "start_s", "end_s"]]
+    holds = holds.rename(columns={"cell": "track"}).assign(held=from_to(holds.start_s, holds.end_s))
     # The first of several portions keeps its row for as long as any of them is there.
     is_first = (
         stops.turns_into.astype(bool) & ~stops.duplicated("train", keep="last") if "turns_into" in stops else False
@@ -94,13 +108,19 @@ def platforms(result: Any, *, start_s: float | None = None, end_s: float | None 
     stops = stops.assign(row=_rows(stops.assign(end_s=np.maximum(stops.end_s, until_s))))
     row_of = dict(zip(zip(stops.train, stops.track, strict=True), stops.row, strict=True))
     holds = holds.assign(row=[row_of.get(key, key[1]) for key in zip(holds.train, holds.track, strict=True)])
-    rows = [row for track in case.tracks for row in sorted({track, *stops.row[stops.track == track]}, key=_by_length)]
+    rows = [row for track in tracks for row in sorted({track, *stops.row[stops.track == track]}, key=_by_length)]
     notes = ["Solid: the train stands. Pale: the track is held for it."]
-    if len(rows) > len(case.tracks):
+    if len(rows) > len(tracks):
         notes.append("Trains that are on a track together have a row each.")
+    closed = closures_of(result)
+    closed = closed.loc[[station is None or stations.get(cell, station) == station for cell in closed.cell]]
+    # Works in a throat have a row of their own.
+    closed = closed.assign(row=closed.cell.where(closed.cell.isin(tracks), closed.closure))
+    closed = closed.drop_duplicates(["row", "start_s", "end_s"])
+    rows = list(dict.fromkeys([*rows, *closed.row]))
     if is_repair and start_s is None and end_s is None:
         start_s, end_s = _most_changed(result)
-    timeline = _Timeline(result, start_s, end_s)
+    timeline = Timeline(result, start_s, end_s)
     y = alt.Y("row:N", title="Track", scale=alt.Scale(domain=rows))
     bar = {"height": 13, "yOffset": 5 - 3 * is_repair}
     held = timeline.bars(holds, case, opacity=0.35, **bar, **_SEAM)
@@ -125,11 +145,33 @@ def platforms(result: Any, *, start_s: float | None = None, end_s: float | None 
         .encode(timeline.x, y, text="train:N", opacity=alt.condition(fits, alt.value(1), alt.value(0)))
     )
     layers = [names, held, dwells.add_params(timeline.zoom, timeline.picked)]
+    if stations and station is None:
+        layers = [*_station_bands(tracks, stations, y), *layers]
+    if len(closed):
+        works = alt.Chart(closed).encode(timeline.x, y, tooltip=["closure:N", "cell:N", "closed:N"])
+        layers.insert(0, works.mark_bar(clip=True, color=style.INK, opacity=0.25).encode(x2="end_s:Q"))
+        notes.append("Wide grey: closed for works.")
     if is_repair:
-        layers.append(_as_booked(result, timeline).encode(y))
+        layers.append(_as_booked(result, timeline, tracks).encode(y))
         notes.append("The thin line below is the train as booked: black if it changed, else grey.")
     chart = alt.layer(*layers).properties(width=style.WIDTH, height=(28 + 6 * is_repair) * len(rows))
     return style.finish(chart, title, timeline.subtitle(notes))
+
+
+def _station_bands(tracks: list[str], stations: dict[str, str], y: alt.Y) -> list[alt.Chart]:
+    """A line above each station's first track, and its name on the right."""
+    firsts = pd.DataFrame({"row": tracks, "station": [stations.get(track, "") for track in tracks]})
+    base = alt.Chart(firsts.drop_duplicates("station")).encode(y.bandPosition(0))
+    name = base.mark_text(x="width", dx=-3, dy=2, align="right", baseline="top", fontWeight="bold", color=style.MUTED)
+    return [base.mark_rule(color=style.MUTED), name.encode(text="station:N")]
+
+
+def closures_of(result: Any) -> pd.DataFrame:
+    """The works that bind an answer, by cell. One with no clock, such as a compression, has set them aside."""
+    has_clock = not hasattr(result, "objective") and not getattr(result, "period_s", None)
+    spans = closed_spans(result.case) if has_clock else ()
+    closed = pd.DataFrame(list(spans), columns=["cell", "start_s", "end_s", "closure"])
+    return closed.assign(closed=from_to(closed.start_s, closed.end_s))
 
 
 def _rows(stops: pd.DataFrame) -> list[str]:
@@ -161,16 +203,16 @@ def _most_changed(repair: Any) -> tuple[float | None, float | None]:
     return float(start_s), float(start_s + _ZOOM_S)
 
 
-def _as_booked(repair: Any, timeline: _Timeline) -> alt.Chart:
+def _as_booked(repair: Any, timeline: Timeline, tracks: list[str]) -> alt.Chart:
     told: dict[str, list[str]] = defaultdict(list)
     for train, change, booked, new, cause in repair.changes[
         ["train", "change", "booked", "repaired", "cause"]
     ].to_numpy():
         told[train].append(f"{change.capitalize()}{f' {booked} to {new}' if new else ''}: {cause}")
     stops = repair.booked.rename(columns={"arrival_s": "start_s", "departure_s": "end_s", "track": "row"})
-    stops = stops.loc[stops.row.isin(repair.case.tracks), ["train", "row", "start_s", "end_s"]]
+    stops = stops.loc[stops.row.isin(tracks), ["train", "row", "start_s", "end_s"]]
     changes = [" ".join(told.get(train, ["none"])) for train in stops.train]
-    stops = stops.assign(booked=_from_to(stops.start_s, stops.end_s), change=changes, changed=stops.train.isin(told))
+    stops = stops.assign(booked=from_to(stops.start_s, stops.end_s), change=changes, changed=stops.train.isin(told))
     return (
         alt.Chart(timeline.within(stops))
         .mark_bar(clip=True, aria=False, height=4, yOffset=12, **_SEAM)
@@ -188,12 +230,15 @@ def occupation(result: Any, by: str = "cell") -> alt.TopLevelMixin:
 
     Args:
         result: The answer of `compress`.
-        by: "cell" or "area".
+        by: "cell", "area" or "station".
     """
-    title = _titled(f"Occupation by {require_choice('by', by, ('cell', 'area'))}, the busiest first", result)
+    title = titled(f"Occupation by {require_choice('by', by, ('cell', 'area', 'station'))}, the busiest first", result)
     if _is_empty(result):
-        return style.message(title, _NO_TIMETABLE)
-    rows = (result.cells if by == "cell" else result.areas).sort_values("share", ascending=False, kind="stable")
+        return style.message(title, NO_TIMETABLE)
+    rows = result.cells
+    if by != "cell":
+        rows = by_area(rows.assign(area=rows.get(by, result.case.name)))
+    rows = rows.sort_values("share", ascending=False, kind="stable")
     rows = rows.assign(area=rows.area.replace("", "(no area)"))
     if by == "cell":
         most = _MOST_CELLS["occupation"]
@@ -202,7 +247,7 @@ def occupation(result: Any, by: str = "cell") -> alt.TopLevelMixin:
         rows = rows.assign(label=[f"{share:.0%}" for share in rows.share])
         details = [alt.Tooltip("cell:N"), alt.Tooltip("kind:N")]
     else:
-        subtitle = "The bar is the area's busiest cell, and the tick the mean of its cells."
+        subtitle = f"The bar is the {by}'s busiest cell, and the tick the mean of its cells."
         rows = rows.assign(
             label=[f"{share:.0%} ({cell})" for share, cell in zip(rows.share, rows.busiest_cell, strict=True)]
         )
@@ -215,9 +260,10 @@ def occupation(result: Any, by: str = "cell") -> alt.TopLevelMixin:
         "scale": alt.Scale(domain=[0, 1]),
         "axis": alt.Axis(format=".0%", tickCount=10),
     }
+    column = "cell" if by == "cell" else "area"
     base = alt.Chart(rows).encode(
         alt.X("share:Q", stack=None, **x),
-        alt.Y(f"{by}:N", title=by.capitalize(), scale=alt.Scale(domain=list(rows[by]))),
+        alt.Y(f"{column}:N", title=by.capitalize(), scale=alt.Scale(domain=list(rows[column]))),
         tooltip=[
             *details,
             "area:N",
@@ -242,10 +288,10 @@ def convergence(result: Any) -> alt.TopLevelMixin:
     Args:
         result: The answer of `compress`.
     """
-    title = _titled("How the timetable and the bound closed in", result)
+    title = titled("How the timetable and the bound closed in", result)
     history = result.history.astype(float).replace([np.inf, -np.inf], np.nan)
     if history.value.isna().all():
-        return style.message(title, _NO_TIMETABLE)
+        return style.message(title, NO_TIMETABLE)
     end_s = max(result.elapsed_s, history.elapsed_s.max())
     history = pd.concat([history, history.tail(1).assign(elapsed_s=end_s)], ignore_index=True)
     names = {"value": "Best timetable", "bound": "Proven bound"}
@@ -277,19 +323,20 @@ def convergence(result: Any) -> alt.TopLevelMixin:
     return style.finish(chart.properties(width=style.WIDTH, height=220), title, subtitle)
 
 
-class _Timeline:
-    """The clock axis, the zoom and the wrapping at the period that the two timetable charts share."""
+class Timeline:
+    """The clock axis, the zoom and the wrapping at the period that timetable charts share."""
 
     def __init__(self, result: Any, start_s: float | None, end_s: float | None) -> None:
         self.periods = getattr(result, "periods", 1)
         self.period_s = (getattr(result, "period_s", None) or 0) * self.periods
-        first_s, last_s = (
-            (0, self.period_s) if self.period_s else (result.holds.start_s.min(), result.holds.end_s.max())
-        )
+        holds, stops = result.holds, result.timetable  # with margins alone, a train that passes holds nothing
+        times_s = [*holds.start_s, *holds.end_s, *stops.arrival_s, *stops.departure_s]
+        first_s, last_s = (0, self.period_s) if self.period_s else (min(times_s), max(times_s))
         start_s = float(first_s) if start_s is None else require_number("start_s", start_s)
         end_s = (
             max(float(last_s), start_s + 1) if end_s is None else require_number("end_s", end_s, start_s, above=True)
         )
+        self.start_s, self.end_s = start_s, end_s
         axis = style.clock_axis(start_s, end_s, zoom="x")
         self.x = alt.X("start_s:Q", scale=alt.Scale(domain=[start_s, end_s], nice=False), axis=axis)
         # A plain scroll must go on moving the page.
@@ -331,7 +378,7 @@ def _is_empty(result: Any) -> bool:
     return result.timetable is None or result.holds.empty
 
 
-def _titled(title: str, result: Any) -> str:
+def titled(title: str, result: Any) -> str:
     if not hasattr(result, "holds"):
         raise InputError(
             f"This chart needs a station's timetable, as compress and check give, not {type(result).__name__}."
@@ -339,10 +386,15 @@ def _titled(title: str, result: Any) -> str:
     return f"{title} ({result.case.scheme})" if len(result.case.schemes) == 1 else title
 
 
-def _by_area(case: Case) -> list[str]:
-    areas = list(dict.fromkeys(cell.area for cell in case.cells))
-    return [cell.name for cell in sorted(case.cells, key=lambda cell: areas.index(cell.area))]
+def _in_order(case: Case) -> list[str]:
+    """The cells by station, as the type with most stops calls at them, and then by area."""
+    stations = stations_of(case)
+    areas = areas_of(case, stations)
+    longest = max(case.train_types, key=lambda kind: len(kind.stops)) if stations and case.train_types else None
+    called = [stations.get(step.track) for own in steps(case, longest) for step in own] if longest else []
+    rank = {name: place for place, name in enumerate(dict.fromkeys([*called, *stations.values(), *areas.values()]))}
+    return sorted(areas, key=lambda cell: (rank.get(stations.get(cell), len(rank)), rank[areas[cell]]))
 
 
-def _from_to(starts_s: pd.Series, ends_s: pd.Series) -> list[str]:
+def from_to(starts_s: pd.Series, ends_s: pd.Series) -> list[str]:
     return [f"{clock(start)} to {clock(end)}" for start, end in zip(starts_s, ends_s, strict=True)]

@@ -4,8 +4,7 @@ import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from itertools import pairwise
-from os.path import commonprefix
+from itertools import pairwise, takewhile
 
 lazy import networkx as nx
 
@@ -111,4 +110,5 @@ def _name(case: Case, tracks: list[str]) -> str:
     for tag, count in own.most_common(1):
         if count > 1 and tag != "platform":
             return tag
-    return commonprefix(tracks).rstrip(" -_/.") or tracks[0]
+    alike = takewhile(lambda letters: len(set(letters)) == 1, zip(*tracks, strict=False))
+    return "".join(letters[0] for letters in alike).rstrip(" -_/.") or tracks[0]
