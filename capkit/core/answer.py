@@ -96,9 +96,7 @@ class Result(Answer):
 
     def summary(self) -> dict[str, Any]:
         bracket = {"value": self.value, "bound": self.bound, "status": self.status, "gap": self.gap}
-        run = {"seed": self.budget.seed, "time_limit_s": self.budget.time_limit, "effort": self.budget.effort}
-        run["interrupted"] = self.budget.interrupted
-        return super().summary() | bracket | run
+        return super().summary() | bracket | budget_summary(self.budget)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {} if self.timetable is None else {"timetable": self.timetable}
@@ -107,9 +105,16 @@ class Result(Answer):
         return {"timetable.csv": None, **super()._files()}
 
     def _budget_sentences(self) -> list[str]:
-        """What a reader must know before running it again."""
-        if self.budget.interrupted:
-            return ["The search was interrupted: this is the best found so far."]
-        if self.budget.timed and self.status in ("feasible", "unknown"):
-            return [f"The clock limited the search ({self.budget.time_limit:.3g} s), so another run may differ."]
-        return []
+        return budget_sentences(self.budget, self.status in ("optimal", "infeasible"))
+
+
+def budget_summary(budget: Budget) -> dict[str, Any]:
+    run = {"seed": budget.seed, "time_limit_s": budget.time_limit, "effort": budget.effort}
+    return run | {"interrupted": budget.interrupted}
+
+
+def budget_sentences(budget: Budget, is_settled: bool = False) -> list[str]:
+    """What a reader must know before running it again."""
+    if budget.interrupted:
+        return ["The search was interrupted: this is the best found so far."]
+    return ["The clock limited the search, so another run may differ."] if budget.timed and not is_settled else []

@@ -1,7 +1,7 @@
 """What an answer says, as data, and the one way in which that becomes text or HTML."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, asdict, dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, asdict, dataclass, replace
 from html import escape
 from typing import Any, Literal
 
@@ -35,6 +35,29 @@ class Figure:
         if not isinstance(value, str):
             value = ", ".join(f"{own} for {scheme}" for scheme, own in value.items())
         return f"{self.label}: {value} ({self.remark})." if self.remark else f"{self.label}: {value}."
+
+
+def side_by_side(
+    label: str, brackets: Mapping[str, tuple[float | None, float | None]], written: Callable[[Any], str] = "{:,}".format
+) -> Figure:
+    """For each scheme, what was found and its proven bound. It is `proven` only where all of them meet."""
+    values = {scheme: "none" if found is None else written(found) for scheme, (found, _) in brackets.items()}
+    known = {scheme: (found, bound) for scheme, (found, bound) in brackets.items() if found is not None}
+    if known and all(found == bound for found, bound in known.values()):
+        return Figure(label, values, "proven")
+    limits = {scheme: written(bound) for scheme, (_, bound) in known.items() if bound is not None}
+    side = "more" if any(bound is not None and bound > found for found, bound in known.values()) else "less"
+    limit = ", ".join(
+        f"{bound} for {scheme}" for scheme, bound in limits.items() if known[scheme][0] != known[scheme][1]
+    )
+    if len(limits) == len(values) and len(set(limits.values())) == 1:
+        limit = next(iter(limits.values()))
+    return Figure(label, values, "found" if known else "", f"no {side} than {limit}" if limit else "")
+
+
+def bracketed(label: str, found: float, bound: float | None, written: Callable[[Any], str] = "{:,}".format) -> Figure:
+    """As `side_by_side`, for one scheme."""
+    return replace(side_by_side(label, {"": (found, bound)}, written), value=written(found))
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Counts, lists and times, written alike in every sentence and message."""
 
+import re
 from collections.abc import Container, Iterable
 
 
@@ -31,6 +32,11 @@ def brief_clock(time_s: float) -> str:
     return clock(time_s).removesuffix(":00")
 
 
+def minute_clock(time_s: float) -> str:
+    """The minute in which a time falls: 07:05."""
+    return clock(time_s)[:-3]
+
+
 def duration(seconds: float) -> str:
     """A length of time, to the second: 74 s, 8 min, 8 min 10 s or 2 h 5 min."""
     whole = round(seconds)
@@ -39,6 +45,18 @@ def duration(seconds: float) -> str:
     minutes, second = divmod(abs(whole), 60)
     parts = {"h": minutes // 60, "min": minutes % 60, "s": second}
     return ("-" if whole < 0 else "") + " ".join(f"{count:,} {unit}" for unit, count in parts.items() if count)
+
+
+def with_flags(text: str, options: Container[str]) -> str:
+    """Answers name keywords, as in `periods=2`. Here those that are a command's `options` become its flags."""
+
+    def flag(match: re.Match[str]) -> str:
+        keyword, value = match.groups()
+        name = keyword.removesuffix("_s").replace("_", "-")
+        forms = {"True": f"--{name}", "False": f"--no-{name}"}
+        return forms.get(value, f"--{name} {value}") if keyword in options else match[0]
+
+    return re.sub(r"\b([a-z_]+)=(\w+)", flag, text)
 
 
 def unused(name: str, taken: Container[str], joint: str = "-", ending: str = "") -> str:

@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 
 from capkit.core.answer import Result
+from capkit.core.brief import Brief, Figure, bracketed
 from capkit.core.errors import InputError, RejectedTimetable, require_whole
+from capkit.core.wording import counted
 from capkit.corridor import checker
 from capkit.corridor.case import TIMETABLE_COLUMNS, LineCase, plain
 from capkit.corridor.checker import Call, Calls
@@ -138,30 +140,34 @@ class LineResult(Result):
         """For each section, its occupancy as Mu et al. measure it, and the spans of the stations at its ends."""
         return _section_table(self.case, self._calls())
 
-    def sentences(self) -> list[str]:
-        case, limit = self.case, self.max_deviation
-        within = "" if limit is None else f" with a deviation of at most {limit:,.10g} min"
-        if self.value is None:
-            first = f"There is no timetable{within}." if self.infeasible else f"No timetable was found{within}."
-            doubt = [] if self.infeasible else ["That is no proof that none exists: a longer search may find one."]
-            return [first, *filter(None, [self.near_miss]), *doubt, *self._front_sentences(), *self._budget_sentences()]
-        trains = f"{len(case.trains)} trains occupy" if len(case.trains) > 1 else "One train occupies"
-        said = [f"{trains} the line for {self.value:,.10g} min, {self.utilisation:.1%} of the operating window."]
-        if self.status == "optimal":
-            said.append(f"This is proven to be the least occupancy{within}.")
-        elif self.bound is not None:
-            said.append(f"No timetable{within} can take less than {self.bound:,.10g} min.")
-        if self.capacity is not None:
-            most = capacity_of(case, self.bound or 0)
-            ceiling = f", and at most {most:,} by the bound" if most and most > self.capacity else ""
-            said.append(f"At this rate the capacity is {self.capacity:,} trains{ceiling}.")
-        if count := len(case.cross_line_trains):
-            mean = (self.deviation_min or 0) / (count * len(case.sections))
-            said.append(
-                f"Cross-line trains deviate from their ideal arrivals by {self.deviation_min:,.10g} min in all, "
-                f"{mean:,.1f} min a train and station."
+    def brief(self) -> Brief:
+        case, limit, written = self.case, self.max_deviation, "{:,.10g} min".format
+        within = "" if limit is None else f"a deviation of at most {written(limit)}"
+        reason = [self.near_miss]
+        if len(self.points) > 1:
+            tight, loose = (
+                f"{written(p.occupancy_min)} with a deviation of {written(p.deviation_min)}"
+                for p in (self.points[0], self.points[-1])
             )
-        return [*said, *self._front_sentences(), *self._budget_sentences()]
+            reason.append(f"The front runs from {tight} to {loose}.")
+        headline, figures = "No timetable was found, nor is it proven that none exists.", []
+        advice = "Search for longer, or allow more deviation."
+        if self.infeasible:
+            headline, advice = "There is no timetable.", "Allow more deviation, or run fewer trains."
+        if self.value is not None:
+            headline = f"The line is {self.utilisation:.0%} full with its {counted(len(case.trains), 'train')}."
+            advice = "Weigh this occupancy against the deviation that it asks of trains from other lines."
+            if self.capacity is not None:
+                figures.append(bracketed("Trains that fit", self.capacity, capacity_of(case, self.bound or 0)))
+            figures.append(bracketed("Occupancy", self.value, self.bound, written))
+            if count := len(case.cross_line_trains):
+                mean = f"{(self.deviation_min or 0) / (count * len(case.sections)):,.1f} min a train and station"
+                figures.append(Figure("Deviation of cross-line trains", written(self.deviation_min), range=mean))
+            else:
+                advice = "Leave a reserve below this figure, which counts none."
+        return Brief(
+            headline, figures, reason=reason, advice=[advice], caveats=self._budget_sentences(), assumed=[within]
+        )
 
     def summary(self) -> dict[str, Any]:
         return super().summary() | {
@@ -188,15 +194,6 @@ class LineResult(Result):
     def _files(self) -> dict[str, str | bytes | None]:
         stale = ("front", "by_train", "by_section", "front_timetables", "front_sections")
         return {**dict.fromkeys(f"{name}.csv" for name in stale), **super()._files()}
-
-    def _front_sentences(self) -> list[str]:
-        if len(self.points) < 2:
-            return []
-        tight, loose = self.points[0], self.points[-1]
-        return [
-            f"The front has {len(self.points)} points, from {tight.occupancy_min:,.10g} min with a deviation of "
-            f"{tight.deviation_min:,.10g} min to {loose.occupancy_min:,.10g} min with {loose.deviation_min:,.10g} min."
-        ]
 
     def _calls(self) -> Calls:
         if self.chosen is None:

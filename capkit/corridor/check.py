@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from capkit.core.answer import Answer
+from capkit.core.brief import Brief, Figure
 from capkit.core.files.cases import load_line
 from capkit.core.files.tables import TableInput
 from capkit.core.wording import counted, first_lines
@@ -26,16 +27,13 @@ class LineCheck(Answer):
     def ok(self) -> bool:
         return self.violations.empty
 
-    def sentences(self) -> list[str]:
-        if self.ok:
-            measures = (
-                f"Its occupancy is {self.occupancy_min:,.10g} min, and its deviation {self.deviation_min:,.10g} min."
-            )
-            return ["The timetable keeps every rule of the line.", measures]
-        return [
-            f"The timetable has {counted(len(self.violations), 'violation')}.",
-            *first_lines(self.violations.message),
-        ]
+    def brief(self) -> Brief:
+        if not self.ok:
+            headline = f"The timetable has {counted(len(self.violations), 'violation')}."
+            return Brief(headline, reason=first_lines(self.violations.message))
+        measures = {"Occupancy": self.occupancy_min, "Deviation": self.deviation_min}
+        figures = [Figure(name, f"{minutes:,.10g} min") for name, minutes in measures.items()]
+        return Brief("The timetable keeps every rule of the line.", figures)
 
     def summary(self) -> dict[str, Any]:
         measures = {"occupancy_min": self.occupancy_min, "deviation_min": self.deviation_min}

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from capkit.core.answer import Answer, Result
+from capkit.core.answer import Answer, Result, budget_sentences, budget_summary
 from capkit.core.budget import Budget
 
 
@@ -18,18 +18,11 @@ class SchemesAnswer(Answer):
     notes: tuple[str, ...] = ()
 
     def summary(self) -> dict[str, Any]:
-        budget = self.budget
-        run = {"seed": budget.seed, "time_limit_s": budget.time_limit, "effort": budget.effort}
-        return super().summary() | run | {"interrupted": budget.interrupted}
+        return super().summary() | budget_summary(self.budget)
 
     def _last_sentences(self, is_settled: bool = False) -> list[str]:
         """The notes, and what a reader must know before running it again."""
-        lines = list(self.notes)
-        if self.budget.interrupted:
-            lines.append("The search was interrupted: this is the best found so far.")
-        elif self.budget.timed and not is_settled:
-            lines.append(f"The clock limited the search ({self.budget.time_limit:g} s), so another run may differ.")
-        return lines
+        return [*self.notes, *budget_sentences(self.budget, is_settled)]
 
 
 def timetables(name: str, results: Mapping[str, Result]) -> dict[str, pd.DataFrame]:

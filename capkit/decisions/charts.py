@@ -14,7 +14,7 @@ from capkit.station.case import Case, time_of
 
 _MOST_CELLS = 60
 FOUND = "Each dot is a checked timetable. The best possible is proven to lie in its band."
-_FIXED = "Fixed times set the occupation, so there is no capacity. Ask again with fixed_times=False."
+_FIXED = "Fixed times set the occupation, so there is no capacity. Set them aside to see one."
 
 
 def sweep_chart(table: pd.DataFrame, y: str | None = None, *, x: str | None = None) -> alt.TopLevelMixin:
@@ -58,7 +58,7 @@ def sweep_chart(table: pd.DataFrame, y: str | None = None, *, x: str | None = No
     measure: dict[str, Any] = {
         "title": name + unit,
         "scale": alt.Scale(zero=y in ("gain", "occupation_rate"), padding=0 if y == "occupation_rate" else 10),
-        "axis": alt.Axis(format=number_format.replace(".1%", ".1~%"), tickCount=8),
+        "axis": alt.Axis(format="~%" if "%" in number_format else ",~f", tickCount=8),
     }
     if not is_numeric_dtype(rows["x"]) or is_bool_dtype(rows["x"]) or rows["x"].isna().any():
         rows["x"] = rows["x"].map(_level)
@@ -125,19 +125,18 @@ def capacity_brackets(comparison: Any) -> alt.TopLevelMixin:
         comparison: The answer of `compare`.
     """
     title, schemes = "Capacity of each scheme" + named(comparison), comparison.schemes
-    low, high = _band(schemes, "capacity")
-    rows = pd.DataFrame({"x": schemes["scheme"], "found": low, "low": low, "high": high}).dropna(subset="found")
+    brackets = [(name, found, found, most or found) for name, (found, most) in comparison.capacities.items() if found]
+    rows = pd.DataFrame(brackets, columns=["x", "found", "low", "high"])
     if rows.empty:
         fixed = any(result.fixed and result.value for result in comparison.results.values())
         return style.message(title, _FIXED if fixed else "No scheme has a timetable.")
-    times = {time_of(case) for case in cases_of(comparison)}
     measure: dict[str, Any] = {
-        "title": f"Capacity (trains {' or '.join(sorted(times))})",
+        "title": f"Capacity ({comparison.unit.lower()})",
         "scale": alt.Scale(zero=False, padding=20),
-        "axis": alt.Axis(format=",d", tickMinStep=1, tickCount=8),
+        "axis": alt.Axis(format=",~f", tickCount=8),
     }
     colour = colour_by(schemes["scheme"], "", field="x")
-    chart = intervals(rows.assign(series=""), "Scheme", measure, colour, ",d")
+    chart = intervals(rows.assign(series=""), "Scheme", measure, colour, ",.1f")
     return style.finish(chart, title, [FOUND, "Where two bands overlap, no gain is proven."])
 
 

@@ -17,12 +17,14 @@ from capkit.capacity.plan.station import Station
 from capkit.capacity.plan.study import plan_within
 from capkit.capacity.plan.trials import require_kept, trial
 from capkit.capacity.plan.validation import require_plannable
+from capkit.capacity.works import without_works
+from capkit.core.brief import Figure, side_by_side
 from capkit.core.budget import Budget
 from capkit.core.errors import InputError, did_you_mean, require_number
 from capkit.core.limits import MOST_PERIODS_TRIED
-from capkit.core.wording import coming_round, counted
+from capkit.core.wording import coming_round, duration
 from capkit.decisions.side_by_side import includes, larger_than, smallest_first, spread
-from capkit.station.case import Case, time_of
+from capkit.station.case import Case
 from capkit.timetables.delays.ranking import Punctuality
 from capkit.timetables.delays.schemes import hours_of, punctuality
 
@@ -153,103 +155,55 @@ class Service:
             return None
         return Interval(*map(float, self.delays.difference(first, other, "delay_min")))
 
-    def more(self, first: str, other: str, figure: str, bound: str) -> Interval | None:
-        """How much more buffer, or how many more paths, `other` has, within proven limits."""
-        a, b = ((self.figures[name][figure], self.figures[name][bound]) for name in (first, other))
-        return None if None in (*a, *b) else difference(self.plans[first].case, self.plans[other].case, a, b)
+    def buffers(self) -> Figure:
+        return side_by_side("Buffer between trains", {n: (p.value, p.bound) for n, p in self.plans.items()}, duration)
 
-    def _taken_for_granted(self, *names: str) -> str:
-        """A sentence, where the proofs for these schemes do not cover every number of periods."""
-        plans = [self.plans[name] for name in names]
-        if self.with_fewer_proofs.isdisjoint(names) and all(plan.bound == plan.any_periods_bound for plan in plans):
-            return ""
-        if len({plan.periods for plan in plans}) > 1:
-            return " The proofs hold if the tracks come round as they do in each plan."
-        return f" The proofs hold if {coming_round(plans[0].periods)}."
+    def paths(self) -> list[Figure]:
+        label = f"Spare {self.terms.path_type} paths"
+        return [side_by_side(label, self.spare)] if self.spare else []
 
-    def headline(self, first: str, other: str | None = None) -> str:
-        """One sentence: what `other` does for the service that `first` does not, or what `first` does by itself."""
-        if other is None:
-            return self._scheme_sentence(first)
-        a, b = self.plans[first], self.plans[other]
-        if a.value is None or b.value is None:
-            return f"The service {fit_in_words(a)} on {first}, and {fit_in_words(b)} on {other}."
-        parts = [f"a buffer of {b.value:,} s against {a.value:,} s"]
-        parts[0] += _proof(self.more(first, other, "buffer_s", "buffer_bound_s"), " s")
-        if first in self.spare and other in self.spare:
-            paths = counted(self.spare[other][0], f"spare {self.terms.path_type} path")
-            proof = _proof(self.more(first, other, "spare_paths", "spare_paths_bound"), "")
-            parts.append(f"{paths} against {self.spare[first][0]:,}{proof}")
-        if saving := self.saving(first, other):
-            found, low, high = saving
-            if saving.may_be_none:
-                parts.append(f"no clear change in delay (it saves {low:z,.0f} to {high:z,.0f} minutes a day)")
-            else:
-                least, most = sorted((abs(low), abs(high)))
-                change = f"{abs(found):,.0f} {'fewer' if found > 0 else 'more'} minutes of delay a day"
-                parts.append(f"an estimated {change} ({least:,.0f} to {most:,.0f})")
-        return (
-            f"Compared with {first}, {other} gives the service {_listed(parts)}.{self._taken_for_granted(first, other)}"
-        )
+    def on_time(self) -> list[Figure]:
+        shares = {
+            name: f"{share:.0%}" for name, own in self.figures.items() if (share := own["punctuality"]) is not None
+        }
+        return [Figure("Trains on time", shares, "simulated")] if shares else []
 
-    def sentences(self) -> list[str]:
-        lines = list(map(self._scheme_sentence, self.plans))
-        if self.delays is not None:
-            control = "a dispatcher" if self.terms.dispatch else "the order kept"
+    def reasons(self, first: str, *others: str) -> list[str]:
+        """Where the service does not fit, and what the others do for its delays."""
+        lines = [f"On {n} the service {plan.fit_in_words()}." for n, plan in self.plans.items() if plan.value is None]
+        for other in others:
+            if (saving := self.saving(first, other)) is None:
+                continue
+            least, most = sorted((abs(saving.low), abs(saving.high)))
+            amount = f"about {abs(saving.found):,.0f} minutes of delay a day ({least:,.0f} to {most:,.0f})"
+            change = f"saves {amount}" if saving.found > 0 else f"adds {amount}"
             lines.append(
-                f"Delays are simulated for {self.terms.hours:g} h a day with {control}, from "
-                f"{'assumed' if self.delays.assumed else 'the given'} primary delays, the same for each scheme. "
-                f"Their ranges are {self.delays.confidence:.0%} intervals over days and timetables, and no proof."
+                f"Against {first}, {other} {'makes no clear change in delay' if saving.may_be_none else change}."
             )
-            if any(sample.related for sample in self.delays.samples.values()):
-                lack = (
-                    "the schemes' delays cannot be compared" if len(self.plans) > 1 else "that range may be too narrow"
-                )
-                lines.append(f"Too few independent timetables were found, so {lack}. Search longer.")
-        return [*lines, *self.notes]
+        return lines
 
-    def _scheme_sentence(self, name: str) -> str:
-        plan, own = self.plans[name], self.figures[name]
-        trains = f"{counted(plan.case.trains, 'train')} {time_of(plan.case)}"
-        if plan.value is None:
-            text = f"On {name}, the service of {trains} {fit_in_words(plan)}."
-            then = "These" if plan.any_periods_bound is None else "In that case these"
-            return f"{text} {then} cannot all be had: {'; '.join(plan.clash)}." if plan.clash else text
-        parts = [f"a buffer of {plan.value:,} s{_at_most(plan.value, plan.bound)}"]
-        if name in self.spare:
-            apart = f" at a buffer of {self.terms.buffer_s:,} s" if self.terms.buffer_s else ""
-            paths = counted(own["spare_paths"], f"spare {self.terms.path_type} path")
-            parts.append(f"{paths}{apart}{_at_most(*self.spare[name])}")
-        if own["delay_min"] is not None:
-            minutes = "{:,.0f} minutes of delay a day ({:,.0f} to {:,.0f})".format(*map(own.get, _DELAY_COLUMNS[:3]))
-            parts.append(f"{minutes}, with {own['punctuality']:.0%} of trains on time")
-        rounds = f" Its {coming_round(plan.periods)}." if plan.periods > 1 else ""
-        return f"On {name}, the service of {trains} has {_listed(parts)}.{rounds}{self._taken_for_granted(name)}"
+    def caveats(self) -> list[str]:
+        if self.delays and any(sample.related for sample in self.delays.samples.values()):
+            return ["Too few independent timetables were found to compare delays. Search for longer.", *self.notes]
+        return list(self.notes)
 
+    def assumed(self) -> list[str]:
+        phrases = [
+            coming_round(plan.periods)
+            for name, plan in self.plans.items()
+            if plan.value is not None
+            and (plan.periods > 1 or name in self.with_fewer_proofs or plan.bound != plan.any_periods_bound)
+        ]
+        if len(set(phrases)) > 1:
+            phrases = ["tracks come round as in each scheme's plan"]
+        if self.delays is not None:
+            control = " with a dispatcher" if self.terms.dispatch else ""
+            phrases.insert(0, f"{'typical' if self.delays.assumed else 'the given'} delays{control}")
+        return phrases
 
-def fit_in_words(plan: Plan) -> str:
-    if plan.value is not None:
-        rounds = f" if {coming_round(plan.periods)}" if plan.periods > 1 else ""
-        return f"fits with a buffer of {plan.value:,} s{rounds}"
-    if plan.any_periods_bound is None:
-        return "is proven not to fit"
-    if plan.periods_ruled_out:
-        return f"was not fitted (it cannot be if {coming_round(plan.periods_ruled_out[0])})"
-    return "was neither fitted nor proven impossible"
-
-
-def _at_most(found: float, bound: float | None) -> str:
-    return "" if bound is None else " (proven the most)" if found == bound else f" (proven: at most {bound:,})"
-
-
-def _proof(more: Interval | None, unit: str) -> str:
-    if more is None:
-        return ""
-    return " (proven)" if more.low == more.high else f" (a true gain of {more.low:,} to {more.high:,}{unit})"
-
-
-def _listed(parts: list[str]) -> str:
-    return " and ".join(parts) if len(parts) < 3 else f"{', '.join(parts[:-1])}, and {parts[-1]}"
+    def clashes(self) -> list[str]:
+        plans = self.plans.items()
+        return [f"On {name} these cannot all be had: {'; '.join(plan.clash)}." for name, plan in plans if plan.clash]
 
 
 def is_open(plan: Plan, buffer_s: int) -> bool:
@@ -267,6 +221,7 @@ def fitted(case: Case, buffer_s: int, budget: Budget, start: Plan | None, prove:
     if budget.remaining_s() < _LEAST_S:  # with no search at all, not even one train would be said to fit
         budget = budget.share(1)
         budget.time_limit, budget.effort = None, _LEAST_WORK
+    case = without_works(case)
     station, usual, part = Station(case), start.periods if start else 1, budget
     fewest = max(usual, too_few + 1)
     for periods in range(fewest, max(fewest, MOST_PERIODS_TRIED) + 1):

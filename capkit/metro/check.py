@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from capkit.core.answer import Answer
+from capkit.core.brief import Brief, Figure
 from capkit.core.errors import InputError, require_number
 from capkit.core.files.cases import load_terminal
 from capkit.core.files.tables import TableInput
@@ -32,17 +33,17 @@ class TerminalCheck(Answer):
     def ok(self) -> bool:
         return self.violations.empty
 
-    def sentences(self) -> list[str]:
-        subject, count = f"With a period of {self.period_s:,.12g} s, the timetable", len(self.violations)
+    def brief(self) -> Brief:
+        count = counted(len(self.violations), "conflict") if len(self.violations) else "no conflicts"
+        headline = f"Every {self.period_s:,.12g} s, the timetable has {count} at necessity {self.rules.necessity:g}."
         if not self.ok:
-            heading = f"{subject} has {counted(count, 'conflict')} at necessity {self.rules.necessity:g}."
-            return [heading, *first_lines(self.violations["detail"])]
-        return [
-            f"{subject} has no conflicts at necessity {self.rules.necessity:g}.",
-            f"Its headways are {'even' if self.even_headways else 'uneven'}, and its trains "
-            f"{'all' if self.fixed_arrivals else 'do not all'} arrive at their service's platform.",
-            f"Its margins reach necessity {self.necessity_met:.3g}.",
+            return Brief(headline, reason=first_lines(self.violations["detail"]))
+        figures = [
+            Figure("Headways", "even" if self.even_headways else "uneven"),
+            Figure("Arrival platforms", "fixed" if self.fixed_arrivals else "flexible"),
+            Figure("Margins reach necessity", f"{self.necessity_met:.3g}"),
         ]
+        return Brief(headline, figures)
 
     def summary(self) -> dict[str, Any]:
         facts = {name: getattr(self, name) for name in ("period_s", "even_headways", "fixed_arrivals", "necessity_met")}

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from capkit.core.answer import Result
+from capkit.core.brief import Brief, bracketed
 from capkit.core.budget import Budget, Progress
 from capkit.core.errors import RejectedTimetable, require_choice
 from capkit.core.files.cases import load_terminal
@@ -59,21 +60,21 @@ class TerminalResult(Result):
             rows, columns=["platform", "arrives_as", "leaves_as", "arrival_s", "departure_s", "dwell_s"]
         )
 
-    def sentences(self) -> list[str]:
-        trains = self.case.trains
-        proof = (
-            "No shorter period is possible: that is proven."
-            if self.status == "optimal"
-            else f"No period under {self.bound:,.2f} s is possible, so the most is {self.most_trains_per_hour:.1f} "
-            f"trains an hour. The gap is {self.gap:.1%}."
+    def brief(self) -> Brief:
+        departures = ", ".join(f"service {service} from platform {own}" for service, own in self.platforms.items())
+        return Brief(
+            f"{self.case.name} turns {self.trains_per_hour:.1f} trains an hour.",
+            [
+                bracketed("Trains an hour", self.trains_per_hour, self.most_trains_per_hour, "{:.1f}".format),
+                # To the last digit, since a check of the timetable needs it.
+                bracketed(
+                    f"Period of {counted(self.case.trains, 'train')}", self.value, self.bound, "{:,.13g} s".format
+                ),
+            ],
+            caveats=self._budget_sentences(),
+            assumed=[str(self.rules)],
+            detail=[f"Departures: {departures}."],
         )
-        return [
-            f"{self.case.name} turns {counted(trains, 'train')} every {self.value:,.13g} s: "
-            f"{self.trains_per_hour:.1f} trains an hour, with {self.rules}.",
-            proof,
-            "Departures: " + ", ".join(f"service {s} from platform {p}" for s, p in self.platforms.items()) + ".",
-            *self._budget_sentences(),
-        ]
 
     def summary(self) -> dict[str, Any]:
         capacity = {"trains_per_hour": self.trains_per_hour, "most_trains_per_hour": self.most_trains_per_hour}

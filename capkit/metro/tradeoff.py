@@ -6,9 +6,11 @@ from typing import Any
 import pandas as pd
 
 from capkit.core.answer import Answer
+from capkit.core.brief import Brief, Figure, side_by_side
 from capkit.core.budget import Budget
 from capkit.core.errors import require_number
 from capkit.core.files.cases import load_terminal
+from capkit.core.wording import duration
 from capkit.metro.case import MOST_INTERVAL_S, Rules
 from capkit.metro.punctuality import PEAK_S, simulate
 from capkit.metro.study import TerminalResult, terminal_within
@@ -45,21 +47,25 @@ class TerminalTradeoff(Answer):
         table = self.capacities.set_index("pattern").rename_axis(None)
         return pd.DataFrame({heading: table[name].map(form.format) for name, (heading, form) in columns.items()})
 
-    def sentences(self) -> list[str]:
-        theoretical, regular, robust = (f"{share:.0%}" for share in self.capacities["punctuality"])
-        results = (self.theoretical, self.regular, self.robust)
-        gap = max(result.gap or 0 for result in results)
-        return [
+    def brief(self) -> Brief:
+        results = {"free headways": self.theoretical, "even": self.regular, "even, with a margin": self.robust}
+        trains = {name: (result.trains_per_hour, result.most_trains_per_hour) for name, result in results.items()}
+        on_time = {name: f"{share:.0%}" for name, share in zip(results, self.capacities["punctuality"], strict=True)}
+        return Brief(
             f"{self.robust.case.name} turns {self.robust.trains_per_hour:.1f} trains an hour with even headways and "
-            f"a margin of necessity {self.necessity:g}.",
-            f"With no margin it turns {self.regular.trains_per_hour:.1f}, and with free headways as well "
-            f"{self.theoretical.trains_per_hour:.1f}.",
-            f"The widest gap between a period and its bound is {gap:.1%}." if gap else "All three are proven optimal.",
-            f"If trains come in {self.mean_delay_s:g} s late on average for {PEAK_S / 3600:g} hours, {robust} of "
-            f"departures are at most {self.on_time_s:g} s late with the margin, {regular} without it, and "
-            f"{theoretical} with free headways as well. These delays are assumed.",
-            *dict.fromkeys(sentence for result in results for sentence in result._budget_sentences()),
-        ]
+            "a margin for delay.",
+            [
+                side_by_side("Trains an hour", trains, "{:.1f}".format),
+                Figure("Departures on time", on_time, "simulated"),
+            ],
+            advice=["Choose the least margin whose punctuality you can accept, since each step of it costs trains."],
+            caveats=list(dict.fromkeys(line for result in results.values() for line in result._budget_sentences())),
+            assumed=[
+                f"a margin of necessity {self.necessity:g}",
+                f"trains {duration(self.mean_delay_s)} late on average for {duration(PEAK_S)}",
+                f"on time up to {duration(self.on_time_s)} late",
+            ],
+        )
 
     def summary(self) -> dict[str, Any]:
         patterns = self.capacities.set_index("pattern").to_dict("index")

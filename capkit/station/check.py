@@ -9,23 +9,25 @@ from typing import Any
 import pandas as pd
 
 from capkit.core.answer import Answer
+from capkit.core.brief import Brief
 from capkit.core.errors import CapkitWarning, InputError, require_number, require_periods, require_whole
 from capkit.core.files.cases import kind_of, load
 from capkit.core.limits import MOST_SECONDS
-from capkit.core.wording import counted
+from capkit.core.wording import clock, counted, duration, first_lines, some
 from capkit.station.case import Case, subject
 from capkit.station.checker import MOST_CONFLICTS_LISTED, Violation, violations
+from capkit.station.clashes import CLASH_RULES, clashing_pairs
 from capkit.station.holds import holds, last_release_s
 from capkit.station.service_checker import periods_in
 from capkit.station.timetable_files import read_partly, sound_rows
 from capkit.station.validation import validate
 
-_MOST_SENTENCES = 200
+MOST_SHOWN, _MOST_FOLDED = 3, 200  # of the faults
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Check(Answer):
-    """`violations` has a row for each broken rule: `rule, message, train, other_train, cell, time_s`."""
+    """`violations` has a row for each broken rule: `rule, message, train, other_train, cell, time_s, short_s`."""
 
     case: Case
     timetable: pd.DataFrame
@@ -41,22 +43,54 @@ class Check(Answer):
     def holds(self) -> pd.DataFrame:
         return holds(self.case, self.timetable)
 
-    def sentences(self) -> list[str]:
-        summary, count = self.summary(), len(self.violations)
-        if self.ok:
-            span = (
-                f"repeats every {self.period_s:,.10g} s" if self.period_s else f"ends at {summary['occupation_s']:,} s"
+    @cached_property
+    def conflicts(self) -> pd.DataFrame:
+        """Each pair of trains that clash, once."""
+        rows = self.violations.astype(object).where(self.violations.notna(), None).itertuples(index=False)
+        return clashing_pairs((Violation(*row) for row in rows), self.case)
+
+    def faults(self) -> tuple[str, list[str]]:
+        """Their number in words, and a sentence for each: works, then the worst conflicts, then other rules."""
+        rules = self.violations["rule"]
+        in_works, others = self.violations[rules == "closure"], self.violations[~rules.isin((*CLASH_RULES, "closure"))]
+        counts = [counted(len(self.conflicts), "conflict")] if len(self.conflicts) else []
+        if len(others):
+            counts.append(counted(len(others), "broken rule"))
+        if len(in_works):
+            met = (
+                closure.name
+                for closure in self.case.closures
+                if (
+                    in_works["cell"].isin(closure.cells)
+                    & in_works["time_s"].between(closure.from_s, closure.until_s, "left")
+                ).any()
             )
-            if self.periods > 1:
-                span += f", with its tracks coming round every {self.periods} periods"
-            trains = counted(summary["trains"], "train")
-            return [f"{subject(self.case)}: the timetable keeps every rule. It has {trains} and {span}."]
-        at_least = "at least " if count >= MOST_CONFLICTS_LISTED else ""
-        more = []
-        if count > _MOST_SENTENCES:
-            more.append(f"... and {count - _MOST_SENTENCES:,} more, all in the table of violations.")
-        first = f"{subject(self.case)}: the timetable has {at_least}{counted(count, 'violation')}."
-        return [first, *self.violations["message"][:_MOST_SENTENCES], *more]
+            counts.append(f"{counted(len(in_works), 'conflict')} with works ({some(dict.fromkeys(met), 3)})")
+        worst_first = self.conflicts.sort_values("short_s", ascending=False, kind="stable")
+        at_least = "at least " if len(self.violations) >= MOST_CONFLICTS_LISTED else ""
+        words = at_least + " and ".join(counts) if counts else "no conflict"
+        return words, [*in_works["message"], *worst_first["message"], *others["message"]]
+
+    def brief(self) -> Brief:
+        words, faults = self.faults()
+        if faults:
+            advice = "Repair the timetable, which finds the least change that mends it."
+            if self.timetable[["route_in", "route_out"]].eq("").all(axis=None):
+                advice = "The timetable names no routes. Assess it, which chooses them."
+            return Brief(
+                f"{subject(self.case)}: the timetable has {words}.",
+                reason=faults[:MOST_SHOWN],
+                advice=[advice],
+                detail=first_lines(faults[MOST_SHOWN:], _MOST_FOLDED),
+            )
+        summary = self.summary()
+        span = (
+            f"repeats every {duration(self.period_s)}" if self.period_s else f"ends at {clock(summary['occupation_s'])}"
+        )
+        if self.periods > 1:
+            span += f", with its tracks coming round every {self.periods} periods"
+        trains = counted(summary["trains"], "train")
+        return Brief(f"{subject(self.case)}: the timetable keeps every rule. It has {trains} and {span}.")
 
     def summary(self) -> dict[str, Any]:
         return super().summary() | {

@@ -1,14 +1,16 @@
 """Every rule that a station timetable must keep."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice, pairwise
+from itertools import islice, pairwise, starmap
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from capkit.core.errors import RejectedTimetable
+from capkit.core.wording import clock, duration, minute_clock
 from capkit.station.case import ANY_TRACK, PASS_IN, PASS_OUT, Case, Stop, TrainType
 from capkit.station.closures import in_the_works
 from capkit.station.formations.coupling_checker import broken_couplings
@@ -38,6 +40,7 @@ class Violation(NamedTuple):
     other_train: str = ""
     cell: str = ""
     time_s: float | None = None
+    short_s: float | None = None  # by how much `other_train` comes too soon
 
 
 def violations(
@@ -69,9 +72,9 @@ def violations(
     return [
         *(found for rows in trains.values() for found in _path_and_dwells(case, rows)),
         *(_holds_before_zero(held) if from_zero and not period_s else ()),
-        *islice(_conflicts(joined(alone), buffer_s, round_s), MOST_CONFLICTS_LISTED),
-        *islice(map(Violation._make, crowding(holding, trains, buffer_s, round_s)), MOST_CONFLICTS_LISTED),
-        *map(Violation._make, broken_couplings(case, trains, whole_mix)),
+        *islice(_conflicts(case, joined(alone), buffer_s, round_s), MOST_CONFLICTS_LISTED),
+        *islice(starmap(Violation, crowding(holding, trains, buffer_s, round_s)), MOST_CONFLICTS_LISTED),
+        *starmap(Violation, broken_couplings(case, trains, whole_mix)),
         *islice(_border_headways(case, trains, round_s), MOST_CONFLICTS_LISTED),
         *islice(_margins(case, trains, buffer_s, round_s), MOST_CONFLICTS_LISTED),
         *_closures(case, held),
@@ -101,12 +104,6 @@ def objective_value(case: Case, timetable: pd.DataFrame, objective: str) -> int:
 
 def _without_stabling(case: Case) -> tuple[TrainType, ...]:
     return tuple(replace(kind, origin="", destination="") for kind in case.train_types)
-
-
-def _at(time_s: float) -> str:
-    minutes, seconds = divmod(int(abs(time_s)), 60)
-    sign = "-" if time_s < 0 else ""
-    return f"{time_s:.10g} s ({sign}{minutes // 60:02}:{minutes % 60:02}:{seconds:02})"
 
 
 def _path_and_dwells(case: Case, rows: list[Row]) -> Iterator[Violation]:
@@ -161,13 +158,15 @@ def _route_faults(case: Case, train_type: TrainType, rows: list[Row], index: int
     if not is_first:
         before = rows[index - 1]
         shunt = case.route_by_name.get(before.route_out)
+        stations = {case.cell_by_name[own.track].station for own in (before, row) if own.track in case.cell_by_name}
+        rule = "run" if len(stations - {""}) > 1 else "shunt"
         if before.route_out != row.route_in:
-            yield "shunt", f'leaves {before.track} by "{before.route_out}" but reaches {row.track} by "{row.route_in}"'
+            yield rule, f'leaves {before.track} by "{before.route_out}" but reaches {row.track} by "{row.route_in}"'
         elif shunt:
             run_s, slack_s = row.arrival_s - before.departure_s, train_type.stops[index].slack_s
             takes = f"takes {run_s} s from {before.track} to {row.track}"
             if run_s < shunt.run_s:
-                yield "shunt", f"{takes}, but {shunt.name} runs {shunt.run_s} s"
+                yield rule, f"{takes}, but {shunt.name} runs {shunt.run_s} s"
             elif slack_s is not None and run_s > shunt.run_s + slack_s:
                 yield "allowance", f"{takes}, but {shunt.name} runs {shunt.run_s} s and its slack is {slack_s} s"
 
@@ -217,21 +216,32 @@ def _stop_faults(case: Case, train_type: TrainType, stop: Stop, row: Row) -> Ite
 def _holds_before_zero(held: list[Held]) -> Iterator[Violation]:
     early = {hold.train: hold for hold in sorted(held, key=lambda hold: -hold.start_s) if -1e18 < hold.start_s < 0}
     for train, cell, start_s, _ in early.values():
-        yield Violation("start", f"{train} holds {cell} from {_at(start_s)}, before 0.", train, "", cell, start_s)
+        yield Violation("start", f"{train} holds {cell} from {clock(start_s)}, before 0.", train, "", cell, start_s)
 
 
-def _follower(first: Held, second: Held, period_s: float | None) -> str:
-    if first.train == second.train:
-        return "its own next run"
-    return f"the next period's {second.train}" if period_s and second.start_s < first.start_s else second.train
+def _too_soon(first: Held, second: Held, period_s: float | None) -> tuple[str, float]:
+    """Who follows too closely, and by how long its hold begins before the first's ends. That may be infinite."""
+    if not period_s or math.isinf(first.end_s - first.start_s):
+        return second.train, first.end_s - second.start_s
+    later_s = period_s if first == second else (second.start_s - first.start_s) % period_s
+    is_next = first.train == second.train or second.start_s < first.start_s
+    return f"the next period's {second.train}" if is_next else second.train, first.end_s - first.start_s - later_s
 
 
-def _conflicts(held: list[Held], buffer_s: int, period_s: float | None) -> Iterator[Violation]:
+def _conflicts(case: Case, held: list[Held], buffer_s: int, period_s: float | None) -> Iterator[Violation]:
     for first, second, time_s in collisions(held, buffer_s, period_s):
-        other = _follower(first, second, period_s)
-        clash = f"hold {first.cell} less than {buffer_s} s apart" if buffer_s else f"both hold {first.cell}"
-        message = f"{first.train} and {other} {clash} at {_at(time_s)}."
-        yield Violation("conflict", message, first.train, second.train, first.cell, time_s)
+        other, overlap_s = _too_soon(first, second, period_s)
+        short_s = overlap_s + buffer_s if math.isfinite(overlap_s) else None
+        where = f"on {first.cell} at {minute_clock(time_s)}"
+        need = f", and needs {duration(short_s)} more" if short_s else ""
+        message = f"{other} clashes with {first.train} {where}{need}."
+        reoccupation_s = case.held_to_reoccupation.get(first.cell, 0)
+        if reoccupation_s and overlap_s <= reoccupation_s:
+            message = (
+                f"{other} arrives {where}, {reoccupation_s - overlap_s:.10g} s after {first.train} leaves, "
+                f"where the reoccupation time is {reoccupation_s + buffer_s} s."
+            )
+        yield Violation("conflict", message, first.train, second.train, first.cell, time_s, short_s)
 
 
 def _border_headways(case: Case, trains: Trains, period_s: float | None) -> Iterator[Violation]:
@@ -244,11 +254,12 @@ def _border_headways(case: Case, trains: Trains, period_s: float | None) -> Iter
         if border in headways
     ]
     for first, second, time_s in collisions(crossings, 0, period_s):
-        other = _follower(first, second, period_s)
+        (other, short_s), headway_s = _too_soon(first, second, period_s), headways[first.cell]
         message = (
-            f"{first.train} and {other} cross {first.cell} less than {headways[first.cell]} s apart at {_at(time_s)}."
+            f"{other} crosses {first.cell} at {minute_clock(time_s)}, {headway_s - short_s:.10g} s after "
+            f"{first.train}, where the headway is {headway_s} s."
         )
-        yield Violation("headway", message, first.train, second.train, first.cell, time_s)
+        yield Violation("headway", message, first.train, second.train, first.cell, time_s, short_s)
 
 
 def _margins(case: Case, trains: Trains, buffer_s: int, period_s: float | None) -> Iterator[Violation]:
@@ -256,18 +267,18 @@ def _margins(case: Case, trains: Trains, buffer_s: int, period_s: float | None) 
     for first, second, apart_s, margin_s in too_close(case, trains, buffer_s, period_s):
         leader = "its run before" if first.train == second.train else first.train
         message = (
-            f"{second.train} {verbs[second.movement.event]} by {second.movement.route} {apart_s:.10g} s after {leader} "
-            f"{verbs[first.movement.event]} by {first.movement.route}, where the margin is {margin_s} s, "
-            f"at {_at(second.time_s)}."
+            f"{second.train} {verbs[second.movement.event]} by {second.movement.route} at "
+            f"{minute_clock(second.time_s)}, {apart_s:.10g} s after {leader} {verbs[first.movement.event]} by "
+            f"{first.movement.route}, where the margin is {margin_s} s."
         )
         moves = f"{first.movement.route} then {second.movement.route}"
-        yield Violation("conflict", message, first.train, second.train, moves, second.time_s)
+        yield Violation("conflict", message, first.train, second.train, moves, second.time_s, margin_s - apart_s)
 
 
 def _closures(case: Case, held: list[Held]) -> Iterator[Violation]:
     for hold, closure in in_the_works(case, held):
         time_s = max(hold.start_s, closure.from_s)
-        message = f"{hold.train} holds {hold.cell} at {_at(time_s)}, while it is closed for {closure.name}."
+        message = f"{hold.train} meets the works {closure.name} on {hold.cell} at {minute_clock(time_s)}."
         yield Violation("closure", message, hold.train, "", hold.cell, time_s)
 
 
@@ -279,13 +290,13 @@ def _windows(case: Case, trains: Trains) -> Iterator[Violation]:
                 ("departs", rows[-1].departure_s, window.earliest_departure_s, window.latest_departure_s),
             ):
                 if earliest_s is not None and time_s < earliest_s:
-                    cause = f"before its earliest time of {earliest_s} s"
+                    cause = f"before its earliest time of {clock(earliest_s)}"
                 elif latest_s is not None and time_s > latest_s:
-                    cause = f"after its latest time of {latest_s} s"
+                    cause = f"after its latest time of {clock(latest_s)}"
                 else:
                     continue
                 yield Violation(
-                    "window", f"{window.train} {verb} at {_at(time_s)}, {cause}.", window.train, time_s=time_s
+                    "window", f"{window.train} {verb} at {clock(time_s)}, {cause}.", window.train, time_s=time_s
                 )
 
 

@@ -10,22 +10,32 @@ from typing import NamedTuple
 import pandas as pd
 
 from capkit.core.limits import MOST_PERIODS_TRIED
-from capkit.core.wording import clock
+from capkit.core.wording import clock, duration
 from capkit.station.case import HOUR_S, Case, Relation, Traffic
 from capkit.station.formations.links import connected, links
 from capkit.station.holds import Row, rows_by_train
 
-Events = list[tuple[float, str]]  # times in order, each with its train
 Broken = tuple[str, str, str, str, str, float]  # rule, message, train, other train, cell, time
 
 _VERBS = {"arrival": "arrives", "departure": "leaves"}
+
+
+class Event(NamedTuple):
+    """`time_s` is within the period, if there is one. Messages give `booked_s`, as the timetable does."""
+
+    time_s: float
+    train: str
+    booked_s: float
+
+
+Events = list[Event]  # in order
 
 
 def broken_service_rules(case: Case, trains: dict[str, list[Row]], period_s: float | None) -> Iterator[Broken]:
     events: dict[tuple[str, str], Events] = defaultdict(list)
     for train, rows in trains.items():
         for event, time_s in (("arrival", rows[0].arrival_s), ("departure", rows[-1].departure_s)):
-            events[rows[0].type, event].append((time_s % period_s if period_s else time_s, train))
+            events[rows[0].type, event].append(Event(time_s % period_s if period_s else time_s, train, time_s))
     formed = {name for coupling in case.couplings for name in coupling.to_types}
     feeding = {name for coupling in case.couplings for name in coupling.from_types}
     for listed in events.values():
@@ -127,12 +137,12 @@ def broken_plan_options(
 def _intervals(traffic: Traffic, arrivals: Events, verb: str, period_s: float | None) -> Iterator[Broken]:
     if not traffic.every_s:
         return
-    next_run = [(arrivals[0][0] + period_s, arrivals[0][1])] if period_s else []
-    for (earlier_s, earlier), (later_s, later) in pairwise(arrivals + next_run):
+    next_run = [arrivals[0]._replace(time_s=arrivals[0].time_s + period_s)] if period_s else []
+    for (earlier_s, earlier, _), (later_s, later, booked_s) in pairwise(arrivals + next_run):
         if abs(later_s - earlier_s - traffic.every_s) > traffic.tolerance_s:
             wanted = f"{traffic.every_s} s give or take {traffic.tolerance_s} s"
             message = f"{later} {verb} {later_s - earlier_s:.10g} s after {earlier}, not {wanted}."
-            yield "interval", message, earlier, later, "", later_s
+            yield "interval", message, earlier, later, "", booked_s
 
 
 def _clock_minute(traffic: Traffic, arrivals: Events, verb: str, period_s: float | None) -> Iterator[Broken]:
@@ -144,9 +154,9 @@ def _clock_minute(traffic: Traffic, arrivals: Events, verb: str, period_s: float
             return at_s - time_s
         return abs(math.remainder(time_s - at_s, period_s or HOUR_S))
 
-    miss_s, time_s, train = min((missed_s(time_s), time_s, train) for time_s, train in arrivals)
+    miss_s, time_s, train = min((missed_s(own.time_s), own.booked_s, own.train) for own in arrivals)
     if miss_s > traffic.tolerance_s:
-        wanted = f"at {clock(at_s)}"
+        wanted = f"{duration(at_s)} {'into the period' if period_s else 'past the hour'}"
         if traffic.tolerance_s:
             wanted += f", give or take {traffic.tolerance_s} s"
         message = f"No {traffic.type} {verb} {wanted}{_row(traffic.place)}. The nearest is {train}, at {clock(time_s)}."
@@ -159,23 +169,23 @@ def _relation(relation: Relation, own: Events, others: Events, period_s: float |
     def following(time_s: float, train: str) -> Iterator[tuple[float, str]]:
         """The gaps to the first other events that are not too soon. One of them may be the event itself."""
         lap, soonest_s = divmod(time_s + relation.least_s, period_s) if period_s else (0, time_s + relation.least_s)
-        first = bisect_left(others, (soonest_s, ""))
+        first = bisect_left(others, soonest_s, key=lambda event: event.time_s)
         for place in range(first, first + 2 if period_s and others else min(first + 2, len(others))):
             turn, place = divmod(place, len(others))
-            other_s, other = others[place]
+            other_s, other, _ = others[place]
             if not (same and other == train and lap + turn == 0):
                 yield other_s + (lap + turn) * (period_s or 0) - time_s, other
 
-    for time_s, train in own:
+    for time_s, train, booked_s in own:
         gap_s, other = next(following(time_s, train), (math.inf, ""))
         if gap_s > relation.most_s:
             nearest = f" The next is {other}, after {gap_s:.10g} s." if other else ""
             message = (
-                f"{train} {_VERBS[relation.event]} at {clock(time_s)}, but no {relation.other_type} "
+                f"{train} {_VERBS[relation.event]} at {clock(booked_s)}, but no {relation.other_type} "
                 f"{_VERBS[relation.other_event]} {relation.least_s} to {relation.most_s} s later"
                 f"{_row(relation.place)}.{nearest}"
             )
-            yield "relation", message, train, other, "", time_s
+            yield "relation", message, train, other, "", booked_s
 
 
 def _row(place: str) -> str:

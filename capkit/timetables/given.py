@@ -13,14 +13,15 @@ from capkit.capacity.compress.answer import Compression
 from capkit.core.budget import Budget
 from capkit.core.errors import InputError
 from capkit.core.files.cases import load_station
-from capkit.core.files.values import join_list
-from capkit.core.wording import clock, some
+from capkit.core.wording import some
 from capkit.scheduling.cycles import with_vanishing_holds
 from capkit.scheduling.problem import Solution
 from capkit.scheduling.station_problem import StationProblem, station_problem
 from capkit.station.case import Case, Traffic, TrainType, Window
 from capkit.station.check import scheme_of
-from capkit.station.checker import Violation
+from capkit.station.clashes import CLASH_RULES as CLASH_RULES
+from capkit.station.clashes import clash_sentences as clash_sentences
+from capkit.station.clashes import clashing_pairs as clashing_pairs
 from capkit.station.formations.couplings import Formation, coupling_of
 from capkit.station.formations.given import given_formations
 from capkit.station.formations.links import joints
@@ -31,10 +32,8 @@ from capkit.station.validation import validate_for_solving
 
 type Timetable = pd.DataFrame | str | Path
 
-CLASH_RULES = ("conflict", "headway")
 SERVICE_RULES = ("interval", "minute", "relation", "window", "order")
 MIX_WORK = 0.5  # of a compression's, for the one that stands beside another study
-_MOST_NAMED = 10
 
 
 def read_given(
@@ -142,25 +141,3 @@ def standing_trains(case: Case, timetable: pd.DataFrame) -> list[str]:
         if starts or (case.is_platform_end(kind.destination) and not rows[-1].turns_into):
             found.append(kind.name)
     return list(dict.fromkeys(found))
-
-
-def clashing_pairs(found: Iterable[Violation]) -> pd.DataFrame:
-    """`train, other_train, time_s, cells`: each pair of trains once, from the moment that they first clash."""
-    pairs: dict[frozenset[str], list[Violation]] = {}
-    for violation in sorted((v for v in found if v.rule in CLASH_RULES), key=lambda v: v.time_s or 0):
-        pairs.setdefault(frozenset((violation.train, violation.other_train)), []).append(violation)
-    rows = [
-        (both[0].train, both[0].other_train, int(both[0].time_s or 0), join_list(dict.fromkeys(v.cell for v in both)))
-        for both in pairs.values()
-    ]
-    return pd.DataFrame(rows, columns=["train", "other_train", "time_s", "cells"])
-
-
-def clash_sentences(pairs: pd.DataFrame) -> list[str]:
-    lines = [
-        f"{train} and {other} clash on {cells} at {clock(time_s)}."
-        for train, other, time_s, cells in pairs.head(_MOST_NAMED).itertuples(index=False)
-    ]
-    if len(pairs) > len(lines):
-        lines.append(f"... and {len(pairs) - len(lines):,} more pairs, all in the table.")
-    return lines

@@ -7,30 +7,30 @@ from typing import Any
 
 import pandas as pd
 
-from capkit.capacity.compress.fixed import ASK_INSTEAD, Stretch, longest_stretch
+from capkit.capacity.answer import StationResult
+from capkit.capacity.compress.fixed import ASK_INSTEAD, HOW_TO_SET_ASIDE, Stretch, longest_stretch
 from capkit.capacity.compress.question import Question
-from capkit.core.answer import Result
-from capkit.core.wording import coming_round, counted, some
-from capkit.layout.routing.cap import Pairs, cap_sentences, capped_pairs
+from capkit.core.brief import Brief, Figure, bracketed
+from capkit.core.wording import coming_round, counted, duration, some
+from capkit.layout.routing.cap import Pairs, capped_pairs
+from capkit.layout.routing.signalling import assumptions
 from capkit.station import occupation
-from capkit.station.case import HOUR_S, Case, subject, trains_in
-from capkit.station.holds import holds
+from capkit.station.case import HOUR_S, Case, subject, time_of, trains_in
+from capkit.station.places import place_of
 
-_SUMS = {"ends": "The sum of all movements' ends", "begins-and-ends": "The sum of all movements' begins and ends"}
-# Shares of the time found that the bottleneck's trains are proven to need.
-_EXPLAINS_ALL, _EXPLAINS_MOST = 0.98, 0.85
+_SUMS = {"ends": "Sum of all movements' ends", "begins-and-ends": "Sum of all movements' begins and ends"}
+_EXPLAINS_MOST = 0.85  # the share of the time found that a sure bottleneck's trains are proven to need
 _SETS_THE_TIME = 0.4  # the least share of the occupation that a fixed time must span to be its cause
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Compression(Result):
-    """`value` and `bound` are in seconds of the objective. `case` holds the one scheme that was solved.
+class Compression(StationResult):
+    """`value` and `bound` are in seconds of the objective.
 
     A cyclic timetable has the trains of `periods` periods, in which its tracks come round. `bound` holds for that many,
     and `any_periods_bound` for every number. Either is None where it is proven that there is no such timetable.
     """
 
-    case: Case
     objective: str
     method: str
     cyclic: bool
@@ -38,7 +38,6 @@ class Compression(Result):
     occupation_s: int | None
     binding: tuple[str, ...]  # the cells, or borders, whose load gives the bound
     history: pd.DataFrame  # elapsed_s, value, bound
-    notes: tuple[str, ...] = ()
     binding_types: tuple[str, ...] = ()  # the trains of these types alone...
     binding_s: int = 0  # ...are proven to need this long in the binding cells
     stretch: Stretch | None = None  # a fixed time that asks for more than the station's load does
@@ -57,11 +56,7 @@ class Compression(Result):
             return ""
         if self.cyclic and (self.bound or 0) > stretch.least_s:  # the station is proven to need more
             return ""
-        return f"{stretch.rules} spread the trains over {stretch.least_s:,} s or more on any layout: {stretch.cause}."
-
-    @property
-    def scheme(self) -> str | None:
-        return self.case.scheme
+        return f"{stretch.rules} take {duration(stretch.least_s)} or more on any layout: {stretch.cause}."
 
     @property
     def trains(self) -> int:
@@ -83,8 +78,14 @@ class Compression(Result):
     @property
     def capacity_bound(self) -> int | None:
         """The same at the bound: no timetable of these trains gives more. None unless occupation is minimised."""
-        bound = self.any_periods_bound if self.cyclic else self.bound
-        return self._trains_that_fill(bound) if self.objective == "occupation" else None
+        return self._trains_that_fill(self.least_occupation_s)
+
+    @property
+    def least_occupation_s(self) -> float | None:
+        """The bound that holds however the tracks come round. None unless occupation is minimised."""
+        if self.objective != "occupation":
+            return None
+        return self.any_periods_bound if self.cyclic else self.bound
 
     @property
     def trains_an_hour(self) -> float | None:
@@ -96,12 +97,6 @@ class Compression(Result):
         return math.floor(self.trains * self.case.available_s / occupation_s + 0.5)
 
     @cached_property
-    def holds(self) -> pd.DataFrame:
-        if self.timetable is None:
-            return pd.DataFrame(columns=["train", "type", "cell", "start_s", "end_s"])
-        return holds(self.case, self.timetable)
-
-    @cached_property
     def cells(self) -> pd.DataFrame:
         return occupation.by_cell(self.case, self.holds, (self.occupation_s or 0) * self.periods, self.cyclic)
 
@@ -111,7 +106,7 @@ class Compression(Result):
 
     @property
     def bottleneck(self) -> str | None:
-        """Of the cells that give the bound, the one that the binding trains hold longest; or a border's headway."""
+        """Of the places that give the bound, the cell that the binding trains hold longest, or else the first."""
         if self.timetable is None:
             return None
         cells = self.case.cell_by_name
@@ -130,152 +125,117 @@ class Compression(Result):
         types = self.binding_types if priced and not self.case.couplings else ()
         return capped_pairs(self.case, types or [traffic.type for traffic in self.case.traffic if traffic.count])
 
-    def sentences(self) -> list[str]:
-        if self.occupation_s is None:
-            proven = "no timetable was found, nor is it proven that none exists"
+    def brief(self) -> Brief:
+        case, occupation_s = self.case, self.occupation_s
+        caveats = [*self.notes, *self._budget_sentences()]
+        assumed = [*self.assumed, *about_the_layout(case, self.capped)]
+        how = [HOW_TO_SET_ASIDE] if self.fixed else []
+        if occupation_s is None:
+            finding, advice = "no timetable was found, nor is it proven that none exists", "Search for longer."
             if self.infeasible:
-                proven = "no timetable exists"
+                finding, advice = "no timetable exists", "Ease the rules, or run fewer trains."
                 if self.cyclic and self.any_periods_bound is not None:
-                    proven += f" in which {coming_round(self.periods)}"
-            lines = [f"{subject(self.case)}: {proven}.", *self.notes]
-            lines += cap_sentences(self.capped if self.infeasible else ())
-            if self.fixed:
-                lines.append(ASK_INSTEAD)
-            return lines + self._budget_sentences()
-        if self.fixed:
-            first = (
-                f"{subject(self.case)}: {self._span()}. Their fixed times set that, so it is no measure of capacity."
-            )
-            findings = [first, self.fixed, ASK_INSTEAD]
-            if self.objective in _SUMS:
-                findings.append(self._bracket_sentence())
-        else:
-            first, *more = self._capacity_sentences()
-            findings = [first, self._bracket_sentence(), *self.bottleneck_sentences(), *more, *self._spread_sentences()]
-        if assumed := sum(node.assumed for node in self.case.diagram.nodes) if self.case.diagram else 0:
-            findings.append(
-                f"The diagram has {counted(assumed, 'assumed node')}, so the real station's cells may differ."
-            )
-        return [*findings, *cap_sentences(self.capped), *self.notes, *self._budget_sentences()]
+                    finding += f" in which {coming_round(self.periods)}"
+            advice = ASK_INSTEAD if self.fixed else advice
+            return Brief(f"{subject(case)}: {finding}.", advice=[advice], caveats=caveats, assumed=assumed, detail=how)
 
-    @property
-    def _least_s(self) -> float:
-        """The bound that asks nothing of a planner."""
-        return (self.any_periods_bound if self.cyclic else self.bound) or 0
-
-    def _span(self) -> str:
-        trains, plural = ("one train", "s") if self.trains == 1 else (f"the {self.trains:,} trains", "")
-        return f"{trains} {'can repeat every' if self.cyclic else f'take{plural}'} {self.occupation_s:,} s"
-
-    def _capacity_sentences(self) -> list[str]:
-        case, span = self.case, self._span()
-        if self.capacity is None:
-            return [f"{subject(case)}: no limit, as {span}."]
-        capacity = f"a capacity of {trains_in(case, self.capacity)}"
-        if self.cyclic and case.period_s is None:
-            return [
-                f"{subject(case)}: {span}, which is {self.trains_an_hour:.1f} trains an hour.",
-                f"Kept up all day, that would be {trains_in(case, self.capacity)}. If these are the trains of a peak "
-                "hour, say so with period_s = 3600 in case.toml.",
-            ]
-        whole = "that time" if case.period_s is None else "the hour" if case.period_s == HOUR_S else "the period"
-        lines = [f"{subject(case)}: {capacity}. {span[0].upper()}{span[1:]}, {self.occupation_rate:.1%} of {whole}."]
-        if case.period_s and self.objective == "occupation" and (self.value or 0) > case.period_s:
-            proof = "It is proven that they do not" if self._least_s > case.period_s else "They were not found to"
-            lines[0] += f" {proof} fit into it."
-        return lines
-
-    def _spread_sentences(self) -> list[str]:
-        stretch = longest_stretch(self.case, self.cyclic)
-        if stretch is None or stretch.least_s <= (self.occupation_s or 0) / 2:
-            return []
-        return [f"{stretch.rules} spread the trains over most of this time. Without them the station may take more."]
-
-    def _bracket_sentence(self) -> str:
-        gap = "" if self.gap is None else f" (gap {self.gap:.1%})"
+        trains = counted(self.trains, "train")
+        label = f"Period of {trains}" if self.cyclic else f"Time for {trains}"
+        figures = [bracketed(label, occupation_s, self.least_occupation_s, duration)]
         if self.objective in _SUMS:
-            proof = f"and cannot be below {self.bound or 0:,} s{gap}"
-            if self.status == "optimal":
-                proof = "which is proven optimal"
-            return f"{_SUMS[self.objective]} is {self.value:,} s, {proof}. The occupation was not minimised."
-        least_s, value = self._least_s, self.value or 0
-        if least_s == value:
-            return "This is proven optimal for these trains."
-        text = f"It is proven that these trains need at least {least_s:,} s"
-        if least_s:
-            most = f"their capacity is at most {trains_in(self.case, self.capacity_bound or 0)}"
-            if self.cyclic and self.case.period_s is None:
-                most = f"at most {math.ceil(10 * self.trains * HOUR_S / least_s) / 10:.1f} run in an hour"
-            text += f" (gap {value / least_s - 1:.1%}), so {most}"
-        if self.status == "optimal":
-            return f"{text}. The period found is the shortest in which {coming_round(self.periods)}."
-        if (self.bound or 0) > least_s:
-            return f"{text}. If {coming_round(self.periods)}, they need at least {self.bound:,} s."
-        return f"{text}."
-
-    def bottleneck_sentences(self) -> list[str]:
-        """Which trains bind and where, how much of the time that explains, and what is left uncertain."""
-        name, found_s = self.bottleneck, self.occupation_s
-        if name is None or not found_s:
-            return []
-        shares = self.cells.set_index("cell")["share"]
-        busiest, explained = str(shares.idxmax()), min(1, self.binding_s / found_s)
-        busy = f"The busiest cell is {place_of(self.case, busiest)}, held {shares[busiest]:.0%} of the time"
-        if not self.binding or not explained:
-            return [f"No bottleneck is proven. {busy}."]
-        where = f"{place_of(self.case, name)}, held {shares[name]:.0%} of the time" if name in shares else ""
-        where = where or f"the headway at border {name}"
-        if others := [other for other in self.binding if other != name]:
-            where += f", together with {some(others, 8 if len(others) <= 8 else 4)}"
-        need = f"{self._binding_trains()} proven to need {self.binding_s:,} s there"
-        need += f", {math.floor(100 * explained)}% of the {'period' if self.cyclic else 'time'} found"
-        lines = [f"The bottleneck {'is' if explained >= _EXPLAINS_MOST else 'may be'} {where}. {need}."]
-        if explained < _EXPLAINS_ALL:
-            closed = self.objective == "occupation" and self.status == "optimal"
-            lines.append(
-                "The rest comes from how the trains fit together, which no one place explains."
-                if closed
-                else "What takes the rest is uncertain: a better timetable may exist, or other trains and cells may "
-                "bind as well."
+            figures.append(bracketed(_SUMS[self.objective], self.value or 0, self.bound, "{:,} s".format))
+            caveats.append("That sum was minimised, and not the time, so the capacity may be greater.")
+        if self.capacity is None:
+            finding = "the fixed times set how long the trains take, so that is no measure of capacity"
+            return Brief(
+                f"{subject(case)}: {finding if self.fixed else 'no limit, as the trains take no time'}.",
+                figures,
+                reason=[self.fixed],
+                advice=[ASK_INSTEAD if self.fixed else "Give the case its blocking times or margins."],
+                caveats=caveats,
+                assumed=assumed,
+                detail=how,
             )
-        if busiest not in self.binding and shares[busiest] > shares.get(name, 0):
-            lines.append(f"{busy}, but it is not proven to bind.")
-        return lines
 
-    def _binding_trains(self) -> str:
-        counts, types = self.question.counts, self.binding_types
-        if not types or set(types) >= set(counts):
-            return "The train is" if self.trains == 1 else "The trains are"
-        trains = sum(counts[name] for name in types)
-        if len(types) > 1:
-            return f"The {trains:,} trains of types {some(types)} alone are"
-        return f"The one {types[0]} train alone is" if trains == 1 else f"The {trains:,} {types[0]} trains alone are"
+        stretch = longest_stretch(case, self.cyclic)
+        if stretch and stretch.least_s > occupation_s / 2:
+            caveats.append(f"{stretch.rules} take most of this time. Without them the station may take more.")
+        buffer = f"a buffer of {duration(self.buffer_s)}" if self.buffer_s else "no buffer between trains"
+        headline, capacity = self._capacity(occupation_s, self.capacity)
+        reason, advice = self._cause(occupation_s)
+        return Brief(
+            f"{subject(case)}: {headline}.",
+            [capacity, *figures],
+            reason=[reason],
+            advice=[advice],
+            caveats=caveats,
+            assumed=["this mix of trains", buffer, *assumed],
+            detail=[*self._proofs(), *_signalling(case)],
+        )
+
+    def _capacity(self, occupation_s: int, capacity: int) -> tuple[str, Figure]:
+        case, least_s, trains = self.case, self.least_occupation_s, counted(self.trains, "train")
+        if self.cyclic and case.period_s is None:  # these may be a peak's trains, which no day keeps up
+            found = self.trains * HOUR_S / occupation_s
+            figure = bracketed("Trains an hour", found, least_s and self.trains * HOUR_S / least_s, "{:.1f}".format)
+            return f"{trains} can repeat every {duration(occupation_s)}, which is {found:.1f} an hour", figure
+        use = f"The traffic of {trains} takes {self.occupation_rate:.0%} of the time"
+        if case.period_s and least_s and occupation_s > case.period_s:
+            proof = "is proven not to" if least_s > case.period_s else "was not found to"
+            use = f"The traffic of {trains} {proof} fit"
+        figure = bracketed(f"Trains {time_of(case)}", capacity, self.capacity_bound)
+        return f"a capacity of {trains_in(case, capacity)}. {use}", figure
+
+    def _cause(self, occupation_s: int) -> tuple[str, str]:
+        """Where the bottleneck is, and what follows from that."""
+        shares = self.cells.set_index("cell")["share"]
+        name = self.bottleneck if self.binding and self.binding_s else str(shares.idxmax())
+        place = place_of(self.case, name)
+        held = f", held {shares[name]:.0%} of the time" if shares.get(name) else ""
+        if self.binding and self.binding_s >= _EXPLAINS_MOST * occupation_s:
+            return f"The bottleneck is {place}{held}.", f"To run more trains, relieve {place} first."
+        advice = "Search for longer before you rely on this figure, or on any one bottleneck."
+        if self.status == "optimal":
+            advice = "To run more trains, try changes in several places, since no one place sets the limit."
+        if self.binding and self.binding_s:
+            return f"The bottleneck may be {place}{held}.", advice
+        return f"No bottleneck is proven. The busiest place is {place}{held}.", advice
+
+    def _proofs(self) -> list[str]:
+        lines = []
+        if self.binding and self.binding_s:
+            types = self.binding_types or tuple(self.question.counts)
+            trains = counted(sum(self.question.counts[name] for name in types), "train")
+            others = f" and {counted(len(self.binding) - 1, 'other place')}" if len(self.binding) > 1 else ""
+            lines.append(
+                f"At the bottleneck{others}, it is proven that {trains} ({some(types, 4)}) "
+                f"cannot take less than {duration(self.binding_s)}."
+            )
+        if self.cyclic and self.bound and self.bound != self.any_periods_bound:
+            lines.append(f"If {coming_round(self.periods)}, no period is shorter than {duration(self.bound)}.")
+        return lines
 
     def summary(self) -> dict[str, Any]:
         names = (
-            "trains",
-            "occupation_s",
-            "occupation_rate",
-            "capacity",
-            "capacity_bound",
-            "bottleneck",
-            "trains_an_hour",
+            *("trains", "occupation_s", "occupation_rate", "capacity", "capacity_bound", "bottleneck"),
+            *("trains_an_hour", "objective", "method", "cyclic", "buffer_s", "periods", "any_periods_bound"),
         )
-        options = ("scheme", "objective", "method", "cyclic", "buffer_s", "periods", "any_periods_bound")
-        case: dict[str, Any] = {"case": self.case.name, "release": self.case.release, "period_s": self.case.period_s}
-        case |= {"fixed": self.fixed or None, "binding_s": self.binding_s, "capped": list(map(list, self.capped))}
-        case |= {"binding_types": list(self.binding_types), "binding_cells": list(self.binding)}
-        return (
-            super().summary()
-            | {name: getattr(self, name) for name in names}
-            | case
-            | {name: getattr(self, name) for name in options}
-        )
+        own = {"period_s": self.case.period_s, "fixed": self.fixed or None, "capped": list(map(list, self.capped))}
+        binding = {"binding_s": self.binding_s, "binding_types": list(self.binding_types)}
+        binding["binding_cells"] = list(self.binding)
+        return super().summary() | {name: getattr(self, name) for name in names} | own | binding
 
 
-def place_of(case: Case, name: str | None) -> str:
-    """A cell or a border, as a sentence names it."""
-    cell = case.cell_by_name.get(name or "")
-    if cell is None:
-        return f"border {name}"
-    return f"track {name}" if cell.kind == "track" else f"{cell.name} ({cell.area})" if cell.area else cell.name
+def about_the_layout(case: Case, capped: Pairs) -> list[str]:
+    """What a capacity takes for granted, where the routes and times come from a diagram."""
+    phrases = ["only the quickest few routes between some ends"] if capped else []
+    if case.diagram and (nodes := sum(node.assumed for node in case.diagram.nodes)):
+        phrases.append(f"{counted(nodes, 'node')} of the diagram")
+    if _signalling(case):
+        phrases.append("blocking times with some signalling left out or guessed")
+    return phrases
+
+
+def _signalling(case: Case) -> list[str]:
+    """What was left out or assumed, if capkit derived the blocking times."""
+    return assumptions(case) if case.diagram and case.derivation and case.derivation.values("route") else []

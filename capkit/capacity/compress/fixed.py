@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from capkit.capacity.compress.question import Question
+from capkit.core.wording import duration
 from capkit.station.case import Case
 from capkit.station.variations import without_fixed_times
 
-SET_ASIDE = "For the station's capacity, set the fixed times aside: --no-fixed-times, or fixed_times=False."
-ASK_INSTEAD = f"{SET_ASIDE} For the room that this very service has, use plan."
+ASK_INSTEAD = "For the station's capacity, set the fixed times aside. For the room that this service has, plan it."
+HOW_TO_SET_ASIDE = "fixed_times=False sets the fixed times aside."
 
 
 class Stretch(NamedTuple):
@@ -20,8 +21,7 @@ class Stretch(NamedTuple):
 
     def set_aside(self) -> str:
         return (
-            f"The case's fixed times are set aside, since they would hide the station's capacity: {self.cause}. "
-            "With them, fewer trains may fit."
+            f"The fixed times are set aside, as they would hide the capacity ({self.cause}). With them, fewer may fit."
         )
 
 
@@ -48,10 +48,10 @@ def _stretches(case: Case, cyclic: bool) -> Iterator[Stretch]:
     for traffic in running.values():
         least_s = (traffic.count if cyclic else traffic.count - 1) * ((traffic.every_s or 0) - traffic.tolerance_s)
         if traffic.every_s:
-            yield Stretch(least_s, "Regular intervals", f"{traffic.type} runs every {traffic.every_s:,} s")
+            yield Stretch(least_s, "Regular intervals", f"{traffic.type} runs every {duration(traffic.every_s)}")
         if traffic.at_s is not None and not cyclic:
             least_s = traffic.at_s - traffic.tolerance_s + max(0, least_s)
-            yield Stretch(least_s, "Clock minutes", f"{traffic.type} arrives at {traffic.at_s:,} s")
+            yield Stretch(least_s, "Clock minutes", f"{traffic.type} arrives after {duration(traffic.at_s)}")
     for window in () if cyclic else case.windows:
         least_s = max(window.earliest_arrival_s or 0, window.earliest_departure_s or 0)
         yield Stretch(least_s, "Time windows", f"{window.train} is not due before then")

@@ -85,7 +85,7 @@ class Question:
     def _other_rules(self) -> Case:
         """Whatever `allows` does not weigh one by one. It must be equal, so that a new kind of rule is safe."""
         weighed = ("cells", "routes", "train_types", "traffic", "borders", "release", "couplings")
-        idle = ("name", "operating_hours", "period_s", "schemes", "diagram", "settings")
+        idle = ("name", "operating_hours", "period_s", "schemes", "diagram", "settings", "closures")
         return replace(without_fixed_times(self.case), **{name: getattr(_NOTHING, name) for name in (*weighed, *idle)})
 
     @cached_property

@@ -11,6 +11,7 @@ from capkit.capacity.compress import findings
 from capkit.capacity.compress.answer import Compression
 from capkit.capacity.compress.fixed import forcing_stretch
 from capkit.capacity.compress.question import Question
+from capkit.capacity.works import no_works, without_works
 from capkit.core.budget import Budget, Progress
 from capkit.core.errors import (
     CapkitWarning,
@@ -23,7 +24,7 @@ from capkit.core.errors import (
 )
 from capkit.core.files.cases import load_station
 from capkit.core.limits import MOST_PERIODS_TRIED, MOST_SECONDS
-from capkit.core.wording import coming_round
+from capkit.core.wording import coming_round, duration, some
 from capkit.scheduling.bracket import Bracket
 from capkit.scheduling.problem import NEVER
 from capkit.scheduling.search.general.network import Network
@@ -105,7 +106,8 @@ def compress(
         start=start,
     )
     (result,) = findings.settle([result])
-    return replace(result, notes=(*notes, *result.notes, *_with_more_periods(result, budget)), budget=budget)
+    notes += [*result.notes, *_with_more_periods(result, budget)]
+    return replace(result, notes=tuple(notes), assumed=no_works(whole), budget=budget)
 
 
 def _with_more_periods(result: Compression, budget: Budget) -> list[str]:
@@ -127,7 +129,7 @@ def _with_more_periods(result: Compression, budget: Budget) -> list[str]:
             rules = {"period_s": found.value, "periods": periods, "buffer_s": result.buffer_s, "whole_mix": True}
             require_valid(result.case, mapped.timetable(found), **rules)
             return [
-                f"If {coming_round(periods)}, the trains can repeat every {found.value:,} s. Ask for periods={periods}."
+                f"If {coming_round(periods)}, the trains can repeat every {duration(found.value)} (periods={periods})."
             ]
     return []
 
@@ -151,7 +153,7 @@ def question_of(
         raise InputError(f"cyclic is {cyclic!r}, but must be True or False.")
     if cyclic:
         _check_repeatable(station, objective)
-    return Question(station, objective, cyclic, buffer_s, require_periods(periods, cyclic))
+    return Question(without_works(station), objective, cyclic, buffer_s, require_periods(periods, cyclic))
 
 
 def compress_within(
@@ -174,9 +176,9 @@ def compress_within(
     `on_improved` gets a checked result whenever the bracket has narrowed, at most about twenty times a second.
     The bound of a `start` that answers a looser question holds here too.
     """
-    station = load_station(case).with_scheme(scheme).with_release(release)
-    question = question_of(station, objective, cyclic, buffer_s, periods)
-    cyclic, buffer_s = question.cyclic, question.buffer_s
+    whole = load_station(case)
+    question = question_of(whole.with_scheme(scheme).with_release(release), objective, cyclic, buffer_s, periods)
+    station, cyclic, buffer_s = question.case, question.cyclic, question.buffer_s
     _check_method(station, method, budget)
     looser = start if isinstance(start, Compression) and start.question.allows(question) else None
 
@@ -220,12 +222,13 @@ def compress_within(
             cyclic=question.cyclic,
             buffer_s=buffer_s,
             occupation_s=occupation_s,
-            binding=tuple(dict.fromkeys(mapped.problem.cells[cell] for cell in part.cells)),
+            binding=tuple(dict.fromkeys(_name_of(mapped, cell, timetable) for cell in part.cells)),
             binding_types=tuple(dict.fromkeys(name for kind in part.kinds for name in mapped.portion_types(kind))),
             binding_s=part.bound,
             periods=periods,
             any_periods_bound=None if solver.for_any_periods == NEVER else solver.for_any_periods,
             stretch=stretch,
+            assumed=no_works(whole),
             history=pd.DataFrame(history, columns=["elapsed_s", "value", "bound"]),
             notes=tuple(fixed_orders(mapped.formations.values()))
             if solution
@@ -256,6 +259,16 @@ def compress_within(
     if history:
         history.append((budget.elapsed_s(), *history[-1][1:]))
     return result(bracket)
+
+
+def _name_of(mapped: StationProblem, cell: int, timetable: pd.DataFrame | None) -> str:
+    """A set of moves that margins keep apart is named by those that the timetable makes most often."""
+    spacer = mapped.spacers.get(cell)
+    if spacer and not spacer.is_border and timetable is not None:
+        taken = pd.concat([timetable["route_in"], timetable["route_out"]])
+        if len(own := taken[taken.isin([route for route, _ in spacer.holds])]):
+            return f"the moves {some(own.value_counts().index, 3)}"
+    return mapped.problem.cells[cell]
 
 
 def _check_method(case: Case, method: str, budget: Budget) -> None:

@@ -6,33 +6,32 @@ from typing import Any
 
 import pandas as pd
 
+from capkit.capacity.answer import StationResult
 from capkit.capacity.plan.dwells import uneven_dwells
 from capkit.capacity.plan.misfit.changes import Change
 from capkit.capacity.plan.options import Options
 from capkit.capacity.plan.spare import SparePaths
-from capkit.capacity.plan.wording import length, minute
-from capkit.core.answer import Result
-from capkit.core.wording import coming_round, counted, some
+from capkit.capacity.plan.wording import OPTIONS, minute
+from capkit.core.brief import Brief, bracketed
+from capkit.core.wording import coming_round, duration, some
 from capkit.scheduling.service_rules import in_force
-from capkit.station.case import Case, subject
-from capkit.station.holds import holds
+from capkit.station.case import subject, trains_in
+from capkit.station.places import place_of
 
 CONNECTION_COLUMNS = ["train", "event", "other_train", "other_event", "time_s", "gap_s", "least_s", "most_s"]
-_TIGHTEST_SHOWN = 3
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Plan(Result):
+class Plan(StationResult):
     """`value` is the buffer that every two trains keep on every cell, and no timetable keeps more than `bound`.
 
-    `case` holds the one scheme and the period. Where nothing fits, `clash` has the services and rules that rule each
+    `case` has the period. Where nothing fits, `clash` has the services and rules that rule each
     other out, and `changes` what would make them fit.
 
     The timetable has the trains of `periods` periods, in which its tracks come round. `bound` holds for that many, and
     `any_periods_bound` for every number.
     """
 
-    case: Case
     options: Options
     binding: tuple[str, ...] = ()  # the types that give the bound, if they are not all
     same_dwell_buffer_s: int | None = None  # the most that was found with one dwell for each service
@@ -42,11 +41,6 @@ class Plan(Result):
     clash_cause: str = ""
     mended: tuple[Change, ...] = ()  # each of `changes`, with its case and a checked timetable
     spare: tuple[SparePaths, ...] = ()
-    notes: tuple[str, ...] = ()
-
-    @property
-    def scheme(self) -> str | None:
-        return self.case.scheme
 
     @property
     def changes(self) -> tuple[str, ...]:
@@ -59,12 +53,6 @@ class Plan(Result):
     @property
     def periods(self) -> int:
         return self.options.periods
-
-    @cached_property
-    def holds(self) -> pd.DataFrame:
-        if self.timetable is None:
-            return pd.DataFrame(columns=["train", "type", "cell", "start_s", "end_s"])
-        return holds(self.case, self.timetable)
 
     @cached_property
     def gaps(self) -> pd.DataFrame:
@@ -121,90 +109,76 @@ class Plan(Result):
         """The regular services whose trains do not all stay as long, with the shortest and the longest stay."""
         return {} if self.timetable is None else uneven_dwells(self.case, self.timetable)
 
-    def sentences(self) -> list[str]:
-        trains = f"{counted(self.case.trains, 'train')} every {length(self.period_s)}"
+    def brief(self) -> Brief:
+        headline = (
+            f"{subject(self.case)}: the service of {trains_in(self.case, self.case.trains)} {self.fit_in_words()}."
+        )
+        caveats = [*self.notes, *self._budget_sentences()]
+        # A step binds every train, and the other options only a type with several trains at an interval.
+        has_services = any(traffic.every_s and traffic.count > 1 for traffic in self.case.traffic)
+        assumed = [OPTIONS["step_s"].format(step_s=self.options.step_s)] if self.options.step_s > 1 else []
+        assumed += [OPTIONS[n] for n in ("one_platform", "same_dwell") if has_services and getattr(self.options, n)]
+        assumed += self.assumed
+        if self.value is None:
+            where = "" if self.any_periods_bound is None else f" if {coming_round(self.periods)}"
+            clash = [f"These cannot all be had{where}:", *(f"- {rule}" for rule in self.clash)] if self.clash else []
+            advice = "Run fewer trains, or ease these rules." if self.clash else "Search for longer."
+            return Brief(
+                headline,
+                reason=[self.clash_cause, *clash],
+                advice=[f"To make it fit, {self.changes[0]}." if self.changes else advice],
+                caveats=caveats,
+                assumed=assumed,
+                detail=[f"Or else, {words}." for words in self.changes[1:]],
+            )
+
+        detail, advice = [], "Simulate delays to see whether this buffer is enough."
+        if self.bound != self.any_periods_bound:
+            assumed.append(coming_round(self.periods))
+            detail.append(f"However the tracks come round, no buffer exceeds {duration(self.any_periods_bound or 0)}.")
+        if self.uneven_dwells:
+            even_s = self.same_dwell_buffer_s
+            even = "no timetable was found" if even_s is None else f"the best buffer found is {duration(even_s)}"
+            caveats.insert(
+                0, f"Dwells vary from train to train in {some(self.uneven_dwells)}. If they may not, {even}."
+            )
+        reason = [f"The trains of {some(self.binding)} alone set the limit."] if self.binding else []
+        for gap in self.gaps.head(1).to_dict("records"):
+            place = f"{place_of(self.case, gap['cell'])} at {minute(gap['time_s'])}"
+            reason.append(f"The tightest gap is from {gap['train']} to {gap['next_train']}, on {place}.")
+        buffer = bracketed("Buffer between trains", self.value, self.bound, duration)
+        return Brief(
+            headline,
+            [buffer, *(paths.figure() for paths in self.spare)],
+            reason=reason,
+            advice=[advice],
+            caveats=caveats,
+            assumed=[*assumed, *(phrase for paths in self.spare for phrase in paths.taken_for_granted())],
+            detail=detail,
+        )
+
+    def fit_in_words(self) -> str:
+        """To follow "the service"."""
         if self.value is not None:
-            first = f"{subject(self.case)}: the service of {trains} fits, with a buffer of {self.value:,} s."
-            found = [self._bracket_sentence(), *self._dwell_sentences(), *self._tightest_sentences()]
-            if self.periods > 1:
-                found.insert(0, f"Its times repeat every period, while its {coming_round(self.periods)}.")
-            found += [paths.sentence() for paths in self.spare]
-        else:
-            first = f"{subject(self.case)}: the service of {trains} {self._verdict()}."
-            found = []
-            if self.clash:
-                where = "" if self.any_periods_bound is None else f" if {coming_round(self.periods)}"
-                found.append(f"These cannot all be had{where}: {'; '.join(self.clash)}.")
-            if self.clash_cause:
-                found.append(self.clash_cause)
-            found += [f"The least change found that makes it fit: {words}." for words in self.changes[:1]]
-            found += [f"Or else: {words}." for words in self.changes[1:]]
-        return [first, *found, *self.notes, *self._budget_sentences()]
-
-    def _verdict(self) -> str:
-        given, ruled_out = self._given(), self.periods_ruled_out
-        if self.infeasible and self.any_periods_bound is None:
-            return f"does not fit{given}, which is proven"
-        if not ruled_out:
-            return "was not fitted, nor proven impossible"
-        where = coming_round(ruled_out[0])
-        if len(ruled_out) > 1:
-            where = f"tracks come round in {', '.join(map(str, ruled_out[:-1]))} or {ruled_out[-1]} periods"
-        return f"was not fitted. It is proven impossible{given} if {where}, but not for other numbers of periods"
-
-    def _given(self) -> str:
-        """The options that a proof takes for granted."""
-        rules = []
-        if self.options.same_dwell and self._has_services:
-            rules.append("each service keeps its dwell")
-        if self.options.one_platform and self._has_services:
-            rules.append("each service keeps one platform")
-        if self.options.step_s > 1:
-            rules.append(f"times are in steps of {self.options.step_s} s")
-        return f" while {' and '.join(rules)}" if rules else ""
-
-    def _bracket_sentence(self) -> str:
-        if self.bound is None:
-            return "No bound on the buffer was proven."
-        most = "more" if self.status == "optimal" else f"more than {self.bound:,} s"
-        text = f"It is proven that no timetable keeps {most} between all its trains{self._given()}"
-        cause = f" The trains of {some(self.binding)} alone allow no more." if self.binding else ""
-        if self.any_periods_bound == self.bound:
-            return f"{text}.{cause}"
-        otherwise = f"However the tracks come round, none keeps more than {self.any_periods_bound:,} s."
-        return f"{text}, if {coming_round(self.periods)}.{cause} {otherwise}"
-
-    @property
-    def _has_services(self) -> bool:
-        return any(traffic.every_s and traffic.count > 1 for traffic in self.case.traffic)
-
-    def _dwell_sentences(self) -> list[str]:
-        if not self.uneven_dwells:
-            return []
-        ranges = (f"{name} ({least:,} to {most:,} s)" for name, (least, most) in self.uneven_dwells.items())
-        found = self.same_dwell_buffer_s
-        even = "no timetable was found" if found is None else f"the best buffer found is {found:,} s"
-        return [
-            f"For this, dwells vary from train to train in {some(ranges)}. "
-            f"With one dwell for each service (--same-dwell, or same_dwell=True), {even}."
-        ]
-
-    def _tightest_sentences(self) -> list[str]:
-        tightest = self.gaps[self.gaps["gap_s"] == self.value]
-        pairs = [
-            f"{row.train} to {row.next_train} on {row.cell} at {minute(row.time_s)}" for row in tightest.itertuples()
-        ]  # type: ignore[arg-type]
-        return [f"The tightest gaps are from {some(pairs, _TIGHTEST_SHOWN)}."] if pairs else []
+            rounds = f", if {coming_round(self.periods)}" if self.periods > 1 else ""
+            return f"fits, with a buffer of {duration(self.value)}{rounds}"
+        if self.any_periods_bound is None:
+            return "is proven not to fit"
+        if len(ruled_out := self.periods_ruled_out) > 1:
+            return f"was not fitted, and cannot be if tracks come round in {' or '.join(map(str, ruled_out))} periods"
+        if ruled_out:
+            return f"was not fitted, and cannot be if {coming_round(ruled_out[0])}"
+        return "was neither fitted nor proven impossible"
 
     def summary(self) -> dict[str, Any]:
-        case = {"case": self.case.name, "release": self.case.release, "trains": self.case.trains}
         options = {name: getattr(self.options, name) for name in ("step_s", "one_platform", "same_dwell")}
-        own = {name: getattr(self, name) for name in ("scheme", "period_s", "periods", "same_dwell_buffer_s")}
-        own["any_periods_bound"] = self.any_periods_bound
+        own = {
+            name: getattr(self, name) for name in ("period_s", "periods", "same_dwell_buffer_s", "any_periods_bound")
+        }
         lists = {name: list(getattr(self, name)) for name in ("binding", "clash", "changes", "periods_ruled_out")}
         lists["uneven_dwells"] = list(self.uneven_dwells)
         spare = {p.type: {"value": p.value, "bound": p.bound, "buffer_s": p.buffer_s} for p in self.spare}
-        return super().summary() | case | options | own | lists | {"spare": spare}
+        return super().summary() | options | own | lists | {"trains": self.case.trains, "spare": spare}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         if self.timetable is None:

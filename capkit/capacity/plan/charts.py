@@ -7,9 +7,10 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from capkit.capacity.plan.wording import between, length, minute
+from capkit.capacity.plan.wording import between, minute
 from capkit.core.charts import style
 from capkit.core.errors import InputError
+from capkit.core.wording import duration
 from capkit.station.case import subject
 from capkit.station.charts import platforms
 
@@ -75,7 +76,9 @@ def station_clock(plan: Any) -> alt.TopLevelMixin:
         labels(names, color=style.INK, fontSize=size, fontWeight="bold"),
         labels(hub, color=style.INK, fontSize=16),
     ).properties(width=_SIZE, height=_SIZE, view={"stroke": None})
-    notes = f"One turn is {length(period_s)}, and each ring a track. Solid: the train stands. Pale: its track is held."
+    notes = (
+        f"One turn is {duration(period_s)}, and each ring a track. Solid: the train stands. Pale: its track is held."
+    )
     return style.finish(chart, title, notes)
 
 
@@ -98,7 +101,7 @@ def period_platforms(plan: Any) -> alt.TopLevelMixin:
             "to_track": tracks[tie["other_event"]][tie["other_train"]],
             "from": f"{tie['event']} of {tie['train']}",
             "to": f"{tie['other_event']} of {tie['other_train']}",
-            "after": f"{length(tie['gap_s'])}, of {between(tie['least_s'], tie['most_s'])} allowed",
+            "after": f"{duration(tie['gap_s'])}, of {between(tie['least_s'], tie['most_s'])} allowed",
         }
         for tie in ties.to_dict("records")
         for lap in {0, -((tie["time_s"] + tie["gap_s"]) // period_s)}  # one that crosses the end comes round again

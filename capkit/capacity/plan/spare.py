@@ -4,25 +4,22 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
+from capkit.capacity.answer import StationResult
 from capkit.capacity.plan.bounds import Load
 from capkit.capacity.plan.options import MOST_TRAINS
 from capkit.capacity.plan.solve import compile_kernels, default_work
 from capkit.capacity.plan.station import Station, together
 from capkit.capacity.plan.trials import Outcome, require_kept, trial
 from capkit.capacity.plan.validation import require_plannable
-from capkit.core.answer import Result
+from capkit.core.brief import Brief, Figure, bracketed
 from capkit.core.budget import Budget, Progress
 from capkit.core.errors import InputError, did_you_mean, require_whole
 from capkit.core.limits import MOST_SECONDS
-from capkit.core.wording import coming_round, counted
+from capkit.core.wording import coming_round, counted, duration
 from capkit.scheduling.service_rules import running
 from capkit.station.case import Case, Traffic, subject, time_of
-from capkit.station.holds import holds
 from capkit.station.validation import validate_for_solving
 from capkit.station.variations import with_untimed_copies
 
@@ -33,13 +30,12 @@ _FINDING = 0.7  # of the work. The rest lowers the bound
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class SparePaths(Result):
+class SparePaths(StationResult):
     """`value` more trains of `type` fit into each period with `buffer_s` between all trains, and at most `bound`.
 
     `case` has them. Where the type has an interval, a minute or a relation, they are of a copy of it that has none.
     """
 
-    case: Case
     type: str
     buffer_s: int
     periods: int = 1  # the plan's, for which `bound` holds
@@ -49,36 +45,33 @@ class SparePaths(Result):
     def period_s(self) -> int:
         return int(self.case.available_s)
 
-    @cached_property
-    def holds(self) -> pd.DataFrame:
-        if self.timetable is None:
-            return pd.DataFrame(columns=["train", "type", "cell", "start_s", "end_s"])
-        return holds(self.case, self.timetable)
-
-    def sentence(self) -> str:
-        kept = f"with a buffer of {self.buffer_s:,} s" if self.buffer_s else "with no buffer left"
-        given = "" if self.holds_for_any_periods else f", if {coming_round(self.periods)}"
+    def figure(self) -> Figure:
+        label = f"Spare {self.type} paths {time_of(self.case)}"
         if self.value is None:
-            asked = f" {kept}" if self.buffer_s else ""
-            if self.infeasible:
-                return f"There is no room for {self.type}: the service itself does not fit{asked}{given}."
-            return f"No room was found for {self.type}: the service itself was not fitted{asked}."
-        if not self.value and self.status == "optimal":
-            return f"It is proven that no further {self.type} fits {kept}, however the services move{given}."
-        found = f"{counted(int(self.value), 'more path')} for {self.type} {time_of(self.case)}"
-        most = ""
-        if self.status == "optimal":
-            most = f", and it is proven that no more fit{given}"
-        elif self.bound is not None:
-            most = f", and it is proven that there is none for more than {self.bound:,}{given}"
-        return f"If the services move within their rules, room was found for {found} {kept}{most}."
+            return Figure(label, "none", "proven" if self.infeasible else "found")
+        return bracketed(label, self.value, self.bound)
 
-    def sentences(self) -> list[str]:
-        return [f"{subject(self.case)}. {self.sentence()}", *self._budget_sentences()]
+    def taken_for_granted(self) -> list[str]:
+        buffer = f"a buffer of {duration(self.buffer_s)}" if self.buffer_s else "no buffer"
+        return [f"spare paths leave {buffer}", "" if self.holds_for_any_periods else coming_round(self.periods)]
+
+    def brief(self) -> Brief:
+        finding = (
+            f"room was found for {counted(int(self.value or 0), 'more path')} for {self.type} {time_of(self.case)}"
+        )
+        if self.value is None:
+            fit = "does not fit" if self.infeasible else "was not fitted"
+            finding = f"the service itself {fit} with this buffer, let alone another {self.type}"
+        return Brief(
+            f"{subject(self.case)}: {finding}.",
+            [self.figure()],
+            caveats=self._budget_sentences(),
+            assumed=["the services may move within their rules", *self.taken_for_granted(), *self.assumed],
+        )
 
     def summary(self) -> dict[str, Any]:
-        case = {"case": self.case.name, "scheme": self.case.scheme, "period_s": self.period_s}
-        return super().summary() | case | {"type": self.type, "buffer_s": self.buffer_s, "periods": self.periods}
+        own = {name: getattr(self, name) for name in ("period_s", "type", "buffer_s", "periods")}
+        return super().summary() | own
 
 
 def spare_paths(
@@ -165,6 +158,7 @@ def spare_paths_within(
         buffer_s=buffer_s,
         periods=plan.periods,
         holds_for_any_periods=is_general,
+        assumed=plan.assumed,
     )
 
 

@@ -19,6 +19,7 @@ from capkit.capacity.plan.station import Station
 from capkit.capacity.plan.trials import require_kept, trial
 from capkit.capacity.plan.validation import require_plannable
 from capkit.capacity.plan.wording import row
+from capkit.capacity.works import no_works, without_works
 from capkit.core.budget import Budget, Progress
 from capkit.core.errors import RejectedTimetable, require_periods, require_whole
 from capkit.core.files.cases import load_station
@@ -128,7 +129,7 @@ def plan_within(
     question, whose bound is taken over.
     """
     whole = load_station(case)
-    case = whole.with_scheme(scheme).with_release(release)
+    case = without_works(whole).with_scheme(scheme).with_release(release)
     case = case.with_period(case.period_s or HOUR_S if period_s is None else period_s)
     options = Options(case.period_s, require_whole("step_s", step_s, 1, MOST_SECONDS), one_platform, same_dwell)
     if periods is not None or proven is not None:
@@ -177,7 +178,7 @@ def plan_within(
         if found.timetable is None and explain:
             bar.update(0.5, "looking for what clashes")
             found = _explained(station, found, budget, work)
-    return replace(found, notes=tuple(notes), elapsed_s=budget.elapsed_s())
+    return replace(found, notes=tuple(notes), assumed=no_works(whole), elapsed_s=budget.elapsed_s())
 
 
 def _planned(

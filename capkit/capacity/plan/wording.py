@@ -1,5 +1,6 @@
 """A service's times and rules, as a planner says them."""
 
+from capkit.core.wording import duration
 from capkit.station.case import Relation, TrainType
 
 OPTIONS = {
@@ -15,13 +16,9 @@ def minute(time_s: float) -> str:
     return f".{minutes:02}:{seconds:02}" if seconds else f".{minutes:02}"
 
 
-def length(time_s: float) -> str:
-    return f"{time_s:,} s" if time_s % 60 or not time_s else f"{time_s // 60:,} min"
-
-
 def between(least_s: int, most_s: int) -> str:
     if least_s == most_s:
-        return length(most_s)
+        return duration(most_s)
     return (
         f"{least_s:,} to {most_s:,} s" if least_s % 60 or most_s % 60 else f"{least_s // 60:,} to {most_s // 60:,} min"
     )

@@ -30,6 +30,7 @@ class Origin:
     mapped: StationProblem
     buffer_s: int
     horizon_s: int
+    assumed: tuple[str, ...]
 
     def __deepcopy__(self, _: object) -> Origin:
         """It never changes, so a clone of the model shares it."""
@@ -89,7 +90,7 @@ def station_model(
     model.time.domain = model.span.domain = pyo.Integers
     Services(model, station, mapped)
     _name_the_variables(model, station, mapped)
-    model.name, model.origin = station.name, Origin(station, mapped, start.buffer_s, horizon_s)
+    model.name, model.origin = station.name, Origin(station, mapped, start.buffer_s, horizon_s, start.assumed)
     return model
 
 

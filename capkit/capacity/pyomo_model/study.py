@@ -70,6 +70,7 @@ def solve_model(
         cyclic=origin.mapped.problem.cyclic,
         occupation_s=occupation_s,
         horizon_s=origin.horizon_s,
+        assumed=origin.assumed,
     )
 
 

@@ -1,7 +1,8 @@
 """The result of `compare`: the gain within a proven interval, the bottlenecks, and the conflicts that vanish."""
 
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
 from typing import Any
@@ -9,22 +10,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capkit.capacity.compress.answer import Compression, place_of
-from capkit.capacity.compress.fixed import ASK_INSTEAD, SET_ASIDE
+from capkit.capacity.compress.answer import Compression, about_the_layout
+from capkit.capacity.compress.fixed import ASK_INSTEAD, HOW_TO_SET_ASIDE
+from capkit.core.brief import Brief, Figure, side_by_side
 from capkit.core.files.output import safe_names
-from capkit.core.wording import coming_round, counted
+from capkit.core.wording import coming_round, counted, duration
 from capkit.decisions.answer import SchemesAnswer, timetables
 from capkit.decisions.movements import at_once, movement, routes_taken
 from capkit.decisions.service import Service
-from capkit.decisions.side_by_side import Gain, gain, includes
-from capkit.layout.routing.cap import cap_sentences
-from capkit.station.case import trains_in
+from capkit.decisions.side_by_side import Gain, gain
+from capkit.station.case import HOUR_S
+from capkit.station.places import place_of
 
 _FIGURES = (
     *("trains", "value", "bound", "status", "gap", "occupation_rate", "capacity", "capacity_bound", "bottleneck"),
     *("trains_an_hour", "periods", "any_periods_bound"),
 )
-_CONFLICTS_NAMED = 3
+_WHETHER_IT_PAYS = "To see whether the change is needed and pays, set it against your demand and its cost."
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -38,6 +40,25 @@ class Comparison(SchemesAnswer):
     results: dict[str, Compression]
     repeats: tuple[dict[str, Compression], ...] = ()
     service: Service | None = None
+    assumed: tuple[str, ...] = ()
+
+    @cached_property
+    def capacities(self) -> dict[str, tuple[float | None, float | None]]:
+        """Each scheme's capacity and its bound, in `unit`. They are not rounded, so that they agree with the gain."""
+
+        def capacity(result: Compression, occupation_s: float | None) -> float | None:
+            time_s = HOUR_S if self._is_hourly else result.case.operating_s
+            return result.trains * time_s / occupation_s if occupation_s and not result.fixed else None
+
+        return {n: (capacity(r, r.value), capacity(r, r.any_periods_bound)) for n, r in self.results.items()}
+
+    @property
+    def unit(self) -> str:
+        return "Trains an hour" if self._is_hourly else "Trains a day"
+
+    @property
+    def _is_hourly(self) -> bool:
+        return any(result.case.period_s for result in self.results.values())
 
     @property
     def gain(self) -> float | None:
@@ -116,93 +137,98 @@ class Comparison(SchemesAnswer):
             rows += [(name, shared[i], shared[j], "vanishes" if after[i, j] else "appears") for i, j in changed]
         return pd.DataFrame(rows, columns=["scheme", "movement", "other_movement", "change"])
 
-    def sentences(self) -> list[str]:
+    def brief(self) -> Brief:
         first, *others = self.results
-        lines = [line for other in others for line in self._gain_sentences(first, other)]
-        fixed = next((result.fixed for result in self.results.values() if result.fixed), "")
-        if self.service and self.service.plans:
-            # Where fixed times leave no gain in capacity to give, the service is the answer.
-            changes = [self.service.headline(first, other) for other in others]
-            lines = [*changes, *self.service.sentences(), *lines] if fixed else [*lines, *changes]
-        if len(names := {result.case.name for result in self.results.values()}) == 1:
-            lines[0] = f"{names.pop()}: {lines[0]}"
-        if fixed and self.service and self.service.plans:
-            lines += [fixed, SET_ASIDE]
-        else:
-            if fixed:
-                lines += [fixed, ASK_INSTEAD]
-            lines += [_bracket_sentence(name, result) for name, result in self.results.items()]
-            lines += self.service.sentences() if self.service else ()
-        for other in others:
-            lines += self._changes(first, other)
-        if len({frozenset((t.type, t.count) for t in r.case.traffic if t.count) for r in self.results.values()}) > 1:
-            lines.append("The cases have different traffic, so the gain is not that of the layout alone.")
         cases = [result.case for result in self.results.values()]
-        if len({case.period_s for case in cases}) > 1:
-            lines.append("The cases have different periods, so the gain is in trains an hour.")
-        elif len({case.available_s for case in cases}) > 1:
-            lines.append("The cases have different operating hours, and the gain counts those too.")
-        lines += cap_sentences(tuple(dict.fromkeys(pair for one in self.results.values() for pair in one.capped)))
-        return lines + self._last_sentences(self.status == "optimal" and self.service is None)
+        fixed = next((result.fixed for result in self.results.values() if result.fixed), "")
+        # A time limit may end before the plans, which leaves a service with nothing but its notes.
+        service = self.service if self.service and self.service.plans else None
+        figures, reason, detail = [], [], [line for other in others for line in self._details(first, other)]
+        if fixed:
+            headline = "the fixed times set how long the trains take, so there is no capacity to compare."
+            advice, detail = ASK_INSTEAD, [*detail, fixed, HOW_TO_SET_ASIDE]
+        else:
+            best = max(others, key=lambda name: self.capacities[name][0] or 0)
+            headline, advice = self._verdict(first, best)
+            figures = self._capacity_figures(first, others)
+            reason = [self._without_timetable(name) for name, result in self.results.items() if result.value is None]
+        assumed = [*self.assumed, *(p for r in self.results.values() for p in about_the_layout(r.case, r.capped))]
+        if service:
+            if fixed:
+                headline, advice = _for_the_service(service, first, others), _WHETHER_IT_PAYS
+            figures += [service.buffers(), *service.paths(), *service.on_time()]
+            reason += service.reasons(first, *others)
+            assumed += service.assumed()
+            detail += service.clashes()
 
-    def _gain_sentences(self, first: str, other: str) -> list[str]:
-        a, b = self.results[first], self.results[other]
-        estimate, low, high = gained = gain(a, b)
-        plans = self.service.plans if self.service else {}
-        # A service whose tracks take several periods to come round has a plan, though it may have no compression.
-        timetabled = {name for found in (self.results, plans) for name, own in found.items() if own.value is not None}
-        if timetabled >= {first, other} and (a.fixed or b.fixed):
-            what = "period" if a.cyclic else "occupation"
-            return [
-                f"{first} and {other} both run these trains. Their fixed times set the {what}, so it compares nothing."
-            ]
+        caveats = self.service.caveats() if self.service else []
+        if len({frozenset(result.question.counts.items()) for result in self.results.values()}) > 1:
+            caveats.append("The cases have different traffic, so the gain is not that of the layout alone.")
+        if len({case.operating_hours for case in cases}) > 1 and not self._is_hourly:
+            caveats.append("The cases have different operating hours, and the gain counts those too.")
+        return Brief(
+            f"{cases[0].name}: {headline}"
+            if len({case.name for case in cases}) == 1
+            else f"Of these cases, {headline}",
+            figures,
+            reason=reason,
+            advice=[advice],
+            caveats=[*caveats, *self._last_sentences(self.status == "optimal" and self.service is None)],
+            assumed=assumed,
+            detail=detail,
+        )
+
+    def _verdict(self, first: str, other: str) -> tuple[str, str]:
+        """The headline and the advice."""
+        estimate, low, high = gained = gain(self.results[first], self.results[other])
         if estimate is None or low is None or high is None:
-            return [
-                f"The gain of {other} over {first} cannot be bracketed: that needs a timetable and a bound for both."
-            ]
-        if low == high:
-            same = f"{other} has the same capacity as {first}"
-            return [f"{f'{other} gains {low:.1%} in capacity over {first}' if low else same}, and that is proven."]
-        proof = "so a gain is proven" if low > 0 else "so it is proven worse" if high < 0 else "so no gain is proven"
-        found = f"{estimate:.1%} more" if estimate >= 0 else f"{-estimate:.1%} less"
-        change = f"an estimated {found} capacity than" if estimate else "as much capacity, by the timetables found, as"
-        lines = [f"{other} has {change} {first}. The true gain lies between {gained.interval()}, {proof}."]
-        if (narrower := gain(a, b, as_searched=True)) != gained:
-            exact = narrower.gain_low == narrower.gain_high
-            limits = "the estimate is exact" if exact else f"the gain lies between {narrower.interval()}"
-            lines.append(f"If {coming_round(a.periods)}, as in the timetables found, {limits}.")
-        if spread := self._spread(first, other):
-            least, most = (f"{end:.1%}" for end in spread)
-            plural = "es" if len(self.repeats) > 1 else ""
-            lines.append(
-                f"In {len(self.repeats)} short, independent search{plural} of each scheme, the "
-                f"gain found was {least if least == most else f'{least} to {most}'}. That is an estimate too, no proof."
-            )
-        return lines
+            finding = f"the gain of {other} over {first} cannot be told without a timetable for both."
+            return finding, "Search for longer, or ease the rules."
+        change = (
+            f"{abs(estimate):.1%} {'more' if estimate > 0 else 'fewer'} trains than"
+            if estimate
+            else "as many trains as"
+        )
+        if gained.is_open:
+            finding = f"{other} took {change} {first} in the timetables found, but no gain is proven."
+            return finding, f"Do not count on a gain from {other} unless a longer search proves one."
+        finding = f"{other} takes {change} {first}, and that is proven."
+        if low < high:
+            finding = f"{other} takes an estimated {change} {first}, and a {'gain' if low > 0 else 'loss'} is proven."
+        return finding, _WHETHER_IT_PAYS if low > 0 else f"For capacity, there is no reason to prefer {other}."
 
-    def _changes(self, first: str, other: str) -> list[str]:
+    def _capacity_figures(self, first: str, others: list[str]) -> list[Figure]:
+        figures = [side_by_side(self.unit, self.capacities, "{:,.1f}".format)]
+        for other in others:
+            estimate, low, high = gained = gain(self.results[first], self.results[other])
+            if None not in gained:
+                proof = Figure(f"Gain over {first}", {other: f"{estimate:z.1%}"}, "proven")
+                figures.append(
+                    proof if low == high else replace(proof, standing="found", range=f"between {gained.interval()}")
+                )
+        places = {name: place_of(r.case, r.bottleneck) for name, r in self.results.items() if r.bottleneck}
+        return [*figures, Figure("Likely bottleneck", places)] if places else figures
+
+    def _without_timetable(self, name: str) -> str:
+        result = self.results[name]
+        if not result.infeasible:
+            return f"No timetable was found for {name}."
+        given = "" if result.any_periods_bound is None else f" if {coming_round(result.periods)}"
+        return f"It is proven that {name} has no timetable{given}."
+
+    def _details(self, first: str, other: str) -> Iterator[str]:
         a, b = self.results[first], self.results[other]
-        lines = []
-        if a.bottleneck and b.bottleneck and not (a.fixed or b.fixed):
-            was, now = (place_of(result.case, result.bottleneck) for result in (a, b))
-            if a.bottleneck == b.bottleneck:
-                lines.append(f"The bottleneck stays at {was} in {other}.")
-            elif a.binding and set(a.binding) == set(b.binding):
-                lines.append(f"The bottleneck stays in the same cells in {other}, though the busiest is {now}.")
-            else:
-                lines.append(f"The bottleneck moves from {was} to {now} in {other}.")
+        if (narrower := gain(a, b, as_searched=True)) != gain(a, b) and None not in narrower:
+            yield f"If {coming_round(a.periods)}, the gain of {other} lies between {narrower.interval()}."
+        if spread := self._spread(first, other):
+            yield "Short, independent searches gave {} a gain of {:.1%} to {:.1%}, which is no proof.".format(
+                other, *spread
+            )
         for change, verb in (("vanishes", "removes"), ("appears", "adds")):
             pairs = self.conflicts[(self.conflicts["scheme"] == other) & (self.conflicts["change"] == change)]
-            named = [f"{row.movement} against {row.other_movement}" for row in pairs[:_CONFLICTS_NAMED].itertuples()]
-            if named:
-                count = f"{counted(len(pairs), 'conflict')} between movements"
-                lines.append(
-                    f"{other} {verb} {count}{', such as' if len(pairs) > len(named) else ':'} {'; '.join(named)}."
-                )
-        for larger, smaller in ((other, first), (first, other)):
-            if includes(self.results[larger].case, self.results[smaller].case):
-                return [*lines, f"{larger} has all the routes of {smaller}, so it cannot be worse."]
-        return lines
+            for row in pairs.head(1).itertuples():
+                example = f"{row.movement} against {row.other_movement}"
+                yield f"{other} {verb} {counted(len(pairs), 'conflict')} between movements, such as {example}."
 
     def summary(self) -> dict[str, Any]:
         second = list(self.results.values())[1]
@@ -244,19 +270,15 @@ def _figures(result: Compression) -> dict[str, Any]:
     return {name: getattr(result, name) for name in _FIGURES}
 
 
-def _bracket_sentence(name: str, result: Compression) -> str:
-    given = f" if {coming_round(result.periods)}"
-    if result.value is None:
-        if not result.infeasible:
-            return f"{name}: no timetable was found."
-        return f"{name}: it is proven that no timetable exists{'' if result.any_periods_bound is None else given}."
-    span = f"a period of {result.value:,} s" if result.cyclic else f"{result.value:,} s"
-    if result.fixed:
-        return f"{name}: the {counted(result.trains, 'train')} keep their fixed times, in {span}."
-    proof = f"at least {result.any_periods_bound:,} s, proven"
-    if result.status == "optimal":
-        proof = "proven optimal" if result.any_periods_bound == result.value else f"{proof}; optimal{given}"
-    capacity = f", a capacity of {trains_in(result.case, result.capacity)}" if result.capacity else ""
-    if result.cyclic and result.case.period_s is None:
-        capacity = f", which is {result.trains_an_hour:.1f} trains an hour"
-    return f"{name}: {span} for {counted(result.trains, 'train')} ({proof}){capacity}."
+def _for_the_service(service: Service, first: str, others: list[str]) -> str:
+    """The headline where fixed times leave no gain in capacity to give."""
+    other = max(others, key=lambda name: -1 if service.plans[name].value is None else service.plans[name].value or 0)
+    before_s, after_s = service.plans[first].value, service.plans[other].value
+    if before_s is None or after_s is None:
+        fitted = [name for name, plan in service.plans.items() if plan.value is not None]
+        return (
+            f"the service was fitted only on {' and '.join(fitted)}."
+            if fitted
+            else "the service was fitted on no scheme."
+        )
+    return f"{other} gives the service a buffer of {duration(after_s)}, against {duration(before_s)} on {first}."

@@ -11,6 +11,7 @@ from capkit.capacity.compress.answer import Compression
 from capkit.capacity.compress.fixed import forcing_stretch
 from capkit.capacity.compress.study import as_asked
 from capkit.capacity.plan.solve import compile_kernels
+from capkit.capacity.works import no_works
 from capkit.core.budget import Budget, Progress
 from capkit.core.errors import InputError, require_whole
 from capkit.core.files.cases import load_station
@@ -114,6 +115,7 @@ def compare(
         results=by_name,
         repeats=tuple(dict(zip(stations, each, strict=True)) for each in again),
         service=service,
+        assumed=no_works(*stations.values()),
         notes=(stretch.set_aside(),) if stretch else (),
         budget=budget,
     )

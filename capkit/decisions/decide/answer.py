@@ -2,7 +2,6 @@
 
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from html import escape
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import pandas as pd
 
 from capkit.capacity.compress.answer import Compression
 from capkit.capacity.plan.answer import Plan
+from capkit.core.brief import Brief
 from capkit.decisions.answer import SchemesAnswer, timetables
 from capkit.decisions.decide.demand import FURTHEST_YEAR, Demand
 from capkit.decisions.decide.headroom import ENOUGH, Headroom, judge, worst
@@ -21,7 +21,6 @@ from capkit.decisions.side_by_side import Gain, gain, includes
 from capkit.station.case import HOUR_S, Case
 
 _YEARS_SHOWN_BEYOND = 30
-_FOR_THE_BOARD = 3
 _NOTHING = Interval(0, 0, 0)
 _OPTIONAL_TABLES = ("service", "appraisal", "appraisal_by_year")
 
@@ -230,15 +229,8 @@ class Decision(SchemesAnswer):
         above = shares[shares > max(shares[~proven], default=-1)]
         return float(above.min()) if len(above) else None
 
-    def sentences(self) -> list[str]:
-        """The first three are for a board: the verdict, what the dearer scheme changes, and what to do."""
-        return Wording(self).sentences() + self._last_sentences()
-
-    def _repr_html_(self) -> str:
-        lines = list(map(escape, self.sentences()))
-        board = "".join(f"<p><strong>{line}</strong></p>" for line in lines[:_FOR_THE_BOARD])
-        items = "".join(f"<li>{line}</li>" for line in lines[_FOR_THE_BOARD:])
-        return f'<div class="tex2jax_ignore mathjax_ignore">{board}<ul>{items}</ul></div>'
+    def brief(self) -> Brief:
+        return Wording(self).brief()
 
     def summary(self) -> dict[str, Any]:
         plan = self.demand

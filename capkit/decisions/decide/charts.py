@@ -122,7 +122,7 @@ def service_comparison(answer: Any, y: str = "buffer_s") -> alt.TopLevelMixin:
     rows = pd.DataFrame({"found": table[y], "low": table[low], "high": table[high].fillna(table[y])}).astype(float)
     rows = rows.assign(x=labels, series=table["scheme"])
     missing = [f"{row.series} with {row.x}" for row in rows[rows["found"].isna()].itertuples()]
-    measure: dict[str, Any] = {"title": axis, "axis": alt.Axis(format=",d", tickMinStep=1, tickCount=8)}
+    measure: dict[str, Any] = {"title": axis, "axis": alt.Axis(format=",~f", tickMinStep=1, tickCount=8)}
     chart = intervals(rows.dropna(), "Service", measure, colour_by(table["scheme"], "Scheme"), ",.0f")
     return style.finish(chart, title, [subtitle, f"No figure for {'; '.join(missing)}."] if missing else subtitle)
 

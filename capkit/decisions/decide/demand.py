@@ -54,6 +54,18 @@ class Demand:
         """As a sentence names it."""
         return f"year {year}" if self.first_year < _CALENDAR else str(year)
 
+    def when(self, earliest: int, latest: int | None) -> str:
+        """Some time from one year to another, which may be unknown."""
+        if latest == self.first_year:
+            return "from the start"
+        if latest is None:
+            return f"in {self.year(earliest)} at the earliest"
+        if earliest == latest:
+            return f"in {self.year(latest)}"
+        if self.first_year == 0:
+            return f"in {earliest} to {latest} years"
+        return f"between {self.year(earliest)} and {self.year(latest)}"
+
 
 def read_demand(case: Case, demand: Any, growth: float, years: int, first_year: int) -> Demand:
     growth = require_number("growth (a fraction: 0.02 is 2% a year)", growth, -0.5, 0.5)

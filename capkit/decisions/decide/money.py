@@ -26,18 +26,13 @@ class Values:
     days_a_year: float
     assumed: tuple[str, ...]
 
-    def sentence(self) -> str:
-        terms = {
-            "discount_rate": f"a discount rate of {100 * self.discount_rate:.4g}%",
-            "life_years": f"a life of {self.life_years} years",
-            "days_a_year": f"{self.days_a_year:g} days a year",
-        }
-        prices = {"a train that could not run otherwise": self.path_value, "a minute of delay": self.delay_minute_value}
-        given = [f"{money(value)} for {what}" for what, value in prices.items() if value is not None]
-        given += [text for name, text in terms.items() if name not in self.assumed]
-        assumed = f" Assumed: {', '.join(terms[name] for name in self.assumed)}." if self.assumed else ""
-        unvalued = "".join(f" No value was given for {what}." for what, value in prices.items() if value is None)
-        return f"Given: {', '.join(given)}.{assumed}{unvalued}"
+    def phrases(self) -> list[str]:
+        """What the money rests on."""
+        prices = {"a further train": self.path_value, "a minute of delay": self.delay_minute_value}
+        return [
+            *(f"{money(value) if value else 'nothing'} for {what}" for what, value in prices.items()),
+            f"{100 * self.discount_rate:.4g}% discount over {self.life_years} years of {self.days_a_year:g} days",
+        ]
 
 
 def values_of(path_value: Any, delay_minute_value: Any, **terms: Any) -> Values | None:
@@ -67,26 +62,16 @@ class Appraisal:
     first_year: int
 
     @cached_property
-    def parts(self) -> dict[str, Any]:
-        """Each source of benefit by year: as found, at the least and at the most."""
-        values = self.values
-        sources = {
-            "trains carried": (self.paths, values.path_value),
-            "delay saved": (self.minutes, values.delay_minute_value),
-        }
-        return {
-            name: np.array(gains, float) * (price or 0) * values.days_a_year for name, (gains, price) in sources.items()
-        }
-
-    @cached_property
     def benefits(self) -> Any:
-        return sum(self.parts.values())
+        """By year: as found, at the least and at the most."""
+        values = self.values
+        paths = np.array(self.paths, float) * (values.path_value or 0)
+        return (paths + np.array(self.minutes, float) * (values.delay_minute_value or 0)) * values.days_a_year
 
-    def present_benefit(self, opening: int = 0, part: str | None = None) -> Interval:
-        benefits = self.benefits if part is None else self.parts[part]
+    def present_benefit(self, opening: int = 0) -> Interval:
         years = np.arange(opening, opening + self.values.life_years)
         worth = (1 + self.values.discount_rate) ** -years.astype(float)
-        return Interval(*map(float, worth @ benefits[np.minimum(years, len(benefits) - 1)]))
+        return Interval(*map(float, worth @ self.benefits[np.minimum(years, len(self.benefits) - 1)]))
 
     @cached_property
     def npv_by_opening(self) -> list[Interval]:

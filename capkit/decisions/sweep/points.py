@@ -13,6 +13,7 @@ import pandas as pd
 
 from capkit.capacity.compress.answer import Compression
 from capkit.capacity.compress.study import as_asked
+from capkit.capacity.works import without_works
 from capkit.core.errors import InputError, did_you_mean
 from capkit.core.files.cases import kind_of
 from capkit.corridor.case import LineCase
@@ -142,7 +143,7 @@ def _varied(case: Any, values: Mapping[str, Any], own: Mapping[str, Any]) -> Any
             raise InputError(f"change must return the changed case, but returned {type(changed).__name__}.")
         case = changed
     if isinstance(case, Case):
-        case = case.with_scheme(values.get("scheme"))
+        case = without_works(case).with_scheme(values.get("scheme"))
         validate_for_solving(case)
     return case
 

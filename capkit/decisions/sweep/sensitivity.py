@@ -10,7 +10,9 @@ import pandas as pd
 
 from capkit.capacity.compress.answer import Compression
 from capkit.capacity.compress.fixed import forcing_stretch
+from capkit.capacity.works import no_works
 from capkit.core.answer import Answer
+from capkit.core.brief import Brief, Figure, bracketed
 from capkit.core.budget import Budget
 from capkit.core.errors import InputError, require_number
 from capkit.core.files.cases import load_station
@@ -20,7 +22,7 @@ from capkit.decisions.sweep.cache import Cache
 from capkit.decisions.sweep.names import FACTOR_NAMES
 from capkit.decisions.sweep.points import points, read_factors
 from capkit.decisions.sweep.study import runner, share_between, solve_grids, table_of
-from capkit.station.case import Case, subject, trains_in
+from capkit.station.case import Case, subject, time_of
 from capkit.station.variations import without_fixed_times
 
 
@@ -117,25 +119,28 @@ class Sensitivity(Answer):
         table = pd.DataFrame(rows, columns=columns)
         return table.sort_values("proven_difference", ascending=False, kind="stable", ignore_index=True)
 
-    def sentences(self) -> list[str]:
-        case, proven = self._first.case, self.reach[self.reach["proven_difference"] > 0]
-        lines = [f"{subject(case)}: none of the changes tried is proven to change the capacity."]
-        if len(proven):
-            name, least, low, most, high, difference = proven.iloc[0]
-            lines[0] = (
-                f"{subject(case)}: of the changes tried, that of the {name.lower()} matters most. The capacity runs "
-                f"from {least:,} ({low}) to {trains_in(case, most)} ({high}), "
-                f"and a difference of {difference:,} is proven."
+    def brief(self) -> Brief:
+        first, rows = self._first, self.reach.to_dict("records")
+        finding, advice = (
+            "none of the changes tried is proven to change the capacity",
+            "Try greater changes, or search for longer.",
+        )
+        if rows and rows[0]["proven_difference"]:
+            factor = rows[0]["factor"].lower()
+            finding, advice = f"of the changes tried, the {factor} matters most", f"Make sure of the {factor} first."
+        figures = (
+            [bracketed(f"Trains {time_of(first.case)}", first.capacity, first.capacity_bound)] if first.capacity else []
+        )
+        for row in rows:
+            span = "{least_capacity:,} ({least_at}) to {greatest_capacity:,} ({greatest_at})".format_map(row)
+            proof = (
+                f"{row['proven_difference']:,} of that difference is proven"
+                if row["proven_difference"]
+                else "no effect is proven"
             )
-        for name, result in self.results.items():
-            if result.capacity is not None:
-                has_room = (result.capacity_bound or 0) > result.capacity
-                most = f", and at most {result.capacity_bound:,}" if has_room else ""
-                found = trains_in(result.case, result.capacity)
-                lines.append(f"As it stands, {name} has a capacity of {found}{most}.")
-        if len(proven) and (idle := self.reach["factor"][len(proven) :].str.lower().tolist()):
-            lines.append(f"No effect is proven for: {', '.join(idle)}.")
-        return [*lines, *self.notes]
+            figures.append(Figure(row["factor"], span, "found", proof))
+        headline = f"{subject(first.case)}: {finding}."
+        return Brief(headline, figures, advice=[advice], caveats=self.notes, assumed=no_works(self.case))
 
     def summary(self) -> dict[str, Any]:
         first = {name: getattr(self._first, name) for name in ("scheme", "capacity", "capacity_bound")}

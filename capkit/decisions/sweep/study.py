@@ -13,7 +13,8 @@ import pandas as pd
 
 from capkit.capacity.compress import findings
 from capkit.capacity.compress.answer import Compression
-from capkit.capacity.compress.fixed import ASK_INSTEAD
+from capkit.capacity.compress.fixed import HOW_TO_SET_ASIDE
+from capkit.capacity.works import no_works
 from capkit.core.budget import Budget, Progress
 from capkit.core.errors import CapkitWarning, InputError, require_whole
 from capkit.core.files.cases import kind_of, load
@@ -70,6 +71,8 @@ def sweep(
     """
     case, budget, store, run = load(case), Budget(time_limit, 0, effort), Cache(cache), runner(workers, client)
     grid = list(points(case, read_factors(case, factors | {"seed": 0 if seed is None else seed})))
+    for phrase in no_works(case) if isinstance(case, Case) else ():
+        warnings.warn(f"A sweep assumes {phrase}.", CapkitWarning, stacklevel=2)
     cached = solve_grids([(grid, budget)], store, run, progress)
     share_between([grid])
     table = table_of(grid, case)
@@ -232,7 +235,7 @@ def _report_faults(grid: list[Point]) -> None:
     if left := sum(not point.is_solved for point in grid) - len(failed):
         warnings.warn(f"The sweep was interrupted with {left} of {len(grid)} points left.", CapkitWarning, stacklevel=4)
     if fixed := [point.result.fixed for point in grid if point.result and point.result.fixed]:
-        message = f"{len(fixed)} of {len(grid)} points have no capacity. {fixed[0]} {ASK_INSTEAD}"
+        message = f"{len(fixed)} of {len(grid)} points have no capacity. {fixed[0]} {HOW_TO_SET_ASIDE}"
         warnings.warn(message, CapkitWarning, stacklevel=4)
 
 

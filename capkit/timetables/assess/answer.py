@@ -1,5 +1,6 @@
 """The result of assessing a timetable."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,14 +9,21 @@ import pandas as pd
 
 from capkit.capacity.compress.answer import Compression
 from capkit.core.answer import Result
-from capkit.core.wording import coming_round, counted, some
-from capkit.station.case import Case, subject
-from capkit.station.check import Check
+from capkit.core.brief import Brief, Figure
+from capkit.core.wording import counted, duration, first_lines, minute_clock
+from capkit.station.case import HOUR_S, Case, subject
+from capkit.station.check import MOST_SHOWN, Check
 from capkit.station.holds import holds
+from capkit.station.places import place_of
 from capkit.timetables.bookings import left_out_sentences
-from capkit.timetables.given import CLASH_RULES, clash_sentences
 
-_MOST_FAULTS_SHOWN = 10
+# For each, its name, its rows of `methods`, and what it assumes.
+_METHODS = (
+    ("UIC 406, fullest hour", "method == 'UIC 406' and period == 'peak'", "order kept, {limit:.0%} of the time usable"),
+    ("UIC 406, all day", "method == 'UIC 406' and period == 'day'", "order kept, {limit:.0%} of the time usable"),
+    ("Design code, peak", "method == 'design code'", "any train on any track, and some time wasted"),
+    ("Potthoff, all day", "method == 'Potthoff'", "trains in random order"),
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -29,7 +37,6 @@ class Assessment(Result):
     buffer_s: int
     given: Check
     left_out: pd.DataFrame
-    conflicts: pd.DataFrame
     critical_chain: pd.DataFrame
     areas: pd.DataFrame
     hours: pd.DataFrame
@@ -45,6 +52,10 @@ class Assessment(Result):
     @property
     def violations(self) -> pd.DataFrame:
         return self.given.violations
+
+    @property
+    def conflicts(self) -> pd.DataFrame:
+        return self.given.conflicts
 
     @property
     def trains(self) -> int:
@@ -66,71 +77,61 @@ class Assessment(Result):
     def holds(self) -> pd.DataFrame:
         return self.given.holds.head(0) if self.timetable is None else holds(self.case, self.timetable)
 
-    def sentences(self) -> list[str]:
-        others = self.violations.loc[~self.violations["rule"].isin(CLASH_RULES), "message"].tolist()
-        counts = {"conflict": len(self.conflicts), "broken rule": len(others)}
-        faults = [counted(count, noun) for noun, count in counts.items() if count]
-        state = f"{counted(self.trains, 'train')} with {' and '.join(faults) or 'no conflict'}"
-        if left := len(self.left_out):
-            state += f" ({left:,} more cannot run as booked, and {'is' if left == 1 else 'are'} left out)"
-        period_s = self.case.period_s
-        time = f"its period of {period_s:,} s" if period_s else f"the {self.case.operating_hours:g} h"
-        if self.cycle_s is None:
-            lines = [f"{subject(self.case)}: {state}, and no cycle time.", self.obstacle]
-        else:
-            lines = [
-                f"{subject(self.case)}: {state}. With order and routes kept, the timetable can repeat every "
-                f"{self.cycle_s:,} s, {self.occupation_rate:.1%} of {time}."
-            ]
-        lines += [
-            *self.notes,
-            *left_out_sentences(self.left_out),
-            *clash_sentences(self.conflicts),
-            *others[:_MOST_FAULTS_SHOWN],
-        ]
-        if len(others) > _MOST_FAULTS_SHOWN:
-            lines.append("The table of violations has the rest.")
-        return [*lines, *self._chain_sentences(), *self._consumption_sentences(), *self._free_sentences()]
+    @property
+    def how_full(self) -> str:
+        """The one verdict: that of UIC 406, for the fullest area in the fullest hour."""
+        peak = _busiest(self.hours)
+        if peak is None:
+            return "How full the station is cannot be told."
+        when = f"In the fullest hour, from {minute_clock(peak['hour'] * HOUR_S)},"
+        if self.case.period_s and self.case.period_s <= HOUR_S:
+            when = "In each period"
+        state = "over" if peak["consumption"] > 1 else "within"
+        return f"{when} the station is {state} its recommended limit, at {peak['consumption']:.0%} ({peak['area']})."
 
-    def _chain_sentences(self) -> list[str]:
-        handovers = self.critical_chain[self.critical_chain["link"] == "handover"]
-        if handovers.empty:
-            return []
-        cells = handovers["cell"].value_counts().index[:3]
-        trains = counted(self.critical_chain["train"].nunique(), "train")
-        return [f"The critical chain has {trains}, and hands over most often on {', '.join(cells)}."]
+    @cached_property
+    def fullness(self) -> pd.DataFrame:
+        """`method, share, assumes`: how full the station is by each method. The first row is that of `how_full`."""
+        rows, limits = [], self.areas.set_index("area")["limit"]
+        methods = self.methods.dropna(subset="utilisation").sort_values("utilisation", ascending=False)
+        if self.case.available_s <= HOUR_S:  # then UIC 406 has the same figure twice
+            methods = methods[(methods["method"] != "UIC 406") | (methods["period"] == "peak")]
+        for label, chosen, assumes in _METHODS:
+            for row in methods.query(chosen).head(1).to_dict("records"):
+                words = assumes.format(limit=limits.get(row["area"], 1))
+                rows.append((label, row["utilisation"], f"{row['area']}: {words}"))
+        if self.cycle_s:
+            rows.append(("Compressed", self.occupation_rate, "the whole timetable: order kept, and no reserve"))
+        if self.free and self.free.value:
+            least = (self.free.any_periods_bound or 0) / self.case.available_s
+            assumes = f"any order and routes, and no reserve; found, and no less than {math.floor(100 * least)}%"
+            rows.append(("Compressed freely", self.free.occupation_rate, assumes))
+        return pd.DataFrame(rows, columns=["method", "share", "assumes"])
 
-    def _consumption_sentences(self) -> list[str]:
-        day, peak = _busiest(self.areas), _busiest(self.hours)
-        if day is None or peak is None:
-            return []
-        over = self.areas.loc[self.areas["consumption"] > 1, "area"]
-        lines = [
-            f"Compressed on its own, the fullest area is {day['area']}: occupied {day['occupancy']:.0%} of the time "
-            f"against a limit of {day['limit']:.0%}, a consumption of {day['consumption']:.0%}."
-        ]
-        if len(over) > 1:
-            lines[0] += f" Over their limits: {some(over)}."
-        if self.hours["hour"].nunique() > 1 or not self.case.period_s:
-            lines.append(
-                f"The fullest hour starts at {peak['hour']:02}:00, with a consumption of {peak['consumption']:.0%} "
-                f"in {peak['area']}."
-            )
-        return lines
-
-    def _free_sentences(self) -> list[str]:
-        free = self.free
-        if free is None or free.value is None:
-            return self._budget_sentences()
-        proof = "which is proven optimal" if free.status == "optimal" else f"and no cycle is below {free.bound:,} s"
-        if (free.any_periods_bound or 0) < (free.bound or 0):
-            proof += f" if {coming_round(1)}"
-        if free.value == self.cycle_s:
-            found = f"A free choice of routes and order found nothing shorter than {free.value:,} s"
-        else:
-            gain = f" ({self.cycle_s / free.value - 1:.1%} more trains)" if self.cycle_s else ""
-            found = f"With a free choice of routes and order, the trains repeat every {free.value:,} s{gain}"
-        return [f"{found}, {proof}.", *free._budget_sentences()]
+    def brief(self) -> Brief:
+        words, faults = self.given.faults()
+        left = f", and {len(self.left_out):,} more that cannot run" if len(self.left_out) else ""
+        advice, peak = "Simulate delays to see whether the timetable has room enough to recover.", _busiest(self.hours)
+        if not self.ok:
+            advice = "Repair the timetable first, which finds the least change that makes it work."
+        elif peak and peak["consumption"] > 1:
+            advice = "Move trains out of the fullest hour, or simulate delays to see what it costs in punctuality."
+        detail = [*first_lines(faults[MOST_SHOWN:]), *left_out_sentences(self.left_out)]
+        handovers = self.critical_chain.loc[self.critical_chain["link"] == "handover", "cell"]
+        if len(handovers):
+            place = place_of(self.case, handovers.mode()[0])
+            detail.append(f"Compressed, it repeats every {duration(self.cycle_s or 0)}, held up most often by {place}.")
+        return Brief(
+            f"{subject(self.case)}: {counted(self.trains, 'train')} with {words}{left}. {self.how_full}",
+            [
+                Figure(row["method"], f"{row['share']:.0%}", range=row["assumes"])
+                for row in self.fullness.to_dict("records")
+            ],
+            reason=faults[:MOST_SHOWN],
+            advice=[advice],
+            caveats=[self.obstacle, *(self.free or self)._budget_sentences()],
+            detail=[*detail, *self.notes],
+        )
 
     def summary(self) -> dict[str, Any]:
         day, peak, free = _busiest(self.areas), _busiest(self.hours), self.free
@@ -156,7 +157,7 @@ class Assessment(Result):
         }
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        names = ("left_out", "conflicts", "violations", "critical_chain", "areas", "hours", "methods")
+        names = ("left_out", "conflicts", "violations", "critical_chain", "areas", "hours", "methods", "fullness")
         return super().tables() | {"assessed": self.given.timetable} | {name: getattr(self, name) for name in names}
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from capkit.capacity.compress.answer import Compression
+from capkit.capacity.works import without_works
 from capkit.core.budget import Budget
 from capkit.core.errors import InputError, RejectedTimetable, require_whole
 from capkit.core.limits import MOST_SECONDS
@@ -32,7 +33,6 @@ from capkit.timetables.given import (
     MIX_WORK,
     Timetable,
     as_sketch,
-    clashing_pairs,
     densest,
     mix_of,
     standing_trains,
@@ -101,7 +101,7 @@ def assess(
         case=station, timetable=rows, violations=pd.DataFrame(found, columns=Violation._fields), period_s=period_s
     )
 
-    mix = replace(with_mix(with_allowances(station, rows), mix_of(rows)), closures=())
+    mix = without_works(with_mix(with_allowances(station, rows), mix_of(rows)))
     standing = standing_trains(station, rows)
     cycle_s, compressed, chain = None, None, pd.DataFrame(columns=_CHAIN_COLUMNS)
     areas, hours = consumption.empty_tables()
@@ -151,7 +151,6 @@ def assess(
         buffer_s=buffer_s,
         given=given,
         left_out=left_out_table(booked.left_out),
-        conflicts=clashing_pairs(found),
         critical_chain=chain,
         areas=areas,
         hours=hours,
@@ -182,7 +181,7 @@ def _violations(case: Case, rows: pd.DataFrame, all_rows: pd.DataFrame, buffer_s
         return found
     timed = broken_service_rules(case, rows_by_train(all_rows), case.period_s)
     others = (violation for violation in found if violation.rule not in ("interval", "minute", "relation"))
-    return [*others, *map(Violation._make, timed)]
+    return [*others, *(Violation(*broken) for broken in timed)]
 
 
 def _is_a_mix(mix: Case, rows: pd.DataFrame) -> bool:

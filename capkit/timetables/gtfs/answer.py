@@ -8,10 +8,11 @@ from typing import Any
 
 import pandas as pd
 
+from capkit.core.brief import Brief, Figure
 from capkit.core.wording import counted
 from capkit.layout.imported import Imported
 
-_KINDS = {"through": "run through", "turnback": "turn back", "starts": "start here", "ends": "end here"}
+_KINDS = {"through": "Run through", "turnback": "Turn back", "starts": "Start here", "ends": "End here"}
 _MOST_PAIRS_NAMED = 4
 
 
@@ -37,30 +38,28 @@ class ImportedTimetable(Imported):
     def turnbacks(self) -> pd.DataFrame:
         return self.trains[self.trains["kind"] == "turnback"].reset_index(drop=True)
 
-    def sentences(self) -> list[str]:
+    def brief(self) -> Brief:
         kinds = Counter(self.trains["kind"])
-        parts = ", ".join(f"{kinds[kind]:,} {verb}" for kind, verb in _KINDS.items() if kinds[kind])
         pairs = Counter(zip(self.turnbacks["stop_in"], self.turnbacks["stop_out"], strict=True))
-        if len(pairs) > _MOST_PAIRS_NAMED:  # a large station's are told only where they change stop
-            pairs = Counter({(a, b): count for (a, b), count in pairs.items() if a != b})
-        lines = [
-            f"{self.station} on {self.date:%A} {self.date}: {counted(len(self.trains), 'train')} ({parts}).",
-            *(f"{counted(n, 'turn-back')} from {a} to {b}." for (a, b), n in pairs.most_common(_MOST_PAIRS_NAMED)),
-            *self.notes,
-            *self.doubts,
-            "GTFS lacks passing, freight and empty trains, so the station is busier than this.",
-        ]
+        turns = [f"{counted(n, 'turn-back')} from {a} to {b}." for (a, b), n in pairs.most_common() if a != b]
+        assumed = ["no passing, freight or empty trains, which GTFS lacks"]
         if self.matching is None:
-            return [
-                *lines,
-                "GTFS has no tracks or signals either. The case's layout, blocking times and dwell limits are assumed: "
-                "put the day on your own case with --onto before you trust a conflict or a capacity.",
-            ]
-        return [
-            *lines,
-            f"They are put on {self.case.name} by the matching below. To correct it, edit its column `case` "
-            "and import again with --matching FILE.",
-        ]
+            advice, how = (
+                "Put the day on your own case before you trust a conflict or a capacity.",
+                "onto=CASE does that.",
+            )
+            assumed.append("a made-up layout, blocking times and dwell limits")
+        else:
+            advice = f"Check the matching below, by which the trains are put on {self.case.name}."
+            how = "To correct it, edit its column `case` and import again with matching=FILE."
+        return Brief(
+            f"{self.station} on {self.date:%A} {self.date}: {counted(len(self.trains), 'train')}.",
+            [Figure(label, f"{kinds[kind]:,}") for kind, label in _KINDS.items() if kinds[kind]],
+            advice=[advice, how],
+            caveats=self.doubts,
+            assumed=assumed,
+            detail=[*turns[:_MOST_PAIRS_NAMED], *self.notes],
+        )
 
     def summary(self) -> dict[str, Any]:
         day = {"station": self.station, "date": self.date.isoformat(), "warnings": list(self.doubts)}

@@ -11,13 +11,14 @@ from capkit.capacity.plan.misfit.clash import Demand, demands_of
 from capkit.capacity.plan.options import Options
 from capkit.capacity.plan.station import Station, together
 from capkit.capacity.plan.trials import require_kept, trial
-from capkit.capacity.plan.wording import OPTIONS, length, minute, relation_words, row
+from capkit.capacity.plan.wording import OPTIONS, minute, relation_words, row
 from capkit.core.budget import Budget
-from capkit.core.wording import counted
+from capkit.core.wording import counted, duration
 from capkit.scheduling.service_rules import running, timed_event
 from capkit.station.case import TIMETABLE_COLUMNS, Case, Relation, Stop, Traffic
 
 _MOST_NAMED = 3
+_FEW_PARTS = 2  # a change of more parts than this comes after the simple ones, however small it is
 _SHARE_A_TRIAL = 0.03
 _DWELLS = ("shorter", "longer")
 _COST = {"option": 1, "trains": 2}  # any number of seconds is a smaller change than these
@@ -59,7 +60,7 @@ def least_changes(
             found.append(mender.lessened({lever: lever.most}, lever, timetable))
     if all(_size(amounts)[0] for amounts, _ in found):
         found += mender.together([lever for lever in _levers(case, every) if lever.sort not in _DWELLS])
-    found.sort(key=lambda pair: _size(pair[0]))
+    found.sort(key=lambda pair: (sum(map(bool, pair[0].values())) > _FEW_PARTS, _size(pair[0])))
     changes = (_checked(case, options, amounts, timetable) for amounts, timetable in found[: _MOST_NAMED + 1])
     return list({change.words: change for change in changes if change.words}.values())[:_MOST_NAMED]
 
@@ -199,7 +200,7 @@ def _words(case: Case, changed: Case, lever: Lever, amount: int) -> str:
         return f"allow that {relation_words(changed.relations[lever.place])}{row(source.place)}"
     new, name = next(traffic for traffic in changed.traffic if traffic.type == source.type), source.type
     if sort == "trains":
-        spacing = f", every {length(new.every_s)}" if new.every_s else ", at any interval" if source.every_s else ""
+        spacing = f", every {duration(new.every_s)}" if new.every_s else ", at any interval" if source.every_s else ""
         fewer = f"run {counted(new.count, 'train')} of {name} in place of {source.count}{spacing}"
         partners = ", with the trains that they are coupled to" if len(together(case, name)) > 1 else ""
         return (fewer if new.count else f"leave out {name}") + row(source.place) + partners
@@ -207,5 +208,5 @@ def _words(case: Case, changed: Case, lever: Lever, amount: int) -> str:
         moved = f"move {name} from {minute(source.at_s or 0)} to {minute(new.at_s or 0)}{row(source.place)}"
         return moved if new.at_s != source.at_s else ""
     if sort == "interval":
-        return f"give {name} a tolerance of {length(new.tolerance_s)}{row(source.place)}" if new.count else ""
-    return f"let {name} stay {length(amount)} {sort}{row(case.type_by_name[name].place)}"
+        return f"give {name} a tolerance of {duration(new.tolerance_s)}{row(source.place)}" if new.count else ""
+    return f"let {name} stay {duration(amount)} {sort}{row(case.type_by_name[name].place)}"

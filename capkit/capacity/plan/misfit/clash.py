@@ -9,10 +9,10 @@ from capkit.capacity.plan.proof.prover import Prover
 from capkit.capacity.plan.proof.tree import CANNOT_FIT
 from capkit.capacity.plan.station import Station, together
 from capkit.capacity.plan.trials import trial
-from capkit.capacity.plan.wording import OPTIONS, length, minute, relation_words, row, stay_words
+from capkit.capacity.plan.wording import OPTIONS, minute, relation_words, row, stay_words
 from capkit.core.budget import Budget
 from capkit.core.errors import InputError
-from capkit.core.wording import counted, some
+from capkit.core.wording import counted, duration, some
 from capkit.scheduling.service_rules import in_force, running, timed_event
 from capkit.station.case import Case, Relation, Traffic
 from capkit.station.formations.couplings import coupled_types
@@ -94,7 +94,7 @@ def require_no_contradiction(station: Station, case: Case, options: Options, bud
         fewest = _fewest(case, demands, clashes)
         if sum(demand.sort == "relation" for demand in fewest) > 1:
             rules = "; ".join(_words(case, options, fewest))
-            period = length(options.period_s or 0)
+            period = duration(options.period_s or 0)
             raise InputError(f"These relations contradict each other at any station, in a period of {period}: {rules}.")
 
 
@@ -122,7 +122,7 @@ def find_clash(
     demands = _fewest(case, demands, clashes)
     load = trial(station, *_only(case, options, demands), budget, 0).planner.load
     if load.cells:
-        cause = f"On {some(load.cells, 6)} these trains need at least {length(load.needed_s)} in each period."
+        cause = f"On {some(load.cells, 6)} these trains need at least {duration(load.needed_s)} in each period."
     return Clash(tuple(demands), _words(case, options, demands), cause)
 
 
@@ -137,12 +137,12 @@ def _words(case: Case, options: Options, demands: Sequence[Demand]) -> tuple[str
         elif sort == "trains":
             parts = [f"{counted(source.count, 'train')} of {source.type}"]
             if Demand("interval", source) in demands:
-                parts.append(f"every {length(source.every_s or 0)}")
+                parts.append(f"every {duration(source.every_s or 0)}")
             if Demand("minute", source) in demands:
                 verb = "arriving" if timed_event(case, source.type) == "arrival" else "leaving"
                 parts.append(f"{'one ' if source.count > 1 else ''}{verb} at {minute(source.at_s or 0)}")
             if len(parts) > 1 and source.tolerance_s:
-                parts.append(f"give or take {length(source.tolerance_s)}")
+                parts.append(f"give or take {duration(source.tolerance_s)}")
             stay = "coupled" if source.type in coupled_types(case) else stay_words(case.type_by_name[source.type])
             phrases.append(", ".join([*parts, stay]) + row(source.place))
     return tuple(phrases)
