@@ -116,7 +116,9 @@ class Brief:
         if any(self.detail):
             items = "".join(f"<li>{escape(line)}</li>" for line in self.detail if line)
             parts.append(f'<details><summary style="cursor: pointer">Details</summary><ul>{items}</ul></details>')
-        return f'<div class="capkit-answer tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+        return (
+            f'<div class="capkit-answer tex2jax_ignore mathjax_ignore" style="line-height: 1.45">{"".join(parts)}</div>'
+        )
 
     def _rows(self) -> list[list[str]]:
         """The figures as a table, under the schemes' names if there are any."""

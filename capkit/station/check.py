@@ -1,8 +1,10 @@
 """Check a planner's timetable against a case."""
 
 import warnings
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +18,12 @@ from capkit.core.limits import MOST_SECONDS
 from capkit.core.wording import clock, counted, duration, first_lines, some
 from capkit.station.case import Case, subject
 from capkit.station.checker import MOST_CONFLICTS_LISTED, Violation, violations
-from capkit.station.clashes import CLASH_RULES, clashing_pairs
+from capkit.station.closures import closed_spans
 from capkit.station.holds import holds, last_release_s
 from capkit.station.service_checker import periods_in
 from capkit.station.timetable_files import read_partly, sound_rows
 from capkit.station.validation import validate
+from capkit.station.wording.clashes import CLASH_RULES, clashing_pairs
 
 MOST_SHOWN, _MOST_FOLDED = 3, 200  # of the faults
 
@@ -34,6 +37,7 @@ class Check(Answer):
     violations: pd.DataFrame
     period_s: float | None
     periods: int = 1
+    assumed: tuple[str, ...] = ()
 
     @property
     def ok(self) -> bool:
@@ -57,13 +61,11 @@ class Check(Answer):
         if len(others):
             counts.append(counted(len(others), "broken rule"))
         if len(in_works):
+            cells, times_s = in_works["cell"], in_works["time_s"]
             met = (
-                closure.name
-                for closure in self.case.closures
-                if (
-                    in_works["cell"].isin(closure.cells)
-                    & in_works["time_s"].between(closure.from_s, closure.until_s, "left")
-                ).any()
+                span.name
+                for span in closed_spans(self.case)
+                if ((cells == span.cell) & times_s.between(span.from_s, span.until_s, "left")).any()
             )
             counts.append(f"{counted(len(in_works), 'conflict')} with works ({some(dict.fromkeys(met), 3)})")
         worst_first = self.conflicts.sort_values("short_s", ascending=False, kind="stable")
@@ -75,12 +77,13 @@ class Check(Answer):
         words, faults = self.faults()
         if faults:
             advice = "Repair the timetable, which finds the least change that mends it."
-            if self.timetable[["route_in", "route_out"]].eq("").all(axis=None):
-                advice = "The timetable names no routes. Assess it, which chooses them."
+            if any(" has no route " in fault for fault in faults):
+                advice = "Assess the timetable, which chooses the routes that it lacks."
             return Brief(
                 f"{subject(self.case)}: the timetable has {words}.",
                 reason=faults[:MOST_SHOWN],
                 advice=[advice],
+                assumed=self.assumed,
                 detail=first_lines(faults[MOST_SHOWN:], _MOST_FOLDED),
             )
         summary = self.summary()
@@ -90,7 +93,8 @@ class Check(Answer):
         if self.periods > 1:
             span += f", with its tracks coming round every {self.periods} periods"
         trains = counted(summary["trains"], "train")
-        return Brief(f"{subject(self.case)}: the timetable keeps every rule. It has {trains} and {span}.")
+        headline = f"{subject(self.case)}: the timetable keeps every rule. It has {trains} and {span}."
+        return Brief(headline, assumed=self.assumed)
 
     def summary(self) -> dict[str, Any]:
         return super().summary() | {
@@ -167,6 +171,10 @@ def check(
     period_s = period_of(loaded, rows, period_s if periods is None else period_s or loaded.period_s)
     periods = require_periods(1 if periods is None else periods, period_s)
     station = loaded.with_scheme(scheme or scheme_of(loaded, rows)).with_release(release)
+    assumed = []
+    if len(rows) and rows[["route_in", "route_out"]].fillna("").eq("").all(axis=None):
+        rows = _with_sole_routes(station, rows)
+        assumed.append("the only route between two places, where there is just one, since the timetable names none")
     found = violations(
         station,
         rows,
@@ -180,7 +188,23 @@ def check(
         violations=pd.DataFrame(found, columns=Violation._fields),
         period_s=period_s,
         periods=periods,
+        assumed=tuple(assumed),
     )
+
+
+def _with_sole_routes(case: Case, timetable: pd.DataFrame) -> pd.DataFrame:
+    """A choice between routes is left open, since a check must not blame the planner for capkit's choice."""
+    by_ends = defaultdict(list)
+    for route in case.routes:
+        by_ends[route.origin, route.destination].append(route)
+    filled = timetable.reset_index(drop=True)
+    for _, rows in filled.groupby("train", sort=False):
+        if kind := case.type_by_name.get(rows["type"].iloc[0]):
+            legs = pairwise([kind.origin, *rows["track"], kind.destination])
+            choices = [[route.name for route in by_ends[ends] if route.stock in ("", kind.stock)] for ends in legs]
+            names = [own[0] if len(own) == 1 else "" for own in choices]
+            filled.loc[rows.index, "route_in"], filled.loc[rows.index, "route_out"] = names[:-1], names[1:]
+    return filled
 
 
 def period_of(case: Case, timetable: pd.DataFrame, period_s: float | None) -> float | None:

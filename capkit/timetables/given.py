@@ -19,9 +19,6 @@ from capkit.scheduling.problem import Solution
 from capkit.scheduling.station_problem import StationProblem, station_problem
 from capkit.station.case import Case, Traffic, TrainType, Window
 from capkit.station.check import scheme_of
-from capkit.station.clashes import CLASH_RULES as CLASH_RULES
-from capkit.station.clashes import clash_sentences as clash_sentences
-from capkit.station.clashes import clashing_pairs as clashing_pairs
 from capkit.station.formations.couplings import Formation, coupling_of
 from capkit.station.formations.given import given_formations
 from capkit.station.formations.links import joints
@@ -29,6 +26,9 @@ from capkit.station.holds import rows_by_train
 from capkit.station.paths import steps
 from capkit.station.timetable_files import read_timetable
 from capkit.station.validation import validate_for_solving
+from capkit.station.wording.clashes import CLASH_RULES as CLASH_RULES
+from capkit.station.wording.clashes import clash_sentences as clash_sentences
+from capkit.station.wording.clashes import clashing_pairs as clashing_pairs
 
 type Timetable = pd.DataFrame | str | Path
 

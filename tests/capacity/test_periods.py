@@ -34,7 +34,7 @@ def test_a_long_turn_fits_where_the_platforms_alternate(alternating):
 
 def test_one_period_is_ruled_out_only_as_such():
     planned = capkit.plan(LONG_TURN, periods=1, effort=0.05)
-    assert planned.status == "infeasible" and "does not fit" not in str(planned)
+    assert planned.status == "infeasible" and "proven not to fit" not in str(planned)
     assert "if each train takes the same track" in str(planned)
     compressed = capkit.compress(LONG_TURN, effort=0.05)
     assert compressed.timetable is None and "no timetable exists in which each train" in str(compressed)
@@ -47,7 +47,7 @@ def test_three_stays_on_two_tracks_need_less_where_they_alternate():
     one, two = (capkit.compress(case, periods=periods, effort=0.3) for periods in (1, 2))
     assert (one.value, one.bound, one.any_periods_bound, two.value) == (1200, 1200, 900, 900)
     assert one.capacity_bound == two.capacity == 12
-    assert "proven optimal" not in str(one) and "proven optimal" in str(two)
+    assert [found.brief().figures[1].standing for found in (one, two)] == ["found", "proven"]
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -60,7 +60,7 @@ def test_what_fits_in_no_number_of_periods_is_still_proven():
     too_many = capkit.plan(halt(Traffic("A", 31)), effort=0.02)
     same_minute = capkit.plan(halt(Traffic("A", 1, at_s=0), Traffic("B", 1, at_s=60)), effort=0.02)
     assert too_many.status == same_minute.status == "infeasible"
-    assert "does not fit, which is proven" in str(same_minute)
+    assert "is proven not to fit" in str(same_minute)
 
 
 def test_three_trains_at_one_minute_are_ruled_out_for_each_number_that_was_tried():
@@ -188,4 +188,4 @@ def test_no_checked_timetable_contradicts_an_unqualified_claim(seed):
             assert max(claim.any_periods_bound for claim in claims[1:]) <= case.period_s
             assert "proven that they do not" not in str(claims[2])
         assert claims[2].any_periods_bound <= cycle.value and cycle.capacity <= claims[2].capacity_bound
-        assert "proven optimal" not in str(claims[2]) or claims[2].value <= cycle.value
+        assert "(proven)" not in " ".join(claims[2].sentences()[2:3]) or claims[2].value <= cycle.value

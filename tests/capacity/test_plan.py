@@ -35,7 +35,7 @@ def test_dwells_vary_only_where_that_gains_buffer():
     case = capkit.load("neustadt")
     free, equal = capkit.plan(case, effort=0.3), capkit.plan(case, effort=0.3, same_dwell=True)
     assert free.value > equal.value >= free.same_dwell_buffer_s
-    assert list(free.uneven_dwells) == ["S"] and "dwells vary from train to train in S" in str(free)
+    assert list(free.uneven_dwells) == ["S"] and "Dwells vary from train to train in S" in str(free)
     assert not equal.uneven_dwells
     assert not capkit.plan(halt(Traffic("A", 4, 900), Traffic("B", 2, 1800), tracks=2, dwell=(60, 300))).uneven_dwells
 

@@ -36,7 +36,7 @@ def test_a_connection_that_is_too_short_is_widened_just_enough():
 
 def test_an_overloaded_track_is_named_and_loses_the_fewest_trains():
     result = capkit.plan(halt(Traffic("A", 32)), effort=0.2)
-    assert "On 1 these trains need at least 64 min" in str(result)
+    assert "On 1 these trains need at least 1 h 4 min" in str(result)
     assert result.changes[:2] == ("let A stay 8 s shorter", "run 30 trains of A in place of 32 (traffic.csv row 2)")
 
 

@@ -55,7 +55,7 @@ def test_infeasible_names_the_horizon_that_it_holds_for(loop):
     model = capkit.station_model(loop)
     model.late = pyo.Constraint(expr=model.arrival_s["A-2"] >= 5000)
     result = capkit.solve_model(model)
-    assert result.status == "infeasible" and "at most 3,600 s" in str(result)
+    assert result.status == "infeasible" and "at most 1 h" in str(result)
 
 
 def test_a_model_that_cannot_give_a_true_answer_is_refused(loop):

@@ -2,8 +2,8 @@
 
 import json
 
-from capkit.core.brief import Brief, Figure
-from capkit.core.wording import duration
+from capkit.core.brief import Brief, Figure, bracketed, side_by_side
+from capkit.core.wording import duration, with_flags
 
 BRIEF = Brief(
     "It fits.",
@@ -41,3 +41,16 @@ def test_a_brief_survives_json():
 
 def test_long_times_are_in_minutes_or_hours():
     assert [duration(s) for s in (0, 74, -480, 490, 7500)] == ["0 s", "74 s", "-8 min", "8 min 10 s", "2 h 5 min"]
+
+
+def test_a_figure_is_proven_only_where_every_scheme_meets_its_bound():
+    assert side_by_side("N", {"a": (3, 3), "b": (4, 4)}).remark == "proven"
+    assert side_by_side("N", {"a": (3, 5), "b": (4, 5)}).remark == "found; no more than 5"
+    assert side_by_side("N", {"a": (3, 3), "b": (4, 5)}).remark == "found; no more than 5 for b"
+    assert side_by_side("N", {"a": (3, 3), "b": (4, None)}).remark == "found"
+    assert bracketed("Time", 600, 480, duration).sentence() == "Time: 10 min (found; no less than 8 min)."
+
+
+def test_a_command_shows_its_own_flags_in_place_of_keywords():
+    text = with_flags("fixed_times=False, periods=2, max_shift_s=60, a=b", {"fixed_times", "periods", "max_shift_s"})
+    assert text == "--no-fixed-times, --periods 2, --max-shift 60, a=b"

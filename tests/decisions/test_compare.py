@@ -18,7 +18,7 @@ def test_the_flyover_doubles_the_capacity_of_a_crossing(crossing):
     assert (found.gain, found.gain_low, found.gain_high) == (1, 1, 1)
     assert found.schemes["value"].tolist() == [480, 240]
     assert found.conflicts.to_numpy().tolist() == [["flyover", "N to T2", "W to T1", "vanishes"]]
-    assert "bottleneck moves from X (diamond)" in str(found)
+    assert "Likely bottleneck: X (diamond) for flat" in " ".join(found.sentences())
 
 
 def test_the_order_of_the_names_changes_only_the_direction():
@@ -116,7 +116,7 @@ def test_no_gain_is_claimed_without_a_timetable(crossing, tmp_path):
     found = capkit.compare(tight, effort=0.01)
     assert (found.results["flat"].value, found.results["flyover"].value, found.gain) == (None, 240, None)
     found.save(tmp_path / "o.xlsx")
-    assert "cannot be bracketed" in str(found)
+    assert "cannot be told" in str(found)
 
 
 @pytest.mark.parametrize(

@@ -37,7 +37,7 @@ def test_a_forced_period_is_no_capacity_and_no_gain(crossing):
     found = capkit.compare(regular(crossing), cyclic=True, effort=0.01)
     assert [(result.value, result.capacity) for result in found.results.values()] == [(3600, None)] * 2
     assert (found.gain, found.gain_low, found.gain_high) == (None, None, None)
-    assert "A runs every 900 s" in str(found) and "fixed_times=False" in str(found)
+    assert "A runs every 15 min" in str(found) and "fixed_times=False" in str(found)
     assert capkit.compare(regular(crossing), cyclic=True, fixed_times=False, effort=0.01).gain == 1
     with pytest.warns(capkit.CapkitWarning, match="2 of 2 points have no capacity"):
         assert capkit.sweep(regular(crossing), buffer_s=[0, 5], effort=0.01, workers=0)["capacity"].isna().all()
@@ -46,7 +46,7 @@ def test_a_forced_period_is_no_capacity_and_no_gain(crossing):
 def test_the_trains_that_bind_are_named(crossing):
     found = capkit.compress(crossing.with_traffic({"A": 5, "B": 1}).with_period(3600), scheme="flyover", effort=0.01)
     assert (found.binding_types, found.binding_s) == (("A",), 300)
-    assert "The 5 A trains alone are proven to need 300 s there, 100% of the period found" in str(found)
+    assert "proven that 5 trains (A) cannot take less than 5 min" in str(found)
 
 
 def test_capacity_falls_with_the_headway_factor_on_derived_routes():
@@ -85,7 +85,7 @@ def test_an_open_comparison_gives_the_spread_of_independent_searches(bdd):
     low, high = found.summary()["gain_low"], found.summary()["gain_high"]
     assert len(gains) == 2 and found.gain_spread == tuple(sorted(min(high, max(low, gain)) for gain in gains))
     assert all(found.results[name].value <= each[name].value for each in found.repeats for name in each)
-    assert "That is an estimate too, no proof" in str(found)
+    assert "which is no proof" in str(found)
 
 
 def test_sensitivity_ranks_the_factors_and_sets_forcing_intervals_aside(crossing):
@@ -95,4 +95,4 @@ def test_sensitivity_ranks_the_factors_and_sets_forcing_intervals_aside(crossing
         ["Headway factor", 60, "1.0", 120, "0.5", 60],
         ["Buffer", 40, "30 s", 60, "0 s", 20],
     ]
-    assert "60 (1.0) to 120 trains an hour (0.5)" in str(found) and "set aside" in str(found)
+    assert "60 (1.0) to 120 (0.5)" in str(found) and "set aside" in str(found)

@@ -31,7 +31,7 @@ def test_a_gain_is_proven_only_as_far_as_it_holds_for_platforms_that_alternate(l
     found = capkit.compare(layouts, fixed_times=False, effort=0.02)
     alternating = capkit.compare(layouts, fixed_times=False, periods=2, effort=0.5)
     assert (found.gain, alternating.gain) == (1, 0.5) and found.gain_low <= 0.5
-    assert "optimal if each train takes the same track and routes in every period" in str(found)
+    assert "If each train takes the same track and routes in every period, the gain of three is exact" in str(found)
     assert alternating.cells["rate"].max() < 1
 
 
@@ -40,7 +40,7 @@ def test_a_service_that_needs_two_periods_is_compared(layouts):
     two, three = found.service.table.to_dict("records")
     assert (two["buffer_s"], two["periods"]) == (480, 2) and three["buffer_s"] >= 480 and two["delay_min"] >= 0
     assert "come round every 2 periods" in str(found) and "not to fit" not in str(found)
-    assert "two and three both run these trains" in str(found)
+    assert "a buffer of 8 min" in found.brief().headline
 
 
 @pytest.mark.parametrize("rules", [{}, {"fixed_times": False, "max_rate": 0.9}])

@@ -34,7 +34,11 @@ def test_compare_gives_each_schemes_buffer_spare_paths_and_delays(service, tmp_p
     columns = ["buffer_s", "buffer_bound_s", "spare_paths", "spare_paths_bound"]
     assert found.service.table[columns].to_numpy().tolist() == [[90, 90, 6, 6], [240, 240, 8, 8]]
     assert found.gain is None and found.service.saving("flat", "flyover").low > 0
-    assert "a buffer of 240 s against 90 s (proven), 8 spare A paths against 6 (proven)" in found.sentences()[0]
+    assert found.sentences()[:3] == [
+        "Crossing: flyover gives the service a buffer of 4 min, against 90 s on flat.",
+        "Buffer between trains: 90 s for flat, 4 min for flyover (proven).",
+        "Spare A paths: 6 for flat, 8 for flyover (proven).",
+    ]
     found.save(tmp_path)
     assert json.loads((tmp_path / "summary.json").read_text())["service"]["flyover"]["buffer_s"] == 240
     assert capkit.compare(service, fixed_times=False, effort=0.02).service is None
@@ -45,7 +49,7 @@ def test_a_growing_service_keeps_its_intervals(service):
     found = decide(service, growth=0.1, years=5, first_year=2030, dispatch=True)
     assert found.verdict == "dearer is needed" and "with a dispatcher" in str(found)
     assert found.schemes[["fits", "at_most", "runs_out_latest"]].to_numpy().tolist() == [[6, 6, 2035], [12, 12, 2042]]
-    assert found.sentences()[2].startswith("For capacity, flyover is needed in 2035")
+    assert found.brief().headline == "Crossing: flyover is needed, since flat is full in 2035."
     for result in found.results.values():
         assert Traffic("A", 2, 300) in result.case.traffic and capkit.check(result.case, result.timetable).ok
 
@@ -59,8 +63,8 @@ def test_a_table_of_service_plans_is_judged_and_priced(service, page, tmp_path):
     (row,) = found.appraisal.to_dict("records")
     assert [row[name] for name in ("npv", "npv_low", "npv_high")] == [5 * 24 - 100, 5 * 6 - 100, 5 * 24 - 100]
     assert (row["benefit_cost_ratio"], row["break_even_cost"], row["best_year"]) == (1.2, 120, 2035)
-    assert row["state"] == "open" and "it is open whether flyover pays" in found.sentences()[2]
-    assert "Assumed:" not in str(found) and "which is assumed (hours_a_day)" in str(found)
+    assert row["state"] == "open" and "it is open whether flyover pays" in str(found)
+    assert "this service for 1 h a day" in found.brief().assumed
     found.save(tmp_path)
     assert json.loads((tmp_path / "summary.json").read_text())["appraisal"]["flyover"]["best_npv"] == 140
 
@@ -75,7 +79,7 @@ def test_a_path_earns_only_once_the_demand_needs_it(crossing):
     found = decide(crossing, demand=20, growth=0.1, years=6, max_rate=0.5, buffer_s=0, **money)
     assert found.appraisal_by_year["trains_gained_low"].tolist() == [0, 0, 0, 0, 0, 3, 6]
     assert found.appraisal["npv"][0] == pytest.approx(3 / 1.035**5 + sum(6 / 1.035**n for n in range(6, 10)) - 50)
-    assert found.appraisal["state"][0] == "pays" and "Assumed: a discount rate of 3.5%." in str(found)
+    assert found.appraisal["state"][0] == "pays" and "3.5% discount" in str(found)
 
 
 def test_a_starved_search_gives_no_estimate_of_worth():
@@ -95,8 +99,8 @@ def test_paths_that_may_be_the_searchs_luck_get_no_price(crossing):
     decision = decide(crossing, demand=70, max_rate=0.5, costs={"flat": 0, "flyover": 39e6}, path_value=1)
     noise, proven = (with_rooms(decision, (30, at_most), (33, 36)) for at_most in (33, 32))
     assert noise.figures["flyover"]["path_cost"] is None and noise.appraisal["break_even_cost"][0] == 0
-    assert "cannot be told from none" in str(noise) and "at a cost" not in str(noise)
-    assert "at a cost of 13.0 million (6.50 million to 39.0 million) each" in str(proven)
+    assert "not proven that flyover takes more" in str(noise) and "costs about" not in str(noise)
+    assert "costs about 13.0 million" in str(proven)
     assert proven.appraisal["break_even_cost"][0] > 0
 
 
@@ -104,11 +108,8 @@ def test_an_open_appraisal_quotes_the_year_that_leaves_it_open(crossing):
     """From year 5, up to 3 more trains may run. Those earn at most 15 if it opens at once, and 30 if it opens then."""
     money = {"costs": {"flat": 0, "flyover": 20}, "path_value": 1, "discount_rate": 0, "days_a_year": 1}
     decision = decide(crossing, demand=20, growth=0.1, years=5, max_rate=0.5, life_years=10, **money)
-    lines = with_rooms(decision, (30, 33), (33, 36)).sentences()
-    assert lines[2].endswith(
-        "open whether flyover pays: opened in year 5, its net present value is between -20 and 10."
-    )
-    assert "-20 (-20 to -5)" in lines[3] and lines[3].endswith("so it could pay only if opened later.")
+    said = str(with_rooms(decision, (30, 33), (33, 36)))
+    assert "open whether flyover pays: opened in year 5, its net present value is between -20 and 10." in said
 
 
 def test_a_scheme_takes_over_anothers_lucky_timetable(crossing, monkeypatch):

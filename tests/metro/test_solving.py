@@ -148,7 +148,7 @@ def test_a_short_budget_gives_an_honest_bracket_that_reproduces_and_beats_strict
     assert first.status == "feasible"
     assert first.bound < 800.8 <= first.value <= 1025.52
     assert first.timetable.equals(again.timetable)
-    assert "gap" in repr(first)
+    assert "no more than" in repr(first)
 
 
 @pytest.mark.parametrize("method", ["auto", "milp"])

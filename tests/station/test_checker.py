@@ -64,7 +64,7 @@ def test_a_hold_may_start_the_second_that_another_ends():
 def test_a_conflict_names_both_trains_the_cell_and_the_time():
     (found,) = violations(STATION, frame([train("1", 100), train("2", 229)]))
     assert (found.train, found.other_train, found.cell, found.time_s) == ("1", "2", "P", 169)
-    assert found.message == "1 and 2 both hold P at 169 s (00:02:49)."
+    assert found.message == "2 clashes with 1 on P at 00:02, and needs 1 s more."
 
 
 def test_a_buffer_is_kept_between_two_trains():

@@ -87,11 +87,11 @@ def test_trains_on_a_shared_track_must_fit_and_cannot_pass():
 def test_a_timetable_may_couple_trains_of_ordinary_types():
     case, arrival = terminus(), "A,unit,in,1,,100,,B C"
     assert not messages(case, arrival, "B,,,,out,,400,", "C,,,,out,,460,")
-    assert "B and C both hold west" in messages(case, arrival, "B,,,,out,,400,", "C,,,,out,,450,")
+    assert "C clashes with B on west" in messages(case, arrival, "B,,,,out,,400,", "C,,,,out,,450,")
     assert "sooner than the least dwell" in messages(case, arrival, "B,,,,out,,300,", "C,,,,out,,460,")
     left = "A,unit,in,1,,100,,B D", "B,unit,,1,out,,400,", "C,unit,in,1,,2000,,D", "D,unit,,1,out,,2400,"
     assert not messages(case, *left)
-    assert "A and X both hold 1" in messages(case, *left, "X,unit,in,1,out,1000,1300,")
+    assert "X clashes with A on 1" in messages(case, *left, "X,unit,in,1,out,1000,1300,")
     runs_on = capkit.read_timetable(read("A,unit,in,1,out,100,500,A", "B,unit,in,1,,200,,A"), case)
     assert set(runs_on["train"]) == {"A (arriving)", "A (leaving)", "B"} and capkit.check(case, runs_on).ok
 

@@ -32,7 +32,7 @@ def test_a_block_links_an_arrival_to_a_departure_past_midnight(tmp_path):
     day = capkit.read_gtfs(feed(tmp_path), "central", "2026-01-05")
     columns = ["train", "kind", "platform_in", "arrival_s", "departure_s"]
     assert day.trains[columns].to_numpy().tolist() == [["in/out", "turnback", "1", 86_280, 87_000]]
-    assert "passing, freight and empty trains" in str(day)
+    assert "passing, freight or empty trains" in str(day)
     assert capkit.assess(day.case, day.timetable, free_choice=False).ok
     with pytest.warns(capkit.CapkitWarning, match="raise --longest-turn"):
         unlinked = capkit.read_gtfs(tmp_path, "S1", "20260105", longest_turn_s=600)

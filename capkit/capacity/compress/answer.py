@@ -16,7 +16,7 @@ from capkit.layout.routing.cap import Pairs, capped_pairs
 from capkit.layout.routing.signalling import assumptions
 from capkit.station import occupation
 from capkit.station.case import HOUR_S, Case, subject, time_of, trains_in
-from capkit.station.places import place_of
+from capkit.station.wording.places import place_of
 
 _SUMS = {"ends": "Sum of all movements' ends", "begins-and-ends": "Sum of all movements' begins and ends"}
 _EXPLAINS_MOST = 0.85  # the share of the time found that a sure bottleneck's trains are proven to need

@@ -20,7 +20,7 @@ from capkit.decisions.movements import at_once, movement, routes_taken
 from capkit.decisions.service import Service
 from capkit.decisions.side_by_side import Gain, gain
 from capkit.station.case import HOUR_S
-from capkit.station.places import place_of
+from capkit.station.wording.places import place_of
 
 _FIGURES = (
     *("trains", "value", "bound", "status", "gap", "occupation_rate", "capacity", "capacity_bound", "bottleneck"),
@@ -219,7 +219,8 @@ class Comparison(SchemesAnswer):
     def _details(self, first: str, other: str) -> Iterator[str]:
         a, b = self.results[first], self.results[other]
         if (narrower := gain(a, b, as_searched=True)) != gain(a, b) and None not in narrower:
-            yield f"If {coming_round(a.periods)}, the gain of {other} lies between {narrower.interval()}."
+            limits = "is exact" if narrower.gain_low == narrower.gain_high else f"lies between {narrower.interval()}"
+            yield f"If {coming_round(a.periods)}, the gain of {other} {limits}."
         if spread := self._spread(first, other):
             yield "Short, independent searches gave {} a gain of {:.1%} to {:.1%}, which is no proof.".format(
                 other, *spread
@@ -281,4 +282,6 @@ def _for_the_service(service: Service, first: str, others: list[str]) -> str:
             if fitted
             else "the service was fitted on no scheme."
         )
+    if before_s == after_s:
+        return f"the service has a buffer of {duration(after_s)} on {first} and on {other} alike."
     return f"{other} gives the service a buffer of {duration(after_s)}, against {duration(before_s)} on {first}."

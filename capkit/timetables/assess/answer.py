@@ -14,7 +14,7 @@ from capkit.core.wording import counted, duration, first_lines, minute_clock
 from capkit.station.case import HOUR_S, Case, subject
 from capkit.station.check import MOST_SHOWN, Check
 from capkit.station.holds import holds
-from capkit.station.places import place_of
+from capkit.station.wording.places import place_of
 from capkit.timetables.bookings import left_out_sentences
 
 # For each, its name, its rows of `methods`, and what it assumes.

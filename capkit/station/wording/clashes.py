@@ -9,7 +9,7 @@ from capkit.core.wording import duration, first_lines, minute_clock
 from capkit.station.case import Case
 from capkit.station.checker import Violation
 from capkit.station.node.stations import stations_of
-from capkit.station.places import stretch_of
+from capkit.station.wording.places import stretch_of
 
 CLASH_RULES = ("conflict", "headway")
 _COLUMNS = ["train", "other_train", "time_s", "cells", "short_s", "message"]

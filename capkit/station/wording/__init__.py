@@ -1,0 +1,1 @@
+"""Places and conflicts, as sentences tell them."""
