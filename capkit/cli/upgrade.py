@@ -13,7 +13,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--kinds",
         nargs="*",
         metavar="KIND",
-        help="of crossover, bypass, flyover, slip, platform, longer, sharing, signal, joint and faster (default: all)",
+        help="of crossover, bypass, flyover, slip, platform, longer, sharing, signal, joint and faster; "
+        "with planning rules and no diagram, of margin, conflict and platform (default: all)",
     )
     parser.add_argument("--candidates", nargs="+", metavar="S", help="other schemes of the case to try as well")
     parser.add_argument(

@@ -20,6 +20,7 @@ from capkit.core.files.cases import case_files, case_workbook
 from capkit.core.wording import counted, duration, some
 from capkit.layout.route_pairs import route_holds
 from capkit.station.case import HOUR_S, Case, Lock, Margin, Route
+from capkit.station.closures import closed_spans, on_cells
 from capkit.station.margins import Movement, margins_of, movement_of
 
 type Pair = tuple[Movement, Movement]
@@ -50,12 +51,13 @@ def as_planning_rules(case: Case, step_s: int = 1) -> Case:
             cells.append(replace(cell, reoccupation_s=max(cell.reoccupation_s, reoccupation_s)))
         elif cell.name in kept:
             cells.append(cell)
-    derived = (_row(case, pair, seconds) for pair, seconds in needed.items())
+    derived = (margin_row(case, pair, seconds) for pair, seconds in needed.items())
     return replace(
         case,
         cells=tuple(cells),
         routes=tuple(replace(route, locks=_locks_of(case, route, kept)) for route in case.routes),
         margins=(*derived, *case.margins, *_longer_in_use(case, needed)),
+        closures=on_cells(case),
         release="sectional",  # the times have the case's own rule in them
         diagram=None,
         derivation=None,
@@ -102,7 +104,7 @@ def _beyond_margins(case: Case) -> dict[str, str]:
         for lock in route.locks:
             if lock.cell in case.tracks and lock.cell not in (route.origin, route.destination):
                 kept[lock.cell] = "routes pass over them, and must wait for a standing train however long it stays"
-    kept |= {cell: "works close them" for closure in case.closures for cell in closure.cells}
+    kept |= {span.cell: "works close them" for span in closed_spans(case)}
     return kept | dict.fromkeys(case.shared_tracks, "trains share them")
 
 
@@ -150,10 +152,10 @@ def _longer_in_use(case: Case, needed: dict[Pair, int]) -> Iterator[Margin]:
     """A derived row names its routes outright, so it would beat a longer margin that a pattern gives."""
     for scheme, pair, seconds in _in_use(case):
         if seconds > needed.get(pair, seconds):
-            yield replace(_row(case, pair, seconds), schemes=(scheme,) if scheme else ())
+            yield replace(margin_row(case, pair, seconds), schemes=(scheme,) if scheme else ())
 
 
-def _row(case: Case, pair: Pair, seconds: int) -> Margin:
+def margin_row(case: Case, pair: Pair, seconds: int) -> Margin:
     """Only a run between tracks needs its event named."""
     first, second = pair
     events = (own.event if case.route_by_name[own.route].origin in case.cell_by_name else "departure" for own in pair)

@@ -9,6 +9,7 @@ _CHARTS = {
     "decisions.decide.charts": "demand_outlook net_present_value service_comparison stress_tests",
     "decisions.upgrade.charts": "proposal",
     "layout.charts.routes": "blocking_stairs conflict_matrix speed_profile",
+    "layout.charts.moves": "move_matrix",
     "corridor.charts": "line_deviations line_front line_travel_times time_distance",
     "saturation.charts": "saturation_curve train_sets",
     "layout.charts.schematics": "heat_map schematic",

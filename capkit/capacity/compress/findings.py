@@ -12,6 +12,7 @@ from capkit.capacity.compress.answer import Compression
 from capkit.capacity.compress.question import Question
 from capkit.core.budget import Budget
 from capkit.core.errors import RejectedTimetable
+from capkit.station.case import Case
 from capkit.station.checker import objective_value, violations
 from capkit.station.formations.links import connected, links
 from capkit.station.holds import rows_by_train
@@ -66,7 +67,7 @@ def _proves_more(other: Compression, result: Compression) -> bool:
 
 def _with_timetable_of(result: Compression, other: Compression) -> Compression:
     """Take the other's timetable, less its last trains where it has too many, if the checker passes it here."""
-    case, timetable = result.case, other.timetable
+    case, timetable = _with_slack_stated(result.case), other.timetable
     if (
         timetable is None
         or other.periods != result.periods
@@ -84,6 +85,15 @@ def _with_timetable_of(result: Compression, other: Compression) -> Compression:
     occupation_s = other.period_s or objective_value(case, timetable, "occupation")
     notes = () if result.value is None else result.notes
     return _narrowed(replace(result, value=value, timetable=timetable, occupation_s=occupation_s, notes=notes))
+
+
+def _with_slack_stated(case: Case) -> Case:
+    """Where a stop gives no slack, the checker allows any. But solvers add none, and the bounds rest on that."""
+    kinds = (
+        replace(kind, stops=tuple(replace(stop, slack_s=stop.slack_s or 0) for stop in kind.stops))
+        for kind in case.train_types
+    )
+    return replace(case, train_types=tuple(kinds))
 
 
 def _first_trains(timetable: pd.DataFrame, question: Question) -> pd.DataFrame:

@@ -1,12 +1,16 @@
 """What a compression asks, and when one question's timetables and bounds hold for another."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from capkit.station.case import Border, Case, Cell, Route, Stop, TrainType
 from capkit.station.formations.couplings import coupled_types
 from capkit.station.formations.sharing import ends
+from capkit.station.margins import margins_of
 from capkit.station.variations import Group, groups, without_fixed_times
 
 _NOTHING = Case("", 0)
@@ -56,9 +60,27 @@ class Question:
             and all(_serves(self.case.type_by_name[name], stricter.case.type_by_name[name]) for name in self.counts)
             and all(_is_freer(self._borders.get(name), border) for name, border in stricter._borders.items())
             and all(_is_within(self._ways.get(name), way) for name, way in stricter._ways.items())
-            and self._cells >= stricter._cells
+            and all(self._cells.get(cell, math.inf) <= least_s for cell, least_s in stricter._cells.items())
+            and self._keeps_no_longer_margins(stricter)
+            and self._passes_as_freely(stricter)
             and self._shares_as_freely(stricter)
         )
+
+    def _keeps_no_longer_margins(self, stricter: Question) -> bool:
+        """Rows do not tell that, since one may beat another, and a pattern's meaning depends on the routes."""
+        if not self.case.has_planning_rules:
+            return True
+        own, other = margins_of(self.case), margins_of(stricter.case)
+        number = {movement: place for place, movement in enumerate(own.movements)}
+        places = [number[movement] for movement in other.movements]
+        pairs = np.ix_(places, places)
+        return bool((other.conflict & (own.seconds[pairs] <= other.seconds))[own.conflict[pairs]].all())
+
+    def _passes_as_freely(self, stricter: Question) -> bool:
+        """Once some routes are timed at speed, a train can no longer pass an optional stop by the ordinary ones."""
+        kinds = (stricter.case.type_by_name[name] for name in stricter.counts)
+        has_optional = any(stop.optional for kind in kinds for stop in kind.stops)
+        return not has_optional or self.case.passing_stock <= stricter.case.passing_stock
 
     def _shares_as_freely(self, stricter: Question) -> bool:
         """Where trains stand together, a further route can take a freedom away, and so can a dwell's limit."""
@@ -84,7 +106,7 @@ class Question:
     @cached_property
     def _other_rules(self) -> Case:
         """Whatever `allows` does not weigh one by one. It must be equal, so that a new kind of rule is safe."""
-        weighed = ("cells", "routes", "train_types", "traffic", "borders", "release", "couplings")
+        weighed = ("cells", "routes", "train_types", "traffic", "borders", "release", "couplings", "margins")
         idle = ("name", "operating_hours", "period_s", "schemes", "diagram", "settings", "closures")
         return replace(without_fixed_times(self.case), **{name: getattr(_NOTHING, name) for name in (*weighed, *idle)})
 
@@ -101,12 +123,13 @@ class Question:
         return {name: given.get(name, Border(name)) for name in self.case.border_names}
 
     @cached_property
-    def _cells(self) -> frozenset[Cell]:
-        return frozenset(
-            replace(cell, area="", shared=False, station="")
+    def _cells(self) -> dict[Cell, int]:
+        """Each with its reoccupation time."""
+        return {
+            replace(cell, area="", shared=False, station="", reoccupation_s=0): cell.reoccupation_s
             for cell in self.case.cells
             if cell.name in self.case.cells_in_use
-        )
+        }
 
     @cached_property
     def _ways(self) -> dict[str, _Way]:
@@ -135,7 +158,7 @@ def _is_freer(border: Border | None, other: Border) -> bool:
 def _serves(kind: TrainType, other: TrainType) -> bool:
     """Whether a train of the `other` type keeps the rules of this one."""
     return kind == other or (
-        replace(kind, stops=()) == replace(other, stops=())
+        replace(kind, stops=(), priority=None) == replace(other, stops=(), priority=None)
         and len(kind.stops) == len(other.stops)
         and all(map(_is_wider, kind.stops, other.stops, strict=False))
     )

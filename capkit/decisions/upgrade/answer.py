@@ -1,6 +1,7 @@
 """The result of `upgrade`: the proposals, how sure each gain is, and the most that any change could give."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -8,10 +9,11 @@ from typing import Any
 
 import pandas as pd
 
+from capkit.core.brief import Brief, Figure
 from capkit.core.files.cases import case_files, case_workbook
 from capkit.core.files.output import safe_names, write_files
 from capkit.core.files.writing import csv_text
-from capkit.core.wording import coming_round, counted
+from capkit.core.wording import coming_round, counted, duration
 from capkit.decisions.answer import SchemesAnswer
 from capkit.decisions.side_by_side import Gain
 from capkit.decisions.upgrade.measures import Capacity, Found, Measure
@@ -74,50 +76,76 @@ class Upgrade(SchemesAnswer):
     def _screened_all(self) -> bool:
         return self.listed_all and not self.unscreened
 
-    def sentences(self) -> list[str]:
+    def brief(self) -> Brief:
         rows = list(self.proposals.itertuples())
-        lines = [f"{self.case.name}: {self._headline(rows)}", self._as_drawn()]
-        for number, row in enumerate(rows, 1):
-            cost = f" It costs {row.cost:{'.3g' if row.cost < 999 else ',.0f'}}." if row.cost else ""
-            lines.append(f"{number}. {row.scheme}: {self.gained(row.scheme)}. {row.description} {row.why}{cost}")
-        lines += self._ties(rows)
-        lines += self._own_candidates()
-        lines += self._ceiling()
-        if rows:
-            unit = "assumed, in multiples of one switch" if self.costs_assumed else "from your unit costs"
-            lines.append(f"Costs are {unit}. Room on the ground is judged from the diagram alone.")
-        return lines + self._last_sentences()
+        best = next((row for row in rows if row.verdict != UNCLEAR), None)
+        assumed = [] if self.case.diagram else ["that a rule can be changed, which only the signalling can show"]
+        if rows and self.case.diagram:
+            assumed.append("that there is room on the ground, which is judged from the diagram alone")
+        if rows and self.costs_assumed:
+            assumed.append("costs in multiples of one switch")
+        return Brief(
+            f"{self.case.name}: {self._headline(best)}",
+            [self._as_drawn(), *map(self._figure, rows)],
+            reason=[f"{best.description} {best.why}".strip() if best else "", self._ceiling()],
+            caveats=self._last_sentences(),
+            assumed=assumed,
+            detail=[
+                *(f"{row.scheme}: {row.description} {row.why}".strip() for row in rows if row is not best),
+                *self._own_candidates(),
+                self._screened(),
+            ],
+        )
 
-    def _headline(self, rows: list[Any]) -> str:
+    def _headline(self, best: Any) -> str:
         what = "more capacity" if self.measure == "capacity" else "a greater buffer"
-        if clear := [row for row in rows if row.verdict != UNCLEAR]:
-            best = "" if self.rank == "gain" else "for its cost "
-            return f"the best change {best}that was found is {clear[0].scheme}. It {self.gained(clear[0].scheme)}."
+        if best:
+            for_cost = "" if self.rank == "gain" else "for its cost "
+            return f'the best change {for_cost}that was found is "{best.scheme}". It {self.gained(best.scheme)}.'
         if self.ceiling is not None and self.ceiling <= 0 and self._screened_all:
             return f"no single change of these kinds gives {what}, and that is proven."
         if self.candidates["value"].isna().all() and self._was_cut_short:
             return "the search ended before any change was tried, so it says nothing of what to build."
         if self.results[AS_DRAWN].value is None:
             return "no change was found with which the trains fit."
-        return f"no change was found that gives {what}{', beyond the noise of the search' if rows else ''}."
+        noise = f", beyond the search's noise of {self._measure.amount(self.noise)}" if len(self.proposals) else ""
+        return f"no change was found that gives {what}{noise}."
 
-    def _as_drawn(self) -> str:
-        base = self.results[AS_DRAWN]
-        trains = counted(self.case.trains, "train")
+    def _as_drawn(self) -> Figure:
+        base, trains = self.results[AS_DRAWN], counted(self.case.trains, "train")
         if base.value is None:
-            return f"As drawn, the {trains} {'are proven not to fit' if base.infeasible else 'could not be fitted'}."
+            return Figure("As drawn", "do not fit", "proven" if base.infeasible else "", trains)
         if isinstance(self._measure, Capacity):
-            found, limit = f"{'repeat every' if self._measure.cyclic else 'take'} {base.value:,} s", "at least"
+            label, limit = f"As drawn, {trains} {'repeat in' if self._measure.cyclic else 'take'}", "at least"
         else:
-            found, limit = f"keep a buffer of {base.value:,} s", "at most"
-        rounds = f" if {coming_round(base.periods)}"
-        text = f"As drawn, the {trains} {found}{rounds if base.periods > 1 else ''}"
+            label, limit = f"As drawn, {trains} keep a buffer of", "at most"
         if base.value == base.any_periods_bound:
-            return f"{text}, which is proven the best."
-        text += f" ({limit} {base.any_periods_bound:,} s, proven)."
-        if base.status == "optimal":
-            return f"{text} That is the best{rounds}."
-        return f"{text} A gain of up to {self._measure.amount(self.noise)} may be the search's noise."
+            return Figure(label, duration(base.value), "proven")
+        return Figure(label, duration(base.value), "found", f"{limit} {duration(base.any_periods_bound or 0)}")
+
+    def _figure(self, row: Any) -> Figure:
+        base, found = self.results[AS_DRAWN], self.results[row.scheme]
+        remarks = [f"if {coming_round(found.periods)}"] if found.periods > 1 else []
+        cost = [f"costs {row.cost:{'.3g' if row.cost < 999 else ',.0f'}}"] if row.cost else []
+        if base.value is None:
+            return Figure(row.scheme, duration(row.value), "found", "; ".join([*remarks, *cost]))
+        lead = f"+{self._measure.amount(self._measure.lead(base.value, found.value))}"
+        if self._is_exact(row.scheme):
+            return Figure(row.scheme, lead, "proven", "; ".join([*remarks, *cost]))
+        remarks.append(f"truly {self._interval(row)}")
+        if row.verdict == UNCLEAR:
+            remarks.append("within the noise")
+        return Figure(row.scheme, lead, "found", "; ".join([*remarks, *cost]))
+
+    def _is_exact(self, scheme: str) -> bool:
+        return all(own.value == own.any_periods_bound for own in (self.results[AS_DRAWN], self.results[scheme]))
+
+    def _interval(self, row: Any) -> str:
+        if self.measure == "capacity":
+            return f"between {Gain(row.gain, row.gain_low, row.gain_high).interval()}"
+        base, found = self.results[AS_DRAWN], self.results[row.scheme]
+        least, most = row.value - (base.any_periods_bound or 0), (found.any_periods_bound or 0) - (base.value or 0)
+        return f"between {least:,.0f} and {most:,.0f} s"
 
     def gained(self, scheme: str) -> str:
         """What a proposal gives and how sure that is, as words that follow "it".
@@ -126,74 +154,44 @@ class Upgrade(SchemesAnswer):
             scheme: The proposal's name.
         """
         row = next(row for row in self.proposals.itertuples() if row.scheme == scheme)
-        base, found = self.results[AS_DRAWN], self.results[row.scheme]
+        base, found = self.results[AS_DRAWN], self.results[scheme]
         if base.value is None:
             how = "in" if self.measure == "capacity" else "with a buffer of"
             rounds = f", if {coming_round(found.periods)}" if found.periods > 1 else ""
-            return f"makes the trains fit, {how} {found.value:,} s{rounds}"
+            return f"makes the trains fit, {how} {duration(row.value)}{rounds}"
         lead = self._measure.amount(self._measure.lead(base.value, found.value))
-        if self.measure == "capacity":
-            limits = Gain(row.gain, row.gain_low, row.gain_high)
-            gained, interval = f"gains {lead} in capacity", f"between {limits.interval()}"
-        else:
-            gained = f"gains {lead} of buffer"
-            least, most = (
-                (found.value or 0) - (base.any_periods_bound or 0),
-                (found.any_periods_bound or 0) - base.value,
-            )
-            interval = f"between {least:,} and {most:,} s"
-        if all(own.value == own.any_periods_bound for own in (base, found)):
+        gained = f"gains {lead} {'in capacity' if self.measure == 'capacity' else 'of buffer'}"
+        if self._is_exact(scheme):
             return f"{gained}, which is proven"
-        verdict = {
-            PROVEN: "so a gain is proven",
-            BEYOND_NOISE: "so it is not proven, but it is more than the search's noise",
-            UNCLEAR: "and it cannot be told apart from the station as drawn",
-        }[row.verdict]
-        if row.verdict != PROVEN and found.periods == base.periods and self._measure.lead(base.bound, found.value) > 0:
-            verdict = f"and a gain is proven if {coming_round(base.periods)}"
-        return f"{gained}; the true gain is {interval}, {verdict}"
+        verdicts = {
+            PROVEN: "and some gain is proven",
+            BEYOND_NOISE: "which is more than the search's noise, but not proven",
+            UNCLEAR: "which the search's luck could explain",
+        }
+        return f"{gained}, {verdicts[row.verdict]}"
 
-    def _ties(self, rows: list[Any]) -> list[str]:
-        """Those that are as near the first as the noise, and not proven worse."""
-        if len(rows) < 2 or rows[0].verdict == UNCLEAR:
-            return []
-        first, lead = self.results[rows[0].scheme], self._measure.lead
-        near = [
-            str(number)
-            for number, row in enumerate(rows[1:], 2)
-            if abs(lead(row.value, first.value)) <= self.noise
-            and lead(self.results[row.scheme].any_periods_bound, first.value) <= 0
-        ]
-        return [f"The gain of proposal 1 cannot be told apart from that of {', '.join(near)}."] if near else []
-
-    def _own_candidates(self) -> list[str]:
+    def _own_candidates(self) -> Iterator[str]:
         """The planner's own that are not among the proposals."""
         own = self.candidates[(self.candidates["kind"] == "own") & ~self.candidates["name"].isin(self.results)]
-        lines = []
         for row in own.itertuples():
             lead = self._measure.lead(self.results[AS_DRAWN].value, None if pd.isna(row.value) else row.value)
             found = f"a gain of {self._measure.amount(lead)}" if 0 < lead < math.inf else "no gain"
-            lines.append(f"Your candidate {row.name} is not among the best: a shorter search found {found}.")
-        return lines
+            yield f"Your candidate {row.name} is not among the best: a shorter search found {found}."
 
-    def _ceiling(self) -> list[str]:
-        singles = self.candidates[self.candidates["kind"] != "pair"]
-        pairs, searched = len(self.candidates) - len(singles), int(self.candidates["value"].notna().sum())
-        if singles.empty and self._screened_all:
-            return ["The diagram has no room for a change of these kinds that its trains could use."]
-        if singles.empty:
-            return [f"{counted(self.unscreened, 'change')} could be tried. Give the search more time."]
-        text = f"{counted(len(singles), 'change')} and {counted(pairs, 'pair')} were screened, and {searched} searched."
+    def _ceiling(self) -> str:
+        if self.candidates.empty and self._screened_all:
+            return "The station has no room for a change of these kinds that its trains could use."
+        if self.ceiling is None or not 0 < self.ceiling < math.inf:
+            return ""
+        which = "of these kinds, at the places tried," if self._screened_all else "of those screened"
+        return f"No single change {which} gains more than {self._measure.amount(self.ceiling, upward=True)}."
+
+    def _screened(self) -> str:
+        searched = int(self.candidates["value"].notna().sum())
+        text = f"Changes and pairs: {len(self.candidates):,} were screened, and {searched} searched."
         if self.unscreened:
-            text += f" {self.unscreened:,} more promise less at the bound's prices, and were not tried."
-        if not self.listed_all:
-            text += " There was no time to look at every place for a new line."
-        lines = [text]
-        if self.ceiling is not None and 0 < self.ceiling < math.inf:
-            which = "of these kinds, at the places tried," if self._screened_all else "of those screened"
-            most = self._measure.amount(self.ceiling, upward=True)
-            lines.append(f"No single change {which} gains more than {most}, and that is proven.")
-        return lines
+            text += f" {self.unscreened:,} more seemed to promise less, and were not tried."
+        return text if self.listed_all else f"{text} There was no time to look at every place for a change."
 
     def summary(self) -> dict[str, Any]:
         base = self.results[AS_DRAWN]

@@ -8,6 +8,7 @@ from capkit.core.charts import style
 from capkit.core.errors import InputError, require_choice
 from capkit.decisions.upgrade.answer import Upgrade
 from capkit.decisions.upgrade.schemes import forerunners
+from capkit.layout.charts.moves import move_matrix
 from capkit.layout.charts.schematics import marked_schematic
 from capkit.layout.editing.crossings import bridges
 from capkit.layout.editing.draft import Draft
@@ -18,8 +19,8 @@ from capkit.station.diagram.case import Link
 _LETTERS_A_LINE = 135
 
 
-def proposal(answer: Upgrade, scheme: str | None = None) -> alt.LayerChart | alt.Chart:
-    """One of `upgrade`'s proposals on the schematic, with what it builds in orange.
+def proposal(answer: Upgrade, scheme: str | None = None) -> alt.TopLevelMixin:
+    """One of `upgrade`'s proposals on the schematic, with what it builds in orange. With no diagram, its moves.
 
     Args:
         answer: That of `upgrade`.
@@ -31,6 +32,8 @@ def proposal(answer: Upgrade, scheme: str | None = None) -> alt.LayerChart | alt
     if scheme is None and rows.empty:
         return style.message(f"What to build: {answer.case.name}", "No change was found that gains anything.")
     scheme = rows.index[0] if scheme is None else require_choice("The proposal", scheme, list(rows.index))
+    if answer.case.diagram is None:
+        return move_matrix(answer.results[scheme])
     station = answer.case.with_scheme(scheme)
     old, new = require_diagram(answer.case.with_scheme(AS_DRAWN)), require_diagram(station)
 

@@ -1,17 +1,22 @@
 """A change made into a station of its own, with what is known of it so far."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from capkit.core.errors import InputError
 from capkit.decisions.upgrade.candidates.ground import routes_in_use
+from capkit.decisions.upgrade.candidates.rules import as_rule_schemes
 from capkit.decisions.upgrade.candidates.works import Change
 from capkit.decisions.upgrade.costs import quantities
 from capkit.decisions.upgrade.measures import Found
+from capkit.decisions.upgrade.schemes import as_schemes
 from capkit.layout.editing.crossings import bridges
 from capkit.layout.editing.draft import Draft
 from capkit.layout.routing.interlocking import derive, require_diagram
 from capkit.station.case import Case
+from capkit.station.margins import margins_of
 from capkit.station.validation import validate_for_solving
 
 
@@ -47,6 +52,31 @@ class Workshop:
 
     def entry(self, change: Change) -> Entry | None:
         """None if the change cannot be built, takes a movement from the traffic, or offers it nothing new."""
+        return self._by_rules(change) if change.rules else self._on_the_diagram(change)
+
+    def as_schemes(self, entries: Sequence[Entry]) -> Case:
+        """One case with a scheme for each. On a diagram, that may give each further routes."""
+        if self._station.diagram is None:
+            return as_rule_schemes({entry.change.name: entry.station for entry in entries})
+        diagrams = {entry.change.name: require_diagram(entry.station) for entry in entries}
+        return derive(replace(self._station, diagram=as_schemes(diagrams), schemes=tuple(diagrams)), True).case
+
+    def _by_rules(self, change: Change) -> Entry | None:
+        station = self._station
+        for step in change.rules:
+            station = step(station)
+        if change.kind == "own":
+            validate_for_solving(station)
+        elif (new := offer(station)) in self._seen:
+            return None
+        else:
+            self._seen.add(new)
+        return self._costed(change, station, {}, {item: round(amount) for item, amount in change.work.items()})
+
+    def _costed(self, change: Change, station: Case, tracks: Mapping[str, str], counts: Mapping[str, float]) -> Entry:
+        return Entry(change, station, tracks, counts, sum(self._costs[item] * n for item, n in counts.items()))
+
+    def _on_the_diagram(self, change: Change) -> Entry | None:
         before = require_diagram(self._station)
         try:
             works = change.built(before)
@@ -71,14 +101,18 @@ class Workshop:
             ):
                 return None
             self._seen.add(new)
-        counts = quantities(before, after, work)
-        return Entry(change, station, works.tracks, counts, sum(self._costs[k] * n for k, n in counts.items()))
+        return self._costed(change, station, works.tracks, quantities(before, after, work))
 
 
 def offer(station: Case, types: Iterable[str] | None = None) -> frozenset[object]:
     """All that a station gives to the trains of these types, whatever its routes are called."""
     routes = routes_in_use(station, types)
     ends = {end for route in routes for end in (route.origin, route.destination) if end in station.tracks}
-    return frozenset(
-        (*(replace(route, name="", schemes=()) for route in routes), *(station.cell_by_name[end] for end in ends))
-    )
+    offered: list[object] = [replace(route, name="", schemes=()) for route in routes]
+    offered += [station.cell_by_name[end] for end in ends]
+    if station.margins:
+        margins, names = margins_of(station), {route.name for route in routes}
+        moves = sorted((move, place) for place, move in enumerate(margins.movements) if move.route in names)
+        pairs = np.ix_(*[[place for _, place in moves]] * 2)
+        offered.append((*(move for move, _ in moves), (margins.seconds * margins.conflict)[pairs].tobytes()))
+    return frozenset(offered)

@@ -6,7 +6,7 @@ save by it on their cheapest way. Any other change is worth the price of the pla
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import zip_longest
 
 import networkx as nx
@@ -22,6 +22,7 @@ from capkit.scheduling.bounds.load import LoadBound
 from capkit.scheduling.bounds.pieces import listable
 from capkit.scheduling.station_problem import station_problem
 from capkit.station.diagram.case import JUNCTIONS
+from capkit.station.rules.costs import governing_margins
 from capkit.station.variations import without_fixed_times
 
 _POWER = 4
@@ -29,10 +30,10 @@ _TYPICAL_HOLD_S = 60.0
 _TIE_BREAK = 0.01  # of its place's price, for a line that saves nothing at these prices
 
 
-def by_price(ground: Ground, base: Found, changes: Sequence[Change]) -> list[Change]:
+def by_price(ground: Ground | None, base: Found, changes: Sequence[Change]) -> list[Change]:
     """The planner's own first. Then each kind takes turns with its best, and new lines take more turns."""
-    prices = _Prices(ground, base)
-    worth = {change: prices.worth(change) for change in changes}
+    price = _Prices(ground, base).worth if ground else _prices_of_rules(base)
+    worth = {change: price(change) for change in changes}
     by_kind = defaultdict(list)
     for change in sorted(changes, key=lambda change: -worth[change]):
         by_kind["line" if change.joins and change.kind != "flyover" else change.kind].append(change)
@@ -40,6 +41,23 @@ def by_price(ground: Ground, base: Found, changes: Sequence[Change]) -> list[Cha
     turns = max(2, len(by_kind))
     rounds = zip_longest(*(lines[turn::turns] for turn in range(turns)), *by_kind.values())
     return own + [change for each in rounds for change in each if change]
+
+
+def _prices_of_rules(base: Found) -> Callable[[Change], float]:
+    """A margin is worth what it costs where the timetable is tight, and a platform the time that it is held."""
+    if base.timetable is None:
+        return lambda change: len(change.pairs)
+    waits = governing_margins(base.case, base.timetable, base.period_s and base.period_s * base.periods)
+    tight_s = waits["margin_s"] / (1 + waits["spare_s"].clip(lower=0) / _TYPICAL_HOLD_S)
+    of_pair = tight_s.groupby([waits["first"], waits["second"]]).sum().to_dict()
+    held_s = (base.holds["end_s"] - base.holds["start_s"]).groupby(base.holds["cell"]).sum()
+
+    def worth(change: Change) -> float:
+        if change.kind == "platform":
+            return sum(held_s.get(track, 0) for track in change.touches)
+        return sum(seconds for pair, seconds in of_pair.items() if pair in change.pairs)
+
+    return worth
 
 
 class _Prices:

@@ -18,10 +18,9 @@ from capkit.decisions.side_by_side import spread
 from capkit.decisions.upgrade.candidates.works import Change
 from capkit.decisions.upgrade.entries import Entry, Workshop, offer
 from capkit.decisions.upgrade.measures import Found, Measure, Screen
-from capkit.decisions.upgrade.schemes import as_schemes, carried
+from capkit.decisions.upgrade.schemes import carried
 from capkit.layout.editing.geometry import meetings
 from capkit.layout.editing.schemes import AS_DRAWN
-from capkit.layout.routing.interlocking import derive, require_diagram
 from capkit.station.case import Case
 from capkit.station.variations import without_fixed_times
 
@@ -41,6 +40,7 @@ _STAGES = {
 _OPENINGS = 3
 _SHORT, _LONGER, _TIGHTENED, _LEADERS, _PAIRS = 24, 8, 10, 3, 5  # how many take part
 _LOCKS_SCREENED, _FEWEST_SCREENED, _MOST_SCREENED = 180_000, 12, 500  # a route's lock is the unit of that work
+_LOCKS_A_RULE = 10  # what a route with no locks counts as
 _PAIRS_A_SINGLE = 0.2
 _MOST_TRAINS_AT_FULL_WORK = 45
 _LEAST_LEAD = {"capacity": 0.005, "buffer": 1}  # of a pair over its better half
@@ -78,7 +78,7 @@ class Race:
         self._measure, self._for_cost, self._top, self._budget, self._bar = measure, for_cost, top, budget, bar
         self._workshop = Workshop(station, costs)
         self._scale = min(1.0, _MOST_TRAINS_AT_FULL_WORK / station.trains)
-        screened = budget.effort * _LOCKS_SCREENED / sum(len(route.locks) for route in station.routes)
+        screened = budget.effort * _LOCKS_SCREENED / sum(len(route.locks) or _LOCKS_A_RULE for route in station.routes)
         self._most_screened = int(min(max(screened, _FEWEST_SCREENED), _MOST_SCREENED * max(1, budget.effort)))
         self.base = Entry(Change(AS_DRAWN, AS_DRAWN, "The station as drawn."), station)
         self.entries: list[Entry] = []
@@ -154,8 +154,7 @@ class Race:
 
     def _search_as_schemes(self, best: list[Entry], thorough: bool) -> Case:
         base, finalists, work = self.base, [self.base, *best], 1 if thorough else _GLANCE
-        diagrams = {entry.change.name: require_diagram(entry.station) for entry in finalists}
-        whole = derive(replace(base.station, diagram=as_schemes(diagrams), schemes=tuple(diagrams)), True).case
+        whole = self._workshop.as_schemes(finalists)
 
         def search_in_the_whole(stage: str, searches: list[_Search], movers: list[Entry]) -> None:
             for entry in movers:
@@ -360,5 +359,7 @@ def _fit_together(one: Entry, other: Entry) -> bool:
     first, second = one.change, other.change
     if one is other or (first.diagram and second.diagram):
         return False
+    if first.rules:
+        return "own" not in (first.kind, second.kind) and first.pairs.isdisjoint(second.pairs)
     new = all(change.joins or change.kind == "platform" for change in (first, second))
     return not (new and any(True for _ in meetings(first.line, second.line)))

@@ -3,31 +3,51 @@
 from collections import Counter
 from itertools import combinations_with_replacement
 
+import pandas as pd
+
 from capkit.capacity.compress.answer import Compression
+from capkit.capacity.plan.answer import Plan
 from capkit.core.wording import counted
 from capkit.decisions.movements import at_once, movement, routes_taken
 from capkit.decisions.upgrade.entries import Entry
 from capkit.decisions.upgrade.measures import Found
 from capkit.decisions.upgrade.schemes import forerunners
 from capkit.layout.routing.interlocking import require_diagram
-from capkit.station.case import CALLING_ON
+from capkit.station.case import CALLING_ON, Case
 from capkit.station.diagram.cells import find_cells
+from capkit.station.holds import rows_by_train
+from capkit.station.margin_checker import too_close
 
 _BUSY = 0.7  # of the busiest cell of its kind
 _RELIEVED = 0.03
+_LUCK = "The timetables show no clear cause, so the gain may be the search's luck."
 
 
 def why(base: Found, found: Found, entry: Entry) -> str:
     if found.timetable is None:
         return ""
+    if entry.change.rules:
+        return _by_rules(base.case, found, found.timetable)
     old = {new: name for name, new in entry.tracks.items()}
     calling_on = sum(CALLING_ON in route.tags and route.destination in old for route in routes_taken(found))
     if calling_on:
         return f"It lets trains stand on a track together, at the price of {counted(calling_on, 'slow arrival')}."
     clauses = list(filter(None, (_opened(base, found, old), _freed(base, found, old), _relieved(base, found))))
     if not clauses:
-        return "The timetables show no clear cause, so the gain may be the search's luck."
+        return _LUCK
     return f"It {', and '.join(clauses[-2:])}."
+
+
+def _by_rules(before: Case, found: Found, timetable: pd.DataFrame) -> str:
+    clauses = []
+    if trains := timetable.loc[~timetable["track"].isin(before.cells_in_use), "train"].nunique():
+        clauses.append(f"{counted(trains, 'train')} on a new track")
+    period_s = found.period_s and found.period_s * found.periods
+    if pairs := sum(1 for _ in too_close(before, rows_by_train(timetable), 0, period_s)):
+        clauses.append(f"{counted(pairs, 'pair')} of moves closer than the present rules allow")
+    if clauses:
+        return f"Its timetable has {', and '.join(clauses)}."
+    return "" if isinstance(found, Plan) else _LUCK
 
 
 def _opened(base: Found, found: Found, old: dict[str, str]) -> str:

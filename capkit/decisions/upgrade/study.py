@@ -13,7 +13,7 @@ from capkit.core.errors import InputError, require_choice, require_whole
 from capkit.core.files.cases import load_station
 from capkit.core.files.tables import TableInput
 from capkit.decisions.upgrade.answer import BEYOND_NOISE, CANDIDATE_COLUMNS, PROPOSAL_COLUMNS, PROVEN, UNCLEAR, Upgrade
-from capkit.decisions.upgrade.candidates.choice import changes, own_changes
+from capkit.decisions.upgrade.candidates.choice import changes, changes_to_rules, own_changes
 from capkit.decisions.upgrade.candidates.ground import Ground
 from capkit.decisions.upgrade.costs import unit_costs
 from capkit.decisions.upgrade.entries import Entry
@@ -53,19 +53,21 @@ def upgrade(
     workers: int | None = None,
     progress: bool | None = None,
 ) -> Upgrade:
-    """The `top` changes to a case's diagram, each as a scheme with its gain inside a proven interval.
+    """The `top` changes to a case's diagram or planning rules, each as a scheme with its gain inside a proven interval.
 
     The gain is in capacity, or in `plan`'s buffer where the case is a regular service and `fixed_times` is on.
     Ctrl-C returns the best so far.
 
     Args:
-        case: A station case with a diagram: a folder, a workbook, an example's name or a loaded case.
+        case: A station case with a diagram or with planning rules: a folder, a workbook, an example's name or a
+            loaded case.
         scheme: The scheme that is taken as drawn. By default, the first.
         top: The most proposals to make.
         kinds: What is tried, of "crossover", "bypass", "flyover", "slip", "platform", "longer", "sharing", "signal",
-            "joint" and "faster". By default, all.
+            "joint" and "faster"; or with no diagram, of "margin", "conflict" and "platform". By default, all.
         candidates: Your own changes: names of the case's other schemes, or a dict of changed cases by name.
-        barred: Places to leave alone: names of nodes, links, tracks, cells or areas, or boxes (x, y, x, y).
+        barred: Places to leave alone: names of nodes, links, tracks, cells or areas, or boxes (x, y, x, y). With no
+            diagram, names of routes, tracks or borders.
         rank: The order of the proposals: "gain" or "gain-for-cost".
         costs: Your unit costs, as a dict or a table of `item` and `cost`, in place of those assumed.
         pairs: Whether two changes are tried together too.
@@ -88,21 +90,27 @@ def upgrade(
         budget.restart()
     else:
         prepare("auto", given.trains, budget)
-    drawn = _as_drawn(given)
-    validate_for_solving(drawn.case)
-    station, measure, notes = _question(as_asked(drawn.case, fixed_times), is_regular, cyclic, buffer_s)
+    derived = None if given.diagram is None and given.has_planning_rules else _as_drawn(given)
+    drawn = derived.case if derived else replace(given, schemes=())
+    validate_for_solving(drawn)
+    station, measure, notes = _question(
+        as_asked(replace(drawn, closures=()), fixed_times), is_regular, cyclic, buffer_s
+    )
+    if drawn.closures:
+        notes.append("The case's closures were set aside.")
     if scheme is None and len(whole.schemes) > 1:
         notes.append(f"No scheme was named, so the first was taken as drawn: {given.scheme}.")
-    if given.routes and {replace(route, schemes=()) for route in given.routes} != set(drawn.case.routes):
+    if given.routes and {replace(route, schemes=()) for route in given.routes} != set(drawn.routes):
         notes.append(
             "The routes were derived from the diagram. They differ from the case's own, and so may the figures."
         )
-    ground, priced = Ground(replace(drawn, case=station)), unit_costs(costs)
+    ground, priced = derived and Ground(replace(derived, case=station)), unit_costs(costs)
     own = own_changes(whole, candidates)
 
     with Progress("Trying changes", progress) as bar:
         race, finished = Race(station, measure, priced, rank != "gain", top, budget, bar), None
-        found = race.listed(changes(ground, kinds, barred, own))
+        listed = changes(ground, kinds, barred, own) if ground else changes_to_rules(station, kinds, barred, own)
+        found = race.listed(listed)
         with budget.catching_interrupt():
             race.run(by_price(ground, race.open(), found), pairs)
             finished = race.finish()
@@ -110,7 +118,7 @@ def upgrade(
 
     results = {entry.change.name: entry.found for entry in (race.base, *best) if entry.found}
     # Fixed times that were set aside for the search are the planner's all the same.
-    kept = {name: getattr(drawn.case, name) for name in ("traffic", "relations", "windows")}
+    kept = {name: getattr(drawn, name) for name in ("traffic", "relations", "windows", "closures")}
     ceilings = [measure.lead(race.base.value, entry.bound) for entry in race.entries]
     rows = [_proposal(race, measure, entry) for entry in best]
     return Upgrade(

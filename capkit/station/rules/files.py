@@ -109,6 +109,9 @@ def items_of(names: tuple[str, ...], spelt: Spellings, known: set[str]) -> tuple
 def read_margins(source: Source, moves: Moves, problems: Problems) -> list[Row]:
     header = None if source.fits("margins", MARGINS) else source.matrix_header("margins", MATRIX, moves.is_one)
     if header is None:
+        if source.is_filled(MARGINS) and not source.fits("margins", MARGINS):
+            cause = "this is not a matrix with routes along its top and down its side, so it is read as a list."
+            problems.add(source.label(MARGINS), cause)
         return source.rows(MARGINS, problems, required=False)
     [(side, _)] = header.found.items()
     columns_first, found = _COLUMNS_FIRST.match(str(header.fields[side])), []

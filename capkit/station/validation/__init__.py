@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 from capkit.core.errors import Problems
 from capkit.station.case import Case, subject
+from capkit.station.closures import faulty_closures
 from capkit.station.diagram.validation import add_diagram_faults
 from capkit.station.formations.couplings import tangles, unbalanced
 from capkit.station.outlines import without_a_way
@@ -35,7 +36,7 @@ def find_problems(case: Case, problems: Problems, label: Label = file_of, spoilt
     if case.diagram and "case" not in spoilt:
         add_diagram_faults(case.diagram, case.schemes, problems)
     if not {"routes", "cells", "diagram"}.intersection(spoilt):
-        for place, cause in unknown_ends(case, label):
+        for place, cause in (*unknown_ends(case, label), *faulty_closures(case)):
             problems.add(place, cause)
     if not problems:
         for oddity in (tracks_not_locked, holds_backwards, borders_like_cells, tags_that_miss, lengths_unknown):

@@ -8,7 +8,7 @@ from capkit.core.files.columns import Row
 
 
 class Spellings:
-    """A name as it is known: "ic east" is "IC east", and "1.0" and "01" are "1", unless that could be two names."""
+    """A name as it is known: "ic-east" is "IC east", and "1.0" and "01" are "1", unless that could be two names."""
 
     def __init__(self, names: Iterable[str]) -> None:
         self._names = set(names)
@@ -33,6 +33,6 @@ def respell(rows: Iterable[Row], columns: str, names: Iterable[str]) -> None:
 
 def _loose(name: str) -> str:
     plain = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
-    plain = re.sub(" ?[-‐-―−] ?", "-", plain)  # as a word processor sets a hyphen
+    plain = re.sub("[-‐-―−_ ]+", " ", plain)
     number = re.fullmatch(r"0*(\d{1,18})(?:[.,]0+)?", plain)
     return number[1] if number else plain

@@ -11,6 +11,7 @@ from capkit.core.wording import unused
 from capkit.decisions.upgrade.candidates import fittings, platforms
 from capkit.decisions.upgrade.candidates.connections import connections
 from capkit.decisions.upgrade.candidates.ground import Ground
+from capkit.decisions.upgrade.candidates.rules import RULE_KINDS, rule_changes
 from capkit.decisions.upgrade.candidates.works import KINDS, Change
 from capkit.layout.builder import DiagramBuilder
 from capkit.layout.editing.geometry import Point, meetings
@@ -49,14 +50,36 @@ def changes(
         and names.isdisjoint(change.touches)
         and not any(_enters(line, box) for box in boxes for line in _lines(ground.diagram, change))
     )
+    return _named_apart(chain(own, found))
+
+
+def changes_to_rules(
+    case: Case, kinds: Iterable[str] | None, barred: Iterable[Any], own: Sequence[Change]
+) -> Iterator[Change]:
+    """As `changes`, for a case that goes by planning rules."""
+    asked = _listed(RULE_KINDS if kinds is None else kinds)
+    wanted = {require_choice("With planning rules and no diagram, a kind of change", k, RULE_KINDS) for k in asked}
+    known, places = [*case.route_by_name, *case.tracks, *case.border_names], _listed(barred)
+    for place in (place for place in places if place not in known):
+        raise InputError(f"The barred place {place!r} is no route, track or border.{did_you_mean(place, known)}")
+    found = (change for change in rule_changes(case) if change.kind in wanted and change.touches.isdisjoint(places))
+    return _named_apart(chain(own, found))
+
+
+def _named_apart(found: Iterable[Change]) -> Iterator[Change]:
     taken = {AS_DRAWN}
-    for change in chain(own, found):
+    for change in found:
         taken.add(name := unused(change.name, taken))
         yield replace(change, name=name)
 
 
 def own_changes(case: Case, candidates: Any) -> list[Change]:
     """From names of the case's other schemes, or from a dict of changed cases, diagrams or builders by name."""
+    if case.diagram is None:
+        return [
+            _own_rules(case, name)
+            for name in (candidates.items() if isinstance(candidates, Mapping) else _listed(candidates))
+        ]
     if isinstance(candidates, Mapping):
         drawn = {str(name): _diagram(name, given) for name, given in candidates.items()}
     else:
@@ -65,6 +88,17 @@ def own_changes(case: Case, candidates: Any) -> list[Change]:
             raise InputError('Give candidates as names of schemes, or as a dict such as {"my idea": changed_case}.')
         drawn = {name: require_diagram(case.with_scheme(name)) for name in names}
     return [Change("own", name, f"Your candidate {name}.", diagram=with_positions(own)) for name, own in drawn.items()]
+
+
+def _own_rules(case: Case, name: Any) -> Change:
+    if not isinstance(name, str):
+        raise InputError("With planning rules, give candidates as names of schemes. To weigh two cases, use compare.")
+    own = case.with_scheme(name)
+
+    def adopt(station: Case) -> Case:
+        return replace(station, cells=own.cells, routes=own.routes, margins=own.margins)
+
+    return Change("own", name, f"Your candidate {name}.", rules=(adopt,))
 
 
 def _diagram(name: object, given: Any) -> Diagram:

@@ -13,6 +13,7 @@ from capkit.layout.editing.geometry import Point
 from capkit.layout.editing.lines import open_to_listed_routes
 from capkit.layout.editing.runs import Run, run_of
 from capkit.layout.routing.network import Move
+from capkit.station.case import Case
 from capkit.station.diagram.case import JUNCTIONS, Diagram, Link, Node
 
 KINDS = ("crossover", "bypass", "flyover", "slip", "platform", "longer", "sharing", "signal", "joint", "faster")
@@ -31,6 +32,7 @@ class Change:
     """`touches` has the links and nodes that are worked on, and `line` is where. `work` is what a count cannot see.
 
     A new line `joins` two moves to the right. A planner's own candidate has no steps, but a `diagram`.
+    A change to planning `rules` has those steps instead, and names the `pairs` of routes whose margins it cuts.
     """
 
     kind: str
@@ -42,6 +44,8 @@ class Change:
     work: Mapping[str, float] = field(default_factory=dict)
     diagram: Diagram | None = None
     joins: tuple[Move, Move] | None = None
+    rules: tuple[Callable[[Case], Case], ...] = ()
+    pairs: frozenset[tuple[str, str]] = frozenset()
 
     def together_with(self, other: Change) -> Change:
         return Change(
@@ -52,6 +56,7 @@ class Change:
             self.touches | other.touches,
             work={item: self.work.get(item, 0) + other.work.get(item, 0) for item in {**self.work, **other.work}},
             diagram=self.diagram or other.diagram,
+            rules=other.rules + self.rules if other.kind == "platform" else self.rules + other.rules,
         )
 
     def built(self, diagram: Diagram) -> Works:
