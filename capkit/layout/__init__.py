@@ -11,6 +11,7 @@ _HOMES = {
     "conflicts": "layout.route_pairs",
     "headways": "layout.route_pairs",
     "run_train": "layout.motion",
+    "stations": "station.node.stations",
     "stub_terminal": "layout.generators",
     "through_station": "layout.generators",
 }

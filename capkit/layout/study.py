@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from capkit.core.answer import Answer
+from capkit.core.brief import Brief
 from capkit.core.errors import InputError, Problems
 from capkit.core.files.cases import case_workbook, load_station, save_case
 from capkit.core.files.output import require_writable
@@ -22,7 +23,7 @@ from capkit.layout.routing.network import Network
 from capkit.layout.routing.search import Search
 from capkit.layout.routing.signalling import assumptions
 from capkit.station.case import Case, Route
-from capkit.station.diagram.case import JUNCTIONS
+from capkit.station.node.stations import stations_of
 from capkit.station.validation.no_path import has_path, why_no_path
 
 # Beyond this the matrix is too large to open in a spreadsheet with any use, and is left to Python.
@@ -79,30 +80,43 @@ class Routes(Answer):
         """What the given tables had that their diagram did not give. `outcome` is `kept`, `review` or `lost`."""
         return pd.DataFrame(list(self.interlocking.corrections), columns=list(Correction._fields))
 
-    def sentences(self) -> list[str]:
-        case, diagram = self.case, require_diagram(self.case)
-        kinds = ", ".join(counted(count, kind) for kind, count in self._kinds().items() if count)
-        junctions = sum(node.kind in JUNCTIONS for node in diagram.nodes)
-        lines = [
-            f"{case.name}: {counted(len(case.routes), 'route')} ({kinds}) over {counted(len(case.cells), 'cell')}.",
-            f"The diagram has {counted(len(case.tracks), 'track')}; switches and crossings: {junctions}.",
-        ]
-        if len(case.schemes) > 1:
-            counts = (f"{scheme} has {len(case.with_scheme(scheme).routes)}" for scheme in case.schemes)
-            lines.append(f"Of these routes, {', '.join(counts)}.")
-        if self.capped:
-            pairs = some([f"{origin} to {destination}" for origin, destination in self.capped])
-            lines.append(
-                f"The search was capped at the {self.interlocking.signalling.alternatives} quickest routes for "
-                f"{counted(len(self.capped), 'pair')} of ends ({pairs}). Raise alternatives to keep more: bounds on "
-                "capacity hold for the routes kept."
-            )
-        if self.interlocking.is_narrowed:
-            lines.append(
-                "The diagram is large, so it has routes only from each stop of a train type to the next. Derive them "
-                "again when the stops change."
-            )
-        return [*lines, *self._corrections(), *self._dead_ends(), *self._assumptions()]
+    def brief(self) -> Brief:
+        case, diagram, signalling = self.case, require_diagram(self.case), self.interlocking.signalling
+        kinds, stations = self._kinds(), stations_of(case)
+        runs = sum(
+            len({stations[end] for end in (r.origin, r.destination) if end in stations}) > 1 for r in case.routes
+        )
+        kinds |= {"shunt": kinds["shunt"] - runs}
+        counts = [counted(count, kind) for kind, count in kinds.items() if count]
+        counts += [f"{runs:,} between stations"] if runs else []
+        by_scheme = ", ".join(f"{scheme} has {len(case.with_scheme(scheme).routes)}" for scheme in case.schemes)
+        stock = some([stock.name for stock in diagram.stock]) or "a typical multiple unit"
+        marked = sum(item.assumed for item in (*diagram.nodes, *diagram.links))
+        return Brief(
+            f"{case.name}: {counted(len(case.routes), 'route')} ({', '.join(counts)}) over "
+            f"{counted(len(case.cells), 'cell')}.",
+            reason=[
+                f"Of these routes, {by_scheme}." if len(case.schemes) > 1 else "",
+                f"Stations: {some(dict.fromkeys(stations.values()))}." if stations else "",
+                *self._dead_ends(),
+                *self._corrections(),
+            ],
+            advice=[
+                "The diagram is large, so routes lead only from each stop of a type to the next. Derive them again "
+                "when the stops change."
+                if self.interlocking.is_narrowed
+                else ""
+            ],
+            caveats=assumptions(case),
+            assumed=[
+                f"fixed lead times and {signalling.average_speed_kmh:g} km/h"
+                if signalling.mode == "simple"
+                else f"the motion and brakes of {stock}, with {signalling.driving} driving",
+                f"{signalling.calling_on_kmh:g} km/h into an occupied track" if case.calling_on else "",
+                f"routes capped at the {signalling.alternatives} quickest between two ends" if self.capped else "",
+                f"{counted(marked, 'element')} of the diagram" if marked else "",
+            ],
+        )
 
     def summary(self) -> dict[str, Any]:
         counts = {f"{kind}s": count for kind, count in self._kinds().items()}
@@ -148,30 +162,17 @@ class Routes(Answer):
 
     def _corrections(self) -> list[str]:
         found = self.interlocking.corrections
-        if not (self.given.derivation and self.given.derivation.values("route")):
-            lines = self._against_the_table()
-            if found:
-                rows = f"{counted(len(found), 'row')} differed ({some([correction.item for correction in found], 4)})"
-                lines.append(
-                    f"The case's own tables are replaced. {rows}, and the table corrections has the old values."
-                )
-            return lines
         changed = {"gone": list(self.missing["route"]), "new": list(self.further["route"])}
-        lines = [f"Routes that are {how}: {some(names)}." for how, names in changed.items() if names]
+        lines = [f"Routes that are {how}: {some(names, 4)}." for how, names in changed.items() if names]
+        if found and not (self.given.derivation and self.given.derivation.values("route")):
+            differed = counted(len(found), "row")
+            return [*lines, f"The case's own tables are replaced. {differed} differed: see the table corrections."]
         for outcome, what in _OUTCOMES.items():
             if own := [f"{c.item}: {c.correction}. {c.reason}".strip() for c in found if c.outcome == outcome]:
                 lines += [f"{counted(len(own), 'correction')} {what}:", *(f"- {line}" for line in own[:_MOST_LISTED])]
                 if len(own) > _MOST_LISTED:
                     lines.append(f"- and {len(own) - _MOST_LISTED:,} more, in the table corrections.")
         return lines
-
-    def _against_the_table(self) -> list[str]:
-        if not self.given.routes:
-            return []
-        missing, further = list(self.missing["route"]), list(self.further["route"])
-        gives = f"lacks {len(missing)} ({some(missing)})" if missing else "gives every one, with the same cells"
-        more = f"allows {len(further)} more ({some(further)})" if further else "allows no others"
-        return [f"Of the {len(self.given.routes)} routes in the case's own table, the diagram {gives}; it {more}."]
 
     def _dead_ends(self) -> list[str]:
         origins = {route.origin for route in self.case.routes}
@@ -182,21 +183,6 @@ class Routes(Answer):
             "These train types have no way through": _without_path(self.case),
         }
         return [f"{what}: {some(names)}." for what, names in found.items() if names]
-
-    def _assumptions(self) -> list[str]:
-        diagram, signalling = require_diagram(self.case), self.interlocking.signalling
-        if signalling.mode == "simple":
-            lines = [f"Times are from fixed lead times and an average speed of {signalling.average_speed_kmh:g} km/h."]
-        else:
-            stock = some([stock.name for stock in diagram.stock]) or "an assumed multiple unit"
-            lines = [f"Times are from the motion and braking curve of {stock}, with {signalling.driving} driving."]
-        if slow := len(self.case.calling_on):
-            speed = f"{signalling.calling_on_kmh:g} km/h from their last signal"
-            lines.append(f"For entering an occupied track there are {counted(slow, 'slow route')}, at {speed}.")
-        assumed = {"node": sum(n.assumed for n in diagram.nodes), "link": sum(k.assumed for k in diagram.links)}
-        if marked := [counted(count, what) for what, count in assumed.items() if count]:
-            lines.append(f"The diagram marks {' and '.join(marked)} as assumed.")
-        return lines + assumptions(self.case)
 
 
 def routes(

@@ -216,7 +216,7 @@ def test_a_platform_track_that_no_route_reaches_is_named(tmp_path):
     nodes = {"w": (-900, 0), "a": (0, 0, stop("T", "1")), "e": (900, 0), "b": (0, -9, stop("T", "2"))}
     nodes |= {"x": (-200, -9, {"railway": "buffer_stop"}), "y": (200, -9, {"railway": "buffer_stop"})}
     layout = read_text(tmp_path, osm(nodes, [("w a e", {}), ("x b y", {})]))
-    assert str(layout).endswith("Check: No route reaches these platform tracks, so they are left out: 2.")
+    assert layout.brief().caveats == ["Check: No route reaches these platform tracks, so they are left out: 2."]
 
 
 def test_nodes_that_are_repeated_without_their_tags_keep_them(public, tmp_path):

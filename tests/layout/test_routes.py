@@ -240,6 +240,6 @@ def test_an_answer_says_where_a_route_that_was_left_out_might_beat_its_bound():
     few, every = (capkit.routes(drawn, alternatives=most) for most in (1, 100))
     capped, whole = (capkit.compress(found.case, effort=0.01) for found in (few, every))
     assert capped.capped and set(capped.capped) <= set(few.capped)
-    assert "They are capped for" in " ".join(capped.sentences())
+    assert "quickest few routes" in " ".join(capped.sentences())
     assert capped.summary()["capped"] == [list(pair) for pair in capped.capped]
-    assert not whole.capped and "capped" not in " ".join(whole.sentences())
+    assert not whole.capped and "quickest" not in " ".join(whole.sentences())

@@ -1,7 +1,6 @@
 """A station case from a railML, OpenStreetMap or RailJSON file."""
 
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby, islice, product
@@ -12,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from capkit.core.brief import Brief
 from capkit.core.errors import InputError
 from capkit.core.files.values import join_list
 from capkit.core.wording import counted, some
@@ -61,40 +61,35 @@ class ImportedLayout(Imported):
         rows = [(*pair, join_list(own)) for pair, own in (_connections(self.case) | _reversals(self.case)).items()]
         return pd.DataFrame(rows, columns=["from", "to", "tracks"])
 
-    def sentences(self) -> list[str]:
+    def brief(self) -> Brief:
         facts, diagram = self.summary(), self.diagram
-        junctions = (
-            "1 switch or crossing" if facts["junctions"] == 1 else f"{facts['junctions']} switches and crossings"
+        advice = (
+            "Next, edit train_types (connections shows what is possible) and fill in traffic. `capkit routes` then "
+            "times the routes for your own trains."
         )
-        lines = [
-            f"{self.case.name}, from {self.format}: {counted(facts['tracks'], 'track')} "
-            f"({facts['platform_tracks']} with a platform), {junctions}, {counted(facts['signals'], 'signal')}, "
-            f"{counted(facts['cells'], 'cell')} and {counted(facts['routes'], 'route')}.",
-            f"Tracks: {some(sorted(diagram.tracks), _MOST_NAMED) or 'none'}.",
-            f"Borders: {some(sorted(diagram.borders), _MOST_NAMED) or 'none'}.",
-        ]
-        if diagram.signal_routes:
-            lines.append(
-                f"The file lists {len(diagram.signal_routes)} signal routes. From their signals, no other is used."
-            )
-        lines += self._assumed()
         if self.obstacle:
-            lines.append(f"No routes could be derived. Mend nodes and links, then run `capkit routes`. {self.obstacle}")
+            advice = f"No routes could be derived. Mend nodes and links, then run `capkit routes`. {self.obstacle}"
         elif self.connections.empty:
-            listed = " To look beyond the listed routes, import with --derive-routes."
-            lines.append(f"No train can both enter and leave by a border.{listed if diagram.signal_routes else ''}")
-        else:
-            lines.append("Next, edit train_types (connections shows what is possible) and fill in traffic.")
-            lines.append("Routes are timed for the example trains. `capkit routes` times them for your own.")
-        if self.doubts or self.obstacle:
-            return lines + [f"Check: {doubt}" for doubt in self.doubts]
-        return [*lines, "Checked: one station, and every platform track has routes and a plausible length."]
-
-    def _assumed(self) -> Iterator[str]:
-        yield "The capacity depends on these assumptions:"
-        for text, rows in self.assumptions.groupby("assumption", sort=False):
-            elements = some([element for element in rows["element"] if element], 4)
-            yield f"- {text} ({elements})" if elements else f"- {text}"
+            advice = "No train can both enter and leave by a border."
+            advice += " The option to derive routes looks beyond those listed." if diagram.signal_routes else ""
+        return Brief(
+            f"{self.case.name}, from {self.format}: {counted(facts['tracks'], 'track')} ({facts['platform_tracks']} "
+            f"with a platform), {counted(facts['signals'], 'signal')} and {counted(facts['routes'], 'route')}.",
+            reason=[
+                f"Tracks: {some(sorted(diagram.tracks), _MOST_NAMED) or 'none'}.",
+                f"Borders: {some(sorted(diagram.borders), _MOST_NAMED) or 'none'}.",
+            ],
+            advice=[advice],
+            caveats=[f"Check: {doubt}" for doubt in self.doubts],
+            assumed=[
+                "trains keep to the file's own signal routes" if diagram.signal_routes else "",
+                f"{counted(self.assumptions['assumption'].nunique(), 'thing')} that the file does not say",
+            ],
+            detail=[
+                f"{text} ({some(filter(None, rows['element']), 4)})".removesuffix(" ()")
+                for text, rows in self.assumptions.groupby("assumption", sort=False)
+            ],
+        )
 
     def summary(self) -> dict[str, Any]:
         diagram = self.diagram

@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Collection
 
 from capkit.core.errors import InputError
-from capkit.core.wording import counted, some
 from capkit.layout.routing.network import Network
 from capkit.layout.routing.search import Search
 from capkit.layout.routing.signalling import read_signalling
@@ -40,13 +39,3 @@ def capped_pairs(case: Case, types: Collection[str]) -> Pairs:
         return any(not any(cells.issuperset(search.cells(way)) for cells in full[pair]) for way in ways[most:])
 
     return tuple(filter(lacks_a_way, full))
-
-
-def cap_sentences(pairs: Pairs) -> list[str]:
-    if not pairs:
-        return []
-    named = some(f"{origin} to {destination}" for origin, destination in pairs)
-    return [
-        f"What is proven holds for the case's routes. They are capped for {counted(len(pairs), 'pair')} of ends that "
-        f"may matter ({named}). To allow the diagram's others, derive them with capkit routes --alternatives N."
-    ]

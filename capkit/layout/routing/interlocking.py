@@ -203,7 +203,9 @@ class _Timer:
                 continue
             stock = self.fleet.of_type(train_type)
             run_over = partial(_run, train_type.name, stock, self.signalling)
-            if not (passing := Passing(network, lines, self.fleet.sized(train_type), run_over)):
+            passing = Passing(network, lines, self.fleet.sized(train_type), run_over)
+            # Another scheme may let it pass an optional stop, and it has one stock in all.
+            if not (passing.always or any(stop.optional for stop in train_type.stops)):
                 continue
             self.always_passed[train_type.name] = (
                 self.always_passed.get(train_type.name, passing.always) & passing.always

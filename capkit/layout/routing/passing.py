@@ -46,9 +46,6 @@ class Passing:
                 self._choose(stop, [(way_in, way_out) for way_in, way_out in pairs if way_in and way_out])
         self.always = {stop for stop in self._passed if not train_type.stops[stop].max_dwell_s}
 
-    def __bool__(self) -> bool:
-        return bool(self._passed)
-
     def runs(self) -> Iterator[tuple[Way, tuple[str, ...], list[Around]]]:
         """Each way with the tags of one of its routes, and the lines between which that is timed."""
         by_track = defaultdict(list)

@@ -5,9 +5,11 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import pairwise, takewhile
+from typing import Any
 
 lazy import networkx as nx
 
+from capkit.core.files.cases import load_station
 from capkit.core.wording import some, unused
 from capkit.station.case import Case
 from capkit.station.diagram.case import Diagram
@@ -16,6 +18,15 @@ from capkit.station.validation.no_path import tracks_for
 
 # Tracks with no more line than this between them are one station's, as are its platforms and its sidings.
 _SAME_STATION_M = 1_000
+
+
+def stations(case: Any) -> list[str]:
+    """The names of a node's stations. A case of one station has none.
+
+    Args:
+        case: A station case: a folder, a workbook, an example's name or a loaded case.
+    """
+    return list(dict.fromkeys(stations_of(load_station(case)).values()))
 
 
 def stations_of(case: Case) -> dict[str, str]:
@@ -34,17 +45,17 @@ def stations_of(case: Case) -> dict[str, str]:
     return {cell: station for cell, (_, station) in nearest.items() if cell in case.cell_by_name} | named
 
 
-def areas_of(case: Case, stations: dict[str, str]) -> dict[str, str]:
-    """The area of each cell, such as "Birch tracks" or "Birch throat toward Cedar", given their `stations`.
+def areas_of(case: Case, station_of: dict[str, str]) -> dict[str, str]:
+    """The area of each cell, such as "Birch tracks" or "Birch throat toward Cedar", given what `stations_of` returns.
 
     An area that the planner has named along the open line stays whole.
     """
     spanned: dict[str, set[str]] = defaultdict(set)
-    for name, station in stations.items():
+    for name, station in station_of.items():
         spanned[case.cell_by_name[name].area].add(station)
     areas = {}
     for cell in case.cells:
-        area, station = cell.area or ("tracks" if cell.kind == "track" else "throat"), stations.get(cell.name, "")
+        area, station = cell.area or ("tracks" if cell.kind == "track" else "throat"), station_of.get(cell.name, "")
         if station and station not in area and (cell.station or area == "tracks" or "throat" in area):
             others = spanned[cell.area] - {station}
             if others and re.fullmatch(r"throat \d+", area):  # as `routes` numbers them
@@ -84,12 +95,12 @@ def _inferred(case: Case) -> dict[str, str]:
         groups = {group_of[track] for track in tracks}
         if not any(first != second and {first, second} <= groups for first, second in in_line):
             near += pairwise(tracks)
-    stations: dict[str, str] = {}
+    station_of: dict[str, str] = {}
     for group in connected(near):
-        stations |= dict.fromkeys(group, unused(_name(case, group), {*stations.values()}))
-    called_at = [[{stations[track] for track in tracks} for tracks in stops] for stops in calls]
+        station_of |= dict.fromkeys(group, unused(_name(case, group), {*station_of.values()}))
+    called_at = [[{station_of[track] for track in tracks} for tracks in stops] for stops in calls]
     is_node = any(here.isdisjoint(there) for stops in called_at for here, there in pairwise(stops))
-    return stations if is_node else {}
+    return station_of if is_node else {}
 
 
 def _neighbours(diagram: Diagram) -> Iterator[tuple[str, str]]:

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
+from math import inf
 
 from capkit.core.wording import some
-from capkit.station.case import Case, Cell, Route, Stop, TrainType
+from capkit.station.case import PASS_IN, PASS_OUT, Case, Cell, Route, Stop, TrainType
+from capkit.station.diagram.derivation import may_pass
 from capkit.station.paths import each_path
 from capkit.station.validation.findings import Names, place_of
 
@@ -27,6 +29,7 @@ def why_no_path(case: Case, train_type: TrainType, obstacle: Obstacle | None = N
     place = place_of(train_type, "train_types")
     lead = f'no route leads "{train_type.name}"'
     route_tags = {tag for route in case.routes for tag in route.tags}
+    usable = [route for route in case.routes if route.stock in ("", train_type.stock)]
     here = [train_type.origin]
     for index, stop in enumerate((*train_type.stops, None)):
         at, there = place_of(stop or train_type.stops[-1], place), [train_type.destination]
@@ -37,7 +40,8 @@ def why_no_path(case: Case, train_type: TrainType, obstacle: Obstacle | None = N
                     tracks = [track for track in tracks if track.name == end]
             if not tracks:
                 break
-            there = [c.name for c in tracks if not c.length_m or c.length_m >= (train_type.length_m or 0)]
+            passed = {route.destination for route in usable if PASS_IN in route.tags and may_pass(stop)}
+            there = [c.name for c in tracks if c.name in passed or (c.length_m or inf) >= (train_type.length_m or 0)]
             if not there:
                 lengths = some(dict.fromkeys(f"{track.length_m:g}" for track in tracks))
                 wanted = f"a track long enough for its length_m of {train_type.length_m:g}"
@@ -60,7 +64,12 @@ def why_no_path(case: Case, train_type: TrainType, obstacle: Obstacle | None = N
         if not here:
             own = f'with stock "{train_type.stock}"' if train_type.stock else "with no stock named"
             return at, f"{leg} {own}. The routes are timed for: {some(sorted({route.stock for route in routes}))}."
-    return _barring_tag(case, train_type, place, f"{lead} from {train_type.origin} to {train_type.destination}")
+    lead += f" from {train_type.origin} to {train_type.destination}"
+    untagged = replace(train_type, stops=tuple(replace(stop, allow=(), deny=()) for stop in train_type.stops))
+    if PASS_IN in route_tags and not has_path(case, untagged):
+        rule = f'a route tagged "{PASS_IN}" must lead on to one tagged "{PASS_OUT}", at a stop that may be passed'
+        return place, f"{lead}: {rule}."
+    return _barring_tag(case, train_type, place, lead)
 
 
 def _barring_tag(case: Case, train_type: TrainType, place: str, lead: str) -> tuple[str, str]:
