@@ -14,12 +14,15 @@ from capkit.core.knock_on import Delays, EventGraph, Floats
 from capkit.core.wording import counted, some
 from capkit.scheduling.cycles import kept_order
 from capkit.scheduling.precedence import order_graph
+from capkit.scheduling.problem import Alternative
 from capkit.station.case import Case
 from capkit.station.formations.given import with_suffix
 from capkit.station.holds import holds
 from capkit.timetables.delays.answer import BUFFER_COLUMNS, MEASURES, DelayStudy
 from capkit.timetables.delays.trial import Law, Trial, draw
+from capkit.timetables.delays.works import holds_on_closed_cells, in_the_works
 from capkit.timetables.given import as_sketch
+from capkit.timetables.taken import closed_holds
 
 _EVENTS_A_BATCH = 1_000_000
 MOST_TRAINS_A_DAY = 20_000
@@ -53,12 +56,15 @@ class _Days:
         self.together = EventGraph(planned, tail, head, length, own)
         self.apart = EventGraph(planned, tail[own], head[own], length[own], own[own])
 
+        closed = closed_holds(case, mapped.problem.cells)
+        self._closable = holds_on_closed_cells(mapped.problem, sketch.choices, closed, order.events)
         self._entry: list[Law | None] = [None] * len(planned)
         self._dwell: list[Law | None] = [None] * len(planned)
         self._fixed_s = np.zeros(len(planned))
         self.trains: list[_Train] = []
         for train, (kind, *_) in enumerate(mapped.problem.trains):
-            outline = mapped.problem.kinds[kind][sketch.choices[train]].label.moves[0].outline
+            path = mapped.problem.kinds[kind][sketch.choices[train]]
+            outline = path.label.moves[0].outline
             names, types = (
                 mapped.portion_names.get(mapped.names[train], [mapped.names[train]]),
                 mapped.portion_types(kind),
@@ -73,18 +79,42 @@ class _Days:
                         continue
                     if not outline.legs[event].departs:
                         self._entry[node] = trial.entry[types[portion]]
-                    elif outline.waits[event - 1].most_s:
+                    elif outline.waits[event - 1].most_s and not _passes(path, event - 1):
                         self._dwell[node] = trial.dwell[types[portion]]
 
     def primary_delays(self, random: np.random.Generator, days: int) -> tuple[Floats, Floats]:
         return draw(random, days, self._entry) + self._fixed_s, draw(random, days, self._dwell)
 
     def passed_on(self, graph: EventGraph, late: Floats, longer: Floats) -> Delays:
+        """A train that cannot be clear of a cell before its works begin waits until they end."""
+        found, late = self._behind_others(graph, late, longer), late.copy()
+        holds, planned = self._closable, self.sketch.times.ravel()
+        waited_s, cause = np.zeros_like(late), np.full_like(found.cause, -1)
+        while (meets := in_the_works(holds, planned + found.delay_s)).any():
+            day, hold = np.nonzero(meets)
+            event = holds["first"][hold]
+            np.maximum.at(late, (day, event), holds["until"][hold] - holds["start"][hold] - planned[event])
+            waited_s[day, event] += late[day, event] - found.delay_s[day, event] + found.knock_on_s[day, event]
+            cause[day, event], again = holds["cell"][hold], np.unique(day)
+            for part, new in zip(found, self._behind_others(graph, late[again], longer[again]), strict=True):
+                part[again] = new
+        return Delays(found.delay_s, found.knock_on_s + waited_s, np.where(cause >= 0, cause, found.cause))
+
+    def _behind_others(self, graph: EventGraph, late: Floats, longer: Floats) -> Delays:
         if (found := graph.propagate(late, longer)) is None:
             raise InputError(
                 "The timetable's conflicts make its trains wait for each other for ever. Run `capkit assess`."
             )
         return found._replace(cause=self._cell[found.cause])
+
+
+def _passes(path: Alternative, stay: int) -> bool:
+    """Whether the train goes through an optional stop without stopping."""
+    move = path.label.moves[stay]
+    leg = move.outline.legs[stay]
+    if move.outline.waits[stay].coupled or not move.outline.portions[leg.portion].stops[leg.place].optional:
+        return False
+    return bool(path.waits[stay][1] == move.lag)
 
 
 class _Tally:
@@ -160,8 +190,8 @@ def simulate(
         return replace(study, notes=notes)
     if dispatcher.days_in_order:
         notes += (
-            f"On {counted(dispatcher.days_in_order, 'day')} trains had to change tracks at the same moment, "
-            "which the dispatcher cannot arrange, so the order was kept.",
+            f"On {counted(dispatcher.days_in_order, 'day')} the dispatcher found no way through, "
+            "as when trains must change tracks at the same moment. There the order was kept.",
         )
     with_dispatcher = dispatched.study(study.punctuality_alone)
     with_changes = with_dispatcher.days.assign(track_changes=dispatcher.track_changes)

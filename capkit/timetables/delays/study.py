@@ -15,9 +15,10 @@ from capkit.core.files.tables import TableInput
 from capkit.core.limits import MOST_SECONDS
 from capkit.core.wording import counted, some
 from capkit.scheduling.service_rules import has_service_rules
-from capkit.station.case import Case
+from capkit.station.case import Case, Closure
 from capkit.station.check import period_of
 from capkit.station.checker import violations
+from capkit.station.closures import closed_spans
 from capkit.timetables.delays.answer import BUFFER_COLUMNS, MEASURES, DelayStudy
 from capkit.timetables.delays.simulation import MOST_TRAINS_A_DAY, simulate, through_the_day
 from capkit.timetables.delays.trial import Trial, laws_of, numbers_by
@@ -165,7 +166,9 @@ def _simulated(
     if not period_s:
         return simulate(case, rows, trial, budget, progress)
     day = through_the_day(case, rows, period_s, periods)
-    later_s = day["arrival_s"].min() - rows["arrival_s"].min()
+    later_s = int(day["arrival_s"].min() - rows["arrival_s"].min())
+    works = (Closure(s.name, (s.cell,), s.from_s + later_s, s.until_s + later_s) for s in closed_spans(case))
+    case = replace(case, closures=tuple(works))
 
     def folded(study: DelayStudy) -> DelayStudy:
         runs = study.trains.assign(train=study.trains["train"].str.rpartition("/")[0])

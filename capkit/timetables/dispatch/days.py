@@ -12,15 +12,18 @@ from capkit.core.errors import RejectedTimetable
 from capkit.core.knock_on import Delays, Floats
 from capkit.core.limits import MOST_SECONDS
 from capkit.scheduling.cycles import kept_order
-from capkit.scheduling.problem import Solution
+from capkit.scheduling.problem import NEVER, Solution
 from capkit.station.case import Case
 from capkit.station.checker import violations
+from capkit.timetables.delays.works import holds_on_closed_cells, in_the_works
 from capkit.timetables.dispatch.kernel import dispatch_day, new_desk
-from capkit.timetables.dispatch.problem import Ints, moves_and_plan
+from capkit.timetables.dispatch.problem import Booking, Ints, Moves, Plan, moves_and_plan
 from capkit.timetables.given import as_sketch, mix_of, with_mix
+from capkit.timetables.taken import closed_holds
 
 # A late train waits as long as it must, and one that is due at 00:01 has its route set before midnight.
 _WAIVED_RULES = ("dwell", "allowance", "coupling", "start")
+_MOST_RUNS_A_DAY = 20
 
 
 class Day(NamedTuple):
@@ -39,15 +42,11 @@ class Dispatcher:
         self._case = with_mix(case, mix_of(timetable))
         self._mapped, planned = as_sketch(_with_any_dwell(case), timetable)
         problem = self._mapped.problem
-        types = [self._mapped.portion_types(train.kind) for train in problem.trains]
-        borders = {name: number for number, name in enumerate(case.border_names)}
-        self._moves, self._plan, self._choices = moves_and_plan(
-            problem,
-            planned,
-            kept_order(problem, planned),
-            [max(priorities.get(name, 1.0) for name in names) for names in types],
-            [borders.get(case.type_by_name[names[0]].origin, -1) for names in types],
-        )
+        bookings = [_booking(case, self._mapped.portion_types(train.kind), priorities) for train in problem.trains]
+        self._closed = closed_holds(case, problem.cells)
+        order = kept_order(problem, planned)
+        self._attempts, self._choices = moves_and_plan(problem, planned, order, bookings, self._closed)
+        self._moves, self._plan = self._attempts[-1]
         self._desk = new_desk(self._plan, len(problem.cells))
         self._worst: Day | None = None
         self.track_changes: list[int] = []  # by day
@@ -86,24 +85,54 @@ class Dispatcher:
         """Delays are by train and event, and are rounded to the second. None if trains would wait in a ring."""
         plan, desk = self._plan, self._desk
         late, longer = (np.rint(delays).astype(np.int64).reshape(plan.times.shape) for delays in (late_s, longer_s))
-        if not dispatch_day(self._moves, plan, late, longer, desk):
+        if (run := next(filter(None, (self._run(*own, late, longer) for own in self._attempts)), None)) is None:
             return None
         real = plan.moves >= 0
-        last_moves = desk.moves[np.arange(len(real)), real.sum(axis=1) - 1]
         tracks = self._moves.track
         return Day(
-            Solution(self._choices[last_moves], np.where(real, desk.times, plan.times), 0),
+            run,
             np.where(real, desk.waited, 0),
             desk.cause.copy(),
             ((tracks[desk.moves] != tracks[plan.moves]) & real).any(axis=1).astype(np.int64),
         )
 
+    def _run(self, moves: Moves, plan: Plan, late: Ints, longer: Ints) -> Solution | None:
+        """A day on which a train overstays into the works is run again, and the dispatcher then knows that it would."""
+        desk, real = self._desk, plan.moves >= 0
+        desk.stays_until[:] = -NEVER
+        for _ in range(_MOST_RUNS_A_DAY):
+            if not dispatch_day(moves, plan, late, longer, desk):
+                return None
+            last_moves = desk.moves[np.arange(len(real)), real.sum(axis=1) - 1]
+            run = Solution(self._choices[last_moves], np.where(real, desk.times, plan.times), 0)
+            if not len(self._closed):
+                return run
+            holds, times = (
+                holds_on_closed_cells(self._mapped.problem, run.choices, self._closed, real.shape[1]),
+                run.times.ravel(),
+            )
+            if not len(overstays := holds[in_the_works(holds, times)]):
+                return run
+            desk.stays_until.ravel()[overstays["first"]] = times[overstays["last"]]
+        return None
+
     def checked_timetable(self, day: Day) -> pd.DataFrame:
         timetable = self._mapped.timetable(day.run)
+        # The works have to wait for a train that stood there before they began.
+        standing = set(timetable.drop_duplicates("train").query("route_in == ''")["train"])
         for found in violations(self._case, timetable):
-            if found.rule not in _WAIVED_RULES:
+            if found.rule not in _WAIVED_RULES and not (found.rule == "closure" and found.train in standing):
                 raise RejectedTimetable(f"The checker rejected a dispatched day: {found.message}")
         return timetable
+
+
+def _booking(case: Case, portions: tuple[str, ...], priorities: Mapping[str, float]) -> Booking:
+    kinds = [case.type_by_name[name] for name in portions]
+    return Booking(
+        priority=max(priorities.get(name, 1.0) for name in portions),
+        border=case.border_names.index(kinds[0].origin) if kinds[0].origin in case.border_names else -1,
+        has_optional_stop=any(stop.optional for kind in kinds for stop in kind.stops),
+    )
 
 
 def _with_any_dwell(case: Case) -> Case:

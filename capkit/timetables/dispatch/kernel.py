@@ -4,6 +4,8 @@ A train asks for its next move when that move's route would have to be set. Only
 weighs each route and track, at the earliest free time and behind each train that it would get in the way of. The cost
 is the train's own wait, and the wait of those that it expects, each times its priority. It books the best when its
 first hold is due, and until then thinks again. What is booked is never moved, so no two trains can conflict.
+
+For a train with optional stops it looks along the whole of the way, and so sees when a loop would let another by.
 """
 
 from typing import NamedTuple
@@ -46,11 +48,14 @@ class Desk(NamedTuple):
     active: Ints
     harm: Ints  # by train, for one trial
     harmed: Ints
+    stays_until: Ints  # by train and event: when the next event came, where the stay then ran into the works
 
 
 def new_desk(plan: Plan, cells: int) -> Desk:
     trains = len(plan.times)
-    shapes = dict.fromkeys(("times", "moves", "waited", "cause"), plan.times.shape) | {"wish": (trains, 2)}
+    shapes = dict.fromkeys(("times", "moves", "waited", "cause", "stays_until"), plan.times.shape) | {
+        "wish": (trains, 2)
+    }
     shapes |= dict.fromkeys(("booked", "expected"), (cells, _ROOM, _COLUMNS))
     shapes |= dict.fromkeys(("bookings", "expectations"), (cells,))
     return Desk(*(np.zeros(shapes.get(name, trains), np.int64) for name in Desk._fields))
@@ -70,7 +75,9 @@ def dispatch_day(moves: Moves, plan: Plan, late: Ints, longer: Ints, desk: Desk)
     reach = 0
     for lead in moves.lead:
         reach = max(reach, lead)
-    admitted, active, progressed_at = 0, 0, -NEVER
+    admitted, active, progressed_at, works_end = 0, 0, -NEVER, -NEVER
+    for until in plan.closures[:, 1]:
+        works_end = max(works_end, until)
     while admitted < trains or active:
         place, now = -1, NEVER
         for other in range(active):
@@ -91,7 +98,9 @@ def dispatch_day(moves: Moves, plan: Plan, late: Ints, longer: Ints, desk: Desk)
             if not _await_next(moves, plan, late, longer, desk, train, now):
                 active -= 1
                 desk.active[place] = desk.active[active]
-        elif admitted == trains and now > progressed_at + _STUCK_S + reach:
+        elif desk.held_up[train] and now > desk.asks_at[train] + plan.deadlock_s:
+            return False
+        elif admitted == trains and now > max(progressed_at, works_end) + _STUCK_S + reach:
             for other in range(active):
                 progressed_at = max(progressed_at, desk.asks_at[desk.active[other]])
             if now > progressed_at + _STUCK_S + reach:
@@ -112,12 +121,16 @@ def _parent(plan: Plan, desk: Desk, train: int) -> int:
     return desk.moves[train, desk.event[train] - 1] if desk.event[train] else plan.root[train]
 
 
-@inlined
+@called
 def _likely_child(moves: Moves, plan: Plan, train: int, event: int, parent: int) -> int:
-    planned = plan.moves[train, event]
-    return (
-        planned if moves.first_child[parent] <= planned < moves.first_child[parent + 1] else moves.first_child[parent]
-    )
+    """The planned move or, after a change, the first that leads to the planned track and stops there as planned."""
+    planned, first, stop = plan.moves[train, event], moves.first_child[parent], moves.first_child[parent + 1]
+    if first <= planned < stop:
+        return planned
+    for move in range(first, stop):
+        if moves.track[move] == moves.track[planned] and moves.refuge[move] == moves.refuge[planned]:
+            return move
+    return first
 
 
 @inlined
@@ -195,18 +208,24 @@ def _decide(moves: Moves, plan: Plan, late: Ints, longer: Ints, desk: Desk, trai
         # A punctual train's route is set as planned, and is only booked when its track is needed.
         if move != planned or time != plan.times[train, event]:
             time = max(time, now + moves.lead[move])
-        elif (desk.held_up[train] and _is_due(moves, move, cause, now - time)) or (
-            desk.wish[train, 0] >= 0 and desk.wish[train, 1] > time
-        ):
+        elif _has_lost_its_planned_time(moves, desk, train, move, time, now):
             time = max(time, now + _last_call(moves, move))
         for _ in range(_TIMES_TRIED):
-            time, cause = _earliest_free(moves, desk, train, move, time, cause)
+            time, cause = _earliest_free(moves, plan, desk, train, move, time, cause)
             own = change + plan.priority[train] * (time - ready)
             if own >= best:
                 break
-            harm, clear_at, cell = _harm(moves, plan, desk, train, event, move, time) if polite else (0.0, time, -1)
-            if own + harm < best and polite and moves.track[move] != moves.track[likely]:
-                own += _least_harm_next(moves, plan, desk, train, event, move, time)
+            harm, clear_at, cell = 0.0, time, -1
+            if polite and plan.has_optional_stop[train]:
+                harm, clear_at, cell = _harm_all_the_way(moves, plan, desk, train, move, time)
+                slower = _last_time(moves, plan, desk, train, move, time) - _last_time(
+                    moves, plan, desk, train, likely, time
+                )
+                own += plan.priority[train] * max(0, slower)
+            elif polite:
+                harm, clear_at, cell = _harm(moves, plan, desk, train, event, move, time)
+                if own + harm < best and moves.track[move] != moves.track[likely]:
+                    own += _least_harm_next(moves, plan, desk, train, event, move, time)
             if own + harm < best:
                 best, best_move, best_time, best_cause = own + harm, move, time, cause
             if harm == 0:
@@ -222,6 +241,14 @@ def _decide(moves: Moves, plan: Plan, late: Ints, longer: Ints, desk: Desk, trai
     elif desk.held_up[train]:
         desk.wakes_at[train] = now + _THINK_AGAIN_S
     return due_at <= now and not desk.held_up[train]
+
+
+@inlined
+def _has_lost_its_planned_time(moves: Moves, desk: Desk, train: int, move: int, time: int, now: int) -> bool:
+    """It has already chosen a later time, or it is held up for a cell that it should have had by now."""
+    has_given_way = desk.wish[train, 0] >= 0 and desk.wish[train, 1] > time
+    waits_for = desk.cause[train, desk.event[train]]
+    return has_given_way or (desk.held_up[train] > 0 and _is_due(moves, move, waits_for, now - time))
 
 
 @inlined
@@ -281,9 +308,14 @@ def _at_border(moves: Moves, plan: Plan, late: Ints, train: int) -> int:
 
 
 @called
-def _earliest_free(moves: Moves, desk: Desk, train: int, move: int, time: int, cause: int) -> tuple[int, int]:
-    """Clear of all that is booked, and the cell that it last waited for. A stay goes behind all that is booked."""
-    pushed = True
+def _earliest_free(
+    moves: Moves, plan: Plan, desk: Desk, train: int, move: int, time: int, cause: int
+) -> tuple[int, int]:
+    """Clear of the works and of all that is booked, and the cell that it last waited for.
+
+    A stay goes behind all that is booked.
+    """
+    pushed, event = True, desk.event[train]
     while pushed:
         pushed = False
         for row in range(moves.first_hold[move], moves.first_hold[move + 1]):
@@ -294,7 +326,23 @@ def _earliest_free(moves: Moves, desk: Desk, train: int, move: int, time: int, c
                 is_other_portion = other[_PORTION] != moves.holds[row, PORTION] and not other[_OPEN]
                 if (other[_OWNER] != train or is_other_portion) and reaches and time + start < other[_UNTIL]:
                     time, cause, pushed = other[_UNTIL] - start, cell, True
+            for index in range(plan.first_closure[cell], plan.first_closure[cell + 1] if sort != CLOSES else 0):
+                until = _held_until(moves, plan, train, event, move, row, time)
+                if sort == OPENS:
+                    until = max(until, desk.stays_until[train, event] + moves.holds[row, END])
+                if until > plan.closures[index, 0] and time + start < plan.closures[index, 1]:
+                    time, cause, pushed = plan.closures[index, 1] - start, cell, True
     return time, cause
+
+
+@called
+def _held_until(moves: Moves, plan: Plan, train: int, event: int, move: int, row: int, time: int) -> int:
+    """When one of a move's holds is expected to end."""
+    if moves.holds[row, SORT] != OPENS:
+        return time + moves.holds[row, END]
+    following = _likely_child(moves, plan, train, event + 1, move)
+    then = _next_time(moves, plan, train, event + 1, following, time)
+    return then + _closing(moves, following, moves.holds[row, CELL])
 
 
 @called
@@ -359,10 +407,7 @@ def _harm(moves: Moves, plan: Plan, desk: Desk, train: int, event: int, move: in
     harmed, clear_at, clear_of = 0, NEVER, -1
     for row in range(moves.first_hold[move], moves.first_hold[move + 1]):
         cell, start, sort = moves.holds[row, CELL], moves.holds[row, START], moves.holds[row, SORT]
-        until = time + moves.holds[row, END]
-        if sort == OPENS:
-            following = _likely_child(moves, plan, train, event + 1, move)
-            until = _next_time(moves, plan, train, event + 1, following, time) + _closing(moves, following, cell)
+        until = _held_until(moves, plan, train, event, move, row, time)
         for index in range(desk.expectations[cell] if sort != CLOSES else 0):
             other = desk.expected[cell, index]
             if other[_FROM] < until and time + start < other[_UNTIL] and other[_FROM] < other[_UNTIL]:
@@ -370,15 +415,87 @@ def _harm(moves: Moves, plan: Plan, desk: Desk, train: int, event: int, move: in
                 if desk.harm[other[_OWNER]] == 0:
                     desk.harmed[harmed], harmed = other[_OWNER], harmed + 1
                 desk.harm[other[_OWNER]] = max(desk.harm[other[_OWNER]], wait)
-                # No train can let by one that is behind it on the same line.
-                same_line = event == desk.event[other[_OWNER]] == 0 <= plan.border[train] == plan.border[other[_OWNER]]
-                if other[_UNTIL] - start < clear_at and not same_line:
+                if other[_UNTIL] - start < clear_at and _can_let_by(
+                    moves, plan, desk, train, other[_OWNER], other[_FROM]
+                ):
                     clear_at, clear_of = other[_UNTIL] - start, cell
+    return _total_harm(plan, desk, harmed, True), clear_at, clear_of
+
+
+@called
+def _total_harm(plan: Plan, desk: Desk, harmed: int, ends_trial: bool) -> float:
     total = 0.0
-    for other_train in desk.harmed[:harmed]:
-        total += plan.priority[other_train] * desk.harm[other_train]
-        desk.harm[other_train] = 0
-    return total, clear_at, clear_of
+    for train in desk.harmed[:harmed]:
+        total += plan.priority[train] * desk.harm[train]
+        if ends_trial:
+            desk.harm[train] = 0
+    return total
+
+
+@called
+def _can_let_by(moves: Moves, plan: Plan, desk: Desk, train: int, other: int, needed_at: int) -> bool:
+    """Not if the other is behind it on the line by which both enter, or needs first the place where it stands."""
+    if desk.event[train] == 0:
+        return desk.event[other] > 0 or plan.border[train] < 0 or plan.border[train] != plan.border[other]
+    came_by = _parent(plan, desk, train)
+    for row in range(moves.first_hold[came_by], moves.first_hold[came_by + 1]):
+        cell = moves.holds[row, CELL]
+        for index in range(desk.expectations[cell] if moves.holds[row, SORT] == OPENS else 0):
+            if desk.expected[cell, index, _OWNER] == other and desk.expected[cell, index, _FROM] < needed_at:
+                return False
+    return True
+
+
+@called
+def _harm_all_the_way(moves: Moves, plan: Plan, desk: Desk, train: int, move: int, time: int) -> tuple[float, int, int]:
+    """As `_harm`, for the move and all that would follow it. A train that it once holds up stays behind it.
+
+    If it next stops on a track that none of those needs, it may wait there for them instead.
+    """
+    event, now_at, harmed = desk.event[train], time, 0
+    wait_here, wait_there, clear_of = 0, 0, -1
+    refuge, harm_so_far, most_so_far = -1, 0.0, 0
+    while True:
+        for row in range(moves.first_hold[move], moves.first_hold[move + 1]):
+            cell, start = moves.holds[row, CELL], time + moves.holds[row, START]
+            until = _held_until(moves, plan, train, event, move, row, time)
+            for index in range(desk.expectations[cell] if moves.holds[row, SORT] != CLOSES else 0):
+                other = desk.expected[cell, index]
+                owner = other[_OWNER]
+                if other[_FROM] >= min(until, other[_UNTIL]) or (other[_UNTIL] <= start and not desk.harm[owner]):
+                    continue
+                if desk.harm[owner] == 0:
+                    desk.harmed[harmed], harmed = owner, harmed + 1
+                desk.harm[owner] = max(desk.harm[owner], min(until - other[_FROM], _FORESIGHT_S))
+                if refuge >= 0:
+                    wait_there = max(wait_there, other[_UNTIL] + most_so_far - start)
+                if other[_UNTIL] - start > wait_here and _can_let_by(moves, plan, desk, train, owner, other[_FROM]):
+                    wait_here, clear_of = other[_UNTIL] - start, cell
+        if refuge < 0 and moves.refuge[move] >= 0:
+            refuge, harm_so_far = moves.refuge[move], _total_harm(plan, desk, harmed, False)
+            for owner in desk.harmed[:harmed]:
+                most_so_far = max(most_so_far, desk.harm[owner])
+        if moves.first_child[move] == moves.first_child[move + 1]:
+            break
+        event += 1
+        move = _likely_child(moves, plan, train, event, move)
+        time = _next_time(moves, plan, train, event, move, time)
+    by_waiting = harm_so_far + plan.priority[train] * wait_there if refuge >= 0 else np.inf
+    for index in range(desk.expectations[refuge] if refuge >= 0 else 0):
+        if desk.harm[desk.expected[refuge, index, _OWNER]]:
+            by_waiting = np.inf
+    return min(by_waiting, _total_harm(plan, desk, harmed, True)), now_at + wait_here if wait_here else NEVER, clear_of
+
+
+@called
+def _last_time(moves: Moves, plan: Plan, desk: Desk, train: int, move: int, time: int) -> int:
+    """When the train would make its last move, after this one."""
+    event = desk.event[train]
+    while moves.first_child[move] < moves.first_child[move + 1]:
+        event += 1
+        move = _likely_child(moves, plan, train, event, move)
+        time = _next_time(moves, plan, train, event, move, time)
+    return time
 
 
 @called

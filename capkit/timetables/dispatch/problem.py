@@ -5,6 +5,9 @@ A type's paths form a tree of *moves*, one level for each event, so that an arri
 Trains can only wait for each other where they stand. So a deadlock needs a ring of tracks, each of which a train on
 the one before may need, or a train that never leaves. Those tracks, and all that lead to them, are *guarded*: they
 keep their planned trains in their planned order. Every other track is sure to empty.
+
+That would rule out overtaking on any line that is used both ways. So where trains have optional stops, a day is first
+tried with no guard on the rings, and is run again with it only if trains then wait for each other.
 """
 
 from collections import defaultdict
@@ -17,12 +20,13 @@ import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
-from capkit.scheduling.problem import FOREVER, Alternative, Hold, Problem, Solution
+from capkit.scheduling.problem import FOREVER, NEVER, Alternative, Hold, Problem, Solution
 
 Ints = NDArray[np.int64]
 
 CELL, START, END, SORT, PORTION = range(5)  # the columns of `Moves.holds`
 PASSES, OPENS, CLOSES = range(3)  # a stay opens at one event, and closes at the next
+_DEADLOCK_S = 3600
 
 
 class Moves(NamedTuple):
@@ -33,7 +37,8 @@ class Moves(NamedTuple):
     lead: Ints  # how long before its event the move's first hold begins
     entry: Ints  # when an arrival crosses the border, from its event
     guard: Ints  # equal for moves that use the guarded cells alike
-    track: Ints  # equal for moves that open stays on the same track
+    track: Ints  # equal for moves that lead to the same track
+    refuge: Ints  # the cell on which the train then stops, and may wait for another to go by; or -1
 
 
 class Plan(NamedTuple):
@@ -47,6 +52,18 @@ class Plan(NamedTuple):
     in_order: Ints  # the trains, by their first events
     first_ahead: Ints  # by train and event, flat, and one more
     ahead: Ints  # the flat events that go first on a guarded cell
+    deadlock_s: int  # a train that is held up for so long ends the attempt
+    has_optional_stop: Ints
+    first_closure: Ints  # by cell, and one more
+    closures: Ints  # from and until
+
+
+class Booking(NamedTuple):
+    """What the case says of a train."""
+
+    priority: float
+    border: int
+    has_optional_stop: bool
 
 
 @dataclass
@@ -54,15 +71,20 @@ class _Move:
     holds: tuple[tuple[int, ...], ...] = ()
     least: int = 0
     entry: int = 0
+    track: str = ""
+    refuge: int = -1
     children: dict[object, _Move] = field(default_factory=dict)
     choice: int = -1  # of a last move: its alternative
     number: int = -1
 
 
 def moves_and_plan(
-    problem: Problem, planned: Solution, order: Solution, priorities: Sequence[float], borders: Sequence[int]
-) -> tuple[Moves, Plan, Ints]:
-    """Also each last move's alternative. `order` is the plan with its conflicts resolved."""
+    problem: Problem, planned: Solution, order: Solution, bookings: Sequence[Booking], closed: Ints
+) -> tuple[list[tuple[Moves, Plan]], Ints]:
+    """One pair for each attempt at a day, and each last move's alternative.
+
+    `order` is the plan with its conflicts resolved. `closed` has rows of cell, start and end.
+    """
     roots = [_Move() for _ in problem.kinds]
     ways = [dict(_grow(root, kind)) for root, kind in zip(roots, problem.kinds, strict=True)]
     moves = list(roots)
@@ -73,34 +95,48 @@ def moves_and_plan(
         moves += move.children.values()
 
     taken = [ways[train.kind][choice] for train, choice in zip(problem.trains, planned.choices.tolist(), strict=True)]
-    guarded = _guarded_cells(moves)
     numbers = np.full(planned.times.shape, -1, np.int64)
     for train, way in enumerate(taken):
         numbers[train, : len(way)] = [move.number for move in way]
-    ahead = _turns(taken, order.times, guarded)
-    # A train that waits for its turn on a guarded cell must not hold up the one that it waits for.
-    in_turn = [any(hold[CELL] in guarded for move in way for hold in move.holds) for way in taken]
-    plan = Plan(
-        planned.times,
-        numbers,
-        _ints(train.kind for train in problem.trains),
-        np.array(priorities, np.float64),
-        np.where(in_turn, -1, _ints(borders)),
-        np.argsort(planned.times[:, 0], kind="stable"),
-        np.cumsum([0, *map(len, ahead)]),
-        _ints(event for events in ahead for event in events),
+    priorities, borders, optional = zip(*bookings, strict=True)
+    closed = closed[np.argsort(closed[:, 0])]
+
+    def attempt(guarded: set[int], deadlock_s: int) -> tuple[Moves, Plan]:
+        ahead = _turns(taken, order.times, guarded)
+        # A train that waits for its turn on a guarded cell must not hold up the one that it waits for.
+        in_turn = [any(hold[CELL] in guarded for move in way for hold in move.holds) for way in taken]
+        return _as_arrays(moves, first_child, guarded), Plan(
+            times=planned.times,
+            moves=numbers,
+            root=_ints(train.kind for train in problem.trains),
+            priority=np.array(priorities, np.float64),
+            border=np.where(in_turn, -1, _ints(borders)),
+            in_order=np.argsort(planned.times[:, 0], kind="stable"),
+            first_ahead=np.cumsum([0, *map(len, ahead)]),
+            ahead=_ints(event for events in ahead for event in events),
+            deadlock_s=deadlock_s,
+            has_optional_stop=_ints(optional),
+            first_closure=np.searchsorted(closed[:, 0], np.arange(len(problem.cells) + 1)),
+            closures=np.ascontiguousarray(closed[:, 1:]),
+        )
+
+    guarded, for_good = _guarded_cells(moves), _held_for_good(moves)
+    attempts = [attempt(for_good, _DEADLOCK_S)] if any(optional) and guarded != for_good else []
+    return [*attempts, attempt(guarded, NEVER)], _ints(move.choice for move in moves)
+
+
+def _as_arrays(moves: list[_Move], first_child: list[int], guarded: set[int]) -> Moves:
+    return Moves(
+        holds=np.array([hold for move in moves for hold in move.holds], np.int64).reshape(-1, PORTION + 1),
+        first_hold=np.cumsum([0, *(len(move.holds) for move in moves)]),
+        first_child=_ints([*first_child, len(moves)]),
+        least=_ints(move.least for move in moves),
+        lead=_ints(map(_lead, moves)),
+        entry=_ints(move.entry for move in moves),
+        guard=_labels(_guarded_use(move, guarded) for move in moves),
+        track=_labels(move.track for move in moves),
+        refuge=_ints(move.refuge for move in moves),
     )
-    arrays = Moves(
-        np.array([hold for move in moves for hold in move.holds], np.int64).reshape(-1, PORTION + 1),
-        np.cumsum([0, *(len(move.holds) for move in moves)]),
-        _ints([*first_child, len(moves)]),
-        _ints(move.least for move in moves),
-        _ints(map(_lead, moves)),
-        _ints(move.entry for move in moves),
-        _labels(_guarded_use(move, guarded) for move in moves),
-        _labels(frozenset(problem.cells[hold[CELL]] for hold in move.holds if hold[SORT] == OPENS) for move in moves),
-    )
-    return arrays, plan, _ints(move.choice for move in moves)
 
 
 def _ints(numbers: object) -> Ints:
@@ -125,12 +161,27 @@ def _grow(root: _Move, kind: Sequence[Alternative]) -> Iterator[tuple[int, list[
             least = min(alternative.waits[event - 1][0] for alternative in siblings) if event else 0
             rows = tuple((*row, portion) for hold, portion in holds.items() for row in _rows(hold, event))
             entry = 0 if event else siblings[0].entry
+            track = next((place.track for place in siblings[0].label.stays[event:] if place.track), "")
             # Where a stay will end is not settled until the next move.
-            key = (least, entry, *(row[:END] if row[SORT] == OPENS and row[END] != FOREVER else row for row in rows))
-            way.append(way[-1].children.setdefault(key, _Move(rows, least, entry)))
+            key = (
+                least,
+                entry,
+                track,
+                *(row[:END] if row[SORT] == OPENS and row[END] != FOREVER else row for row in rows),
+            )
+            way.append(way[-1].children.setdefault(key, _Move(rows, least, entry, track)))
+            if any(_may_stand(path, event) for path in siblings):
+                way[-1].refuge = next((row[CELL] for row in rows if row[SORT] == OPENS), -1)
         if way[-1].choice < 0:
             way[-1].choice = choices[-1]
         yield from ((choice, way[1:]) for choice in choices)
+
+
+def _may_stand(path: Alternative, event: int) -> bool:
+    """After this event: on a track, and not passing it at speed."""
+    return (
+        event < len(path.waits) and bool(path.label.stays[event].track) and path.waits[event][0] < path.waits[event][1]
+    )
 
 
 def _rows(hold: Hold, event: int) -> Iterator[tuple[int, int, int, int]]:
@@ -145,6 +196,10 @@ def _lead(move: _Move) -> int:
     return -min([0, *begins])
 
 
+def _held_for_good(moves: list[_Move]) -> set[int]:
+    return {hold[CELL] for move in moves for hold in move.holds if hold[END] == FOREVER}
+
+
 def _guarded_cells(moves: list[_Move]) -> set[int]:
     stays = {hold[CELL] for move in moves for hold in move.holds if hold[SORT] == OPENS}
     may_need = nx.DiGraph()
@@ -153,7 +208,7 @@ def _guarded_cells(moves: list[_Move]) -> set[int]:
         needed = {hold[CELL] for hold in move.holds} & stays - stood
         may_need.add_edges_from((here, there) for here in stood for there in needed)
     risky = {cell for ring in nx.strongly_connected_components(may_need) if len(ring) > 1 for cell in ring}
-    risky |= {hold[CELL] for move in moves for hold in move.holds if hold[END] == FOREVER}
+    risky |= _held_for_good(moves)
     return risky.union(*(nx.ancestors(may_need, cell) for cell in risky if cell in may_need))
 
 
