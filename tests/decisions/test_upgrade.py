@@ -8,7 +8,7 @@ import capkit
 from benchmarks.upgrade_stations import halt, junction, single_lead
 from capkit.cli import main
 from capkit.core.budget import Progress
-from capkit.decisions.upgrade.candidates.choice import changes, own_changes
+from capkit.decisions.upgrade.candidates.choice import changes, changes_to_rules, own_changes
 from capkit.decisions.upgrade.candidates.ground import Ground
 from capkit.decisions.upgrade.costs import UNIT_COSTS, quantities, unit_costs
 from capkit.decisions.upgrade.entries import Workshop
@@ -17,8 +17,10 @@ from capkit.decisions.upgrade.schemes import as_schemes
 from capkit.layout.editing.crossings import bridges
 from capkit.layout.editing.runs import runs
 from capkit.layout.routing.interlocking import derive
+from capkit.station.case import Case, Cell, Margin, Route, Stop, Traffic, TrainType
 from capkit.station.diagram.case import JUNCTIONS
 from capkit.station.diagram.validation import check_diagram
+from capkit.station.margins import margins_of
 
 QUICK = {"effort": 0.02, "top": 2}
 
@@ -191,3 +193,47 @@ def test_a_terminus_of_short_trains_is_told_to_share_its_platforms():
     best = answer.proposals.iloc[0]
     assert best.kind == "sharing" and best.gain_low > 0 and "stand on a track together" in best.why
     assert not answer.case.with_scheme("as drawn").shared_tracks
+
+
+def crossing_by_rules():
+    """Two lines with a platform each cross on the level. Four trains take 4 x 180 s, and 2 x 200 s with a flyover."""
+    ends = [("W", "1"), ("1", "E"), ("N", "2"), ("2", "S")]
+    return Case(
+        "crossing",
+        1,
+        (Cell("1", "track", reoccupation_s=140), Cell("2", "track", reoccupation_s=140)),
+        tuple(Route(f"{a}-{b}", a, b, 0, ()) for a, b in ends),
+        (TrainType("A", "W", "E", (Stop(60, 60),)), TrainType("B", "N", "S", (Stop(60, 60),))),
+        (Traffic("A", 2), Traffic("B", 2)),
+        margins=(Margin(("W-*", "N-2"), ("W-*", "N-2"), 180),),
+    )
+
+
+@pytest.mark.filterwarnings("error::capkit.CapkitWarning")
+def test_planning_rules_are_upgraded_by_a_conflict_removed_or_a_margin_less(tmp_path):
+    answer = capkit.upgrade(crossing_by_rules(), cyclic=True, pairs=False, effort=0.01, top=3)
+    values = {scheme: found.value for scheme, found in answer.results.items()}
+    assert values["as drawn"] == 720 and values["no conflict: N-2 and W-1"] == 400
+    assert values["30 s less: W-1 then N-2"] == 660
+    assert answer.proposals["verdict"].tolist() == ["proven"] * 3
+    answer.save(tmp_path)
+    assert capkit.load(tmp_path / "case") == answer.case
+    for scheme, found in answer.results.items():
+        assert capkit.check(answer.case, found.timetable, scheme=scheme, period_s=found.value).ok
+    best = answer.results[answer.case.schemes[1]]
+    assert not capkit.check(answer.case, best.timetable, scheme="as drawn", period_s=best.value).ok
+
+
+def test_a_new_platform_has_its_neighbour_s_margins_and_meets_it_in_the_throat():
+    case = capkit.load("millbrook")
+    change = next(own for own in changes_to_rules(case, ["platform"], ["1", "2", "3"], []))
+    margins = margins_of(Workshop(case, UNIT_COSTS).entry(change).station)
+    routes = [movement.route for movement in margins.movements]
+    pairs = [
+        ("3-West", "West-4b"),
+        ("West-4b", "3-West"),
+        ("West-4", "West-4b"),
+        ("4b-West", "West-4"),
+        ("1-East", "West-4b"),
+    ]
+    assert [margins.seconds[routes.index(a), routes.index(b)] for a, b in pairs] == [240, 60, 150, 240, 0]

@@ -43,7 +43,7 @@ AS_MEANT = (
     "text",
     [
         ",W-1,W-2,1-W,2-W\nW-1,180,180,,\nW-2,180,180,60,\n1-W,,150,,\n2-W,,,,",
-        "Junction margins in minutes\n\n;W-1;W-2;1-W;Notes\nW-1;3;3;-;\nW-2;3;3;1;slow\n1-W;–;2,5;x\nBlank: no conflict",
+        "Junction margins in minutes\n\n;W-1;W-2;1-W;Notes\nW-1;3;3;-;\nW-2;3;3;1;slow\n1-W;–;2,5;x\nBlank: none",
         "first \\ second (min),w-1,W–2,1 - W\nW-1,3,3,n/a\nW-2,3,3,1\n1-W,,2½,",
         ",,Second move\n,min. margin,W-1,W-2,1-W\nFirst move,W-1,3 min,180 s\n,W-2,3 min,3 min,1 min\n,1-W,,150",
         "second \\ first,W-1,W-2,1-W\nW-1,3:00,3:00,\nW-2,3:00,3:00,2:30\n1-W,,1:00,",

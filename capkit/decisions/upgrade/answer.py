@@ -108,7 +108,7 @@ class Upgrade(SchemesAnswer):
             return "the search ended before any change was tried, so it says nothing of what to build."
         if self.results[AS_DRAWN].value is None:
             return "no change was found with which the trains fit."
-        noise = f", beyond the search's noise of {self._measure.amount(self.noise)}" if len(self.proposals) else ""
+        noise = ", beyond the noise of the search" if len(self.proposals) else ""
         return f"no change was found that gives {what}{noise}."
 
     def _as_drawn(self) -> Figure:

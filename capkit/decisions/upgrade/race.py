@@ -4,6 +4,7 @@ Every search starts from a timetable of the station as drawn, or from its own de
 much work in each round as any change does, so a change that gains nothing finds little.
 """
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -22,6 +23,7 @@ from capkit.decisions.upgrade.schemes import carried
 from capkit.layout.editing.geometry import meetings
 from capkit.layout.editing.schemes import AS_DRAWN
 from capkit.station.case import Case
+from capkit.station.margins import margins_of
 from capkit.station.variations import without_fixed_times
 
 # By stage: its share of the time, and the work of each of its searches, where one `compress` or `plan` is 1.
@@ -39,8 +41,7 @@ _STAGES = {
 }
 _OPENINGS = 3
 _SHORT, _LONGER, _TIGHTENED, _LEADERS, _PAIRS = 24, 8, 10, 3, 5  # how many take part
-_LOCKS_SCREENED, _FEWEST_SCREENED, _MOST_SCREENED = 180_000, 12, 500  # a route's lock is the unit of that work
-_LOCKS_A_RULE = 10  # what a route with no locks counts as
+_LOCKS_SCREENED, _FEWEST_SCREENED, _MOST_SCREENED = 180_000, 12, 500  # the unit of that work is a lock, or a conflict
 _PAIRS_A_SINGLE = 0.2
 _MOST_TRAINS_AT_FULL_WORK = 45
 _LEAST_LEAD = {"capacity": 0.005, "buffer": 1}  # of a pair over its better half
@@ -78,11 +79,14 @@ class Race:
         self._measure, self._for_cost, self._top, self._budget, self._bar = measure, for_cost, top, budget, bar
         self._workshop = Workshop(station, costs)
         self._scale = min(1.0, _MOST_TRAINS_AT_FULL_WORK / station.trains)
-        screened = budget.effort * _LOCKS_SCREENED / sum(len(route.locks) or _LOCKS_A_RULE for route in station.routes)
+        conflicts = int(margins_of(station).conflict.sum()) // 2 if station.margins else 0
+        size = max(1, conflicts + sum(len(route.locks) for route in station.routes))
+        screened = budget.effort * _LOCKS_SCREENED / size
         self._most_screened = int(min(max(screened, _FEWEST_SCREENED), _MOST_SCREENED * max(1, budget.effort)))
         self.base = Entry(Change(AS_DRAWN, AS_DRAWN, "The station as drawn."), station)
         self.entries: list[Entry] = []
         self.pairs: list[Entry] = []
+        self._is_unfair = False
         self._openings: list[float] = []
         self._set_up_s = 0.0  # how long it takes to screen one change
         self.unscreened, self.listed_all = 0, True
@@ -100,6 +104,10 @@ class Race:
 
     def open(self) -> Found:
         """Search the station as drawn several times over, and keep the best."""
+        began_s = self._budget.elapsed_s()
+        if self._budget.timed:
+            self._measure.screen(self.base.station, None)  # Its time tells how many searches there is room for.
+        self._set_up_s = self._budget.elapsed_s() - began_s
         searches = [_Search(self.base, self.base, seed=number) for number in range(_OPENINGS)]
         for _, found in self._searched("as drawn", searches, at_least=1):
             self._keep(self.base, found)
@@ -110,26 +118,33 @@ class Race:
 
     @property
     def noise(self) -> float:
-        """How far independent searches of the station as drawn fell short of its best. A few may agree by chance."""
+        """How far independent searches of the station as drawn fell short of its best. A few may agree by chance.
+
+        Where the clock left it fewer searches than a change had, any gain short of a proven one may be noise.
+        """
         lead, base = self._measure.lead, self.base
         shortfall = max([_LEAST_NOISE[self._measure.name], *(lead(value, base.value) for value in self._openings)])
+        if self._is_unfair or len(self._openings) < 2:
+            shortfall = math.inf
         return min(shortfall, lead(base.value, base.found.bound)) if base.found and base.value is not None else 0.0
 
     def run(self, changes: Sequence[Change], pairs: bool) -> None:
         """The changes come in the order in which to screen them."""
         if not self._budget.timed:
             changes = changes[: self._most_screened + sum(change.kind == "own" for change in changes)]
-        stage = self._stage("screening")
+        stage, first_s = self._stage("screening"), self._set_up_s
         for number, change in enumerate(changes):
             self._show("screening", number, len(changes))
             # Later stages have nothing to do until there is a change that could gain.
-            if self._budget.expired() or (stage.expired() and any(map(self._could_gain, self.entries))):
+            if stage.expired() and any(map(self._could_gain, self.entries)):
+                break
+            if not self._has_time_for(1 + _SET_UPS_A_SEARCH):
                 break
             self.entries += filter(None, [self._screened(change)])
             self.unscreened -= 1
-            self._set_up_s = stage.elapsed_s() / (len(self.entries) + 1)  # the station as drawn is screened too
+            self._set_up_s = max(first_s, stage.elapsed_s() / (len(self.entries) + 1))  # with the station as drawn
         most = max(min(_SHORT, self._most_screened // 4), _LONGER, 2 * self._top)
-        self._round("short searches", self._shortlist(most), at_least=0 if self._budget.expired() else 1)
+        self._round("short searches", self._shortlist(most), at_least=1 if self._has_time_for(1) else 0)
         self._tighten()
         self._round("longer searches", self.ranked(self.entries)[: max(_LONGER, self._top)])
         if pairs:
@@ -155,13 +170,18 @@ class Race:
     def _search_as_schemes(self, best: list[Entry], thorough: bool) -> Case:
         base, finalists, work = self.base, [self.base, *best], 1 if thorough else _GLANCE
         whole = self._workshop.as_schemes(finalists)
+        stations = {entry: whole.with_scheme(entry.change.name) for entry in finalists}
 
-        def search_in_the_whole(stage: str, searches: list[_Search], movers: list[Entry]) -> None:
-            for entry in movers:
-                station = whole.with_scheme(entry.change.name)
-                entry.bound = entry.bound if offer(station) == offer(entry.station) else None
-                entry.station = station
-            results = self._searched(stage, searches, at_least=len(movers))
+        def search_in_the_whole(stage: str, searches: list[_Search], entries: list[Entry]) -> None:
+            """One whose routes have changed there must be searched again. For the others, it depends on the time."""
+            movers = []
+            for entry in entries:
+                offers_the_same = offer(stations[entry]) == offer(entry.station)
+                if not offers_the_same or set(stations[entry].routes) != set(entry.station.routes):
+                    entry.bound, entry.station = entry.bound if offers_the_same else None, stations[entry]
+                    movers.append(entry)
+            searches.sort(key=lambda search: search.entry not in movers)
+            results = self._searched(stage, searches if thorough else searches[: len(movers)], at_least=len(movers))
             for entry in movers:
                 entry.found = None  # its routes had other names
             for entry, found in results:
@@ -171,9 +191,9 @@ class Race:
         tries = [_Search(base, entry, _TRYING_ANOTHERS) for entry in best if thorough]
         search_in_the_whole("as drawn again", [_Search(base, base, work), *tries], [base])
         search_in_the_whole("final searches", [_Search(entry, self._best_start(entry), work) for entry in best], best)
-        settled = self._measure.settled([entry.found for entry in finalists if entry.found])
-        for entry, found in zip(finalists, settled, strict=True):
-            entry.found, entry.bound = found, found.any_periods_bound
+        found = [replace(entry.found, case=stations[entry]) for entry in finalists if entry.found]
+        for entry, settled in zip(finalists, self._measure.settled(found), strict=True):
+            entry.found, entry.bound = settled, settled.any_periods_bound
         return whole
 
     def lead(self, entry: Entry) -> float:
@@ -195,13 +215,17 @@ class Race:
         least = max(self.noise, _LEAST_LEAD[self._measure.name])
         return all(self._measure.lead(half.value, pair.value) >= least for half in pair.members if half.found)
 
+    def _has_time_for(self, set_ups: float) -> bool:
+        return not self._budget.expired() and self._budget.remaining_s() >= set_ups * self._set_up_s
+
     def _stage(self, name: str, wanted_s: float = 0) -> Budget:
         """Its share of the time that the finalists' routes will leave. It takes `wanted_s` from later stages too."""
         names, left_s = list(_STAGES), max(self._budget.remaining_s(), 1e-9)
         share = _STAGES[name][0] / sum(_STAGES[later][0] for later in names[names.index(name) :])
         if name in names[-2:]:
             return self._budget.share(share)
-        free = max(0.0, 1 - _SET_UPS_A_FINALIST * self._set_up_s * (1 + len(self._finalists())) / left_s)
+        finalists = 1 + len(self._finalists()) if self.base.station.diagram else 0
+        free = max(0.0, 1 - _SET_UPS_A_FINALIST * self._set_up_s * finalists / left_s)
         return self._budget.share(max(share * free, min(wanted_s / left_s, _MOST_TAKEN * free)))
 
     def _show(self, name: str, number: int, count: int) -> None:
@@ -214,7 +238,7 @@ class Race:
         Beyond the first few, those are left out that the stage has no time for.
         """
         least_s, ended = _SET_UPS_A_SEARCH * self._set_up_s, []
-        stage = self._stage(name, least_s * len(searches))
+        stage = self._stage(name, least_s * (len(searches) if self.base.found else 1))
         if stage.timed and least_s:
             searches = searches[: max(at_least, round(stage.remaining_s() / least_s))]
         if not searches:
@@ -270,8 +294,11 @@ class Race:
         """The station as drawn comes second, so that a stage with time for one search tries a change."""
         everyone = [entries[0], self.base, *entries[1:]] if entries else []
         open_ = [own for own in everyone if own.found is None or own.found.status not in ("optimal", "infeasible")]
-        for entry, found in self._searched(name, [_Search(own, self._best_start(own)) for own in open_], at_least):
+        results = self._searched(name, [_Search(own, self._best_start(own)) for own in open_], at_least)
+        for entry, found in results:
             self._keep(entry, found)
+        if results and self.base in open_ and all(entry is not self.base for entry, _ in results):
+            self._is_unfair = True
 
     def _best_start(self, entry: Entry) -> Entry:
         starts = [own for own in (entry, *entry.members, self.base) if own.found]
