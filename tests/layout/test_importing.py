@@ -215,4 +215,4 @@ def test_an_import_serves_as_a_case_and_its_capacity_owns_up_to_what_was_assumed
     derived = capkit.routes(capkit.build_case(layout, traffic=traffic))
     assert capkit.load(layout) is layout.case and capkit.load(derived) is derived.case
     assumed = sum(node.assumed for node in layout.diagram.nodes)
-    assert f"{assumed} assumed nodes" in str(capkit.compress(derived, effort=0.01))
+    assert f"{assumed} nodes of the diagram" in str(capkit.compress(derived, effort=0.01))

@@ -7,7 +7,9 @@ import pytest
 
 import capkit
 from capkit.core.resources import example_path
-from capkit.station.case import Closure
+from capkit.layout.editing.review import to_save
+from capkit.layout.editing.session import Session
+from capkit.station.case import Closure, Margin
 from capkit.station.node.path import Path
 from capkit.station.node.stations import stations_of
 
@@ -81,3 +83,17 @@ def test_areas_and_platform_charts_go_by_station(morning):
     works = (Closure("Renewal", ("Gorse 2", "g1"), 0, 600), Closure("Elsewhere", ("Holm 2",), 0, 600))
     closed = replace(morning.given, case=replace(MOOR, closures=works))
     assert set(rows_of(capkit.plot.platforms(closed, station="Gorse"), "row").row) == {"Gorse 1", "Gorse 2", "Renewal"}
+
+
+def test_the_editor_keeps_a_nodes_rules_through_new_names():
+    margin = Margin(("Heath-Holm 1/unit",), ("Holm*",), 60)
+    opened = replace(MOOR, margins=(margin,), closures=(Closure("works", ("Holm 1", "g1"), 0, 600),))
+    session = Session(opened)
+    session.set("link", "H2-end 1", "track", "Bay")
+    session.set("node", "g1", "name", "points")
+    session.set("type", "Branch", "max_dwell_s:8", 200)
+    saved = to_save(session.now.case, opened)
+    assert saved.margins[0].first == ("Heath-Bay/unit",) and "Heath-Bay/unit" in saved.route_by_name
+    assert saved.closures[0].cells == ("Bay", "points")
+    assert saved.cell_by_name["Bay"].station == "Holm"
+    assert saved.type_by_name["Branch"].stops[8] == replace(MOOR.type_by_name["Branch"].stops[8], max_dwell_s=200)
