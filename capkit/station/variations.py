@@ -263,6 +263,18 @@ def without_fixed_times(case: Case) -> Case:
     return replace(case, windows=(), relations=(), traffic=traffic)
 
 
+def without_slack(case: Case) -> Case | None:
+    """The same trains, each run at its route's time. None if no train that runs has any slack.
+
+    Every run with slack is an event more, and slows a search down. So searches start from their best without.
+    """
+    running = {traffic.type for traffic in case.traffic if traffic.count}
+    if not any(stop.slack_s for kind in case.train_types if kind.name in running for stop in kind.stops[1:]):
+        return None
+    types = (replace(kind, stops=tuple(replace(s, slack_s=None) for s in kind.stops)) for kind in case.train_types)
+    return replace(case, train_types=tuple(types))
+
+
 def _counts(case: Case) -> dict[str, int]:
     listed = {traffic.type: traffic.count for traffic in case.traffic}
     return listed | {name: 0 for name in case.type_by_name if name not in listed}

@@ -82,6 +82,12 @@ def test_slack_fits_a_fast_train_behind_a_slow_one(slack_s, period_s):
     assert found.value == found.bound == period_s
 
 
+def test_slack_gives_a_plan_more_buffer():
+    """Of a period of 200 s, the two trains need 160 s without it and 130 s with it. Each keeps half of the rest."""
+    plans = [capkit.plan(fast_and_slow(slack_s), period_s=200, effort=0.1) for slack_s in (None, 30)]
+    assert [(plan.value, plan.bound) for plan in plans] == [(20, 20), (35, 35)]
+
+
 def test_the_line_bound_counts_what_is_lost_between_fast_and_slow():
     """Three slow trains 50 s apart, 140 s to the fast ones, and 20 s after each of those. The load is 190 s."""
     problem = station_problem(fast_and_slow(None).with_traffic({"slow": 3, "fast": 2}), cyclic=True).problem

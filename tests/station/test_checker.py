@@ -124,11 +124,11 @@ def test_each_fault_of_one_train_is_named(row, case, rule):
     assert rules(row, case=case) == [rule]
 
 
-def test_a_shunt_arrives_its_running_time_later_and_counts_once():
+def test_a_shunt_arrives_no_sooner_than_its_running_time_and_counts_once():
     first = ("1", "Two", "inP", "P", "shunt", 100, 160)
     rows = [first, ("1", "Two", "shunt", "Q", "outQ", 185, 195)]
     assert rules(*rows) == []
-    assert rules(first, ("1", "Two", "shunt", "Q", "outQ", 186, 196)) == ["shunt"]
+    assert rules(first, ("1", "Two", "shunt", "Q", "outQ", 184, 194)) == ["shunt"]
     assert objective_value(STATION, frame(rows), "ends") == 100 + 160 + 185 + 195 + 225
     assert objective_value(STATION, frame(rows), "begins-and-ends") == 865 + 60 + 100 + 160 + 185 + 195
 

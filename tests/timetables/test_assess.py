@@ -74,7 +74,7 @@ def test_what_cannot_be_compressed_gets_a_reason():
     exits = [replace(r, locks=(*r.locks, Lock("a", 0, 60))) if r.origin != "W" else r for r in case.routes]
     nested = timetable(("A", "any", "1", 100, 700), ("B", "any", "1", 300, 400))
     stuck = assess(replace(case, routes=tuple(exits)), nested)
-    assert stuck.cycle_s is None and "order of trains" in str(stuck)
+    assert stuck.cycle_s == 240 and "no order that can be kept" in str(stuck)
 
 
 def order_on_cells(case, rows):

@@ -2,8 +2,10 @@
 
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -37,7 +39,7 @@ from capkit.station.checker import objective_value, require_valid
 from capkit.station.formations.couplings import fixed_orders
 from capkit.station.timetable_files import read_timetable
 from capkit.station.validation import validate_for_solving
-from capkit.station.variations import without_fixed_times
+from capkit.station.variations import without_fixed_times, without_slack
 
 _MOST_TRAINS_BY_MODEL = 400  # the paper's model grows with the square of the trains
 _QUICK_BY_MODEL = 30
@@ -185,6 +187,10 @@ def compress_within(
     prepare(method, station.trains, budget)
     if periods > 1 and start is None:  # what repeats in one period does so in several, and is far easier to find
         start = compress_within(station, budget.share(0.4), cyclic=cyclic, buffer_s=buffer_s, progress=progress)
+    elif start is None and method == "auto" and (rigid := without_slack(station)):
+        with suppress(InputError):  # a window may need the slack
+            asked: dict[str, Any] = {"objective": objective, "cyclic": cyclic, "buffer_s": buffer_s}
+            start = compress_within(rigid, budget.share(0.5), progress=progress, **asked)
     stretch = forcing_stretch(question)
     mapped = station_problem(station, objective, cyclic=cyclic, buffer_s=buffer_s, periods=periods)
     history: list[tuple[float, int | None, int | None]] = []

@@ -1,9 +1,11 @@
 """Plan a repeating service: a checked timetable with the greatest buffer, and a proven bound on that."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -21,7 +23,7 @@ from capkit.capacity.plan.validation import require_plannable
 from capkit.capacity.plan.wording import row
 from capkit.capacity.works import no_works, without_works
 from capkit.core.budget import Budget, Progress
-from capkit.core.errors import RejectedTimetable, require_periods, require_whole
+from capkit.core.errors import InputError, RejectedTimetable, require_periods, require_whole
 from capkit.core.files.cases import load_station
 from capkit.core.limits import MOST_PERIODS_TRIED, MOST_SECONDS
 from capkit.scheduling.problem import Solution
@@ -30,6 +32,7 @@ from capkit.station.case import HOUR_S, Case
 from capkit.station.formations.couplings import fixed_orders, formations
 from capkit.station.timetable_files import read_timetable
 from capkit.station.validation import validate_for_solving
+from capkit.station.variations import without_slack
 
 _MORE_PERIODS = 0.2  # of the work, for each further number of periods that is tried
 _SAME_DWELLS, _STEADYING, _SPREADING, _CLASHING = 0.15, 0.15, 0.25, 0.5  # shares of the work
@@ -136,7 +139,6 @@ def plan_within(
         options = replace(options, periods=proven.periods if proven else require_periods(periods or 0, case.period_s))
     validate_for_solving(case)
     require_plannable(case, options)
-    earlier = start.timetable if isinstance(start, Plan) else None if start is None else read_timetable(start)
     notes = []
     if not scheme and len(whole.schemes) > 1:
         notes.append(f"No scheme was named, so the first was taken: {case.scheme}.")
@@ -152,6 +154,11 @@ def plan_within(
 
     compile_kernels()
     budget.restart()
+    if start is None and (rigid := without_slack(case)):
+        with suppress(InputError):  # a rule of service may need the slack
+            asked: dict[str, Any] = {"step_s": step_s, "one_platform": one_platform, "same_dwell": same_dwell}
+            start = plan_within(rigid, budget.share(0.4), periods=options.periods, spread=False, explain=False, **asked)
+    earlier = start.timetable if isinstance(start, Plan) else None if start is None else read_timetable(start)
     station, work = Station(case), default_work(case, budget)
     if proven is None:
         with budget.catching_interrupt():

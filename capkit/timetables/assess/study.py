@@ -114,11 +114,11 @@ def assess(
         problem, own = with_runs_kept(mapped.problem, sketch)
         problem = with_finite_holds(problem)
         own = own if period_s else kept_order(problem, own)
-        areas, hours = consumption.tables(station, problem, own, sketch.times, rates)
         least = kept_cycle(problem, own, period_s)
         if least is None and (in_turn := first_come_first_served(problem, own, may_swap=True)):
-            least = kept_cycle(problem, in_turn, None)
+            own, least = in_turn, kept_cycle(problem, in_turn, None)
             notes += ("The conflicts leave no order that can be kept, so the trains go first come, first served.",)
+        areas, hours = consumption.tables(station, problem, own, sketch.times, rates)
         if least:
             obstacle, cycle_s = "", max(1, least.period_s)
             compressed = _compressed(mapped, sketch, least.graph, cycle_s)
