@@ -50,6 +50,8 @@ _GLANCE = 0.01  # of a search, where it only has to carry a timetable over
 _TRYING_ANOTHERS = 0.15  # of a search, where the station as drawn tries a winner's timetable
 # In times that it takes to screen one change: the least that a search needs, and what a finalist's routes take.
 _SET_UPS_A_SEARCH, _SET_UPS_A_FINALIST = 1.5, 2
+_SET_UPS_A_SEARCH_BY_RULES = 0.7  # Screening has spelt out the margins already.
+_STEPS_TO_TRY_A_CHANGE = 1.6  # in times that the slowest screening took: its own, and the least for a search
 _MOST_TAKEN = 0.7  # of the time that is left, by a stage whose own share is too short for its searches
 _SEEDS = 2**31
 
@@ -132,19 +134,21 @@ class Race:
         """The changes come in the order in which to screen them."""
         if not self._budget.timed:
             changes = changes[: self._most_screened + sum(change.kind == "own" for change in changes)]
-        stage, first_s = self._stage("screening"), self._set_up_s
+        stage, step_s = self._stage("screening"), self._set_up_s
         for number, change in enumerate(changes):
             self._show("screening", number, len(changes))
             # Later stages have nothing to do until there is a change that could gain.
             if stage.expired() and any(map(self._could_gain, self.entries)):
                 break
-            if not self._has_time_for(1 + _SET_UPS_A_SEARCH):
+            if not self._has_time_for(_STEPS_TO_TRY_A_CHANGE * step_s):
                 break
+            began_s = stage.elapsed_s()
             self.entries += filter(None, [self._screened(change)])
+            step_s = max(step_s, stage.elapsed_s() - began_s)
             self.unscreened -= 1
-            self._set_up_s = max(first_s, stage.elapsed_s() / (len(self.entries) + 1))  # with the station as drawn
+            self._set_up_s = max(step_s / 2, stage.elapsed_s() / (len(self.entries) + 1))  # with the station as drawn
         most = max(min(_SHORT, self._most_screened // 4), _LONGER, 2 * self._top)
-        self._round("short searches", self._shortlist(most), at_least=1 if self._has_time_for(1) else 0)
+        self._round("short searches", self._shortlist(most), at_least=1 if self._has_time_for(step_s / 2) else 0)
         self._tighten()
         self._round("longer searches", self.ranked(self.entries)[: max(_LONGER, self._top)])
         if pairs:
@@ -215,8 +219,8 @@ class Race:
         least = max(self.noise, _LEAST_LEAD[self._measure.name])
         return all(self._measure.lead(half.value, pair.value) >= least for half in pair.members if half.found)
 
-    def _has_time_for(self, set_ups: float) -> bool:
-        return not self._budget.expired() and self._budget.remaining_s() >= set_ups * self._set_up_s
+    def _has_time_for(self, seconds: float) -> bool:
+        return not self._budget.expired() and self._budget.remaining_s() >= seconds
 
     def _stage(self, name: str, wanted_s: float = 0) -> Budget:
         """Its share of the time that the finalists' routes will leave. It takes `wanted_s` from later stages too."""
@@ -237,7 +241,8 @@ class Race:
 
         Beyond the first few, those are left out that the stage has no time for.
         """
-        least_s, ended = _SET_UPS_A_SEARCH * self._set_up_s, []
+        set_ups = _SET_UPS_A_SEARCH if self.base.station.diagram else _SET_UPS_A_SEARCH_BY_RULES
+        least_s, ended = set_ups * self._set_up_s, []
         stage = self._stage(name, least_s * (len(searches) if self.base.found else 1))
         if stage.timed and least_s:
             searches = searches[: max(at_least, round(stage.remaining_s() / least_s))]

@@ -5,20 +5,22 @@ from typing import Any
 import altair as alt
 
 from capkit.core.charts import style
-from capkit.core.errors import InputError
+from capkit.core.errors import InputError, require_choice
 from capkit.layout.planning_rules import as_planning_rules
 from capkit.station.case import Case, subject
-from capkit.station.rules.costs import governing_margins
+from capkit.station.rules.costs import governing_margins, line_of
 
 _MOST_MOVES = 24
 _SQUARE_PX = (25, 46)
 
 
-def move_matrix(result: Any) -> alt.TopLevelMixin:
-    """Which pairs of moves cost a timetable most time. Of a station with many routes, the dearest are shown.
+def move_matrix(result: Any, by: str | None = None) -> alt.TopLevelMixin:
+    """Which pairs of moves cost a timetable most time. Where there are many, the dearest are shown.
 
     Args:
         result: Any answer with a station's `case` and a `timetable`, such as that of `compress`, `assess` or `repair`.
+            An assessment's is the compressed timetable, and that of its `given` is the booked one.
+        by: "route", or "line" for all the moves from or to one border together. By default, routes if they fit.
     """
     case, timetable = getattr(result, "case", None), getattr(result, "timetable", None)
     if not isinstance(case, Case):
@@ -28,9 +30,17 @@ def move_matrix(result: Any) -> alt.TopLevelMixin:
         return style.message(title, "There is no timetable to draw.")
     rules = as_planning_rules(case.with_scheme()) if case.locked_cells else case.with_scheme()
     period_s = (getattr(result, "period_s", None) or 0) * getattr(result, "periods", 1)
+    waits, names = governing_margins(rules, timetable, period_s or None), list(case.route_by_name)
+    if case.locked_cells:  # Cells may allow what the margins that stand for them do not.
+        waits["spare_s"] = waits["spare_s"].clip(lower=0)
+    if by is None:
+        by = "route" if waits["second"].nunique() <= _MOST_MOVES else "line"
+    if require_choice("by", by, ("route", "line")) == "line":
+        lines = {name: line_of(case, name) for name in names}
+        waits = waits.assign(first=waits["first"].map(lines), second=waits["second"].map(lines))
+        names = sorted(set(lines.values()))
     pairs = (
-        governing_margins(rules, timetable, period_s or None)
-        .groupby(["first", "second"], as_index=False)
+        waits.groupby(["first", "second"], as_index=False)
         .agg(
             cost_s=("margin_s", "sum"),
             times=("margin_s", "size"),
@@ -52,7 +62,7 @@ def move_matrix(result: Any) -> alt.TopLevelMixin:
     if (shown["spare_s"] < 0).any():
         notes.append("A black frame marks a pair whose margin is broken.")
 
-    rows, columns = ([name for name in case.route_by_name if name in set(shown[side])] for side in ("first", "second"))
+    rows, columns = ([name for name in names if name in set(shown[side])] for side in ("first", "second"))
     size = min(max(style.WIDTH * 3 // 4 // max(len(rows), len(columns)), _SQUARE_PX[0]), _SQUARE_PX[1])
     axis: dict[str, Any] = {"ticks": False, "labelPadding": 5, "grid": True, "tickBand": "extent"}
     squares = alt.Chart(shown.assign(cost_min=shown["cost_s"] / 60)).encode(
@@ -62,7 +72,7 @@ def move_matrix(result: Any) -> alt.TopLevelMixin:
             {
                 "first:N": "First",
                 "second:N": "Second",
-                "margin_s:Q": "Margin (s)",
+                "margin_s:Q": "Longest margin (s)",
                 "times:Q": "Times",
                 "spare_s:Q": "Least to spare (s)",
             }

@@ -12,6 +12,17 @@ from capkit.station.margins import Movement, margins_of
 _LOOKING_BACK_S = 900  # beyond the longest margin: a move with so much to spare waits for nothing
 
 
+def line_of(case: Case, name: str) -> str:
+    """A name for all the moves that come or go the same way as this route."""
+    route = case.route_by_name[name]
+    if route.origin not in case.cell_by_name:
+        return f"{route.origin} arrivals"
+    if route.destination not in case.cell_by_name:
+        return f"{route.destination} departures"
+    origin, destination = (case.cell_by_name[end].station or end for end in (route.origin, route.destination))
+    return f"runs from {origin} to {destination}"
+
+
 def governing_margins(case: Case, timetable: pd.DataFrame, period_s: float | None = None) -> pd.DataFrame:
     """For each move, the earlier move of another train that leaves it least to spare.
 
@@ -46,7 +57,8 @@ def governing_margins(case: Case, timetable: pd.DataFrame, period_s: float | Non
         waits = [
             (at_s - other_s - needed[first, second], first)
             for other_s, other, first in earlier[bisect_left(times, at_s - reach_s) : bisect_left(times, at_s + 0.5)]
-            if other != name and needed[first, second] > 0
+            # A margin that is negative, and is kept, puts the two in the other order.
+            if other != name and needed[first, second] > 0 and not other_s - at_s >= needed[second, first]
         ]
         if waits:
             spare_s, first = min(waits)

@@ -14,6 +14,7 @@ from capkit.decisions.upgrade.candidates.works import Change
 from capkit.layout.planning_rules import Pair, margin_row
 from capkit.station.case import Case, Margin, Route
 from capkit.station.margins import Movement, margins_of, movement_of
+from capkit.station.rules.costs import line_of
 
 RULE_KINDS = ("margin", "conflict", "platform")
 _LESS_S = 30  # taken off a margin that is at least twice as long
@@ -25,7 +26,7 @@ def rule_changes(case: Case) -> Iterator[Change]:
     """For all moves of two lines at once, and in a small station for each two routes."""
     used = {route.name for route in routes_in_use(case)}
     moves = [move for move in margins_of(case).movements if move.route in used]
-    line = {move: _line(case, move) for move in moves}
+    line = {move: line_of(case, move.route) for move in moves}
     pairs = [(first, second) for first, second in _seconds_by_pair(case) if first in line and second in line]
     sides = dict.fromkeys((line[first], line[second]) for first, second in pairs)
     if len(pairs) <= _MOST_PAIRS_ALONE:
@@ -50,22 +51,13 @@ def rule_changes(case: Case) -> Iterator[Change]:
         )
 
 
-def _line(case: Case, move: Movement) -> str:
-    """A name for all the moves that come or go the same way."""
-    route = case.route_by_name[move.route]
-    if route.origin not in case.cell_by_name:
-        return f"{route.origin} arrivals"
-    if route.destination not in case.cell_by_name:
-        return f"{route.destination} departures"
-    origin, destination = (case.cell_by_name[end].station or end for end in (route.origin, route.destination))
-    return f"runs from {origin} to {destination}"
-
-
 def _between(one: str, other: str, case: Case) -> dict[Pair, int]:
     """The margins from the moves of one route or line to those of another."""
     margins = margins_of(case)
     moves = list(enumerate(margins.movements))
-    firsts, seconds = ([own for own in moves if name in (own[1].route, _line(case, own[1]))] for name in (one, other))
+    firsts, seconds = (
+        [own for own in moves if name in (own[1].route, line_of(case, own[1].route))] for name in (one, other)
+    )
     return {
         (first, second): int(margins.seconds[row, column])
         for (row, first), (column, second) in product(firsts, seconds)
@@ -146,7 +138,7 @@ def _with_track_beside(track: str, case: Case) -> Case:
                 wanted[twin[first], twin[second]] = seconds
                 # Between the two tracks. Where the one track alone kept its trains apart, they now meet in the throat.
                 if seconds + known.get((second, first), 0) <= 2:
-                    seconds = usual.get((_line(case, first), _line(case, second)), 0)
+                    seconds = usual.get((line_of(case, first.route), line_of(case, second.route)), 0)
             wanted[(twin[own], other) if first is own else (other, twin[own])] = seconds
             if own == other:
                 wanted[other, twin[own]] = seconds
@@ -157,7 +149,7 @@ def _with_track_beside(track: str, case: Case) -> Case:
 
 def _usual_margins(case: Case, known: Mapping[Pair, int]) -> dict[tuple[str, str], int]:
     """For each two lines, the median margin of their moves that conflict on different tracks."""
-    line = {move: _line(case, move) for move in margins_of(case).movements}
+    line = {move: line_of(case, move.route) for move in margins_of(case).movements}
     found = defaultdict(list)
     for (first, second), seconds in known.items():
         if first.track != second.track:
