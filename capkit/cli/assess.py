@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 import capkit
 from capkit.cli import options
 
-_TABLES = "timetable assessed left_out conflicts violations critical_chain areas hours methods"
+_TABLES = "timetable assessed left_out conflicts violations critical_chain areas hours methods fullness"
 
 
 def add_arguments(parser: ArgumentParser) -> None:

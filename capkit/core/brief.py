@@ -109,8 +109,7 @@ class Brief:
     def html(self) -> str:
         parts = [f"<p><strong>{escape(self.headline)}</strong></p>"]
         if self.figures:
-            rows = ("".join(f'<td style="{_CELL}">{escape(cell)}</td>' for cell in row) for row in self._rows())
-            body = "".join(f"<tr>{row}</tr>" for row in rows)
+            body = "".join(map(_html_row, self._rows()))
             parts.append(f'<table style="margin: 0.6em 0; font-size: inherit; table-layout: auto">{body}</table>')
         parts += [f"<p>{'<br>'.join(map(escape, paragraph))}</p>" for paragraph in self._paragraphs()]
         if any(self.detail):
@@ -138,3 +137,10 @@ class Brief:
         joint = "; " if any("," in phrase for phrase in assumed) else ", "
         small_print = [*self.caveats, f"Assumed: {joint.join(assumed)}." if assumed else ""]
         return [list(filter(None, part)) for part in (self.reason, self.advice, small_print) if any(part)]
+
+
+def _html_row(cells: list[str]) -> str:
+    """The schemes' names and the figures stand out, and the remark in the last cell recedes."""
+    label, *values, remark = map(escape, cells)
+    inner = [label, *(f"<b>{value}</b>" for value in values), f'<span style="opacity: 0.7">{remark}</span>']
+    return "<tr>" + "".join(f'<td style="{_CELL}">{cell}</td>' for cell in inner) + "</tr>"

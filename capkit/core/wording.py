@@ -56,7 +56,7 @@ def with_flags(text: str, options: Container[str]) -> str:
         forms = {"True": f"--{name}", "False": f"--no-{name}"}
         return forms.get(value, f"--{name} {value}") if keyword in options else match[0]
 
-    return re.sub(r"\b([a-z_]+)=(\w+)", flag, text)
+    return re.sub(r'\b([a-z_]+)=(\w+|"[^"]*")', flag, text)
 
 
 def unused(name: str, taken: Container[str], joint: str = "-", ending: str = "") -> str:

@@ -76,7 +76,7 @@ class Check(Answer):
     def brief(self) -> Brief:
         words, faults = self.faults()
         if faults:
-            advice = "Repair the timetable, which finds the least change that mends it."
+            advice = "Repair the timetable, to see how little must change to make it work."
             if any(" has no route " in fault for fault in faults):
                 advice = "Assess the timetable, which chooses the routes that it lacks."
             return Brief(

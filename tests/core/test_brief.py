@@ -54,3 +54,4 @@ def test_a_figure_is_proven_only_where_every_scheme_meets_its_bound():
 def test_a_command_shows_its_own_flags_in_place_of_keywords():
     text = with_flags("fixed_times=False, periods=2, max_shift_s=60, a=b", {"fixed_times", "periods", "max_shift_s"})
     assert text == "--no-fixed-times, --periods 2, --max-shift 60, a=b"
+    assert with_flags('mode="rail,tram".', {"mode"}) == '--mode "rail,tram".'

@@ -63,7 +63,7 @@ def test_a_table_of_service_plans_is_judged_and_priced(service, page, tmp_path):
     (row,) = found.appraisal.to_dict("records")
     assert [row[name] for name in ("npv", "npv_low", "npv_high")] == [5 * 24 - 100, 5 * 6 - 100, 5 * 24 - 100]
     assert (row["benefit_cost_ratio"], row["break_even_cost"], row["best_year"]) == (1.2, 120, 2035)
-    assert row["state"] == "open" and "it is open whether flyover pays" in str(found)
+    assert row["state"] == "open" and "it is open whether it pays" in str(found)
     assert "this service for 1 h a day" in found.brief().assumed
     found.save(tmp_path)
     assert json.loads((tmp_path / "summary.json").read_text())["appraisal"]["flyover"]["best_npv"] == 140
@@ -108,8 +108,9 @@ def test_an_open_appraisal_quotes_the_year_that_leaves_it_open(crossing):
     """From year 5, up to 3 more trains may run. Those earn at most 15 if it opens at once, and 30 if it opens then."""
     money = {"costs": {"flat": 0, "flyover": 20}, "path_value": 1, "discount_rate": 0, "days_a_year": 1}
     decision = decide(crossing, demand=20, growth=0.1, years=5, max_rate=0.5, life_years=10, **money)
-    said = str(with_rooms(decision, (30, 33), (33, 36)))
-    assert "open whether flyover pays: opened in year 5, its net present value is between -20 and 10." in said
+    worth = with_rooms(decision, (30, 33), (33, 36)).brief().figures[-1]
+    assert worth.label == "Net present value, opened in year 5"
+    assert worth.range == "it is open whether it pays; between -20 and 10"
 
 
 def test_a_scheme_takes_over_anothers_lucky_timetable(crossing, monkeypatch):

@@ -34,7 +34,7 @@ def test_a_block_links_an_arrival_to_a_departure_past_midnight(tmp_path):
     assert day.trains[columns].to_numpy().tolist() == [["in/out", "turnback", "1", 86_280, 87_000]]
     assert "passing, freight or empty trains" in str(day)
     assert capkit.assess(day.case, day.timetable, free_choice=False).ok
-    with pytest.warns(capkit.CapkitWarning, match="raise --longest-turn"):
+    with pytest.warns(capkit.CapkitWarning, match="a greater longest_turn_s"):
         unlinked = capkit.read_gtfs(tmp_path, "S1", "20260105", longest_turn_s=600)
     assert unlinked.trains["kind"].tolist() == ["ends", "starts"]
 

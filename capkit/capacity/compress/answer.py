@@ -177,7 +177,9 @@ class Compression(StationResult):
         case, least_s, trains = self.case, self.least_occupation_s, counted(self.trains, "train")
         if self.cyclic and case.period_s is None:  # these may be a peak's trains, which no day keeps up
             found = self.trains * HOUR_S / occupation_s
-            figure = bracketed("Trains an hour", found, least_s and self.trains * HOUR_S / least_s, "{:.1f}".format)
+            figure = bracketed(
+                "Trains an hour", found, self.trains * HOUR_S / least_s if least_s else None, "{:.1f}".format
+            )
             return f"{trains} can repeat every {duration(occupation_s)}, which is {found:.1f} an hour", figure
         use = f"The traffic of {trains} takes {self.occupation_rate:.0%} of the time"
         if case.period_s and least_s and occupation_s > case.period_s:

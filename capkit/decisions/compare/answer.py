@@ -156,6 +156,8 @@ class Comparison(SchemesAnswer):
         if service:
             if fixed:
                 headline, advice = _for_the_service(service, first, others), _WHETHER_IT_PAYS
+                if all(plan.value is None for plan in service.plans.values()):
+                    advice = "Ease the rules of the service, or run fewer trains."
             figures += [service.buffers(), *service.paths(), *service.on_time()]
             reason += service.reasons(first, *others)
             assumed += service.assumed()
@@ -190,8 +192,8 @@ class Comparison(SchemesAnswer):
             else "as many trains as"
         )
         if gained.is_open:
-            finding = f"{other} took {change} {first} in the timetables found, but no gain is proven."
-            return finding, f"Do not count on a gain from {other} unless a longer search proves one."
+            finding = f"{other} took {change} {first} in the timetables found, but no difference is proven."
+            return finding, f"Do not choose between {first} and {other} on capacity, unless a longer search parts them."
         finding = f"{other} takes {change} {first}, and that is proven."
         if low < high:
             finding = f"{other} takes an estimated {change} {first}, and a {'gain' if low > 0 else 'loss'} is proven."

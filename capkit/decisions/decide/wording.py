@@ -8,11 +8,13 @@ from capkit.core.answer import budget_sentences
 from capkit.core.brief import Brief, Figure, side_by_side
 from capkit.core.wording import coming_round, duration
 from capkit.decisions.decide.headroom import ENOUGH, NOT_ENOUGH, UNDECIDED, judge
-from capkit.decisions.decide.money import DOES_NOT_PAY, PAYS, money
+from capkit.decisions.decide.money import DOES_NOT_PAY, OPEN, PAYS, money
 from capkit.station.case import time_of, trains_in
 
 if TYPE_CHECKING:
     from capkit.decisions.decide.answer import Decision
+
+_WHETHER_IT_PAYS = {PAYS: "it pays", DOES_NOT_PAY: "it pays in no planned year", OPEN: "it is open whether it pays"}
 
 
 class Wording:
@@ -33,7 +35,7 @@ class Wording:
         headline, advice = self._verdict()
         fits = {name: (room.fits, room.at_most) for name, room in rooms.items()}
         figures = [side_by_side(f"Trains {time_of(self.case)} that fit", fits)]
-        reason = [f"The greatest demand is {trains_in(self.case, self.plan.peak)}.", *self._money()]
+        reason = [f"The greatest demand is {trains_in(self.case, self.plan.peak)}."]
         caveats, assumed, detail = list(self._changed_verdicts()), list(self._assumed()), list(self._details())
         if today := decision.services.get(0):
             if today.plans:
@@ -47,7 +49,7 @@ class Wording:
         )
         return Brief(
             f"{self.case.name}: {headline}." if is_one_station else f"The verdict: {headline}.",
-            figures,
+            [*figures, *self._money()],
             reason=reason,
             advice=[advice],
             caveats=[*caveats, *budget_sentences(decision.budget)],
@@ -72,7 +74,8 @@ class Wording:
         if choice is not None:
             headline = f"{choice} is needed, since {cheapest} is full {self._full(cheapest)}"
             earliest = self.figures[cheapest]["runs_out_earliest"]
-            return headline, f"To carry all the trains, have {choice} open by {self.plan.year(earliest)}."
+            when = "as soon as you can" if earliest == self.plan.first_year else f"by {self.plan.year(earliest)}"
+            return headline, f"To carry all the trains, have {choice} open {when}."
         if UNDECIDED in states.values():
             doubtful = next(name for name, state in states.items() if state == UNDECIDED)
             headline = f"it is still open whether {doubtful} is enough"
@@ -85,24 +88,20 @@ class Wording:
             if self._full(cheapest) == self._full(other):
                 full = f"both layouts are full {self._full(other)}"
             headline = f"{other} does not solve the problem, as {full}"
+        if len(states) > 2:
+            headline = f"no scheme solves the problem, as {full}"
         return headline, "Look for a change that gains more, or plan for fewer trains."
 
-    def _money(self) -> Iterator[str]:
+    def _money(self) -> Iterator[Figure]:
         for name, appraisal in self.decision.appraisals.items():
-            if appraisal.state is None:
-                found, low, high = map(money, appraisal.present_benefit())
-                yield f"It is worth paying up to {found} more for {name}" + (
-                    "." if low == high else f" ({low} to {high})."
-                )
-                continue
-            opening = appraisal.telling_opening
-            _, low, high = map(money, appraisal.npv_by_opening[opening])
-            pays = {PAYS: f"{name} pays", DOES_NOT_PAY: f"{name} pays in no planned year"}
-            yield (
-                f"On the values given, {pays.get(appraisal.state, f'it is open whether {name} pays')}: opened in "
-                f"{self.plan.year(self.plan.first_year + opening)}, its net present value is "
-                f"{low if low == high else f'between {low} and {high}'}."
-            )
+            label, amount, finding = "Extra cost at which it breaks even", appraisal.present_benefit(), ""
+            if appraisal.state is not None:
+                opening = appraisal.telling_opening
+                label = f"Net present value, opened in {self.plan.year(self.plan.first_year + opening)}"
+                amount, finding = appraisal.npv_by_opening[opening], _WHETHER_IT_PAYS[appraisal.state]
+            found, low, high = map(money, amount)
+            limits = "" if low == high else f"between {low} and {high}"
+            yield Figure(label, {name: found}, range="; ".join(filter(None, [finding, limits])))
 
     def _changed_verdicts(self) -> Iterator[str]:
         for test in self.decision.tests:

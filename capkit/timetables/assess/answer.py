@@ -21,7 +21,7 @@ from capkit.timetables.bookings import left_out_sentences
 _METHODS = (
     ("UIC 406, fullest hour", "method == 'UIC 406' and period == 'peak'", "order kept, {limit:.0%} of the time usable"),
     ("UIC 406, all day", "method == 'UIC 406' and period == 'day'", "order kept, {limit:.0%} of the time usable"),
-    ("Design code, peak", "method == 'design code'", "any train on any track, and some time wasted"),
+    ("Design code, peak", "method == 'design code'", "time held alone, with tracks pooled and a share wasted"),
     ("Potthoff, all day", "method == 'Potthoff'", "trains in random order"),
 )
 
@@ -113,7 +113,7 @@ class Assessment(Result):
         left = f", and {len(self.left_out):,} more that cannot run" if len(self.left_out) else ""
         advice, peak = "Simulate delays to see whether the timetable has room enough to recover.", _busiest(self.hours)
         if not self.ok:
-            advice = "Repair the timetable first, which finds the least change that makes it work."
+            advice = "Repair the timetable, to see how little must change to make it work."
         elif peak and peak["consumption"] > 1:
             advice = "Move trains out of the fullest hour, or simulate delays to see what it costs in punctuality."
         detail = [*first_lines(faults[MOST_SHOWN:]), *left_out_sentences(self.left_out)]

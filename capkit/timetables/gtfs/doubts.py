@@ -18,13 +18,13 @@ def of_station(station: Station) -> Iterator[str]:
         left = " and ".join(counted(count, f"{mode} trip") for mode, count in station.other_modes.items())
         yield (
             f"Only {' and '.join(station.modes)} is read, which leaves out {left}. "
-            f"Choose with --mode, as in --mode {','.join([*station.modes, *station.other_modes])}."
+            f'To read all of them, give mode="{",".join([*station.modes, *station.other_modes])}".'
         )
     if station.next_door:
         others = some((f"{stop} ({station.stations.name(stop)})" for stop in station.next_door), _MOST_NAMED)
         yield (
             f"Trains also call at {others}, which may be part of this station, and are left out. "
-            "To read them too, give --station the name, or several ids with commas between them."
+            "To read them too, give the station's name, or several ids with commas between them."
         )
     if station.unknown:
         yield unknown_trips(station.unknown)
@@ -70,7 +70,7 @@ def of_trains(station: Station, trains: list[Train], sides: Sides) -> Iterator[s
     if waiting := [train for train in trains if train.waits and not train.departures]:
         yield (
             f"Trains that wait longer than the longest turn are taken to go to a depot ({len(waiting):,}: "
-            f"{_names(waiting)}). If they stay on the platform, raise --longest-turn."
+            f"{_names(waiting)}). If they stay on the platform, give a greater longest_turn_s=SECONDS."
         )
     if instant := [train for train in turns if not train.dwell_s]:
         yield f"{counted(len(instant), 'turn')} of 0 s, which no train can do: {_names(instant)}."
@@ -85,7 +85,7 @@ def of_trains(station: Station, trains: list[Train], sides: Sides) -> Iterator[s
 
 def of_dwells(trains: list[Train], sides: Sides) -> Iterator[str]:
     stopping = [train for train in trains if sides.kind(train) == "through" and not train.passes]
-    remedy = "so the platforms are busier than this. Give a dwell with --least-dwell SECONDS."
+    remedy = "so the platforms are busier than this. Give a dwell with least_dwell_s=SECONDS."
     if stopping and not any(train.dwell_s for train in stopping):
         yield f"The feed gives no dwells here: its trains leave in the second that they arrive, {remedy}"
     elif none := [train for train in stopping if not train.dwell_s]:

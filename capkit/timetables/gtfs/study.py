@@ -56,7 +56,7 @@ def read_gtfs(
     if not isinstance(feed, str | PathLike):
         raise InputError(f"A feed is the path of a zip file or a folder, not {type(feed).__name__}.")
     if onto is None and (matching is not None or scheme is not None):
-        raise InputError("A matching or a scheme needs the case that it is for. Give that with --onto (onto=).")
+        raise InputError("A matching or a scheme needs the case that it is for. Give that as `onto`.")
     longest_turn_s = require_whole("longest_turn_s", longest_turn_s, most=MOST_SECONDS)
     least_dwell_s = require_whole("least_dwell_s", least_dwell_s, most=3600)
     day, modes, layout = _as_date(date), _as_modes(mode), None if onto is None else load_station(onto)
