@@ -158,7 +158,7 @@ def test_the_answer_says_when_fixed_times_and_not_the_station_set_the_occupation
     late = two.with_window("XT-1", earliest_arrival_s=36_000)
     assert "Time windows take" in str(capkit.compress(late, **QUICK))
     hourly = replace(two, traffic=(Traffic("XT", 2, every_s=3600),))
-    assert "Regular intervals spread the trains" in str(capkit.compress(hourly, **QUICK))
+    assert "Regular intervals take" in str(capkit.compress(hourly, **QUICK))
 
 
 def test_a_closed_track_is_not_counted_among_the_cells(bdd):
