@@ -15,6 +15,7 @@ _HOMES = {
     "case_tables": "core.files.cases",
     "check": "station.check",
     "compare": "decisions.compare.study",
+    "compare_repairs": "timetables.repair.comparison",
     "compress": "capacity.compress.study",
     "decide": "decisions.decide.study",
     "example_path": "core.resources",

@@ -14,6 +14,7 @@ from typing import Any
 
 from capkit.core.errors import InputError
 from capkit.core.files.output import require_writable
+from capkit.core.wording import with_flags
 lazy from capkit.core.answer import Answer
 
 DONE, NOT_SOLVED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
@@ -97,7 +98,7 @@ def ask(study: Callable[..., Answer], arguments: Namespace, **instead: Any) -> i
 def deliver(answer: Answer, arguments: Namespace) -> int:
     """Print the answer and save it. The status is 1 where a solver has no timetable or a check is not `ok`."""
     try:
-        print(answer, flush=True)
+        print(with_flags(str(answer), vars(arguments)), flush=True)
     finally:  # A closed pipe must not lose the files.
         if arguments.out is not None:
             answer.save(arguments.out, overwrite=arguments.overwrite)

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from capkit.core.answer import Result
-from capkit.core.wording import brief_clock, clock, coming_round, counted, some
+from capkit.core.brief import Brief, Figure, bracketed
+from capkit.core.wording import brief_clock, clock, coming_round, counted, duration, some
 from capkit.saturation.case import Candidate, Rules
 from capkit.saturation.checker import Tally, runs, tally
 from capkit.station.case import Case, subject
@@ -127,29 +128,64 @@ class Saturation(Result):
         rows = [(" or ".join(types), offered[types], served[types]) for types in sorted({*offered, *served})]
         return pd.DataFrame(rows, columns=["type", "offered", "served"])
 
-    def sentences(self) -> list[str]:
-        among = "among these candidates"
-        if self._is_insertion:
-            among = "around the existing trains, at any time and dwell,"
-        elif self.rules.free_connections and self.rules.tolerance_s:
-            among += ", connections and shifts"
-        proof = f"It is proven that no plan {among} has more"
-        if self.status != "optimal":
-            proof += f" than {_trains(self.bound)} (gap {self.gap:.1%})"
-        if self.rules.period_s:
-            proof += f", if {coming_round(1)}"
-        if not self._is_insertion:
-            proof += ". Trains at other times, or with other dwells, may do better"
-        return [
+    def brief(self) -> Brief:
+        rules = self.rules
+        figures = [bracketed("Trains added" if self._is_insertion else "Trains served", self.value or 0, self.bound)]
+        if rules.depot:
+            figures.append(Figure("Sets to and from the depot", f"{self._used.to_depot} and {self._used.from_depot}"))
+        if self._gain:
+            fixed = bracketed("At fixed times and connections", self._gain.fixed_value, self._gain.fixed_bound)
+            figures += [
+                fixed,
+                Figure("Freeing them adds", _bracket(self._gain.gain_low, self._gain.gain_high), "proven"),
+            ]
+        idle = "No border is named as the depot, so the limits on train sets have no effect. Name it in depot."
+        return Brief(
             f"{subject(self.case)}: {self._headline()}",
-            f"{proof}.",
-            self._offer_sentence(),
-            *self._set_sentences(),
-            *self._freedom_sentences(),
-            *self._window_sentences(),
-            *self.notes,
-            *self._budget_sentences(),
-        ]
+            figures,
+            reason=[_told(margin) for margin in self._margins if rules.depot],
+            advice=[self._advice()],
+            caveats=[
+                idle if self._margins and not rules.depot else "",
+                *self._window_sentences(),
+                *self.notes,
+                *self._budget_sentences(),
+            ],
+            assumed=self._assumed(),
+            detail=[] if self._is_insertion else self._offer_sentences(),
+        )
+
+    def _advice(self) -> str:
+        if self._is_insertion:
+            if self.value:
+                return "Check that the lines beyond have paths at those times."
+            return "To make room, some existing trains would have to move."
+        if self.value and self.value == self.offered:
+            return "All are served, so the station is not full: offer more with a shorter interval_s."
+        if any(margin.gain_low for margin in self._margins):
+            return "To serve more trains, raise the limit on train sets that binds."
+        return "Take it as the most for these candidates: trains at other times, or with other dwells, may do better."
+
+    def _assumed(self) -> list[str]:
+        rules = self.rules
+        assumed = ["arrivals from {} to {}".format(*map(brief_clock, rules.arrivals_s))]
+        if rules.departures_s:
+            assumed.append("departures from {} to {}".format(*map(brief_clock, rules.departures_s)))
+        if self._is_insertion:
+            assumed.append("the existing trains stay as they are")
+        else:
+            assumed.append(f"{self.candidates:,} candidates at {rules.interval_s} s apart on the busiest border")
+        if rules.period_s:
+            assumed += [f"the pattern repeats every {duration(rules.period_s)}", coming_round(1)]
+        if rules.depot and rules.limits.balance:
+            assumed.append("as many sets return to the depot as leave it")
+        if self._gain and rules.free_connections:
+            assumed.append(f"a choice among the first {rules.connection_choices} connections")
+        if self._gain and rules.tolerance_s:
+            assumed.append(f"shifts of {' or '.join(str(shift) for shift in rules.shifts_s if shift > 0)} s either way")
+        if works := dict.fromkeys(closure.name for closure in self.case.closures):
+            assumed.append(f"the closures for {some(works, 3)}")
+        return assumed
 
     def _headline(self) -> str:
         if not self._is_insertion:
@@ -176,51 +212,18 @@ class Saturation(Result):
             lines.append(f"These trains are left out, as no place was found within their windows: {some(missed)}.")
         return lines
 
-    def _offer_sentence(self) -> str:
-        rules = self.rules
-        hours = "arrivals from {} to {}".format(*map(brief_clock, rules.arrivals_s))
-        if rules.departures_s:
-            hours += " and departures from {} to {}".format(*map(brief_clock, rules.departures_s))
-        if rules.period_s:
-            hours += f", in a pattern that repeats every {rules.period_s:,} s"
-        if self._is_insertion:
-            return f"The existing trains stay as they are. Trains were added with {hours}."
-        offer = f"There are {self.candidates:,} candidates: {hours}, every {rules.interval_s} s at the busiest border."
+    def _offer_sentences(self) -> list[str]:
+        rules, lines = self.rules, []
         if any(name in rules.turning for name in rules.shares):
             after = f", more than {rules.min_connect_s / 60:g} min apart," if rules.min_connect_s else ""
-            offer += f" An arrival and the departure that it turns into{after} are one candidate and two trains."
+            lines.append(f"An arrival and the departure that it turns into{after} are one candidate and two trains.")
         if rules.portions:
-            offer += " Portions that split or join are one candidate, with their shortest waits, and each is a train."
+            lines.append(
+                "Portions that split or join are one candidate, with their shortest waits, and each is a train."
+            )
         if len(rules.shares) > 1:
-            offer += " Types are offered in their shares, but the plan favours those that pack best."
-        if self.value and self.value == self.offered:
-            offer += " All are served, so the station is not full: offer more with a shorter interval_s."
-        return offer
-
-    def _set_sentences(self) -> list[str]:
-        if not self.rules.depot:
-            idle = "No border is named as the depot, so the limits on train sets have no effect. Name it in depot."
-            return [idle] if self._margins else []
-        balance = ", and the two must be equal" if self.rules.limits.balance else ""
-        sentences = [f"Sets to the depot: {self._used.to_depot}; from it: {self._used.from_depot}{balance}."]
-        for margin in self._margins:
-            limit, one_more = _ONE_MORE[margin.limit]
-            verdict = {"yes": "binds", "no": "does not bind by itself", "undecided": "may bind"}[margin.binds]
-            sentences.append(f"{limit.format(margin.allowed)} {verdict}: {one_more} adds {_bracket(*margin[3:])}.")
-        return sentences
-
-    def _freedom_sentences(self) -> list[str]:
-        if self._gain is None:
-            return []
-        shifts = ", ".join(str(shift) for shift in self.rules.shifts_s if shift > 0)
-        freedoms = []
-        if self.rules.free_connections:
-            freedoms.append(f"choosing among the first {self.rules.connection_choices} connections")
-        if shifts:
-            freedoms.append(f"shifting trains by {shifts} s either way")
-        fixed = f"Against {_trains(self._gain.fixed_value)} at fixed times and connections"
-        verb = "adds" if len(freedoms) == 1 else "add"
-        return [f"{fixed}, {' and '.join(freedoms)} {verb} {_bracket(*self._gain[2:])}."]
+            lines.append("Types are offered in their shares, but the plan favours those that pack best.")
+        return lines
 
     def summary(self) -> dict[str, Any]:
         rules = self.rules
@@ -246,6 +249,12 @@ class Saturation(Result):
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return super().tables() | {"operations": self.operations, "limits": self.limits}
+
+
+def _told(margin: Margin) -> str:
+    limit, one_more = _ONE_MORE[margin.limit]
+    verdict = {"yes": "binds", "no": "does not bind by itself", "undecided": "may bind"}[margin.binds]
+    return f"{limit.format(margin.allowed)} {verdict}: {one_more} adds {_bracket(margin.gain_low, margin.gain_high)}."
 
 
 def _trains(count: float | None) -> str:

@@ -26,9 +26,6 @@ from capkit.station.holds import rows_by_train
 from capkit.station.paths import steps
 from capkit.station.timetable_files import read_timetable
 from capkit.station.validation import validate_for_solving
-from capkit.station.wording.clashes import CLASH_RULES as CLASH_RULES
-from capkit.station.wording.clashes import clash_sentences as clash_sentences
-from capkit.station.wording.clashes import clashing_pairs as clashing_pairs
 
 type Timetable = pd.DataFrame | str | Path
 

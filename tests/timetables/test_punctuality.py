@@ -64,4 +64,4 @@ def test_a_scheme_that_does_not_fit_has_no_figures(tmp_path):
 
 def test_a_day_is_assumed_where_the_case_has_only_its_peak_hour():
     answer = capkit.punctuality(replace(halt(Traffic("A", 2)), operating_hours=1), timetables=2, days=2)
-    assert "18 h (assumed)" in str(answer)
+    assert "repeats for 18 h" in str(answer)

@@ -35,8 +35,9 @@ def test_an_overlap_of_40_s_takes_two_steps_of_30_or_four_of_10():
 
 def test_only_the_departure_moves_and_the_table_names_the_train_that_forced_it():
     answer = capkit.repair(ONE, OVERLAP, fixed="B")
-    expected = [["A", "departure", "00:15:00", "00:14:00", -60, "B", "B holds 1."]]
-    assert told(answer, "train", "change", "booked", "repaired", "by_s", "forced_by", "cause") == expected
+    expected = [["A", "departure", "00:15:00", "00:14:00", -60, "B"]]
+    assert told(answer, "train", "change", "booked", "repaired", "by_s", "forced_by") == expected
+    assert answer.changes["cause"][0].startswith("As booked, B clashes with A on track 1")
 
 
 @pytest.mark.parametrize(("price_s", "value", "changes"), [(0, 0, 1), (59, 59, 1), (60, 60, 0), (500, 60, 0)])
@@ -56,7 +57,7 @@ def test_a_booked_track_that_is_closed_short_or_unknown_is_changed_with_its_caus
 
 def test_a_dwell_is_brought_within_its_limits_even_off_the_steps():
     answer = capkit.repair(ONE, timetable(("A", "slow", "1", 600, 700)))
-    assert (answer.value, answer.status) == (20, "optimal") and "dwell of 100 s" in answer.changes["cause"][0]
+    assert (answer.value, answer.status) == (20, "optimal") and "dwells 100 s" in answer.changes["cause"][0]
 
 
 def test_a_drop_is_proven_and_never_takes_a_fixed_train():

@@ -1,13 +1,16 @@
 """How a timetable stands up to delays."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
 from capkit.core.answer import Answer
-from capkit.core.wording import counted
+from capkit.core.brief import Brief, Figure
+from capkit.core.wording import counted, duration
 from capkit.station.case import Case, subject, time_of
+from capkit.station.wording.places import place_of
 
 MEASURES = ["punctuality", "mean_delay_s", "knock_on_s"]
 BUFFER_COLUMNS = ["buffer_s", "capacity", "capacity_bound", *MEASURES]
@@ -69,44 +72,52 @@ class DelayStudy(Answer):
         rows = [(name, *(getattr(study, measure) for measure in MEASURES)) for name, study in studies.items()]
         return pd.DataFrame(rows, columns=["control", *MEASURES])
 
-    def sentences(self) -> list[str]:
-        days = len(self.days)
-        error = f" (standard error {self.days['punctuality'].sem():.1%})" if days > 1 else ""
-        how = " with a dispatcher" if self.order_kept else ""
-        lines = [
-            f"{subject(self.case)}: over {counted(days, 'simulated day')}{how}, "
-            f"{self.punctuality:.1%} of trains leave at most {self.on_time_s:g} s late{error}.",
-            f"Each on its own, {self.punctuality_alone:.1%} would. The mean delay on leaving is "
-            f"{self.mean_delay_s:,.0f} s, and a train waits {self.knock_on_s:,.0f} s for others.",
+    def brief(self) -> Brief:
+        studies = {"order kept": self.order_kept, "dispatched": self} if self.order_kept else {}
+
+        def figure(label: str, measure: str, written: Callable[[float], str], remark: str = "") -> Figure:
+            by_control = {name: written(getattr(study, measure)) for name, study in studies.items()}
+            return Figure(label, by_control or written(getattr(self, measure)), "simulated", remark)
+
+        figures = [
+            figure("Trains on time", "punctuality", "{:.1%}".format, f"{self.punctuality_alone:.1%} each on its own"),
+            figure("Mean delay on leaving", "mean_delay_s", duration),
+            figure("Mean wait for other trains", "knock_on_s", duration),
+            *self._capacity_figures(),
         ]
-        if kept := self.order_kept:
-            lines.append(
-                f"With the order kept on the same days, {kept.punctuality:.1%} are on time, and a train waits "
-                f"{kept.knock_on_s:,.0f} s for others. The dispatcher sends {self.days['track_changes'].mean():,.1f} "
-                "trains a day to another track."
-            )
+        reason, advice = "", "No train waits for another, so more room would not make them more punctual."
         if self.cells["knock_on_s"].any():
             worst = self.cells.iloc[0]
-            lines.append(f"Most knock-on delay arises on {worst['cell']}: {worst['share']:.0%} of it.")
-        return [*lines, *self._capacity_sentences(), *self.notes]
+            place = place_of(self.case, worst["cell"])
+            reason = f"Most knock-on delay arises on {place}: {worst['share']:.0%} of it."
+            advice = f"To cut the knock-on delay, put more time between the trains on {place}."
+        days, detail = len(self.days), []
+        if days > 1:
+            detail.append(f"The standard error of the punctuality is {self.days['punctuality'].sem():.1%}.")
+        if self.order_kept:
+            detail.append(
+                f"The dispatcher sends {self.days['track_changes'].mean():,.1f} trains a day to another track."
+            )
+        return Brief(
+            f"{subject(self.case)}: {self.punctuality:.1%} of trains leave at most {self.on_time_s:g} s late"
+            f"{', with a dispatcher' if self.order_kept else ''}.",
+            figures,
+            reason=[reason],
+            advice=[advice],
+            caveats=self.notes,
+            assumed=[f"{counted(days, 'simulated day')}", "" if self.order_kept else "trains keep their order"],
+            detail=detail,
+        )
 
-    def _capacity_sentences(self) -> list[str]:
+    def _capacity_figures(self) -> list[Figure]:
         if self.buffers.empty:
             return []
-        least = self.buffers.iloc[0]
-        lines = [
-            f"Planned anew with a buffer of {least['buffer_s']:.0f} s, this mix gives {least['capacity']:,.0f} trains "
-            f"{time_of(self.case)}, at a punctuality of {least['punctuality']:.1%}."
-        ]
+        label = f"Trains {time_of(self.case)} at {self.target:.0%} on time"
         if (capacity := self.practical_capacity) is None:
-            return [*lines, f"No buffer that was tried reaches a punctuality of {self.target:.0%}."]
+            return [Figure(label, "none", "simulated", "no buffer that was tried reaches it")]
         fits = self._punctual.loc[self._punctual["capacity"] == capacity, "buffer_s"]
         how = f"with a buffer of {fits.iloc[0]} s" if len(fits) else "as in the timetable itself"
-        return [
-            *lines,
-            f"The practical capacity at {self.target:.0%} punctuality is {capacity:,} trains, {how}. That is the best "
-            "of the timetables tried, and no bound.",
-        ]
+        return [Figure(label, f"{capacity:,}", "simulated", f"the best tried, {how}")]
 
     def summary(self) -> dict[str, Any]:
         names = ("seed", "on_time_s", "punctuality", "punctuality_alone", "mean_delay_s", "knock_on_s")

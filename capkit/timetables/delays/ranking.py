@@ -1,6 +1,7 @@
 """Schemes ranked by their delays, with intervals that cover the choice of timetable and the luck of the days."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,7 +11,9 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from capkit.capacity.plan.answer import Plan
+from capkit.capacity.works import no_works
 from capkit.core.answer import Answer
+from capkit.core.brief import Brief, Figure
 from capkit.core.budget import Budget
 from capkit.core.errors import InputError, require_choice
 from capkit.core.knock_on import Floats
@@ -32,7 +35,6 @@ class Sample:
 
     plan: Plan
     hours: float
-    hours_assumed: bool
     runs: tuple[tuple[Plan, pd.DataFrame], ...] = ()
     related: int = 0
 
@@ -121,52 +123,61 @@ class Punctuality(Answer):
         beats = (n for n in names if all(self.difference(n, other).high < 0 for other in names if other != n))
         return next(beats, None)
 
-    def sentences(self) -> list[str]:
-        lines = [self._ranking_sentence()] if len(self._fitted) > 1 else []
-        for row in self.table.to_dict("records"):
-            sample = self.samples[row["scheme"]]
-            if not sample.runs:
-                lines.append(f"{row['scheme']}: {sample.plan.sentences()[0].rpartition(': ')[2]}")
-                continue
-            own = self.timetables[self.timetables["scheme"] == row["scheme"]]
-            lines.append(
-                f"{row['scheme']}: {row['punctuality']:.1%} of trains leave at most {self.on_time_s:g} s late "
-                f"({row['punctuality_low']:.1%} to {row['punctuality_high']:.1%}), and they are "
-                f"{row['delay_min']:,.0f} min late in all a day ({row['delay_min_low']:,.0f} to "
-                f"{row['delay_min_high']:,.0f}). Its {len(own)} timetables alone give {own['punctuality'].min():.1%} "
-                f"to {own['punctuality'].max():.1%}."
-            )
-            if sample.related:
-                lines.append(
-                    f"Only by starting from the plan were {counted(sample.related, 'timetable')} of {row['scheme']} "
-                    "found, so its interval may be too narrow. Raise the effort."
-                )
-        return lines + self._method_sentences()
+    def brief(self) -> Brief:
+        unfitted = [
+            f"{name}: {sample.plan.brief().headline.partition(': ')[2]}"
+            for name, sample in self.samples.items()
+            if not sample.runs
+        ]
+        if not self._fitted:
+            return Brief("No timetable was found, so there is no punctuality.", reason=unfitted)
+        table, sample = self.table.set_index("scheme").loc[self._fitted], self.samples[self._fitted[0]]
 
-    def _ranking_sentence(self) -> str:
-        ranked = self.table.dropna().sort_values("delay_min", kind="stable")["scheme"].tolist()
+        def figure(label: str, measure: str, written: Callable[[float], str]) -> Figure:
+            rows = table[[measure, f"{measure}_low", f"{measure}_high"]].map(written).itertuples()
+            return Figure(label, {name: f"{mean} ({low} to {high})" for name, mean, low, high in rows}, "simulated")
+
+        caveats = [
+            f"Only by starting from the plan were {counted(own.related, 'timetable')} of {name} found, so its interval "
+            "may be too narrow. Raise the effort."
+            for name, own in self.samples.items()
+            if own.related
+        ]
+        if self.budget.interrupted:
+            caveats.append("It was interrupted: these are the timetables so far.")
+        spreads = self.timetables.groupby("scheme", sort=False)["punctuality"].agg(["min", "max"]).itertuples()
+        return Brief(
+            self._headline(),
+            [
+                figure("Trains on time", "punctuality", "{:.1%}".format),
+                figure("Minutes late a day", "delay_min", "{:,.0f}".format),
+            ],
+            reason=unfitted,
+            caveats=caveats,
+            assumed=[
+                f"the pattern repeats for {sample.hours:g} h",
+                f"the same {counted(self.days, 'random day')}",
+                "a dispatcher" if self.dispatch else "trains keep their order",
+                "typical delays rather than measured ones" if self.assumed else "",
+                *no_works(*(own.plan.case for own in self.samples.values())),
+            ],
+            detail=[
+                f"The {self.confidence:.0%} intervals cover the choice of timetable and the luck of the days.",
+                *(f"Single timetables of {name} have {low:.1%} to {high:.1%} on time." for name, low, high in spreads),
+            ],
+        )
+
+    def _headline(self) -> str:
+        table = self.table.dropna().sort_values("delay_min", kind="stable")
+        ranked = table["scheme"].tolist()
+        if len(ranked) == 1:
+            return f"{ranked[0]}: {table['punctuality'].iloc[0]:.1%} of trains leave at most {self.on_time_s:g} s late."
         rival = min(ranked[1:], key=lambda name: self.difference(name, ranked[0]).low)
         saved = self.difference(rival, ranked[0])
         minutes = f"{saved.mean:,.0f} min of delay a day ({saved.low:,.0f} to {saved.high:,.0f})"
         if self.best:
             return f"{self.best} has the least delay: against {rival} it saves {minutes}."
         return f"The ranking is open: {ranked[0]} seems to save {minutes} against {rival}, which may be chance."
-
-    def _method_sentences(self) -> list[str]:
-        if not self._fitted:
-            return []
-        sample = self.samples[self._fitted[0]]
-        control = "a dispatcher at work" if self.dispatch else "the order of trains kept"
-        lines = [
-            f"The pattern repeats for {sample.hours:g} h{' (assumed)' if sample.hours_assumed else ''} on the same "
-            f"{counted(self.days, 'random day')}, with {control}. The {self.confidence:.0%} intervals cover the choice "
-            "of timetable and the luck of the days."
-        ]
-        if self.assumed:
-            lines.append("The delays that trains bring with them are assumed, not measured.")
-        if self.budget.interrupted:
-            lines.append("It was interrupted: these are the timetables so far.")
-        return lines
 
     def summary(self) -> dict[str, Any]:
         rows = self.table.replace([np.inf, np.nan], None).to_dict("records")

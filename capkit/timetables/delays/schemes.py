@@ -9,6 +9,7 @@ import numpy as np
 
 from capkit.capacity.plan.answer import Plan
 from capkit.capacity.plan.study import plan_within
+from capkit.capacity.works import without_works
 from capkit.core.budget import Budget, Progress
 from capkit.core.errors import InputError, require_number, require_whole
 from capkit.core.files.cases import load_station
@@ -82,7 +83,7 @@ def punctuality(
             own = budget.share(1 / (len(given) - place))
             if isinstance(plan, Case):
                 plan = plan_within(plan, own.share(0.2, 0.3), explain=False)
-            sample = Sample(plan, hours or hours_of(plan.case), hours is None and _is_one_period(plan.case))
+            sample = Sample(plan, hours or hours_of(plan.case))
             for number in range(timetables if plan.timetable is not None else 0):
                 if number > 1 and own.expired():
                     break
@@ -106,13 +107,10 @@ def _named(
     return named
 
 
-def _is_one_period(case: Case) -> bool:
-    return case.operating_s < 2 * case.available_s
-
-
 def hours_of(case: Case) -> float:
     """A case whose operating time is just its peak hour does not say how long the day is."""
-    return max(case.operating_hours, _ASSUMED_HOURS) if _is_one_period(case) else case.operating_hours
+    is_one_period = case.operating_s < 2 * case.available_s
+    return max(case.operating_hours, _ASSUMED_HOURS) if is_one_period else case.operating_hours
 
 
 def _with_another(sample: Sample, trial: Trial, budget: Budget, numbers: tuple[int, int]) -> Sample:
@@ -129,7 +127,9 @@ def _with_another(sample: Sample, trial: Trial, budget: Budget, numbers: tuple[i
     assert other.timetable is not None
     rounds = math.ceil(sample.periods / other.periods)
     day = through_the_day(plan.case, other.timetable, other.period_s * other.periods, rounds)
-    found = simulate(plan.case, day, trial, budget.share(1) if trial.priorities is not None else None).days
+    found = simulate(
+        without_works(plan.case), day, trial, budget.share(1) if trial.priorities is not None else None
+    ).days
     found = found.assign(delay_min=found["mean_delay_s"] * day["train"].nunique() / 60)
     runs = (*sample.runs, (other, found[["punctuality", "delay_min"]]))
     return replace(sample, runs=runs, related=sample.related + (start is not None))

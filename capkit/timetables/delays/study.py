@@ -9,6 +9,7 @@ import pandas as pd
 
 from capkit.capacity.compress.answer import Compression
 from capkit.capacity.compress.findings import shared
+from capkit.capacity.works import without_works
 from capkit.core.budget import Budget
 from capkit.core.errors import InputError, require_number, require_whole
 from capkit.core.files.tables import TableInput
@@ -19,13 +20,13 @@ from capkit.station.case import Case, Closure
 from capkit.station.check import period_of
 from capkit.station.checker import violations
 from capkit.station.closures import closed_spans
+from capkit.station.wording.clashes import clashing_pairs
 from capkit.timetables.delays.answer import BUFFER_COLUMNS, MEASURES, DelayStudy
 from capkit.timetables.delays.simulation import MOST_TRAINS_A_DAY, simulate, through_the_day
 from capkit.timetables.delays.trial import Trial, laws_of, numbers_by
 from capkit.timetables.given import (
     MIX_WORK,
     Timetable,
-    clashing_pairs,
     densest,
     mix_of,
     read_given,
@@ -119,6 +120,12 @@ def simulate_delays(
     faults = violations(mix, rows, period_s=repeats_s, from_zero=False)
     if conflicts := len(clashing_pairs(faults)):
         notes += (f"The timetable has {counted(conflicts, 'conflict')}, so trains are late even on a calm day.",)
+    if in_works := {fault.train for fault in faults if fault.rule == "closure"}:
+        notes += (f"As booked, the works stop {counted(len(in_works), 'train')}. Repair the timetable first.",)
+    if station.closures:
+        notes += (
+            "A train that cannot be clear before the works begin waits until they end, unless it is sent round them.",
+        )
     periods = _periods(station, rows, repeats_s or 1)
     if repeats_s:
         notes += (f"The timetable repeats {periods} times a day, and delays carry over from one period to the next.",)
@@ -128,12 +135,12 @@ def simulate_delays(
     if not buffers:
         return replace(study, target=target, notes=notes + study.notes)
 
-    curve = _by_buffer(mix, buffers, replace(trial, incidents={}), target, budget, progress)
+    curve = _by_buffer(without_works(mix), buffers, replace(trial, incidents={}), target, budget, progress)
     is_asked = curve["buffer_s"].isin(buffers)
     if is_asked.sum() < len(buffers):
         notes += ("Buffers at which no timetable was found are left out.",)
-    if has_service_rules(station) or station.windows:
-        notes += ("Intervals, clock minutes, relations and windows are set aside to plan the mix anew.",)
+    if has_service_rules(station) or station.windows or station.closures:
+        notes += ("Intervals, clock minutes, relations, windows and closures are set aside to plan the mix anew.",)
     if budget.timed:
         notes += ("The clock limited the search at each buffer, so another run may differ.",)
     arrivals_s = rows.drop_duplicates("train")["arrival_s"]

@@ -12,7 +12,9 @@ import pandas as pd
 from capkit.capacity.compress.answer import Compression
 from capkit.capacity.compress.study import compress_within
 from capkit.capacity.plan.study import plan_within
+from capkit.capacity.works import no_works, without_works
 from capkit.core.answer import Answer
+from capkit.core.brief import Brief, Figure, bracketed
 from capkit.core.budget import Budget, Progress
 from capkit.core.errors import InputError, RejectedTimetable, require_whole
 from capkit.core.files.cases import load_station
@@ -20,7 +22,7 @@ from capkit.core.limits import MOST_SECONDS, MOST_TRAINS
 from capkit.core.wording import counted, some
 from capkit.scheduling.problem import Solution, Train
 from capkit.scheduling.station_problem import StationProblem, station_problem
-from capkit.station.case import Case, subject, time_of, trains_in
+from capkit.station.case import Case, subject, time_of
 from capkit.station.checker import require_valid
 from capkit.station.formations.links import connected
 from capkit.station.holds import last_release_s
@@ -52,24 +54,24 @@ class RandomInsertion(Answer):
     timetable: pd.DataFrame
     compressed: Compression
     notes: tuple[str, ...] = ()
+    assumed: tuple[str, ...] = ()
 
-    def sentences(self) -> list[str]:
-        facts, planned = self.summary(), self.compressed
-        lines = [
-            f"{subject(self.case)}: placed at random, {facts['mean']:,.0f} trains {time_of(self.case)} "
-            f"fit on average, and {facts['least']:,} to {facts['most']:,} over "
-            f"{counted(len(self.runs), 'run')}."
-        ]
-        if planned.capacity and planned.capacity_bound:
-            lines.append(
-                f"Compressed, the same mix gives a capacity of {trains_in(self.case, planned.capacity)}, with a bound "
-                f"of {planned.capacity_bound:,}. The best run reaches {facts['most'] / planned.capacity:.0%} of that."
-            )
-        if planned.budget.interrupted:
-            lines.append("It was interrupted: these are the runs so far.")
-        if facts["most"] >= MOST_TRAINS:
-            lines.append(f"Runs were stopped at the limit of {MOST_TRAINS:,} trains.")
-        return [*lines, *self.notes]
+    def brief(self) -> Brief:
+        facts, planned, span = self.summary(), self.compressed, time_of(self.case)
+        spread = f"{facts['least']:,} to {facts['most']:,} over {counted(len(self.runs), 'run')}"
+        figures = [Figure(f"Trains {span}, placed at random", f"{facts['mean']:,.0f}", "simulated", spread)]
+        if planned.capacity:
+            figures.append(bracketed(f"Trains {span}, compressed", planned.capacity, planned.capacity_bound))
+        return Brief(
+            f"{subject(self.case)}: placed at random, {facts['mean']:,.0f} trains {span} fit on average.",
+            figures,
+            caveats=[
+                "It was interrupted: these are the runs so far." if planned.budget.interrupted else "",
+                f"Runs were stopped at the limit of {MOST_TRAINS:,} trains." if facts["most"] >= MOST_TRAINS else "",
+                *self.notes,
+            ],
+            assumed=self.assumed,
+        )
 
     def summary(self) -> dict[str, Any]:
         trains = self.runs["trains"]
@@ -125,6 +127,7 @@ def insert_randomly(
         station, rows = read_given(case, timetable, scheme, release)
         require_a_mix(station, rows, "insert_randomly")
         mix = with_mix(station, mix_of(rows))
+    assumed, station, mix = no_works(station), without_works(station), without_works(mix)
     if standing := standing_types(mix, (traffic.type for traffic in mix.traffic)):
         raise InputError(f"Trains of type {some(standing)} start or end on a track, so their mix cannot fill a day.")
     ruled, fixed, copies, notes = _fixed_trains(station, mix, buffer_s, budget.share(0.3, _FIXED_WORK))
@@ -160,7 +163,9 @@ def insert_randomly(
     budget.restart()
     compressed = densest(mix, budget.share(1, MIX_WORK), buffer_s, progress)
     table = pd.DataFrame({"trains": counts})
-    return RandomInsertion(case=ruled, runs=table, timetable=fullest, compressed=compressed, notes=notes)
+    return RandomInsertion(
+        case=ruled, runs=table, timetable=fullest, compressed=compressed, notes=notes, assumed=assumed
+    )
 
 
 def _fixed_trains(

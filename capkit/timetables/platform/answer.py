@@ -7,11 +7,12 @@ from typing import Any
 import pandas as pd
 
 from capkit.core.answer import Result
+from capkit.core.brief import Brief, Figure, bracketed
 from capkit.core.wording import counted, some
 from capkit.station.case import Case, subject
 from capkit.station.holds import holds
+from capkit.station.wording.clashes import clash_sentences
 from capkit.timetables.bookings import left_out_sentences
-from capkit.timetables.given import clash_sentences
 
 RULES = {
     "route-cost": "route cost",
@@ -57,26 +58,32 @@ class Platforming(Result):
     def holds(self) -> pd.DataFrame:
         return holds(self.case, self.timetable)
 
-    def sentences(self) -> list[str]:
+    def brief(self) -> Brief:
         counts = {"dropped": len(self.dropped), "shifted": len(self.shifts)}
         changes = [f"{count:,} {change}" for change, count in counts.items() if count]
         trains = counted(self.trains, "train")
-        state = f"{trains} placed at the given times" if not changes else f"of {trains}, {' and '.join(changes)}"
-        proof = "which is proven least" if self.status == "optimal" else f"and cannot be below {self.bound:,}"
-        lines = [
-            f"{subject(self.case)}: {state}. The {(RULES | _REPAIRS)[self.measure]} is {self.value:,}, {proof}.",
-            *self.notes,
-            *left_out_sentences(self.left_out),
-            f"The track cost is {self.track_cost:,} and the route cost {self.route_cost:,}.",
+        state = f"of {trains}, {' and '.join(changes)}" if changes else f"{trains} placed at the given times"
+        figures = [bracketed((RULES | _REPAIRS)[self.measure].capitalize(), self.value or 0, self.bound)]
+        costs = {"track-cost": self.track_cost, "route-cost": self.route_cost}
+        figures += [
+            Figure(RULES[rule].capitalize(), f"{cost:,}") for rule, cost in costs.items() if rule != self.measure
         ]
-        if self.dropped:
-            lines.append(f"Dropped: {some(self.dropped)}.")
-        if not self.shifts.empty:
-            lines.append(f"Shifted: {some(f'{train} by {by:+} s' for train, by in self.shifts.to_numpy())}.")
         if not self.front.empty:
-            proven = int(self.front["proven"].sum())
-            lines.append(f"The front of the two costs has {counted(len(self.front), 'point')}, {proven} proven.")
-        return [*lines, *clash_sentences(self.clashes), *self._budget_sentences()]
+            figures.append(
+                Figure("Points on their front", f"{len(self.front)}", "", f"{self.front['proven'].sum()} proven")
+            )
+        shifted = some(f"{train} by {by_s:+} s" for train, by_s in self.shifts.to_numpy())
+        return Brief(
+            f"{subject(self.case)}: {state}.",
+            figures,
+            reason=[
+                f"Dropped: {some(self.dropped)}." if self.dropped else "",
+                f"Shifted: {shifted}." if shifted else "",
+            ],
+            advice=["Repair the timetable, which moves arrivals and departures separately." if changes else ""],
+            caveats=[*self.notes, *left_out_sentences(self.left_out), *self._budget_sentences()],
+            detail=clash_sentences(self.clashes),
+        )
 
     def summary(self) -> dict[str, Any]:
         names = ("rule", "measure", "trains", "ok", "track_cost", "route_cost")

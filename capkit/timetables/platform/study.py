@@ -16,8 +16,9 @@ from capkit.station.case import Case
 from capkit.station.checker import Violation, require_valid, violations
 from capkit.station.formations.links import connected, links
 from capkit.station.holds import Held, collisions, rows_by_train
+from capkit.station.wording.clashes import clashing_pairs
 from capkit.timetables.bookings import Booked, Layout, LeftOut, left_out_table, read_booked
-from capkit.timetables.given import Timetable, clashing_pairs, with_mix
+from capkit.timetables.given import Timetable, with_mix
 from capkit.timetables.platform.answer import RULES, Platforming
 from capkit.timetables.platform.model import Found, GoalOf, minimise, value_of
 from capkit.timetables.platform.placings import Placings, placings
@@ -132,6 +133,10 @@ def platform(
         notes.append(f"The proof is for trains that shift whole, in steps of {step_s} s, by up to {max_shift_s} s.")
     elif measure != rule:
         notes.append("The proof is for the given times. With small shifts, more trains may fit.")
+    if dropped and day.level.any():
+        notes.append("The least important trains are dropped first, and the bound keeps to that.")
+    if dropped and station.closures:
+        notes.append("No train may hold a closed cell. A repair says which are dropped for the works.")
     if period and bound:
         notes.append(f"The bound holds if {coming_round(1)}.")
     if measure != rule and not bound:
@@ -157,7 +162,7 @@ def platform(
             [(chain.names[0], by_s) for chain, by_s in zip(repairing.chains, shifts, strict=True) if by_s],
             columns=["train", "shift_s"],
         ),
-        clashes=clashing_pairs([*violations(bare, on_time, **gate), *_too_soon(on_time, safety_s, period)]),  # type: ignore[arg-type]
+        clashes=clashing_pairs([*violations(bare, on_time, **gate), *_too_soon(on_time, safety_s, period)], station),  # type: ignore[arg-type]
         left_out=left_out_table(booked.left_out),
         front=pd.DataFrame([point[:3] for point in points], columns=["track_cost", "route_cost", "proven"]),
         front_timetables=tuple(checked(point[3]) for point in points),

@@ -7,12 +7,15 @@ from typing import Any
 import pandas as pd
 
 from capkit.core.answer import Result
-from capkit.core.wording import coming_round, counted
+from capkit.core.brief import Brief, Figure, bracketed
+from capkit.core.wording import coming_round, counted, duration, first_lines, some
 from capkit.station.case import Case, subject
 from capkit.station.holds import holds
 from capkit.timetables.bookings import left_out_sentences
 
-_MOST_SHOWN = 5
+USUAL_TRACK_CHANGE_S = 60  # assumed: a change of platform is as bad as a minute of moving
+_MANY_TRACK_CHANGES = 5
+_MOST_SHOWN, _MOST_FOLDED = 3, 5
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -20,6 +23,7 @@ class Repair(Result):
     """`value` is the seconds moved, plus the price of the changes of track. `booked` is the timetable as given.
 
     No timetable drops fewer trains than `least_dropped`, and none that drops no more than this one is below `bound`.
+    Where trains are fixed or have priorities, both are for timetables that drop no more of each more important class.
     `violations` has the service rules and time windows that could not be kept.
     """
 
@@ -75,87 +79,91 @@ class Repair(Result):
     def holds(self) -> pd.DataFrame:
         return holds(self.case, self.timetable)
 
-    def sentences(self) -> list[str]:
+    def outcome(self) -> str:
+        """Such as "all 4 trains run, if 1 changes platform"."""
         dropped, trains = len(self.dropped), counted(self.trains, "train")
         running = f"{self.trains - dropped:,} of {trains} run" if dropped else f"all {trains} run"
         running = "the train runs" if self.trains == 1 and not dropped else running
-        left_out = f" {counted(len(self.left_out), 'more train')} could not be read." if len(self.left_out) else ""
-        lines = [f"{subject(self.case)}: {running} with no conflict, {self._extent()}.{left_out}"]
-        lines += [*self._drop_sentences(), *self._bound_sentences(), *self.notes, *left_out_sentences(self.left_out)]
-        lines += [f"Not kept: {message}" for message in self.violations["message"][:_MOST_SHOWN]]
-        if len(self.violations) > _MOST_SHOWN:
-            lines.append("The table of violations has the rest.")
-        return [*lines, *self._move_sentences(), *self._track_sentences(), *self._budget_sentences()]
-
-    def _extent(self) -> str:
-        moves = f"{self.moved:,} of their arrivals and departures"
         parts = []
-        if self.moved:
-            parts.append(f"{moves} {'moves' if self.moved == 1 else 'move'}, by {self.moved_s:,} s in all")
-        for kind in ("track", "route"):
-            if trains := self._of(kind)["train"].nunique():
-                parts.append(f"{counted(trains, 'train')} {'changes' if trains == 1 else 'change'} {kind}")
-        if not parts:
-            return "as booked"
-        return f"{'' if self.moved else 'at the booked times, '}if {', and '.join(parts)}"
+        for kinds, what in ((("arrival", "departure"), "times"), (("track",), "platform"), (("route",), "route")):
+            if count := self._of(*kinds)["train"].nunique():
+                parts.append(f"{count:,} {'changes' if count == 1 else 'change'} {what}")
+        return f"{running} with no conflict, {'if ' + ' and '.join(parts) if parts else 'as booked'}"
 
-    def _limits(self) -> str:
-        limits = "at the booked times"
-        if self.max_shift_s:
-            limits = f"with moves of up to {self.max_shift_s:,} s in steps of {self.step_s:,} s"
-        return f"{limits}, where {coming_round(self.periods)}," if self.period_s else limits
-
-    def _drop_sentences(self) -> list[str]:
-        if not (count := len(self.dropped)):
-            return []
-        if count == self.least_dropped:
-            proof = f"It is proven that {self._limits()} no fewer can be."
-        elif self.least_dropped:
-            proof = f"It is proven only that {self._limits()} at least {self.least_dropped:,} must be."
-        else:
-            proof = "That is not proven to be needed: the search found no place, and a longer one may."
-        shown = self._of("dropped").head(_MOST_SHOWN)
-        return [
-            f"{counted(count, 'train')} {'is' if count == 1 else 'are'} dropped. {proof}",
-            *(f"Dropped: {row.train} at {row.time}. {row.cause}" for row in shown.itertuples()),
+    def terms(self) -> list[str]:
+        """What the figures and their bounds take for granted."""
+        terms = [
+            f"moves of up to {self.max_shift_s:,} s in steps of {self.step_s:,} s" if self.max_shift_s else "no moves"
         ]
+        if self.buffer_s:
+            terms.append(f"a buffer of {self.buffer_s:,} s")
+        if self.period_s:
+            terms += [f"the timetable repeats every {duration(self.period_s)}", coming_round(self.periods)]
+        if self.closed:
+            terms.append(f"{some(self.closed)} closed all day")
+        if self.period_s and self.case.closures:
+            terms.append("the works bind the times as written and not their repeats")
+        if self.dropped and len({kind.priority for kind in self.case.train_types}) > 1:
+            terms.append("any number of trains are dropped before one of a higher priority")
+        return terms
 
-    def _bound_sentences(self) -> list[str]:
-        if not self.value:
-            return []
-        priced = self.track_change_s and self.track_changes
-        lead = f"At {self.track_change_s:,} s for a change of track, that costs {self.value:,} s. " if priced else ""
-        others = f"no timetable{' of as many trains' if self.dropped else ''} {self._limits()}"
-        if self.value == self.bound:
-            return [f"{lead}That is proven least: {others} needs less."]
-        if not self.bound:
-            return [f"{lead}Less may be possible: no bound above 0 s was proven."]
-        return [f"{lead}Less may be possible, but it is proven that {others} needs less than {self.bound:,} s."]
-
-    def _move_sentences(self) -> list[str]:
-        moves = self._of("arrival", "departure")
-        largest = moves.loc[moves["by_s"].abs().nlargest(_MOST_SHOWN).index].to_dict("records")
-        lead = "Among the largest moves: " if len(moves) > _MOST_SHOWN else ""
-        return [
-            f"{'' if place else lead}{row['train']} {'arrives' if row['change'] == 'arrival' else 'leaves'} "
-            f"{abs(row['by_s']):,} s {'later' if row['by_s'] > 0 else 'earlier'}, at {row['repaired']}. "
-            f"{'' if row['cause'][:3] in ('It ', 'Its') else 'At the booked time, '}{row['cause']}"
-            for place, row in enumerate(largest)
+    def brief(self) -> Brief:
+        figures = [
+            bracketed("Time moved in all", self.moved_s, None if self.track_change_s else self.bound, duration),
+            Figure("Changes of platform", f"{self.track_changes:,}"),
         ]
-
-    def _track_sentences(self) -> list[str]:
-        tracks = self._of("track")
-        if len(tracks) <= _MOST_SHOWN:
-            return [f"{r.train} goes to {r.repaired}, not {r.booked}. {r.cause}" for r in tracks.itertuples()]
-        unusable = int((tracks["forced_by"] == "").sum())
-        lines = []
-        if unusable:
-            lines.append(f"In {unusable:,} of the changes of track, the train cannot use its booked one at all.")
-        if self.max_shift_s and not self.track_change_s and len(tracks) > unusable:
-            lines.append(
-                "Any change of track is preferred to a move. Give it a price to keep more trains on their tracks."
+        if self.track_change_s:
+            label = f"Both, at {self.track_change_s:,} s a change"
+            figures.append(bracketed(label, self.value or 0, self.bound, duration))
+        if self.dropped:
+            figures.insert(0, bracketed("Trains dropped", len(self.dropped), self.least_dropped))
+        if self.case.closures or self.closed:
+            figures.append(
+                Figure("Trains changed by the closures", f"{self.changes.query('works')['train'].nunique():,}")
             )
+        told, broken = self._told(), first_lines(self.violations["message"], _MOST_SHOWN)
+        unread = f"{counted(len(self.left_out), 'more train')} could not be read." if len(self.left_out) else ""
+        return Brief(
+            f"{subject(self.case)}: {self.outcome()}.",
+            figures if len(self.changes) else [],
+            reason=told[:_MOST_SHOWN],
+            advice=self._advice(),
+            caveats=[unread, *(f"Not kept: {line}" for line in broken), *self.notes, *self._budget_sentences()],
+            assumed=self.terms(),
+            detail=[*left_out_sentences(self.left_out), *first_lines(told[_MOST_SHOWN:], _MOST_FOLDED)],
+        )
+
+    def _told(self) -> list[str]:
+        """One change of each train: drops first, then what the works cause, then the largest moves."""
+        changes = self.changes.assign(drop=self.changes["change"] == "dropped", size=self.changes["by_s"].abs())
+        changes = changes.sort_values(["drop", "works", "size"], ascending=False, kind="stable")
+        lines = []
+        for row in changes.drop_duplicates("train").to_dict("records"):
+            by = f"{row['size']:,} s {'later' if row['by_s'] > 0 else 'earlier'}"
+            what = {
+                "dropped": "is dropped",
+                "arrival": f"arrives {by}",
+                "departure": f"leaves {by}",
+                "track": f"goes to {row['repaired']}, not {row['booked']}",
+                "route": f"takes {row['repaired']}, not {row['booked']}",
+            }
+            lines.append(f"{row['train']} ({row['time'][:-3]}) {what[row['change']]}. {row['cause']}")
         return lines
+
+    def _advice(self) -> list[str]:
+        advice = []
+        if len(self.dropped) > self.least_dropped:
+            advice.append("Search for longer: it is not proven that so many trains must be dropped.")
+        elif self.dropped:
+            advice.append("Cancel the dropped trains, or allow larger moves.")
+        if self.max_shift_s and not self.track_change_s and self.track_changes > _MANY_TRACK_CHANGES:
+            advice.append(
+                f"To keep more trains on their platforms, ask for track_change_s={USUAL_TRACK_CHANGE_S}. "
+                "Here any number of changes is preferred to one move."
+            )
+        if self.moved:
+            advice.append("Check that the lines beyond have paths for the trains that move.")
+        return advice or ["Adopt the changes." if len(self.changes) else "Keep the timetable as it is."]
 
     def summary(self) -> dict[str, Any]:
         names = ("trains", "ok", "least_dropped", "moved", "moved_s", "track_changes")

@@ -24,12 +24,14 @@ from capkit.timetables.bookings import Layout, left_out_table, read_booked, with
 from capkit.timetables.given import SERVICE_RULES, Timetable, with_mix
 from capkit.timetables.repair.answer import Repair
 from capkit.timetables.repair.building import build
-from capkit.timetables.repair.changes import Change, as_table, change_table, dropping
+from capkit.timetables.repair.changes import Causes, Change, as_table, dropping
+from capkit.timetables.repair.faults import Fault, as_booked
 from capkit.timetables.repair.offers import Rules, checked_steps
 from capkit.timetables.repair.packed import NONE, events_of, running, seconds
 from capkit.timetables.repair.solve import compile_kernels, solve
 
 _FOR_MORE_PERIODS = 0.05  # of a repair's work
+_TIME_FOR_CAUSES, _WORK_FOR_CAUSES = 0.05, 0.25  # the work is that share of what `assess` spends on routes
 
 
 def repair(
@@ -53,6 +55,8 @@ def repair(
     progress: bool | None = None,
 ) -> Repair:
     """Choose tracks, routes and times: drop the fewest trains, then move least, then change the fewest tracks.
+
+    Trains keep clear of the case's closures. Where types have priorities, the least important are dropped first.
 
     Args:
         case: A station case: a folder, a workbook, an example's name or a loaded case.
@@ -91,26 +95,30 @@ def repair(
     causes = {
         name: found[1] for name, rows in trains.items() if not layout.ways(rows) and (found := layout.why_not(rows))
     }
-    changes = [dropping(trains[name], ("", cause)) for name, cause in with_portions(trains, causes).items()]
-    rows = booked.rows[~booked.rows["train"].isin([change.train for change in changes])]
-    least_dropped, value, bound, repaired, all_tied = len(changes), 0, 0, rows, True
+    causes = with_portions(trains, causes)
+    rows = booked.rows[~booked.rows["train"].isin(causes)]
+    rules = Rules(max_shift_s, step_s, buffer_s, round_s, track_change_s, kept, pinned, periods=periods)
+    least_dropped, value, bound, repaired, all_tied = len(causes), 0, 0, rows, True
+    changes: list[Change] = []
     if len(rows):
-        rules = Rules(max_shift_s, step_s, buffer_s, round_s, track_change_s, kept, pinned, periods=periods)
         repairing = build(station, rows, rules)
         compile_kernels(repairing.day)
         budget.restart()
         with Progress("Repairing", progress) as bar:
-            plan, fewest, bound = solve(repairing.day, round_s, budget, bar)
+            plan, fewest, bound = solve(repairing.day, round_s, budget.share(1 - _TIME_FOR_CAUSES), bar)
         for twins in repairing.twins:
             if 0 < running(repairing.day, plan)[list(twins)].sum() < periods:
                 plan.way[events_of(repairing.day, np.array(twins))] = NONE
                 bound = 0  # it held for as many trains as ran before
-        least_dropped, value = (
-            least_dropped + math.ceil(fewest / periods) * periods,
-            int(seconds(repairing.day, plan).sum()),
-        )
-        repaired, all_tied = repairing.timetable(plan), repairing.all_tied
-        changes += change_table(repairing, plan, layout, frozenset(closed))
+        least_dropped += math.ceil(fewest / periods) * periods
+    usual = as_booked(booked, closed, rules, budget.share(0.3, _WORK_FOR_CAUSES))
+    if len(rows):
+        traced = Causes(repairing, plan, usual)
+        changes, value = traced.changes(), int(seconds(repairing.day, traced.plan).sum())
+        repaired, all_tied = repairing.timetable(traced.plan), repairing.all_tied
+    for name, cause in causes.items():
+        by_works = (fault for fault in usual.faults.get(name, ()) if fault.by_works)
+        changes.append(dropping(trains[name], "", next(by_works, Fault(cause, cause))))
 
     gate = {"period_s": period_s, "buffer_s": buffer_s, "from_zero": False}
     gate["periods"] = periods
@@ -137,7 +145,7 @@ def repair(
         periods=periods,
         track_change_s=track_change_s,
         closed=closed,
-        notes=tuple(_notes(period_s, buffer_s, closed, pinned, changes)),
+        notes=tuple(_notes(pinned, changes)),
     )
     if value != answer.moved_s + track_change_s * answer.track_changes:
         raise RejectedTimetable(f"The changes do not add up to the value of {value} s.")
@@ -209,17 +217,6 @@ def _too_long_together(case: Case, trains: Trains) -> set[str]:
     return found
 
 
-def _notes(
-    period_s: int | None, buffer_s: int, closed: tuple[str, ...], fixed: set[str], changes: list[Change]
-) -> Iterable[str]:
-    terms = []
-    if period_s:
-        terms.append(f"the timetable repeats every {period_s:,} s")
-    if buffer_s:
-        terms.append(f"trains keep {buffer_s:,} s apart on every cell")
-    if closed:
-        terms.append(f"{some(closed)} {'is' if len(closed) == 1 else 'are'} closed")
-    if terms:
-        yield f"Here {', and '.join(terms)}."
+def _notes(fixed: set[str], changes: list[Change]) -> Iterable[str]:
     if forced := dict.fromkeys(change.train for change in changes if change.train in fixed):
         yield f"These trains were to stay as booked, but cannot: {some(forced)}."

@@ -1,0 +1,110 @@
+"""A few repairs of one timetable side by side, from few moves to few changes of platform."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from capkit.core.answer import Answer
+from capkit.core.brief import Brief, Figure
+from capkit.core.budget import Budget
+from capkit.core.errors import InputError
+from capkit.core.files.cases import load_station
+from capkit.core.wording import duration
+from capkit.station.case import Case, subject
+from capkit.timetables.given import Timetable
+from capkit.timetables.repair.answer import USUAL_TRACK_CHANGE_S, Repair
+from capkit.timetables.repair.study import repair
+
+_PRICES_S = {"few moves": 0, "balanced": USUAL_TRACK_CHANGE_S, "few platform changes": 10 * USUAL_TRACK_CHANGE_S}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class RepairComparison(Answer):
+    """`repairs` are by name. One that comes to the same figures as another is left out."""
+
+    repairs: dict[str, Repair]
+
+    @property
+    def recommended(self) -> Repair:
+        """It drops least, and then costs least if a change of platform is as bad as a minute of moving."""
+        return min(self.repairs.values(), key=_nuisance)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        rows = [
+            (
+                name,
+                own.track_change_s,
+                len(own.dropped),
+                own.moved,
+                own.moved_s,
+                own.track_changes,
+                own is self.recommended,
+            )
+            for name, own in self.repairs.items()
+        ]
+        columns = ["repair", "track_change_s", "dropped", "moved", "moved_s", "track_changes", "recommended"]
+        return pd.DataFrame(rows, columns=columns)
+
+    def brief(self) -> Brief:
+        best, own = self.recommended, self.recommended.brief()
+        if len(self.repairs) == 1:
+            return own
+        table = self.table.set_index("repair")
+        figures = [
+            Figure("Changes of platform", table["track_changes"].map("{:,}".format).to_dict(), "found"),
+            Figure("Arrivals and departures moved", table["moved"].map("{:,}".format).to_dict(), "found"),
+            Figure("Time moved in all", table["moved_s"].map(duration).to_dict(), "found"),
+        ]
+        if table["dropped"].any():
+            figures.insert(0, Figure("Trains dropped", table["dropped"].map("{:,}".format).to_dict(), "found"))
+        name = table["recommended"].idxmax()
+        return Brief(
+            f'{subject(best.case)}: with the repair "{name}", {best.outcome()}.',
+            figures,
+            reason=own.reason,
+            advice=[f'Take the repair "{name}", unless a change of platform costs you much more or less than assumed.'],
+            caveats=own.caveats,
+            assumed=[f"a change of platform is as bad as {USUAL_TRACK_CHANGE_S} s of moving", *best.terms()],
+        )
+
+    def summary(self) -> dict[str, Any]:
+        return self.recommended.summary() | {"repairs": self.table.to_dict("records")}
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return self.recommended.tables() | {"repairs": self.table}
+
+
+def _nuisance(found: Repair) -> tuple[list[int], int]:
+    priority = {kind.name: kind.priority or math.inf for kind in found.case.train_types}
+    lost = found.changes.loc[found.changes["change"] == "dropped", "type"].map(priority).tolist()
+    by_priority = [lost.count(level) for level in sorted(set(priority.values()))]
+    return by_priority, found.moved_s + USUAL_TRACK_CHANGE_S * found.track_changes
+
+
+def compare_repairs(case: Case | str | Path, timetable: Timetable, **options: Any) -> RepairComparison:
+    """Repair with a change of platform counted as 0, 60 and 600 s of moving, and recommend one of the three.
+
+    Args:
+        case: A station case: a folder, a workbook, an example's name or a loaded case.
+        timetable: A table, or its file. Its routes and tracks may be empty.
+        options: Any keyword of `repair` but `track_change_s`. They share a `time_limit`, but not the `effort`.
+    """
+    if "track_change_s" in options:
+        raise InputError("compare_repairs tries its own values of track_change_s. For one of yours, call repair.")
+    case, limit_s = load_station(case), Budget(options.pop("time_limit", None)).time_limit
+    repairs: dict[str, Repair] = {}
+    figures = []
+    for name, price_s in _PRICES_S.items():
+        found = repair(
+            case, timetable, track_change_s=price_s, time_limit=limit_s and limit_s / len(_PRICES_S), **options
+        )
+        if (own := (found.dropped, found.moved_s, found.track_changes)) not in figures:
+            repairs[name] = found
+            figures.append(own)
+        if found.budget.interrupted or not found.track_changes:
+            break
+    return RepairComparison(repairs=repairs)
