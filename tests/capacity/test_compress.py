@@ -154,7 +154,7 @@ def test_a_saved_result_has_the_contracts_keys_and_reads_back(one_of_each, tmp_p
 
 def test_the_answer_says_when_fixed_times_and_not_the_station_set_the_occupation(bdd):
     two = bdd.with_traffic({"XT": 2})
-    assert "spread the trains" not in str(capkit.compress(two, **QUICK))
+    assert "on any layout" not in str(capkit.compress(two, **QUICK))
     late = two.with_window("XT-1", earliest_arrival_s=36_000)
     assert "Time windows take" in str(capkit.compress(late, **QUICK))
     hourly = replace(two, traffic=(Traffic("XT", 2, every_s=3600),))

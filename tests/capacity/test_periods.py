@@ -184,8 +184,12 @@ def test_no_checked_timetable_contradicts_an_unqualified_claim(seed):
         planned = capkit.plan(case, periods=periods, effort=0.005)
         cycle = capkit.compress(free, periods=periods, effort=0.01)
         if planned.value is not None:
-            assert "does not fit" not in str(claims[0]) and planned.value <= claims[0].any_periods_bound
+            assert "proven not to fit" not in str(claims[0]) and planned.value <= claims[0].any_periods_bound
             assert max(claim.any_periods_bound for claim in claims[1:]) <= case.period_s
-            assert "proven that they do not" not in str(claims[2])
+            assert "proven not to fit" not in str(claims[2])
         assert claims[2].any_periods_bound <= cycle.value and cycle.capacity <= claims[2].capacity_bound
-        assert "(proven)" not in " ".join(claims[2].sentences()[2:3]) or claims[2].value <= cycle.value
+        assert (
+            claims[2].value is None
+            or claims[2].brief().figures[-1].standing != "proven"
+            or claims[2].value <= cycle.value
+        )
