@@ -91,7 +91,7 @@ class Routes(Answer):
         counts += [f"{runs:,} between stations"] if runs else []
         by_scheme = ", ".join(f"{scheme} has {len(case.with_scheme(scheme).routes)}" for scheme in case.schemes)
         stock = some([stock.name for stock in diagram.stock]) or "a typical multiple unit"
-        marked = sum(item.assumed for item in (*diagram.nodes, *diagram.links))
+        marked = sum(node.assumed for node in diagram.nodes) + sum(link.assumed for link in diagram.links)
         return Brief(
             f"{case.name}: {counted(len(case.routes), 'route')} ({', '.join(counts)}) over "
             f"{counted(len(case.cells), 'cell')}.",

@@ -70,10 +70,11 @@ def test_a_path_has_the_diagrams_distances_or_else_running_times():
 
 def test_the_chart_draws_the_booked_times_and_the_conflict(morning):
     chart = capkit.plot.time_distance(morning)
-    assert list(rows_of(chart, "trains").trains) == ["F599 and XE104"]
+    (told,) = rows_of(chart, "conflict").conflict
+    assert "F599" in told and "XE104" in told
     line = rows_of(chart, "lap").query("train == 'B603'")
     assert list(line.start_s[line.distance == line.distance.max()]) == [7 * 3600 + 22 * 60, 7 * 3600 + 34 * 60]
-    assert "trains" not in capkit.plot.time_distance(morning, ["Holm", "Ferry"]).layer[-1].data
+    assert "conflict" not in capkit.plot.time_distance(morning, ["Holm", "Ferry"]).layer[-1].data
     with pytest.raises(capkit.InputError, match='Did you mean "Holm"'):
         capkit.plot.time_distance(morning, ["Aston", "Holme"])
 

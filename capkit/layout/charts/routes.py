@@ -122,9 +122,7 @@ def conflict_matrix(case: Any, routes: Iterable[str] | None = None, *, scheme: s
     else:
         shown = sorted(_sample(case), key=lambda route: _border_order(case, route))
         if len(shown) < len(case.routes):
-            subtitle.append(
-                f"{len(shown)} of the {len(case.routes):,} routes are shown. Name others with routes=[...]."
-            )
+            subtitle.append(f"{len(shown)} of the {len(case.routes):,} routes are shown.")
     if not shown:
         return style.message(title, "There are no routes.")
     names = [route.name for route in shown]

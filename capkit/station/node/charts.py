@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from capkit.core.charts import style
-from capkit.core.wording import clock, counted
+from capkit.core.wording import counted
 from capkit.station.charts import NO_TIMETABLE, Timeline, closures_of, from_to, titled
 from capkit.station.check import Check
-from capkit.station.checker import violations
+from capkit.station.checker import Violation, violations
 from capkit.station.holds import rows_by_train
 from capkit.station.node.path import Path
+from capkit.station.wording.clashes import CLASH_RULES, clashing_pairs
 
 _NAME_PX = 12
 _FIRST_VIEW_S = 7200
@@ -86,7 +87,7 @@ def along_a_path(result: Any, places: str | Sequence[str] | None, start_s: float
     layers.append(lines.encode(tooltip=["train:N", "type:N"]).add_params(timeline.zoom, timeline.picked))
     if len(conflicts):
         rings = alt.Chart(conflicts).mark_point(clip=True, size=220, color=style.INK, strokeWidth=2, opacity=1)
-        layers.append(rings.encode(timeline.x, y, tooltip=["trains:N", "cell:N", "time:N"]))
+        layers.append(rings.encode(timeline.x, y, tooltip="conflict:N"))
         notes.append(f"Rings: {counted(len(conflicts), 'conflict')} along this path.")
     chart = alt.layer(*layers).properties(width=style.WIDTH, height=height)
     return style.finish(chart, titled(f"Time and distance from {first} to {last}", result), timeline.subtitle(notes))
@@ -121,20 +122,20 @@ def _boxes(holds: pd.DataFrame, path: Path) -> pd.DataFrame:
 def _conflicts(result: Any, path: Path, runs: dict[str, list[tuple[float, float]]]) -> pd.DataFrame:
     """Where each two trains first clash on the path. A margin has no cell, and is drawn on the later train."""
     period_s, periods = getattr(result, "period_s", None), getattr(result, "periods", 1)
-    found = violations(result.case, result.timetable, period_s=period_s, periods=periods, from_zero=False)
-    first: dict[frozenset[str], tuple] = {}
-    for rule, _, train, other, cell, time_s in sorted(found, key=lambda violation: violation.time_s or 0):
-        if rule not in ("conflict", "headway") or time_s is None:
-            continue
-        if cell in path.cells:
-            at = sum(path.cells[cell]) / 2
-        elif (
-            cell not in result.case.cell_by_name and other in runs and runs[other][0][0] <= time_s <= runs[other][-1][0]
-        ):
-            at = float(np.interp(time_s, *np.array(runs[other]).T))
-        else:
-            continue
-        shown_s = time_s % (period_s * periods) if period_s else time_s
-        if 0 <= at <= path.length:
-            first.setdefault(frozenset((train, other)), (f"{train} and {other}", cell, clock(time_s), shown_s, at))
-    return pd.DataFrame(list(first.values()), columns=["trains", "cell", "time", "start_s", "distance"])
+    rules: dict[str, Any] = {"period_s": period_s, "periods": periods, "stabled_briefly": bool(period_s)}
+    found = violations(result.case, result.timetable, **rules)
+
+    def position(clash: Violation) -> float:
+        if clash.cell in path.cells:
+            return sum(path.cells[clash.cell]) / 2
+        if clash.cell in result.case.cell_by_name or clash.other_train not in runs:
+            return math.nan
+        times_s, positions = np.array(runs[clash.other_train]).T
+        return float(np.interp(clash.time_s or 0, times_s, positions, math.nan, math.nan))
+
+    on_path = sorted((clash for clash in found if 0 <= position(clash) <= path.length), key=lambda v: v.time_s or 0)
+    first = {(clash.train, clash.other_train): clash for clash in reversed(on_path) if clash.rule in CLASH_RULES}
+    pairs = clashing_pairs(on_path, result.case)
+    distances = [position(first[pair]) for pair in zip(pairs.train, pairs.other_train, strict=True)]
+    times_s = pairs.time_s % (period_s * periods) if period_s else pairs.time_s
+    return pd.DataFrame({"conflict": pairs.message, "start_s": times_s, "distance": distances})

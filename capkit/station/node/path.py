@@ -120,12 +120,12 @@ class Path:
 
         # A track that only lies near a named station, such as a signal's berth, has a place of its own.
         station_of = {c.name: c.station for c in case.cells if c.station} or self._stations
-        for end, position in self._ends.items():
+        for place, position in self._ends.items():
             is_by_a_track = any(
                 abs(self._ends.get(track, np.inf) - position) < self.length / 30 for track in case.tracks
             )
-            if end in case.tracks or not is_by_a_track:
-                self.marks.setdefault(station_of.get(end, end), position)
+            if place in case.tracks or not is_by_a_track:
+                self.marks.setdefault(station_of.get(place, place), position)
         for station in case.stations:  # a junction may have no track
             if own := [sum(ends) / 2 for cell, ends in self.cells.items() if station_of.get(cell) == station]:
                 self.marks.setdefault(station, float(np.median(own)))
