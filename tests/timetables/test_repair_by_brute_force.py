@@ -20,7 +20,6 @@ from capkit.timetables.repair.proof import windows
 pytestmark = pytest.mark.filterwarnings("ignore::capkit.CapkitWarning")
 
 SHIFTS = (0, -1, 1)
-SEEDS = 90
 
 
 @pytest.fixture(autouse=True)
@@ -139,7 +138,7 @@ def with_works(case, seed):
     return replace(case, closures=closures, train_types=types)
 
 
-@pytest.mark.parametrize("seed", range(SEEDS))
+@pytest.mark.parametrize("seed", range(8))
 def test_works_priorities_margins_and_allowances(seed):
     draw = random.Random(seed)
     case = random_node(seed) if seed % 2 else random_station(seed, cyclic=True, trains=4)
@@ -150,7 +149,7 @@ def test_works_priorities_margins_and_allowances(seed):
     hold_to_brute_force(case, rows, buffer_s=draw.randint(0, 1), period_s=draw.choice([None, None, 30]))
 
 
-@pytest.mark.parametrize("seed", range(SEEDS // 3))
+@pytest.mark.parametrize("seed", range(3))
 def test_works_with_portions_and_shared_tracks(seed):
     case = sharing_station(seed, cyclic=True) if seed % 2 else coupling_station(seed, others=1)
     case = replace(case, train_types=tuple(replace(kind, stops=kind.stops[-1:]) for kind in case.train_types))

@@ -12,13 +12,12 @@ from capkit.core.budget import Budget, Progress
 from capkit.core.errors import InputError
 from capkit.core.knock_on import Delays, EventGraph, Floats
 from capkit.core.wording import counted, some
-from capkit.scheduling.cycles import kept_order
-from capkit.scheduling.precedence import order_graph
 from capkit.scheduling.problem import Alternative
 from capkit.station.case import Case
 from capkit.station.formations.given import with_suffix
 from capkit.station.holds import holds
 from capkit.timetables.delays.answer import BUFFER_COLUMNS, MEASURES, DelayStudy
+from capkit.timetables.delays.order import running_order, waiting_graph
 from capkit.timetables.delays.trial import Law, Trial, draw
 from capkit.timetables.delays.works import holds_on_closed_cells, in_the_works
 from capkit.timetables.given import as_sketch
@@ -45,13 +44,11 @@ class _Days:
         self.mapped, self.sketch = mapped, sketch = as_sketch(case, timetable)
         if astray := [mapped.names[train] for train in np.flatnonzero(sketch.choices < 0)]:
             raise InputError(f"These trains take no route that their type may: {some(astray)}. Run `capkit check`.")
-        order = order_graph(mapped.problem, kept_order(mapped.problem, sketch))
-        planned = sketch.times.ravel()
-        # A late train waits as long as it must, and a dwell that is planned too short is taken as enough.
-        arcs = np.flatnonzero((order.cell >= 0) | (order.head > order.tail))
-        tail, head, cell = order.tail[arcs], order.head[arcs], order.cell[arcs]
+        order = waiting_graph(mapped.problem, running_order(mapped.problem, sketch))
+        planned, tail, head, cell = sketch.times.ravel(), order.tail, order.head, order.cell
         own = cell < 0
-        length = np.where(own, np.minimum(order.length[arcs], planned[head] - planned[tail]), order.length[arcs])
+        # A dwell that is planned too short is taken as enough.
+        length = np.where(own, np.minimum(order.length, planned[head] - planned[tail]), order.length)
         self._cell = np.append(cell, -1)
         self.together = EventGraph(planned, tail, head, length, own)
         self.apart = EventGraph(planned, tail[own], head[own], length[own], own[own])

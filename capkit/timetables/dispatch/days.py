@@ -11,10 +11,11 @@ from capkit.core.budget import Budget
 from capkit.core.errors import RejectedTimetable
 from capkit.core.knock_on import Delays, Floats
 from capkit.core.limits import MOST_SECONDS
-from capkit.scheduling.cycles import kept_order
 from capkit.scheduling.problem import NEVER, Solution
 from capkit.station.case import Case
 from capkit.station.checker import violations
+from capkit.station.node.stations import stations_of
+from capkit.timetables.delays.order import running_order
 from capkit.timetables.delays.works import holds_on_closed_cells, in_the_works
 from capkit.timetables.dispatch.kernel import dispatch_day, new_desk
 from capkit.timetables.dispatch.problem import Booking, Ints, Moves, Plan, moves_and_plan
@@ -44,8 +45,10 @@ class Dispatcher:
         problem = self._mapped.problem
         bookings = [_booking(case, self._mapped.portion_types(train.kind), priorities) for train in problem.trains]
         self._closed = closed_holds(case, problem.cells)
-        order = kept_order(problem, planned)
-        self._attempts, self._choices = moves_and_plan(problem, planned, order, bookings, self._closed)
+        stops = [stop for kind in self._mapped.case.train_types for stop in kind.stops] if self._mapped.case else []
+        is_node = bool(stations_of(case)) or any(stop.optional or stop.slack_s for stop in stops)
+        order = running_order(problem, planned)
+        self._attempts, self._choices = moves_and_plan(problem, planned, order, bookings, self._closed, is_node)
         self._moves, self._plan = self._attempts[-1]
         self._desk = new_desk(self._plan, len(problem.cells))
         self._worst: Day | None = None

@@ -6,6 +6,8 @@ is the train's own wait, and the wait of those that it expects, each times its p
 first hold is due, and until then thinks again. What is booked is never moved, so no two trains can conflict.
 
 For a train with optional stops it looks along the whole of the way, and so sees when a loop would let another by.
+On a node, a route may end minutes from where it begins. A train then keeps its time, but puts off its booking until
+those that are to stop on its way have come and gone.
 """
 
 from typing import NamedTuple
@@ -89,7 +91,7 @@ def dispatch_day(moves: Moves, plan: Plan, late: Ints, longer: Ints, desk: Desk)
             continue
         train = desk.active[place]
         if _decide(moves, plan, late, longer, desk, train, active, now):
-            if not _book(moves, desk, train, desk.wish[train, 0], desk.wish[train, 1], now - 2 * reach):
+            if not _book(moves, desk, train, desk.wish[train, 0], desk.wish[train, 1], now - 2 * reach - _FORESIGHT_S):
                 return False
             progressed_at = max(now, desk.wish[train, 1])
             for other in desk.active[:active]:
@@ -206,7 +208,9 @@ def _decide(moves: Moves, plan: Plan, late: Ints, longer: Ints, desk: Desk, trai
             continue
         time, cause = _ready(moves, plan, late, longer, desk, train, move), desk.cause[train, event]
         # A punctual train's route is set as planned, and is only booked when its track is needed.
-        if move != planned or time != plan.times[train, event]:
+        if plan.is_node and desk.held_up[train] and move == desk.wish[train, 0]:
+            time = max(time, desk.wish[train, 1], now + moves.lead[move] - _FORESIGHT_S)
+        elif move != planned or time != plan.times[train, event]:
             time = max(time, now + moves.lead[move])
         elif _has_lost_its_planned_time(moves, desk, train, move, time, now):
             time = max(time, now + _last_call(moves, move))
@@ -235,7 +239,7 @@ def _decide(moves: Moves, plan: Plan, late: Ints, longer: Ints, desk: Desk, trai
     desk.waited[train, event] = max(0, best_time - ready)
     on_plan = best_move == planned and best_time == plan.times[train, event]
     due_at = best_time - (_last_call(moves, best_move) if on_plan else moves.lead[best_move])
-    desk.held_up[train] = due_at <= now and _must_wait(moves, plan, late, desk, train, active)
+    desk.held_up[train] = due_at <= now and _must_wait(moves, plan, late, desk, train, active, now)
     if due_at > now:
         desk.wakes_at[train] = due_at if best == 0 else min(due_at, now + _THINK_AGAIN_S)
     elif desk.held_up[train]:
@@ -273,7 +277,7 @@ def _last_call(moves: Moves, move: int) -> int:
 
 
 @called
-def _must_wait(moves: Moves, plan: Plan, late: Ints, desk: Desk, train: int, active: int) -> bool:
+def _must_wait(moves: Moves, plan: Plan, late: Ints, desk: Desk, train: int, active: int, now: int) -> bool:
     """For a train whose departure is not booked, for its turn on a guarded cell, or behind another at the border."""
     event, move, time = desk.event[train], desk.wish[train, 0], desk.wish[train, 1]
     for row in range(moves.first_hold[move], moves.first_hold[move + 1]):
@@ -287,6 +291,12 @@ def _must_wait(moves: Moves, plan: Plan, late: Ints, desk: Desk, train: int, act
             ):
                 desk.cause[train, event] = cell
                 return True
+        if (
+            plan.is_node
+            and sort != CLOSES
+            and _another_stops_there_first(desk, cell, time + moves.holds[row, START], now)
+        ):
+            return True
     events = plan.times.shape[1]
     for index in range(plan.first_ahead[train * events + event], plan.first_ahead[train * events + event + 1]):
         if desk.event[plan.ahead[index] // events] <= plan.ahead[index] % events:
@@ -300,6 +310,15 @@ def _must_wait(moves: Moves, plan: Plan, late: Ints, desk: Desk, train: int, act
                 desk.cause[train, event] = desk.cause[other, 0]
                 return True
     return False
+
+
+@inlined
+def _another_stops_there_first(desk: Desk, cell: int, needed_at: int, now: int) -> bool:
+    found = False
+    for index in range(desk.expectations[cell]):
+        other = desk.expected[cell, index]
+        found |= other[_OPEN] > 0 and other[_FROM] < other[_UNTIL] <= needed_at
+    return found and now < needed_at
 
 
 @inlined
@@ -355,7 +374,7 @@ def _foresee(moves: Moves, plan: Plan, desk: Desk, deciding: int, active: int, n
             continue
         if desk.wish[train, 0] >= 0:
             move, time = desk.wish[train, 0], desk.wish[train, 1]
-            if desk.held_up[train]:
+            if desk.held_up[train] and not plan.is_node:
                 time = max(time, now + _last_call(moves, move))
         else:
             move, time = _likely_child(moves, plan, train, event, parent), plan.times[train, event]
@@ -434,7 +453,12 @@ def _total_harm(plan: Plan, desk: Desk, harmed: int, ends_trial: bool) -> float:
 
 @called
 def _can_let_by(moves: Moves, plan: Plan, desk: Desk, train: int, other: int, needed_at: int) -> bool:
-    """Not if the other is behind it on the line by which both enter, or needs first the place where it stands."""
+    """Not if the other is behind it on the line by which both enter, or needs first the place where it stands.
+
+    On a node, nor if both keep their turns: the other may be waiting for this one.
+    """
+    if plan.is_node and plan.in_turn[train] and plan.in_turn[other]:
+        return False
     if desk.event[train] == 0:
         return desk.event[other] > 0 or plan.border[train] < 0 or plan.border[train] != plan.border[other]
     came_by = _parent(plan, desk, train)

@@ -6,7 +6,7 @@ Trains can only wait for each other where they stand. So a deadlock needs a ring
 the one before may need, or a train that never leaves. Those tracks, and all that lead to them, are *guarded*: they
 keep their planned trains in their planned order. Every other track is sure to empty.
 
-That would rule out overtaking on any line that is used both ways. So where trains have optional stops, a day is first
+That would rule out overtaking on any line that is used both ways. So on a node a day is first
 tried with no guard on the rings, and is run again with it only if trains then wait for each other.
 """
 
@@ -53,6 +53,8 @@ class Plan(NamedTuple):
     first_ahead: Ints  # by train and event, flat, and one more
     ahead: Ints  # the flat events that go first on a guarded cell
     deadlock_s: int  # a train that is held up for so long ends the attempt
+    is_node: bool
+    in_turn: Ints  # whether it uses a guarded cell
     has_optional_stop: Ints
     first_closure: Ints  # by cell, and one more
     closures: Ints  # from and until
@@ -79,7 +81,7 @@ class _Move:
 
 
 def moves_and_plan(
-    problem: Problem, planned: Solution, order: Solution, bookings: Sequence[Booking], closed: Ints
+    problem: Problem, planned: Solution, order: Solution, bookings: Sequence[Booking], closed: Ints, is_node: bool
 ) -> tuple[list[tuple[Moves, Plan]], Ints]:
     """One pair for each attempt at a day, and each last move's alternative.
 
@@ -115,13 +117,15 @@ def moves_and_plan(
             first_ahead=np.cumsum([0, *map(len, ahead)]),
             ahead=_ints(event for events in ahead for event in events),
             deadlock_s=deadlock_s,
+            is_node=is_node,
+            in_turn=_ints(in_turn),
             has_optional_stop=_ints(optional),
             first_closure=np.searchsorted(closed[:, 0], np.arange(len(problem.cells) + 1)),
             closures=np.ascontiguousarray(closed[:, 1:]),
         )
 
     guarded, for_good = _guarded_cells(moves), _held_for_good(moves)
-    attempts = [attempt(for_good, _DEADLOCK_S)] if any(optional) and guarded != for_good else []
+    attempts = [attempt(for_good, _DEADLOCK_S)] if is_node and guarded != for_good else []
     return [*attempts, attempt(guarded, NEVER)], _ints(move.choice for move in moves)
 
 

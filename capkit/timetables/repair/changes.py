@@ -164,6 +164,9 @@ class Causes:
                 old_s, new_s = getattr(old, f"{word}_s"), getattr(repaired, f"{word}_s")
                 if old_s != new_s:
                     reason = why(old_s, (now | {event: booked[event]}, tracks, {}), (booked, tracks, {}))
+                    # Its other portions that arrive, or leave, as it does are kept clear by the limits of its waits.
+                    rivals = dict.fromkeys(r.train for r in new if getattr(r, column) and r.train != old.train)
+                    reason = reason[0] or join_list(rivals), reason[1]
                     yield change(old, old_s, (word, clock(old_s), clock(new_s), new_s - old_s), reason)
                 old_route, new_route = getattr(old, column), getattr(repaired, column)
                 # A run between tracks is told once, at its departure.
