@@ -41,6 +41,7 @@ _HOMES = {
     "solve_model": "capacity.pyomo_model.study",
     "spare_paths": "capacity.plan.spare",
     "station_model": "capacity.pyomo_model.model",
+    "summarise": "reporting.summary",
     "sweep": "decisions.sweep.study",
     "terminal": "metro.study",
     "terminal_tradeoff": "metro.tradeoff",

@@ -1,4 +1,4 @@
-"""The page that lists the reports, and sets the scenarios' answers side by side."""
+"""The summary of a run, on one printed page. For scenarios it sets their answers side by side."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -8,12 +8,15 @@ import altair as alt
 import pandas as pd
 from markupsafe import Markup
 
+from capkit.core.brief import Brief
 from capkit.core.charts import style
 from capkit.reporting.page import chart_block, fragment, render
 from capkit.reporting.plan import Run
 
 Summary = dict[str, Any]
 Answered = list[tuple[Run, Summary]]
+
+_FIGURES_ON_A_PAGE = 20  # beside the headlines and next steps of all the reports on a station
 
 
 def _number(value: Any) -> str:
@@ -49,7 +52,13 @@ def index_page(runs: Sequence[Run]) -> str:
     compared = any(run.scenario for run in runs)
     cases = list(dict.fromkeys(run.case for run in runs if run.case))
     blocks = list(_comparisons(runs)) if compared else []
-    return render("index.html", blocks, title="Scenarios" if compared else "Reports", runs=runs, cases=cases)
+    figures = 0 if compared else _FIGURES_ON_A_PAGE // max(1, sum(len(run.briefs) for run in runs))
+    entries = [(run, list(dict.fromkeys(_shortened(brief, figures) for brief in run.briefs))) for run in runs]
+    return render("index.html", blocks, title="Scenarios" if compared else "Summary", entries=entries, cases=cases)
+
+
+def _shortened(brief: Brief, figures: int) -> Markup:
+    return Markup(Brief(brief.headline, brief.figures[:figures], advice=brief.advice[:1]).html())
 
 
 def results_table(runs: Sequence[Run]) -> pd.DataFrame:

@@ -13,6 +13,7 @@ import pandas as pd
 from capkit.capacity.compress import findings
 from capkit.core.answer import Answer
 from capkit.reporting import handover
+from capkit.reporting.summary import Summary
 
 ANSWER_MIME = "application/vnd.capkit.answer+json"
 HANDOVER = "CAPKIT_HANDOVER"  # the file of findings, the name of their reader, and whether they are final
@@ -47,8 +48,13 @@ def _share_findings(shell: Any, path: str, reader: str, final: bool) -> None:
 
 
 def _answer_data(answer: Answer) -> dict[str, Any]:
-    """Each answer that a notebook displays carries its summary, for the index."""
-    data = {"kind": type(answer).__name__, "headline": answer.sentences()[0], "summary": answer.summary()}
+    """Each answer that a notebook displays carries its brief and its summary, for the index."""
+    parts = answer.answers if isinstance(answer, Summary) else [answer]
+    data = {
+        "brief": answer.brief().to_dict(),
+        "leads": isinstance(answer, Summary),
+        "answers": [{"kind": type(part).__name__, "summary": part.summary()} for part in parts],
+    }
     return {ANSWER_MIME: json.loads(json.dumps(data, default=str))}
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from capkit.core.brief import Brief
 from capkit.core.errors import CapkitWarning, InputError, Problems, did_you_mean
 from capkit.core.files.output import safe_names
 from capkit.core.files.tables import Column, Table, TableInput, read_table
@@ -41,6 +42,7 @@ class Run:
     title: str = ""
     case: str = ""
     answers: list[dict[str, Any]] = field(default_factory=list)
+    briefs: list[Brief] = field(default_factory=list)  # its first screen, or else every answer that it shows
     error: str = ""
 
     @property

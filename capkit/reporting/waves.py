@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 
 import nbformat
 
+from capkit.core.brief import Brief
 from capkit.core.errors import InputError
 from capkit.reporting import handover
 from capkit.reporting.execution import Kernels, execute
@@ -79,11 +80,11 @@ def _files_of(run: Run, record: Mapping[str, str], outcome: Callable[[], nbforma
     except InputError as error:
         run.error = str(error)
         return {}
-    run.answers = []
-    for output in (output for cell in executed.cells for output in cell.get("outputs", ())):
-        answer = output.get("data", {}).get(ANSWER_MIME)
-        if answer and answer not in run.answers:
-            run.answers.append(answer)
+    outputs = (output.get("data", {}) for cell in executed.cells for output in cell.get("outputs", ()))
+    shown = [data[ANSWER_MIME] for data in outputs if ANSWER_MIME in data]
+    answers = [answer for own in shown for answer in own["answers"]]
+    run.answers = [answer for place, answer in enumerate(answers) if answer not in answers[:place]]
+    run.briefs = [Brief.from_dict(own["brief"]) for own in [own for own in shown if own["leads"]] or shown]
     stated = {"scenario": run.scenario, "settings": notebook.settings(run.values), **record}
     page = report_page(executed, notebook.name, notebook.path.parent, stated)
     return {f"{run.stem}.html": page, f"{run.stem}.ipynb": nbformat.writes(executed)}

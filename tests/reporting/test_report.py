@@ -81,7 +81,7 @@ def test_scenarios_are_compared_and_one_that_fails_loses_no_other(tmp_path, caps
     results = pd.read_csv("out/scenario-results.csv").set_index("scenario")
     assert (results.occupation_s["../x"], results.capacity["../x"]) == (540, 240) and "99G" in results.error["wrong"]
     browser.show(page, "out/index.html")
-    assert "240" in page.inner_text("table") and "99G" in page.inner_text(".failed")
+    assert "240" in page.locator("table").first.inner_text() and "99G" in page.inner_text(".failed")
     assert page.locator("figure.chart svg.marks").count() == 1
     browser.show(page, next((tmp_path / "out").glob("*/02_compression.html")))
     assert page.locator("figure.chart svg.marks").count() == page.locator("figure.chart").count() == 6

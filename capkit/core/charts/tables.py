@@ -7,8 +7,11 @@ from typing import Any
 
 import pandas as pd
 
+from capkit.core.wording import clock, duration
+
 _UNITS = {"s": "s", "min": "min", "m": "m", "km": "km", "kmh": "km/h"}
-_SHARES = ("occupation_rate", "utilisation", "consumption", "punctuality", "share", "gap")
+_CLOCKS = ("time_s", "arrival_s", "departure_s")
+_SHARES = ("occupation_rate", "utilisation", "consumption", "punctuality", "share", "gap", "occupancy", "limit")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,13 +31,23 @@ class ShownTable:
 def table(frame: pd.DataFrame) -> ShownTable:
     """One of capkit's tables for a report: headings in words and units, shares in percent, and no row numbers.
 
+    Whole seconds are written as the answers write them: as a clock time, or as a length such as 8 min 10 s.
+
     Args:
         frame: A table of any answer.
     """
     if any(frame.index.names):
         frame = frame.reset_index()
-    columns = {_heading(str(name)): [_text(value, name in _SHARES) for value in frame[name]] for name in frame}
+    columns = dict(_column(str(name), frame[name]) for name in frame)
     return ShownTable(pd.DataFrame(columns), tuple(any(isinstance(v, str) for v in frame[name]) for name in frame))
+
+
+def _column(name: str, values: pd.Series) -> tuple[str, list[str]]:
+    known = values.dropna()
+    if name.endswith("_s") and all(isinstance(value, int | float) and value % 1 == 0 for value in known):
+        written = clock if name in _CLOCKS else duration
+        return _heading(name.removesuffix("_s")), ["" if pd.isna(value) else written(value) for value in values]
+    return _heading(name), [_text(value, name in _SHARES) for value in values]
 
 
 def _heading(name: str) -> str:

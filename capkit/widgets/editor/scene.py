@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from capkit.capacity.compress.answer import Compression
+from capkit.core.brief import Brief
 from capkit.core.wording import counted
 from capkit.layout.editing import crossings, properties, traffic
 from capkit.layout.editing.draft import Draft
@@ -12,6 +13,7 @@ from capkit.layout.editing.fields import Field
 from capkit.layout.editing.geometry import Point
 from capkit.layout.editing.session import Revision, Session
 from capkit.layout.imported import DOUBT
+from capkit.station.case import Case
 from capkit.station.diagram.case import Link, Node
 from capkit.station.diagram.cells import find_cells
 from capkit.station.variations import without_fixed_times
@@ -112,15 +114,21 @@ def finding(found: Finding) -> dict[str, Any]:
         state = "Searching. The first search after installing also compiles."
     else:
         state = "No answer until that is put right." if found.faults else "Add traffic to get a capacity."
-    sentences = [] if result is None else result.sentences()
-    if sentences and without_fixed_times(case) != case:
-        sentences.append("Intervals, clock minutes, relations and windows are set aside.")
     return {
         "state": state,
-        "sentences": sentences,
+        "brief": "" if result is None else _brief(case, result).html(),
         "faults": [fault._asdict() for fault in found.faults],
         "heat": {} if result is None else _heat(result),
     }
+
+
+def _brief(case: Case, result: Compression) -> Brief:
+    """The answer has little room above the drawing, so all but its headline, figures and reason is folded away."""
+    brief = result.brief()
+    shown = Brief(brief.headline, brief.figures[:1], reason=brief.reason)
+    folded = [sentence for sentence in brief.sentences() if sentence not in shown.sentences()]
+    set_aside = "Intervals, minutes and connections are set aside." if without_fixed_times(case) != case else ""
+    return replace(shown, reason=[" ".join([*brief.reason, set_aside])], detail=folded)
 
 
 def _heat(result: Compression) -> dict[str, tuple[str, float]]:

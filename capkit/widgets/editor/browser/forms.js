@@ -106,13 +106,15 @@ export function trafficTable({ traffic, trains }, send) {
 }
 
 /** @param {Finding} finding @param {string[]} doubts @param {(subject: Subject) => void} select */
-export function answerText({ state, sentences: [first = "", ...rest], faults }, doubts, select) {
+export function answerText({ state, brief, faults }, doubts, select) {
   const distinct = new Map(faults.map((fault) => [fault.text, fault])).values();
+  const rendered = html("div", { "data-key": "brief" });
+  rendered.innerHTML = brief;  // Python's one renderer has escaped every name.
   return [
     ...[...distinct].map((fault) => button(fault.text, () => select(fault), { class: "problem" })),
-    html("div", {}, html("b", {}, first), " ", html("i", {}, state)),
+    html("i", { class: brief ? "beside" : "" }, state),
     ...doubts.map((doubt) => html("p", { class: "doubt" }, `Check: ${doubt}`)),
-    html("div", {}, rest.join(" ")),
+    rendered,
   ];
 }
 

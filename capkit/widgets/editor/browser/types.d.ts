@@ -77,7 +77,7 @@ interface Panel {
 
 interface Finding {
   state: string;
-  sentences: string[];
+  brief: string;
   faults: (Subject & { text: string })[];
   heat: Record<string, [string, number]>;
 }
