@@ -137,7 +137,7 @@ def _beside(number: widgets.ValueWidget, slider: widgets.ValueWidget) -> widgets
 
 
 def _grid(controls: list[widgets.Widget]) -> widgets.GridBox:
-    columns = "repeat(auto-fill, minmax(290px, 1fr))"
+    columns = "repeat(auto-fill, minmax(min(330px, 100%), 1fr))"
     return widgets.GridBox(controls, layout={"grid_template_columns": columns})
 
 

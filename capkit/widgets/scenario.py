@@ -11,7 +11,7 @@ from capkit.capacity.plan.study import plan_within
 from capkit.core.brief import Brief
 from capkit.core.budget import Budget
 from capkit.core.errors import InputError
-from capkit.core.wording import some
+from capkit.core.wording import duration, some
 from capkit.station.case import Case
 from capkit.station.validation import validate_for_solving
 from capkit.station.validation.no_path import has_path
@@ -72,8 +72,10 @@ class Scenario:
         """The answer's own, with what only the panel knows: the buffer asked for, and the last setting that fitted."""
         brief = result.brief()
         if not isinstance(result, Plan):
-            buffer = f"The blocking times include the buffer of {self.buffer_s} s." if self.buffer_s else ""
-            return replace(brief, caveats=[buffer, *brief.caveats])
+            # The study does not know of a buffer that is built into its case.
+            buffer = f"a buffer of {duration(self.buffer_s)}, within the blocking times"
+            assumed = [buffer if self.buffer_s and own.startswith("no buffer") else own for own in brief.assumed]
+            return replace(brief, assumed=assumed)
         if result.value is not None:
             return replace(brief, headline=self._buffer_verdict(result)) if self.buffer_s else brief
         moved = [name for name in moves(last_fitted, self.settings) if name != "Buffer (s)"]
@@ -83,10 +85,10 @@ class Scenario:
         return replace(brief, advice=[undo], detail=[*brief.advice, *brief.detail])
 
     def _buffer_verdict(self, plan: Plan) -> str:
-        asked = f"A buffer of {self.buffer_s} s"
+        asked = f"A buffer of {duration(self.buffer_s)}"
         if (plan.value or 0) >= self.buffer_s:
-            return f"{asked} can be kept: the service fits with {plan.value:,} s."
-        found = f"The most found is {plan.value:,} s."
+            return f"{asked} can be kept: the service fits with {duration(plan.value or 0)}."
+        found = f"The most found is {duration(plan.value or 0)}."
         if (plan.any_periods_bound or 0) < self.buffer_s:
             return f"{asked} cannot be kept, which is proven. {found}"
         if (plan.bound or 0) < self.buffer_s:

@@ -98,7 +98,7 @@ def test_a_baseline_keeps_its_proof_and_the_headline_answers_what_was_asked():
     assert baseline.result.bound == shown.bound == proven.bound < 3600
 
     panel.controls.buffer_s.value = 3600
-    assert panel.wait(300) and "<strong>A buffer of 3600 s cannot be kept" in text_of(panel)
+    assert panel.wait(300) and "<strong>A buffer of 1 h cannot be kept" in text_of(panel)
     panel.controls.period_s.value = 60
     assert panel.wait(300) and "The simplest change: set Period (s) back to 3600" in text_of(panel)
     panel.close()
