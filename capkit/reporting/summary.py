@@ -33,7 +33,7 @@ class Summary(Answer):
         )
 
     def _figures(self, briefs: list[Brief]) -> list[Figure]:
-        """All of the leading answer's, beside those of its other schemes. Then the first of each other answer."""
+        """Those of the leading study, with its schemes side by side. Beside other studies, each gives its first."""
         by_scheme, others = {}, []
         for answer, brief in zip(self.answers, briefs, strict=True):
             scheme = getattr(answer, "scheme", None) or ""
@@ -41,9 +41,8 @@ class Summary(Answer):
                 by_scheme[scheme] = brief.figures
             else:
                 others += brief.figures[:1]
-        if len(by_scheme) > 1:
-            return [*_side_by_side(by_scheme), *others]
-        return [*(briefs[0].figures if briefs else ()), *others]
+        own = list(_side_by_side(by_scheme)) if len(by_scheme) > 1 else next(iter(by_scheme.values()), ())
+        return [*own[:1], *others] if others else list(own)
 
     def summary(self) -> dict[str, Any]:
         return self.answers[0].summary() if self.answers else super().summary()
@@ -56,14 +55,15 @@ def _side_by_side(by_scheme: Mapping[str, Sequence[Figure]]) -> Iterator[Figure]
             rows.setdefault(figure.label, {})[scheme] = figure
     for label, row in rows.items():
         values = {scheme: str(row[scheme].value) if scheme in row else "none" for scheme in by_scheme}
+        first = next(iter(row.values()))
         if len({figure.remark for figure in row.values()}) == 1:
-            yield replace(next(iter(row.values())), value=values)
+            yield replace(first, value=values)
         else:
-            yield Figure(label, values, range=". ".join(f"{scheme}: {own.remark}" for scheme, own in row.items()))
+            yield Figure(label, values, range=", ".join(f"{scheme}: {own.remark}" for scheme, own in row.items()))
 
 
 def summarise(*parts: Answer | str | None, advice: Answer | str | None = None) -> Summary:
-    """Several answers as one: the first one's headline, next step and figures, and the leading figure of each other.
+    """Several answers as one: the first one's headline and next step, and the leading figure of each.
 
     A notebook that displays it gives its report a first screen, and an entry in the summary of the run.
 

@@ -1,7 +1,6 @@
 """A study folder: a case with the notebooks beside it, and JupyterLab to work in it."""
 
 import ast
-import io
 import os
 import warnings
 from collections.abc import Collection
@@ -84,25 +83,13 @@ def _companions(source: Path | None, tables: Collection[str]) -> dict[str, Conte
     if source is None:
         return {}
     timetable = case_timetable(source)
-    if timetable == source:  # a sheet of the case's workbook
-        return {"timetable.xlsx": _timetable_sheet(source)}
+    if timetable == source:  # A sheet of the case's workbook. The reader finds it there by its name.
+        return {"timetable.xlsx": source.read_bytes()}
     paths = [timetable] if timetable else []
     folder = source.parent if source.name == WORKBOOK else source
     if folder.is_dir():
         paths += [path for path in folder.iterdir() if path.suffix.lower() in (".csv", ".xlsx") and path.is_file()]
     return {path.name: path.read_bytes() for path in paths if path.name.lower() not in (*tables, WORKBOOK)}
-
-
-def _timetable_sheet(path: Path) -> bytes:
-    from openpyxl import load_workbook
-
-    book, copy = load_workbook(path, data_only=True), io.BytesIO()
-    for sheet in book.worksheets:
-        if "timetable" not in sheet.title.casefold():
-            book.remove(sheet)
-    book.active = 0
-    book.save(copy)
-    return copy.getvalue()
 
 
 def _reading(notebook: Notebook, case: str) -> str:
