@@ -14,6 +14,7 @@ class Summary(Answer):
     """The first of the `answers` leads. The `opening` comes before its headline, and `advice` replaces its next step."""
 
     answers: tuple[Answer, ...]
+    qualifiers: tuple[str, ...]  # for each answer, words that follow its figure's label
     opening: tuple[str, ...]
     advice: str
 
@@ -35,12 +36,12 @@ class Summary(Answer):
     def _figures(self, briefs: list[Brief]) -> list[Figure]:
         """Those of the leading study, with its schemes side by side. Beside other studies, each gives its first."""
         by_scheme, others = {}, []
-        for answer, brief in zip(self.answers, briefs, strict=True):
+        for answer, brief, words in zip(self.answers, briefs, self.qualifiers, strict=True):
             scheme = getattr(answer, "scheme", None) or ""
             if type(answer) is type(self.answers[0]) and scheme not in by_scheme:
                 by_scheme[scheme] = brief.figures
             else:
-                others += brief.figures[:1]
+                others += [replace(own, label=f"{own.label} {words}".strip()) for own in brief.figures[:1]]
         own = list(_side_by_side(by_scheme)) if len(by_scheme) > 1 else next(iter(by_scheme.values()), ())
         return [*own[:1], *others] if others else list(own)
 
@@ -62,20 +63,25 @@ def _side_by_side(by_scheme: Mapping[str, Sequence[Figure]]) -> Iterator[Figure]
             yield Figure(label, values, range=", ".join(f"{scheme}: {own.remark}" for scheme, own in row.items()))
 
 
-def summarise(*parts: Answer | str | None, advice: Answer | str | None = None) -> Summary:
+def summarise(*parts: Answer | tuple[Answer | None, str] | str | None, advice: Answer | str | None = None) -> Summary:
     """Several answers as one: the first one's headline and next step, and the leading figure of each.
 
     A notebook that displays it gives its report a first screen, and an entry in the summary of the run.
 
     Args:
         *parts: Answers of any studies. One study's answers for several schemes are set side by side.
-            Text is put before the headline, and None is skipped.
+            Text is put before the headline, and None is skipped. A pair such as `(delays, "once repaired")` adds to a label.
         advice: What to do next, in place of the first answer's advice: a sentence, or the answer to take it from.
     """
-    for part in (*parts, advice):
+    pairs = [part if isinstance(part, tuple) else (part, "") for part in parts]
+    for part in (*(part for part, _ in pairs), advice):
         if not isinstance(part, Answer | str | None):
             raise InputError(f"summarise takes the answers of studies, and text, but not a {type(part).__name__}.")
     if isinstance(advice, Answer):
         advice = next(filter(None, advice.brief().advice), "")
-    answers = tuple(part for part in parts if isinstance(part, Answer))
-    return Summary(answers=answers, opening=tuple(part for part in parts if isinstance(part, str)), advice=advice or "")
+    return Summary(
+        answers=tuple(part for part, _ in pairs if isinstance(part, Answer)),
+        qualifiers=tuple(words for part, words in pairs if isinstance(part, Answer)),
+        opening=tuple(part for part in parts if isinstance(part, str)),
+        advice=advice or "",
+    )

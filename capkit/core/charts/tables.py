@@ -1,13 +1,14 @@
 """A DataFrame as a reader should see it."""
 
 import re
+from collections.abc import Container
 from dataclasses import dataclass
 from itertools import cycle
 from typing import Any
 
 import pandas as pd
 
-from capkit.core.wording import clock, duration
+from capkit.core.wording import brief_clock, duration
 
 _UNITS = {"s": "s", "min": "min", "m": "m", "km": "km", "kmh": "km/h"}
 _CLOCKS = ("time_s", "arrival_s", "departure_s")
@@ -38,15 +39,18 @@ def table(frame: pd.DataFrame) -> ShownTable:
     """
     if any(frame.index.names):
         frame = frame.reset_index()
-    columns = dict(_column(str(name), frame[name]) for name in frame)
+    columns = dict(_column(str(name), frame[name], frame.columns) for name in frame)
     return ShownTable(pd.DataFrame(columns), tuple(any(isinstance(v, str) for v in frame[name]) for name in frame))
 
 
-def _column(name: str, values: pd.Series) -> tuple[str, list[str]]:
+def _column(name: str, values: pd.Series, others: Container[str]) -> tuple[str, list[str]]:
     known = values.dropna()
     if name.endswith("_s") and all(isinstance(value, int | float) and value % 1 == 0 for value in known):
-        written = clock if name in _CLOCKS else duration
-        return _heading(name.removesuffix("_s")), ["" if pd.isna(value) else written(value) for value in values]
+        written = brief_clock if name in _CLOCKS else duration
+        bare = name.removesuffix("_s")
+        return _heading(f"{bare}_time" if bare in others else bare), [
+            "" if pd.isna(value) else written(value) for value in values
+        ]
     return _heading(name), [_text(value, name in _SHARES) for value in values]
 
 
@@ -61,6 +65,8 @@ def _heading(name: str) -> str:
 def _text(value: Any, is_share: bool) -> str:
     if pd.isna(value):
         return ""
-    if isinstance(value, bool) or not isinstance(value, int | float):
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not isinstance(value, int | float):
         return str(value)
     return f"{value:.1%}" if is_share else f"{round(value, 2):,.12g}"
