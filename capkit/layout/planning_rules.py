@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import batched
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,9 @@ from capkit.station.closures import closed_spans, on_cells
 from capkit.station.margins import Movement, margins_of, movement_of
 
 type Pair = tuple[Movement, Movement]
+
+_MOST_SINGLE_ROWS = 50_000
+_MOST_IN_A_LIST = 50  # so that a field stays within what is read
 
 
 class _Hold(NamedTuple):
@@ -51,7 +55,9 @@ def as_planning_rules(case: Case, step_s: int = 1) -> Case:
             cells.append(replace(cell, reoccupation_s=max(cell.reoccupation_s, reoccupation_s)))
         elif cell.name in kept:
             cells.append(cell)
-    derived = (margin_row(case, pair, seconds) for pair, seconds in needed.items())
+    derived = [margin_row(case, pair, seconds) for pair, seconds in needed.items()]
+    if len(derived) > _MOST_SINGLE_ROWS:
+        derived = list(_in_lists(derived))
     return replace(
         case,
         cells=tuple(cells),
@@ -162,6 +168,15 @@ def margin_row(case: Case, pair: Pair, seconds: int) -> Margin:
     return Margin((first.route,), (second.route,), seconds, next(events), next(events))
 
 
+def _in_lists(rows: list[Margin]) -> Iterator[Margin]:
+    """The same margins in fewer rows: one for all the routes that follow a movement by the same time."""
+    following: dict[Margin, list[str]] = defaultdict(list)
+    for row in rows:
+        following[Margin(row.first, (), row.margin_s, row.first_event, row.second_event)] += row.second
+    for row, routes in following.items():
+        yield from (replace(row, second=names) for names in batched(routes, _MOST_IN_A_LIST, strict=False))
+
+
 def _rounded_up(seconds: int, step_s: int) -> int:
     return -(-seconds // step_s) * step_s
 
@@ -200,9 +215,13 @@ class PlanningRules(Answer):
         frame = pd.DataFrame(rows, columns=["scheme", "first", "second", "in_use_s", "needed_s", "short_s"])
         return frame.astype({"in_use_s": "Int64"}).sort_values("short_s", ascending=False, kind="stable")
 
+    @property
+    def _pairs(self) -> int:
+        return sum(len(margin.first) * len(margin.second) for margin in self.case.margins)
+
     def brief(self) -> Brief:
         case, short = self.case, self.too_short
-        headline = f"{case.name} as planning rules: {counted(len(case.margins), 'margin')} between its routes."
+        headline = f"{case.name} as planning rules: {counted(self._pairs, 'margin')} between its routes."
         figures = [Figure("Routes", f"{len(case.routes):,}")]
         times = {
             "Reoccupation": [cell.reoccupation_s for cell in case.cells if cell.reoccupation_s],
@@ -237,7 +256,7 @@ class PlanningRules(Answer):
             "case": self.case.name,
             "schemes": list(self.case.schemes),
             "routes": len(self.case.routes),
-            "margins": len(self.case.margins),
+            "margins": self._pairs,
             "step_s": self.step_s,
             "still_locked": sorted(self.case.locked_cells),
             "too_short": len(self.too_short),

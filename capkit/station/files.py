@@ -314,7 +314,9 @@ def as_sheets(case: Case, frames: dict[str, pd.DataFrame]) -> tuple[dict[str, pd
     if case.diagram or case.locked_cells or not case.has_planning_rules:
         return frames, list(TABLES)
     sheets = list(rules.in_planners_form(case, without_unused(frames)))
-    settings = frames["case"][~frames["case"]["key"].isin(["release"] if case.release == "sectional" else [])]
+    settings = frames["case"]
+    if case.release == "sectional":
+        settings = settings[settings["key"] != "release"].reset_index(drop=True)
     return {"case": settings, **{table.name: frame for table, frame in sheets}}, [SETTINGS, *(t for t, _ in sheets)]
 
 

@@ -138,6 +138,7 @@ def test_a_workbook_of_rules_has_only_what_a_planner_fills_in(tmp_path):
     assert book.sheetnames == ["case", "cells", "routes", "train_types", "traffic", "margins"]
     assert [cell.value for cell in book["cells"][1]] == ["cell", "length_m", "reoccupation (min)"]
     assert [cell.value for cell in book["margins"][2]][:3] == ["West-1", 2.5, 2.5]
+    assert list(book["case"].values)[-1] == ("format", 1)
     assert all(cell.comment for sheet in book.worksheets[1:] for cell in sheet[1])
     assert capkit.load(tmp_path) == case
 

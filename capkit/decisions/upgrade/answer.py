@@ -83,11 +83,12 @@ class Upgrade(SchemesAnswer):
         if rows and self.case.diagram:
             assumed.append("that there is room on the ground, which is judged from the diagram alone")
         if rows and self.costs_assumed:
-            assumed.append("costs in multiples of one switch")
+            assumed.append("rough costs, counted in what one switch costs")
         return Brief(
             f"{self.case.name}: {self._headline(best)}",
             [self._as_drawn(), *map(self._figure, rows)],
             reason=[f"{best.description} {best.why}".strip() if best else "", self._ceiling()],
+            advice=[self._advice(best)],
             caveats=self._last_sentences(),
             assumed=assumed,
             detail=[
@@ -111,6 +112,13 @@ class Upgrade(SchemesAnswer):
         noise = ", beyond the noise of the search" if len(self.proposals) else ""
         return f"no change was found that gives {what}{noise}."
 
+    def _advice(self, best: Any) -> str:
+        if best and self.case.diagram:
+            return "Have it checked on the ground, and costed."
+        if best:
+            return "Ask the signalling engineer whether it can be done."
+        return "Search for longer before you decide." if self._was_cut_short else "Try a change of your own."
+
     def _as_drawn(self) -> Figure:
         base, trains = self.results[AS_DRAWN], counted(self.case.trains, "train")
         if base.value is None:
@@ -126,7 +134,8 @@ class Upgrade(SchemesAnswer):
     def _figure(self, row: Any) -> Figure:
         base, found = self.results[AS_DRAWN], self.results[row.scheme]
         remarks = [f"if {coming_round(found.periods)}"] if found.periods > 1 else []
-        cost = [f"costs {row.cost:{'.3g' if row.cost < 999 else ',.0f'}}"] if row.cost else []
+        unit = " switches" if self.costs_assumed else ""
+        cost = [f"costs {row.cost:{'.3g' if row.cost < 999 else ',.0f'}}{unit}"] if row.cost else []
         if base.value is None:
             return Figure(row.scheme, duration(row.value), "found", "; ".join([*remarks, *cost]))
         lead = f"+{self._measure.amount(self._measure.lead(base.value, found.value))}"
