@@ -1,9 +1,11 @@
 """capkit routes"""
 
 from argparse import ArgumentParser, Namespace
+from pathlib import Path
 
 import capkit
 from capkit.cli import options
+from capkit.core.errors import InputError
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -24,5 +26,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
+    if arguments.margins and arguments.out and arguments.out.resolve() == Path(arguments.case).resolve():
+        raise InputError("The planning rules would replace the case's diagram and locking. Give --out another place.")
     options.require_usable_out(arguments, options.case_files(arguments, arguments.case))
     return options.ask(capkit.routes, arguments)

@@ -269,7 +269,8 @@ class PlanningRules(Answer):
         return case_workbook(self.case, self.tables())
 
     def _files(self) -> dict[str, str | bytes | None]:
-        return {**case_files(self.case), "too_short.csv": None, **super()._files()}
+        left_over = dict.fromkeys(("too_short.csv", "headways.csv", "corrections.csv"))
+        return {**case_files(self.case), **left_over, **super()._files()}
 
 
 def _from_to(seconds: list[int]) -> str:

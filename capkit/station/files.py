@@ -61,8 +61,18 @@ _NAMING_TYPES = {
 }
 _OF_A_STOP = ("min_dwell_s", "max_dwell_s", "allow", "deny", "turnback", "slack_s", "optional")
 # The columns that are written to CSV only where some row fills them.
-_EXTRAS = ("length_m", "stock", "turnback", "every_s", "tolerance_s", "keep_order", "shared")
-_EXTRAS += ("station", "reoccupation_s", "optional")
+_EXTRAS = (
+    "length_m",
+    "stock",
+    "turnback",
+    "every_s",
+    "tolerance_s",
+    "keep_order",
+    "shared",
+    "station",
+    "reoccupation_s",
+    "optional",
+)
 _EXTRAS_WHERE_0_COUNTS = ("at_s", "slack_s", "priority")
 _HOURS_BY_RULES = 24
 

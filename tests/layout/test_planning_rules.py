@@ -8,10 +8,12 @@ import pytest
 from small_stations import frame, random_node, random_station, with_random_margins
 
 import capkit
+from capkit.layout import planning_rules
 from capkit.layout.planning_rules import as_planning_rules
 from capkit.station.case import Case, Cell, Lock, Margin, Route, Stop, Traffic, TrainType
 from capkit.station.checker import violations
 from capkit.station.holds import Row
+from capkit.station.margins import margins_of
 from capkit.station.paths import paths
 
 
@@ -96,3 +98,21 @@ def test_the_rules_of_a_diagram_are_saved_as_a_case_with_no_locking(tmp_path, na
     if name == "rules":
         assert not (tmp_path / name / "locking.csv").exists()
         assert list(pd.read_csv(tmp_path / name / "margins.csv"))[:3] == ["first", "second", "margin_s"]
+
+
+def test_very_many_margins_in_lists_mean_the_same(monkeypatch):
+    single = as_planning_rules(random_node(1))
+    monkeypatch.setattr(planning_rules, "_MOST_SINGLE_ROWS", 0)
+    listed = as_planning_rules(random_node(1))
+    assert len(listed.margins) < len(single.margins)
+    assert (margins_of(listed).seconds == margins_of(single).seconds).all()
+
+
+def test_the_matrix_of_moves_has_the_time_of_each_pair_and_frames_a_broken_margin():
+    """Each of the 8 locals arrives after a departure from platform 3, and one of them 2 min too soon."""
+    checked = capkit.check("millbrook", capkit.example_path("millbrook") / "timetable.csv")
+    pairs = capkit.plot.move_matrix(checked).data.set_index(["first", "second"])
+    assert pairs.loc[("3-West", "West-4"), ["cost_s", "times", "spare_s"]].tolist() == [8 * 240, 8, -120]
+    assert (pairs["spare_s"] < 0).sum() == 3
+    by_line = capkit.plot.move_matrix(checked, by="line").data
+    assert by_line["cost_s"].sum() == pairs["cost_s"].sum() and "West arrivals" in set(by_line["second"])

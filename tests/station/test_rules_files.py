@@ -103,6 +103,11 @@ def test_a_likely_slip_draws_a_warning(tmp_path, files, message):
         loaded(tmp_path, **files)
 
 
+def test_a_timetable_beside_the_case_does_not_look_like_margins(tmp_path):
+    rows = "train,type,route_in,track,route_out,arrival_s,departure_s\nA,,,1,1-W,0,60\nlocal-2,,W-2,2,2-W,0,600"
+    assert loaded(tmp_path, timetable__csv=rows).margins
+
+
 def test_a_scheme_or_a_closed_track_that_lacks_a_route_draws_none(tmp_path):
     case = loaded(
         tmp_path,

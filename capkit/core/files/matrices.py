@@ -23,30 +23,24 @@ def matrix_header(grids: Sequence[Grid], table: Table, is_heading: Callable[[str
 
     The headings of the rows are the table's first column, and the entries are its `others`.
     """
-
-    def headings(fields: Sequence[Any]) -> list[int]:
-        return [position for position, field in enumerate(fields) if is_heading(_name(field))]
-
     for grid in grids:
         try:
             filled = ((number, row) for number, row in enumerate(grid.rows(), 1) if not all(map(is_empty, row)))
             rows = list(islice(filled, MOST_TITLE_ROWS))
         except InputError:
             continue  # under the wrong separator
-        top = next((index for index, (_, fields) in enumerate(rows) if headings(fields)), None)
-        if top is None:
-            continue
-        number, fields = rows[top]
-        side = min((position for _, below in rows[top + 1 :] for position in headings(below)), default=len(fields))
-        if side >= headings(fields)[0]:
-            continue
-        about = [_name(field) for _, above in rows[:top] for field in above] + [_name(f) for f in fields[: side + 1]]
-        unit = next((unit for unit, pattern in _UNITS.items() if any(map(pattern.search, about))), "")
-        kept = [
-            field if position >= side and (is_heading(_name(field)) or not _is_remark(field)) else None
-            for position, field in enumerate(fields)
-        ]
-        return Header(grid, number, kept, {side: table.columns[0]}, [], unit)
+        headings = [[place for place, field in enumerate(row) if is_heading(_name(field))] for _, row in rows]
+        for top, (number, fields) in enumerate(rows):
+            side = min((below[0] for below in headings[top + 1 :] if below), default=len(fields))
+            kept = [
+                field if place in headings[top] or place == side or (place > side and not _is_remark(field)) else None
+                for place, field in enumerate(fields)
+            ]
+            columns = sum(not is_empty(field) for field in kept[side + 1 :])
+            if headings[top] and headings[top][0] > side and 2 * len(headings[top]) > columns:
+                about = [_name(field) for _, row in rows[:top] for field in row] + list(map(_name, fields[: side + 1]))
+                unit = next((unit for unit, pattern in _UNITS.items() if any(map(pattern.search, about))), "")
+                return Header(grid, number, kept, {side: table.columns[0]}, [], unit)
     return None
 
 

@@ -15,9 +15,7 @@ from capkit.capacity.plan.station import Station
 from capkit.capacity.plan.study import plan_within
 from capkit.core.budget import Budget
 from capkit.decisions.side_by_side import Gain, gain, ratio
-from capkit.decisions.upgrade.pressure import pressure_s
 from capkit.scheduling.bounds.load import LoadBound
-from capkit.scheduling.bounds.pieces import listable
 from capkit.scheduling.bounds.reoccupation import with_reoccupation
 from capkit.scheduling.service_rules import running
 from capkit.scheduling.station_problem import station_problem
@@ -28,11 +26,10 @@ type Found = Compression | Plan
 
 
 class Screen(NamedTuple):
-    """`bound` holds for any number of periods, in the measure's own terms. A good change shortens the other two."""
+    """`bound` holds for any number of periods, in the measure's own terms. A good change shortens `load_s`."""
 
     bound: float
     load_s: float
-    pressure_s: float
 
 
 @dataclass(frozen=True)
@@ -55,8 +52,8 @@ class Capacity:
         return list(findings.settle([own for own in results if isinstance(own, Compression)]))
 
     def screen(self, station: Case, as_drawn: float | None) -> Screen:
-        load_s, pressure = _load_and_pressure(station, self.cyclic, self.buffer_s)
-        return Screen(load_s, load_s, pressure)
+        load_s = _load_s(station, self.cyclic, self.buffer_s)
+        return Screen(load_s, load_s)
 
     def merit(self, value: float | None) -> float:
         """The more, the better."""
@@ -92,7 +89,7 @@ class Buffer:
     def screen(self, station: Case, as_drawn: float | None) -> Screen:
         period_s, wanted_s = int(station.available_s), 0 if as_drawn is None else int(as_drawn) + 1
         bound = Load(Station(station), running(station), period_s).of_cells(wanted_s, period_s, Budget())
-        return Screen(bound, *_load_and_pressure(without_fixed_times(station), True, wanted_s))
+        return Screen(bound, _load_s(without_fixed_times(station), True, wanted_s))
 
     def merit(self, value: float | None) -> float:
         return -math.inf if value is None or value < 0 else value
@@ -117,7 +114,6 @@ def _lead_of_none(base: float | None, value: float | None) -> float:
     return 0.0 if base == value else math.inf if base is None else -math.inf
 
 
-def _load_and_pressure(station: Case, cyclic: bool, buffer_s: int) -> tuple[float, float]:
+def _load_s(station: Case, cyclic: bool, buffer_s: int) -> float:
     problem = station_problem(station, cyclic=cyclic, buffer_s=buffer_s).problem
-    load_s = LoadBound(with_reoccupation(problem)).for_any_periods
-    return load_s, pressure_s(listable(problem)) or load_s
+    return LoadBound(with_reoccupation(problem)).for_any_periods

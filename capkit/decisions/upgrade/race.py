@@ -275,7 +275,7 @@ class Race:
         if entry := self._workshop.entry(change):
             after = self._measure.screen(entry.station, self.base.value)
             entry.bound = after.bound
-            entry.promise = (before.load_s / after.load_s + before.pressure_s / after.pressure_s) / 2 - 1
+            entry.promise = before.load_s / max(after.load_s, 1) - 1
         return entry
 
     def _could_gain(self, entry: Entry) -> bool:

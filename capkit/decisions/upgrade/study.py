@@ -104,7 +104,7 @@ def upgrade(
         notes.append(
             "The routes were derived from the diagram. They differ from the case's own, and so may the figures."
         )
-    ground, priced = derived and Ground(replace(derived, case=station)), unit_costs(costs)
+    ground, priced = Ground(replace(derived, case=station)) if derived else None, unit_costs(costs)
     own = own_changes(whole, candidates)
 
     with Progress("Trying changes", progress) as bar:

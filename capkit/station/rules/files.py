@@ -142,7 +142,8 @@ def complete_routes(rows: dict[str, list[Row]], problems: Problems) -> None:
 
 def routes_of_margins(rows: dict[str, list[Row]]) -> list[Row]:
     """Where the case lists no routes: those that the margins name by their ends. "West-*" leads to every track."""
-    moves, found = Moves(rows["cells"], ()), {}
+    moves = Moves(rows["cells"], ())
+    found: dict[tuple[str, str], Row] = {}
     for row in rows["margins"]:
         for names in (row["first"], row["second"]):
             for name in [" ".join(names)] if len(names) == 3 and names[1] in ("to", "-", ">", "->") else names:
