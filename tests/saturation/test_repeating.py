@@ -48,7 +48,7 @@ def test_a_regular_service_runs_all_period_or_not_at_all():
 
 def test_an_existing_timetable_that_cannot_repeat_leaves_no_room():
     result = capkit.saturate(HALT, existing=ONE_TRAIN, add="local", period_s=500)
-    assert result.bound == 0 and "its own next run" in str(result)
+    assert result.bound == 0 and "1 violation of its own" in str(result)
 
 
 TWO_TYPES = replace(HALT, train_types=(*HALT.train_types, replace(HALT.train_types[0], name="feeder")), period_s=3600)

@@ -58,7 +58,7 @@ def test_a_scheme_that_does_not_fit_has_no_figures(tmp_path):
     plans = {"two": capkit.plan(case), "one": capkit.plan(case.with_tracks_closed("2"), effort=0.01)}
     answer = capkit.punctuality(plans, **QUICK)
     assert answer.table["punctuality"].isna().tolist() == [False, True]
-    assert "does not fit" in str(answer)
+    assert "not to fit" in str(answer)
     answer.save(tmp_path)
 
 

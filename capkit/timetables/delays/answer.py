@@ -90,7 +90,7 @@ class DelayStudy(Answer):
             worst = self.cells.iloc[0]
             place = place_of(self.case, worst["cell"])
             reason = f"Most knock-on delay arises on {place}: {worst['share']:.0%} of it."
-            advice = f"To cut the knock-on delay, put more time between the trains on {place}."
+            advice = f"To cut the knock-on delay, add time between trains where most of it arises: {place}."
         days, detail = len(self.days), []
         if days > 1:
             detail.append(f"The standard error of the punctuality is {self.days['punctuality'].sem():.1%}.")

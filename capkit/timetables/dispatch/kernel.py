@@ -16,12 +16,26 @@ import numpy as np
 
 from capkit.core.compiled import called, inlined, lean_kernel
 from capkit.scheduling.problem import FOREVER, NEVER
-from capkit.timetables.dispatch.problem import CELL, CLOSES, END, OPENS, PASSES, PORTION, SORT, START, Ints, Moves, Plan
+from capkit.timetables.dispatch.problem import (
+    AT_SPEED,
+    CELL,
+    CLOSES,
+    END,
+    OPENS,
+    PASSES,
+    PORTION,
+    SORT,
+    START,
+    Ints,
+    Moves,
+    Plan,
+)
 
 _FORESIGHT_S = 1800  # about the longest usual stay, for which a track must be free
 _THINK_AGAIN_S = 15
 _OTHER_TRACK_S, _OTHER_ROUTE_S = 30.0, 1.0  # a change must save this much waiting
 _MOST_HARM_ON_A_TRACK_S = 150  # a train whose track is taken will often find another
+_BLOCKED_AT_SPEED_S = 600.0  # more than any stop costs: a train that will be held takes the stopping routes
 _TIMES_TRIED = 4
 _PATIENCE_S = 1800  # after this long a train gives way to no one, so giving way ends
 _STUCK_S = 7200
@@ -215,7 +229,7 @@ def _decide(moves: Moves, plan: Plan, late: Ints, longer: Ints, desk: Desk, trai
         elif _has_lost_its_planned_time(moves, desk, train, move, time, now):
             time = max(time, now + _last_call(moves, move))
         for _ in range(_TIMES_TRIED):
-            time, cause = _earliest_free(moves, plan, desk, train, move, time, cause)
+            time, cause = _earliest_free(moves, plan, desk, train, event, move, time, cause)
             own = change + plan.priority[train] * (time - ready)
             if own >= best:
                 break
@@ -226,6 +240,8 @@ def _decide(moves: Moves, plan: Plan, late: Ints, longer: Ints, desk: Desk, trai
                     moves, plan, desk, train, likely, time
                 )
                 own += plan.priority[train] * max(0, slower)
+                if _would_be_held_at_speed(moves, plan, desk, train, move, time):
+                    own += plan.priority[train] * _BLOCKED_AT_SPEED_S
             elif polite:
                 harm, clear_at, cell = _harm(moves, plan, desk, train, event, move, time)
                 if own + harm < best and moves.track[move] != moves.track[likely]:
@@ -328,13 +344,13 @@ def _at_border(moves: Moves, plan: Plan, late: Ints, train: int) -> int:
 
 @called
 def _earliest_free(
-    moves: Moves, plan: Plan, desk: Desk, train: int, move: int, time: int, cause: int
+    moves: Moves, plan: Plan, desk: Desk, train: int, event: int, move: int, time: int, cause: int
 ) -> tuple[int, int]:
     """Clear of the works and of all that is booked, and the cell that it last waited for.
 
     A stay goes behind all that is booked.
     """
-    pushed, event = True, desk.event[train]
+    pushed = True
     while pushed:
         pushed = False
         for row in range(moves.first_hold[move], moves.first_hold[move + 1]):
@@ -509,6 +525,17 @@ def _harm_all_the_way(moves: Moves, plan: Plan, desk: Desk, train: int, move: in
         if desk.harm[desk.expected[refuge, index, _OWNER]]:
             by_waiting = np.inf
     return min(by_waiting, _total_harm(plan, desk, harmed, True)), now_at + wait_here if wait_here else NEVER, clear_of
+
+
+@called
+def _would_be_held_at_speed(moves: Moves, plan: Plan, desk: Desk, train: int, move: int, time: int) -> bool:
+    """Whether it is to pass a track at speed, although the way on is already taken."""
+    if moves.refuge[move] != AT_SPEED:
+        return False
+    event = desk.event[train] + 1
+    following = _likely_child(moves, plan, train, event, move)
+    then = _next_time(moves, plan, train, event, following, time)
+    return _earliest_free(moves, plan, desk, train, event, following, then, -1)[0] > then
 
 
 @called

@@ -11,7 +11,7 @@ tried with no guard on the rings, and is run again with it only if trains then w
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
@@ -20,13 +20,17 @@ import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
+from capkit.scheduling.layers import Layers, layers_of
 from capkit.scheduling.problem import FOREVER, NEVER, Alternative, Hold, Problem, Solution
 
 Ints = NDArray[np.int64]
 
 CELL, START, END, SORT, PORTION = range(5)  # the columns of `Moves.holds`
 PASSES, OPENS, CLOSES = range(3)  # a stay opens at one event, and closes at the next
+NO_REFUGE, AT_SPEED = -1, -2  # after a move: the train stops nowhere, or passes a track at speed
 _DEADLOCK_S = 3600
+_MOST_PATHS = 3000  # of a type. With more, a train may leave its planned path once...
+_LONGEST_DETOUR = 4  # ...for so many events: two runs, and the stop between them
 
 
 class Moves(NamedTuple):
@@ -38,7 +42,7 @@ class Moves(NamedTuple):
     entry: Ints  # when an arrival crosses the border, from its event
     guard: Ints  # equal for moves that use the guarded cells alike
     track: Ints  # equal for moves that lead to the same track
-    refuge: Ints  # the cell on which the train then stops, and may wait for another to go by; or -1
+    refuge: Ints  # the cell on which the train then stops, and may wait for another to go by; or NO_REFUGE or AT_SPEED
 
 
 class Plan(NamedTuple):
@@ -74,7 +78,7 @@ class _Move:
     least: int = 0
     entry: int = 0
     track: str = ""
-    refuge: int = -1
+    refuge: int = NO_REFUGE
     children: dict[object, _Move] = field(default_factory=dict)
     choice: int = -1  # of a last move: its alternative
     number: int = -1
@@ -88,7 +92,10 @@ def moves_and_plan(
     `order` is the plan with its conflicts resolved. `closed` has rows of cell, start and end.
     """
     roots = [_Move() for _ in problem.kinds]
-    ways = [dict(_grow(root, kind)) for root, kind in zip(roots, problem.kinds, strict=True)]
+    in_use = defaultdict(set)
+    for train, choice in zip(problem.trains, planned.choices.tolist(), strict=True):
+        in_use[train.kind].add(choice)
+    ways = [dict(_grow(roots[n], kind, _offered(layers_of(kind), in_use[n]))) for n, kind in enumerate(problem.kinds)]
     moves = list(roots)
     first_child = []
     for number, move in enumerate(moves):  # the list grows, level by level
@@ -152,11 +159,24 @@ def _labels(things: Iterator[object]) -> Ints:
     return _ints(seen.setdefault(thing, len(seen)) for thing in things)
 
 
-def _grow(root: _Move, kind: Sequence[Alternative]) -> Iterator[tuple[int, list[_Move]]]:
+def _offered(layers: Layers, planned: set[int]) -> Iterable[int]:
+    if layers.paths <= _MOST_PATHS:
+        return range(layers.paths)
+    found = set(planned)
+    for choice in planned:
+        own = [moves[number] for moves, number in zip(layers.moves, layers.numbers(choice), strict=True)]
+        for first in range(len(own)):
+            kept = {id(move) for move in (*own[:first], *own[first + _LONGEST_DETOUR :])}
+            kept.update(id(move) for moves in layers.moves[first : first + _LONGEST_DETOUR] for move in moves)
+            found.update(layers.choices(lambda move, kept=kept: id(move) in kept))  # type: ignore[misc]
+    return sorted(found)
+
+
+def _grow(root: _Move, kind: Sequence[Alternative], offered: Iterable[int]) -> Iterator[tuple[int, list[_Move]]]:
     """Add each path to the tree. Alternatives that differ only in their dwells are one path."""
     by_course = defaultdict(list)
-    for choice, alternative in enumerate(kind):
-        by_course[alternative.label].append((choice, alternative))
+    for choice in offered:
+        by_course[kind[choice].label].append((choice, kind[choice]))
     for group in by_course.values():
         choices, siblings = zip(*group, strict=True)
         holds = {hold: path.portion_of(number) for path in siblings for number, hold in enumerate(path.holds)}
@@ -174,18 +194,18 @@ def _grow(root: _Move, kind: Sequence[Alternative]) -> Iterator[tuple[int, list[
                 *(row[:END] if row[SORT] == OPENS and row[END] != FOREVER else row for row in rows),
             )
             way.append(way[-1].children.setdefault(key, _Move(rows, least, entry, track)))
-            if any(_may_stand(path, event) for path in siblings):
-                way[-1].refuge = next((row[CELL] for row in rows if row[SORT] == OPENS), -1)
+            way[-1].refuge = _refuge(siblings, event, rows)
         if way[-1].choice < 0:
             way[-1].choice = choices[-1]
         yield from ((choice, way[1:]) for choice in choices)
 
 
-def _may_stand(path: Alternative, event: int) -> bool:
-    """After this event: on a track, and not passing it at speed."""
-    return (
-        event < len(path.waits) and bool(path.label.stays[event].track) and path.waits[event][0] < path.waits[event][1]
-    )
+def _refuge(siblings: Sequence[Alternative], event: int, rows: tuple[tuple[int, ...], ...]) -> int:
+    if event == len(siblings[0].waits) or not siblings[0].label.stays[event].track:
+        return NO_REFUGE
+    if all(path.waits[event][0] == path.waits[event][1] for path in siblings):
+        return AT_SPEED
+    return next((row[CELL] for row in rows if row[SORT] == OPENS), NO_REFUGE)
 
 
 def _rows(hold: Hold, event: int) -> Iterator[tuple[int, int, int, int]]:

@@ -46,6 +46,7 @@ class Repairing:
     tie_rules: list[str] = field(default_factory=list)
     all_tied: bool = True  # whether the ties keep every service rule and time window
     twins: list[tuple[int, ...]] = field(default_factory=list)  # the chains that have the same times, by period
+    closures: list[list[str]] = field(default_factory=list)  # by chain: those that narrow its choice
 
     def rows(self, plan: Plan, train: int) -> list[Row]:
         """A chain's rows, or none if it is dropped."""
@@ -110,9 +111,11 @@ def build(case: Case, timetable: pd.DataFrame, rules: Rules) -> Repairing:
     bars = np.stack([table.low + 1, table.high - 1], axis=1)
     stands, on_tracks = marks(lanes, builder.cells, set(case.tracks), rules.safety_s)
     offer = Offer(case, lanes, own_shapes, on_tracks, rules, builder)
-    events, ways = [], []
+    events, ways, closures = [], [], []
     for train, (chain, own) in enumerate(zip(trains, offered, strict=True)):
-        for event, (base, found) in enumerate(offer.to(chain, own)):
+        by_event, narrowed_by = offer.to(chain, own)
+        closures.append(narrowed_by)
+        for event, (base, found) in enumerate(by_event):
             counted = not (rules.whole and event)
             events.append((train, base, chain.time_s(event), counted, chain.outline.legs[event].portion))
             ways.append(found)
@@ -143,7 +146,9 @@ def build(case: Case, timetable: pd.DataFrame, rules: Rules) -> Repairing:
     twins = list(_twins(given, trains, rules))
     day = _with_neighbours(day, offer, rules)
     day, tie_rules, all_tied = with_ties(day, case, timetable, trains, rules.period_s, twins)
-    return Repairing(case, rules, day, list(given), trains, lanes, builder.cells * 2, tie_rules, all_tied, twins)
+    return Repairing(
+        case, rules, day, list(given), trains, lanes, builder.cells * 2, tie_rules, all_tied, twins, closures
+    )
 
 
 def _levels(trains: list[Chain], rules: Rules) -> Ints:

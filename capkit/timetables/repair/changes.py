@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from capkit.core.files.values import join_list
-from capkit.core.wording import clock
+from capkit.core.wording import clock, some
 from capkit.station.holds import Row
 from capkit.timetables.repair.building import Repairing
 from capkit.timetables.repair.faults import AsBooked, Fault
@@ -59,6 +59,11 @@ def _time(row: Row) -> str:
     return clock(row.departure_s if row.is_formed else row.arrival_s)
 
 
+def _passed_on(fault: Fault, by: _Obstacle) -> Fault:
+    link = f"It keeps {by.rule} with {by.name}" if by.rule else f"It makes way for {by.name}"
+    return fault._replace(own=f"{link}. The chain began as booked: {fault.sentence}")
+
+
 class Causes:
     """Its `plan` is the given one, but for the changes that no fault calls for: those are undone."""
 
@@ -86,11 +91,10 @@ class Causes:
                 makes_way[obstacle.train].append((train, obstacle))
         reached = [train for train, own in enumerate(self._faults) if own]
         for leader in reached:  # the list grows
-            for train, (_, name, rule) in makes_way[leader]:
+            for train, obstacle in makes_way[leader]:
                 if not self._faults[train]:
                     first = self._likeliest(leader, self.repairing.chains[train].time_s(0))
-                    link = f"It keeps {rule} with {name}" if rule else f"It makes way for {name}"
-                    self._faults[train] = [first._replace(own=f"{link}. The chain began as booked: {first.sentence}")]
+                    self._faults[train] = [_passed_on(first, obstacle)]
                     reached.append(train)
 
         # Those that are left are in the way of none but each other.
@@ -150,7 +154,11 @@ class Causes:
             return Change(row.train, row.type, clock(time_s), *what, reason[0], reason[1].own, reason[1].by_works)
 
         if not new:
-            reason = why(chain.time_s(0), ({}, {}, {}))
+            forced_by, fault = why(chain.time_s(0), ({}, {}, {}))
+            if (closures := self.repairing.closures[train]) and not fault.by_works:
+                lacking = f"No other place was found for it during the works {some(closures, 3)}."
+                fault = fault._replace(own=f"{fault.own} {lacking}", by_works=True)
+            reason = forced_by, fault
             yield from (dropping([row for row in chain.rows if row.train == name], *reason) for name in chain.names)
             return
         events, at = range(*day.first_event[train : train + 2]), times(day, self.plan)

@@ -89,19 +89,19 @@ class Offer:
         on_tracks = -marks["start"].min(axis=1, initial=0)
         self.earliest = np.maximum(self.earliest, np.where(on_tracks < ALWAYS, on_tracks, 0))
 
-    def to(self, chain: Chain, layers: list[Ints]) -> list[tuple[int, Records]]:
-        """The base and the ways of each of the train's events."""
+    def to(self, chain: Chain, layers: list[Ints]) -> tuple[list[tuple[int, Records]], list[str]]:
+        """The base and the ways of each of the train's events, and the closures that narrow them."""
         rules, times_s = self.rules, [chain.time_s(event) for event in range(len(layers))]
         bases, offered = self._to_events(chain, layers, rules.kept)
         if rules.as_timed:
             _take_any_dwell(offered, times_s)
-        clear = self.works.around(bases, offered)
+        clear, closures = self.works.around(bases, offered)
         if rules.as_timed and not _fits(clear, times_s):
             clear = offered  # it meets the works whatever it takes, and the checker will say so
         elif len(offered[0]) and not len(clear[0]) and any(name in rules.fixed for name in chain.names):
             # The works leave it its times, but not its tracks.
-            clear = self.works.around(*self._to_events(chain, layers, ()))
-        return list(zip(bases, clear, strict=True))
+            clear, closures = self.works.around(*self._to_events(chain, layers, ()))
+        return list(zip(bases, clear, strict=True)), closures
 
     def _to_events(self, chain: Chain, layers: list[Ints], kept: Collection[str]) -> tuple[list[int], list[Records]]:
         bases: list[int] = []

@@ -28,18 +28,20 @@ class Works:
         self._step_s, self._spans = step_s, closed_spans(case)
         self._uses = {name: _use_of(name, lanes, cells, buffer_s) for name in {span.cell for span in self._spans}}
 
-    def around(self, bases: list[int], layers: list[Records]) -> list[Records]:
-        """What is left of one train's ways. `bases` has the time of each event's first column."""
-        layers = list(layers)
-        for cell, from_s, until_s, _ in self._spans:
-            use = self._uses[cell]
+    def around(self, bases: list[int], layers: list[Records]) -> tuple[list[Records], list[str]]:
+        """What is left of one train's ways, and the closures that took any. `bases` has each event's first time."""
+        layers, names = list(layers), []
+        for cell, from_s, until_s, name in self._spans:
+            use, before = self._uses[cell], list(layers)
             for event, base in enumerate(bases):
                 for starts, ends in use.passes:
                     layers[event] = self._passing(layers[event], from_s - base - ends, until_s - base - starts)
                 if event:
                     limits = from_s - base - use.closes, until_s - bases[event - 1] - use.opens
                     layers[event - 1 : event + 1] = self._standing(layers[event - 1], layers[event], *limits)
-        return _on_whole_paths(layers) if self._spans else layers
+            if any(old is not new for old, new in zip(before, layers, strict=True)):
+                names.append(name)
+        return _on_whole_paths(layers) if names else layers, list(dict.fromkeys(names))
 
     def _passing(self, ways: Records, latest_s: Ints, earliest_s: Ints) -> Records:
         """A way is taken before the works or after them. Where both will do, it becomes two ways."""

@@ -79,7 +79,8 @@ class Windows:
         tried = np.zeros_like(self.day.level)
         for turn in count():
             for events in map(self.events_at, self.tiles(_SIZES[turn % len(_SIZES)], self.random)):
-                for places in islice(self.tiles_about_drops(self.plan, tried), _DROPS_AT_A_TIME):
+                # The first pass is quick, and gives a bound to fall back on.
+                for places in islice(self.tiles_about_drops(self.plan, tried), _DROPS_AT_A_TIME if turn else 0):
                     near = self.events_at(places)
                     yield self._bound_all_drops(near, _WORK_AN_EVENT * len(near))
                 work = _WHOLE_WORK if self.is_small else _WORK_AN_EVENT * len(events)
