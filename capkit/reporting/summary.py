@@ -11,7 +11,7 @@ from capkit.core.errors import InputError
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Summary(Answer):
-    """The first of the `answers` leads. The `opening` comes before its headline, and `advice` replaces its next step."""
+    """The first of the `answers` leads. The `opening` precedes its headline, and `advice` replaces its next step."""
 
     answers: tuple[Answer, ...]
     qualifiers: tuple[str, ...]  # for each answer, words that follow its figure's label
@@ -70,7 +70,8 @@ def summarise(*parts: Answer | tuple[Answer | None, str] | str | None, advice: A
 
     Args:
         *parts: Answers of any studies. One study's answers for several schemes are set side by side.
-            Text is put before the headline, and None is skipped. A pair such as `(delays, "once repaired")` adds to a label.
+            Text is put before the headline, and None is skipped.
+            A pair such as `(delays, "once repaired")` adds to a label.
         advice: What to do next, in place of the first answer's advice: a sentence, or the answer to take it from.
     """
     pairs = [part if isinstance(part, tuple) else (part, "") for part in parts]

@@ -28,7 +28,7 @@ def test_a_summary_has_one_headline_one_next_step_and_a_figure_of_every_answer()
 def test_a_report_opens_with_its_answer_and_a_picture(notebook):
     title, *cells = notebook.content.cells
     opening = "\n".join(cell.source for cell in cells[: [cell.cell_type for cell in cells].index("markdown")])
-    assert "\n" not in title.source and re.search(r"(?s)capkit\.summarise\(.*capkit\.plot\.", opening)
+    assert "\n" not in title.source and re.search(r"(?s)capkit\.summarise\(.*(capkit\.plot\.|where_tight\()", opening)
     assert not re.search(r"(?<!\S)--[a-z]", " ".join(cell.source for cell in cells if cell.cell_type == "markdown"))
 
 

@@ -13,8 +13,9 @@ window.chartsDrawn = Promise.all([...document.querySelectorAll("figure.chart")].
     await vegaEmbed(place, spec, { mode, renderer: rows > MOST_VECTOR_ROWS ? "canvas" : "svg", actions });
     if (figure === document.querySelector("figure.chart")) {
       const picture = figure.querySelector(".marks");
-      const { top, height } = picture.getBoundingClientRect();
-      picture.style.maxHeight = `${Math.max(innerHeight - scrollY - top - 8, LEAST_SCALE * height)}px`;
+      const { top, width, height } = picture.getBoundingClientRect();
+      const scale = Math.max((innerHeight - scrollY - top - 8) / height, LEAST_SCALE);
+      if (scale < 1) picture.style.width = `${scale * width}px`;
     }
   } catch (error) {
     place.textContent = `This chart could not be drawn: ${error}`;
