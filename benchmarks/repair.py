@@ -1,6 +1,7 @@
 """A whole day at a large terminus: `repair` beside CP-SAT on rolling windows, then `assess` and `platform`."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from importlib.util import find_spec
 from typing import Any
 
@@ -9,8 +10,11 @@ import pandas as pd
 import capkit
 from benchmarks import cp_sat_repair
 from benchmarks.harness import PUBLIC, Table, in_fresh_process
+from capkit.station.case import Closure
 
 _LIVERPOOL_STREET = PUBLIC / "liverpool-street"
+_GRETZ = PUBLIC / "gretz"
+_WORKS = Closure("Renewal", ("P7", "P8", "p173"), 10 * 3600, 16 * 3600)  # two platforms, and a crossover's switch
 
 
 def _summary(name: str, *arguments: Any, **options: Any) -> dict[str, Any]:
@@ -25,6 +29,7 @@ def _repair_row(label: str, case: capkit.Case, day: pd.DataFrame, **options: Any
         "Run": label,
         "Trains run": facts["trains"] - facts["dropped"],
         "Dropped": facts["dropped"],
+        "Proven dropped": facts["least_dropped"],
         "Value (s)": facts["value"],
         "Bound (s)": facts["bound"],
         "Changes of track": facts["track_changes"],
@@ -80,6 +85,15 @@ def run(quick: bool) -> Iterator[Table]:
             _repair_row("`repair`, ten such days in a row", case, _days(day, 10)),
             _repair_row("`repair`, the example `northgate`", capkit.load(example), northgate),
         ]
+    if not quick and folder == _LIVERPOOL_STREET:
+        label = "`repair`, with two platforms and a crossover closed from 10:00 to 16:00"
+        rows.append(_repair_row(label, replace(case, closures=(_WORKS,)), day))
+    if not quick and _GRETZ.is_dir():
+        gretz = capkit.load(_GRETZ)
+        booked = capkit.read_timetable(_GRETZ / "timetable.csv", gretz, assigned=False)
+        rows.append(
+            _repair_row("`repair`, Gretz as booked, at 60 s a change of track", gretz, booked, track_change_s=60)
+        )
     note = "Moves of up to 180 s in steps of 30 s. Every timetable passed the checker. Times include the imports."
     yield Table(f"Repairing the {len(day)} trains of {case.name}", rows, note)
 

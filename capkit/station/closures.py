@@ -1,5 +1,6 @@
 """Works: cells that no train may hold for part of the day."""
 
+import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
@@ -15,6 +16,7 @@ from capkit.station.holds import Held
 from capkit.station.timetable.names import track_named
 lazy from capkit.station.diagram.cells import find_cells
 
+_KIND_OF_PLACE = re.compile(r"(platform|track|point)s?|switch(es)?|and", re.IGNORECASE)
 _DAY_S = 86_400
 _LONGEST_NIGHT_S = 16 * 3600  # "23:00 to 05:00" is a night's work, but "11:00 to 10:00" is a slip
 
@@ -33,7 +35,7 @@ def closed_spans(case: Case) -> list[ClosedSpan]:
     return [
         ClosedSpan(cell, from_s, until_s, closure.name)
         for closure in case.closures
-        for cell in dict.fromkeys(cell for name in closure.cells for cell in cells_named(case, name))
+        for cell in _cells_closed(case, closure)
         for from_s, until_s in _times(closure)
     ]
 
@@ -55,11 +57,21 @@ def faulty_closures(case: Case) -> Iterator[tuple[str, str]]:
         if not _times(closure):
             times = f"from {brief_clock(closure.from_s)} until {brief_clock(closure.until_s)}"
             yield place, f"the works last {times}, but must end after they begin. 25:00 is 01:00 on the next day."
-        for name in closure.cells:
+        for name in _names(case, closure):
             try:
                 cells_named(case, name)
             except InputError as error:
                 yield place, error.problems[0]
+
+
+def _cells_closed(case: Case, closure: Closure) -> list[str]:
+    return list(dict.fromkeys(cell for name in _names(case, closure) for cell in cells_named(case, name)))
+
+
+def _names(case: Case, closure: Closure) -> list[str]:
+    """A list is read word by word, so "Platform 2" comes as two items. The first only says what the second is."""
+    names = [name for name in closure.cells if name in case.cell_by_name or not _KIND_OF_PLACE.fullmatch(name)]
+    return names or list(closure.cells)
 
 
 def cells_named(case: Case, name: str) -> list[str]:
@@ -102,10 +114,7 @@ def _cells_of(diagram: Diagram) -> dict[str, list[str]]:
 
 def on_cells(case: Case) -> tuple[Closure, ...]:
     """The closures by the names of their cells, for a case that is to lose its diagram."""
-    return tuple(
-        replace(closure, cells=tuple(dict.fromkeys(cell for name in closure.cells for cell in cells_named(case, name))))
-        for closure in case.closures
-    )
+    return tuple(replace(closure, cells=tuple(_cells_closed(case, closure))) for closure in case.closures)
 
 
 def with_cells_closed(case: Case, cells: Collection[str]) -> Case:

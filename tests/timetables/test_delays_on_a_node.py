@@ -51,6 +51,16 @@ def test_a_late_train_spends_its_allowances(late_s, left_s):
     assert study.side_by_side["mean_delay_s"].tolist() == [left_s, left_s]
 
 
+def test_a_run_that_is_booked_too_short_is_mended_left_out_or_taken_as_enough():
+    """F has an allowance, and G lacks 10 s."""
+    slack = run("F", "fast", ("A", 100, 130), ("main", 260, 260), ("C", 360, 390))
+    rows = pd.concat([slack, run("G", "fast", ("A", 1100, 1160), ("main", 1250, 1250), ("C", 1350, 1380))])
+    repaired = capkit.repair(line(), rows, step_s=10)
+    assert (repaired.value, repaired.status) == (10, "optimal") and "takes 90 s" in repaired.changes["cause"][0]
+    assert capkit.platform(line(), rows).left_out["train"].tolist() == ["G"]
+    assert capkit.simulate_delays(line(), rows, **CALM).mean_delay_s == 0
+
+
 @pytest.mark.parametrize("both_ways", [False, True])
 def test_a_late_slow_train_waits_in_the_loop_for_a_fast_one(both_ways):
     """S leaves A at 530 s and reaches B at 930 s. F follows it there, and is 300 s later at C if S stays ahead."""

@@ -114,7 +114,7 @@ def test_a_switch_or_a_link_stands_for_its_cell():
     case = capkit.load("neustadt").with_scheme()
     switch = next(node for node in case.diagram.nodes if node.kind in JUNCTIONS)
     platform = next(link for link in case.diagram.links if link.track)
-    closure = Closure("Renewal", (switch.name, platform.name), 0, 60)
+    closure = Closure("Renewal", (switch.name, "and", platform.name), 0, 60)
     cells = [span.cell for span in closed_spans(replace(case, closures=(closure,)))]
     assert cells == [f"{switch.name}T", platform.track]
 

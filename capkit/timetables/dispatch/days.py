@@ -41,6 +41,8 @@ class Dispatcher:
 
     def __init__(self, case: Case, timetable: pd.DataFrame, priorities: Mapping[str, float]) -> None:
         self._case = with_mix(case, mix_of(timetable))
+        # A run that is planned too short is taken as enough.
+        self._too_fast = {(own.rule, own.train) for own in violations(self._case, timetable) if own.rule == "shunt"}
         self._mapped, planned = as_sketch(_with_any_dwell(case), timetable)
         problem = self._mapped.problem
         bookings = [_booking(case, self._mapped.portion_types(train.kind), priorities) for train in problem.trains]
@@ -123,8 +125,9 @@ class Dispatcher:
         timetable = self._mapped.timetable(day.run)
         # The works have to wait for a train that stood there before they began.
         standing = set(timetable.drop_duplicates("train").query("route_in == ''")["train"])
+        excused = self._too_fast | {("closure", train) for train in standing}
         for found in violations(self._case, timetable):
-            if found.rule not in _WAIVED_RULES and not (found.rule == "closure" and found.train in standing):
+            if found.rule not in _WAIVED_RULES and (found.rule, found.train) not in excused:
                 raise RejectedTimetable(f"The checker rejected a dispatched day: {found.message}")
         return timetable
 

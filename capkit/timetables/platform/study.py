@@ -12,10 +12,11 @@ from capkit.core.budget import Budget, Progress
 from capkit.core.errors import InputError, RejectedTimetable, require_choice, require_whole
 from capkit.core.limits import MOST_SECONDS
 from capkit.core.wording import coming_round
-from capkit.station.case import Case
+from capkit.station.case import Case, Stop
 from capkit.station.checker import Violation, require_valid, violations
 from capkit.station.formations.links import connected, links
-from capkit.station.holds import Held, collisions, rows_by_train
+from capkit.station.holds import Held, Row, collisions, rows_by_train
+from capkit.station.paths import Step
 from capkit.station.wording.clashes import clashing_pairs
 from capkit.timetables.bookings import Booked, Layout, LeftOut, left_out_table, read_booked
 from capkit.timetables.given import Timetable, with_mix
@@ -172,21 +173,30 @@ def platform(
 
 
 def _unplaced(booked: Booked, keep: bool) -> Iterator[LeftOut]:
-    """The trains that could not run even alone. A train moves as one here, so that cannot mend a dwell."""
+    """The trains that could not run even alone. A train moves as one here, so that cannot mend a dwell or a run."""
     layout = Layout(booked.case)
     unplaced = {fault.train: fault for fault in layout.unplaced(booked)}
     for train, rows in rows_by_train(booked.rows).items():
         if train in unplaced and (keep or not layout.ways(rows)):
             yield unplaced[train]
             continue
-        for row, stop in zip(rows, booked.case.type_by_name[rows[0].type].stops, strict=True):
-            dwell_s = row.departure_s - row.arrival_s
-            passes = stop.optional and not dwell_s
-            if not (row.is_coupled or passes or stop.min_dwell_s <= dwell_s <= stop.max_dwell_s):
-                limits = f"{stop.min_dwell_s} to {stop.max_dwell_s} s"
-                cause = f'"{train}" dwells {dwell_s} s, outside its limits of {limits}. `repair` can mend that.'
-                yield LeftOut(train, booked.places[train], cause)
+        kind = booked.case.type_by_name[rows[0].type]
+        for number, (row, stop, ways) in enumerate(zip(rows, kind.stops, layout.ways(rows), strict=True)):
+            if cause := _mistimed(row, stop, ways if number else []):
+                yield LeftOut(train, booked.places[train], f'"{train}" {cause}. `repair` can mend that.')
                 break
+
+
+def _mistimed(row: Row, stop: Stop, ways: list[Step]) -> str:
+    """What no choice of route mends. `ways` lead here from the row before."""
+    dwell_s = row.departure_s - row.arrival_s
+    passes = stop.optional and not dwell_s
+    if not (row.is_coupled or passes or stop.min_dwell_s <= dwell_s <= stop.max_dwell_s):
+        return f"dwells {dwell_s} s, outside its limits of {stop.min_dwell_s} to {stop.max_dwell_s} s"
+    spare_s = [row.run_in_s - step.way_in.run_s for step in ways if step.way_in]
+    if spare_s and not any(0 <= own <= (MOST_SECONDS if stop.slack_s is None else stop.slack_s) for own in spare_s):
+        return f"takes {row.run_in_s} s to {row.track or 'its next stop'}, which fits no route"
+    return ""
 
 
 def _on_time(repairing: Repairing, plan: Plan) -> pd.DataFrame:
