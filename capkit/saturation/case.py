@@ -43,9 +43,10 @@ class Rules:
     @property
     def span(self) -> str:
         """What the counts refer to, in words."""
-        return (
-            "a day" if self.period_s is None else "an hour" if self.period_s == 3600 else f"every {self.period_s:,} s"
-        )
+        if self.period_s:
+            return "an hour" if self.period_s == 3600 else f"every {self.period_s:,} s"
+        hours = (self.arrivals_s[1] - self.arrivals_s[0]) / 3600
+        return "a day" if hours >= 12 else f"in {hours:.3g} h"
 
     def shift_s(self, time_s: int, slot: Slot) -> int:
         """How much later than its slot an event is: with a period, the shorter way round."""

@@ -1,6 +1,7 @@
 """On seeded small stations, the checker alone finds nothing better than a repair that is called optimal."""
 
 import random
+from collections import Counter
 from dataclasses import replace
 from itertools import product
 
@@ -157,6 +158,11 @@ def test_works_with_portions_and_shared_tracks(seed):
     hold_to_brute_force(with_works(case, seed), rows.assign(track=rows["track"][0], route_in="", route_out=""))
 
 
+def by_priority(answer):
+    types = answer.changes.query("change == 'dropped'")["type"]
+    return Counter(answer.case.type_by_name[name].priority for name in types)
+
+
 def later(rows):
     return rows.assign(arrival_s=rows["arrival_s"] + 20, departure_s=rows["departure_s"] + 20)
 
@@ -165,11 +171,13 @@ def later(rows):
 def test_small_windows_bound_what_the_whole_proves(seed, monkeypatch):
     case = replace(random_station(seed, cyclic=True, trains=16), windows=())
     rows, case = random_timetable(case, seed, 70), replace(case, traffic=())
+    case = with_works(case, seed) if seed else case
     options = {"max_shift_s": 3, "step_s": 1, "period_s": 75 if seed % 2 else None, "effort": 0.1}
     whole = capkit.repair(case, rows, **options)
     monkeypatch.setattr(windows, "_WHOLE", 0)
     monkeypatch.setattr(windows, "_SIZES", (6, 12))
     parts = capkit.repair(case, rows, **options)
-    assert parts.least_dropped <= len(whole.dropped)
-    assert len(parts.dropped) < len(whole.dropped) or parts.bound <= whole.value
+    fewer = by_priority(whole) - by_priority(parts)
+    assert set(fewer) - {None} or parts.least_dropped <= len(whole.dropped)
+    assert fewer or parts.bound <= whole.value
     assert parts.timetable.equals(capkit.repair(case, rows, **options).timetable)

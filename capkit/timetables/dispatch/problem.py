@@ -93,8 +93,8 @@ def moves_and_plan(
     """
     roots = [_Move() for _ in problem.kinds]
     in_use = defaultdict(set)
-    for train, choice in zip(problem.trains, planned.choices.tolist(), strict=True):
-        in_use[train.kind].add(choice)
+    for own, choice in zip(problem.trains, planned.choices.tolist(), strict=True):
+        in_use[own.kind].add(choice)
     ways = [dict(_grow(roots[n], kind, _offered(layers_of(kind), in_use[n]))) for n, kind in enumerate(problem.kinds)]
     moves = list(roots)
     first_child = []

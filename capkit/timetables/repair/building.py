@@ -163,7 +163,7 @@ def _levels(trains: list[Chain], rules: Rules) -> Ints:
 
 def _worth(level: Ints) -> Ints:
     below = level.max() - level
-    factor = min(_WORTH_A_LEVEL, _MOST_WORTH ** (1 / max(1, below.max())))
+    factor = min(_WORTH_A_LEVEL, _MOST_WORTH ** (1 / max(1, int(below.max()))))
     return np.rint(factor**below).astype(np.int64)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,14 +24,14 @@ _PRICES_S = {"few moves": 0, "balanced": USUAL_TRACK_CHANGE_S, "few platform cha
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class RepairComparison(Answer):
-    """`repairs` are by name. One that comes to the same figures as another is left out."""
+    """`repairs` are by name. One that is not the best at any of the prices is left out."""
 
     repairs: dict[str, Repair]
 
     @property
     def recommended(self) -> Repair:
         """It drops least, and then costs least if a change of platform is as bad as a minute of moving."""
-        return min(self.repairs.values(), key=_nuisance)
+        return min(self.repairs.values(), key=partial(_nuisance, USUAL_TRACK_CHANGE_S))
 
     @property
     def table(self) -> pd.DataFrame:
@@ -78,11 +79,11 @@ class RepairComparison(Answer):
         return self.recommended.tables() | {"repairs": self.table}
 
 
-def _nuisance(found: Repair) -> tuple[list[int], int]:
+def _nuisance(price_s: int, found: Repair) -> tuple[list[int], int, int]:
     priority = {kind.name: kind.priority or math.inf for kind in found.case.train_types}
     lost = found.changes.loc[found.changes["change"] == "dropped", "type"].map(priority).tolist()
     by_priority = [lost.count(level) for level in sorted(set(priority.values()))]
-    return by_priority, found.moved_s + USUAL_TRACK_CHANGE_S * found.track_changes
+    return by_priority, found.moved_s + price_s * found.track_changes, found.track_changes
 
 
 def compare_repairs(case: Case | str | Path, timetable: Timetable, **options: Any) -> RepairComparison:
@@ -97,14 +98,11 @@ def compare_repairs(case: Case | str | Path, timetable: Timetable, **options: An
         raise InputError("compare_repairs tries its own values of track_change_s. For one of yours, call repair.")
     case, limit_s = load_station(case), Budget(options.pop("time_limit", None)).time_limit
     repairs: dict[str, Repair] = {}
-    figures = []
     for name, price_s in _PRICES_S.items():
-        found = repair(
-            case, timetable, track_change_s=price_s, time_limit=limit_s and limit_s / len(_PRICES_S), **options
-        )
-        if (own := (found.dropped, found.moved_s, found.track_changes)) not in figures:
-            repairs[name] = found
-            figures.append(own)
-        if found.budget.interrupted or not found.track_changes:
+        share_s = limit_s and limit_s / len(_PRICES_S)
+        repairs[name] = found = repair(case, timetable, track_change_s=price_s, time_limit=share_s, **options)
+        if found.budget.interrupted or (found.status == "optimal" and not found.track_changes):
             break
-    return RepairComparison(repairs=repairs)
+    # A short search may do better at another's price than at its own.
+    best = [min(repairs.values(), key=partial(_nuisance, price_s)) for price_s in _PRICES_S.values()]
+    return RepairComparison(repairs={name: found for name, found in repairs.items() if found in best})

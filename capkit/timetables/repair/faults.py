@@ -43,8 +43,8 @@ def as_booked(booked: Booked, closed: Collection[str], rules: Rules, budget: Bud
         faults[train].append(Fault(f"{train} cannot run. {cause}", cause))
     for train, rows in trains.items():
         if cells := _closed_on_its_way(case, rows, closed):
-            told = f"{some(cells, 3)} {'is' if len(cells) == 1 else 'are'} closed."
-            faults[train].append(Fault(f"{train} cannot run, since {told}", told, by_works=True))
+            cause = f"{some(cells, 3)} {'is' if len(cells) == 1 else 'are'} closed."
+            faults[train].append(Fault(f"{train} cannot run, since {cause}", cause, by_works=True))
 
     period_s = rules.period_s and rules.period_s // rules.periods
     if period_s and (standing := standing_trains(case, usual.rows)):

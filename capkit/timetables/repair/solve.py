@@ -170,7 +170,7 @@ class _Run:
 
     def _together(self, jobs: list[Job]) -> None:
         dropped, (least_dropped, bound) = packed.dropped(self.day, self.plan).sum(), self.windows.bounds(self.plan)
-        self._may_run_more = dropped > least_dropped
+        self._may_run_more = bool(dropped > least_dropped)
         text = f"{seconds(self.day, self.plan).sum():,} s, bound {bound:,} s"
         if dropped:
             text = f"{dropped:,} dropped, {text}"
