@@ -10,8 +10,8 @@ import pandas as pd
 from capkit.station.case import TIMETABLE_COLUMNS, Border, Case, Cell, Lock, Margin, Route, Stop, Traffic, TrainType
 from capkit.station.checker import objective_value, violations
 from capkit.station.holds import Row, movements, train_holds
-from capkit.station.margin_checker import too_close
 from capkit.station.paths import paths
+from capkit.station.rules.checker import too_close
 
 HORIZON_S = 34
 

@@ -9,7 +9,7 @@ from capkit.capacity.compress.answer import Compression
 from capkit.capacity.plan.answer import Plan
 from capkit.layout.route_pairs import conflicts
 from capkit.station.case import Case, Route
-from capkit.station.margins import margins_of
+from capkit.station.rules.margins import margins_of
 
 _AS_THEY_ARE: Mapping[str, str] = {}
 

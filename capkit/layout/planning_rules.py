@@ -21,8 +21,8 @@ from capkit.core.files.cases import case_files, case_workbook
 from capkit.core.wording import counted, duration, some
 from capkit.layout.route_pairs import route_holds
 from capkit.station.case import HOUR_S, Case, Lock, Margin, Route
-from capkit.station.closures import closed_spans, on_cells
-from capkit.station.margins import Movement, margins_of, movement_of
+from capkit.station.rules.closures import closed_spans, on_cells
+from capkit.station.rules.margins import Movement, margins_of, movement_of
 
 type Pair = tuple[Movement, Movement]
 

@@ -164,11 +164,11 @@ class Builder:
         for cell, (start, end) in self._locks(name, leg.departs).items():
             if end > start and cell not in (route.origin, route.destination):
                 holds += [Held(part, start, end + self._buffer_s, leg.portion) for part in self._parts[cell]]
-        for cell, spacer in self.spacers.items():
+        for number, spacer in self.spacers.items():
             buffer_s = 0 if spacer.is_border else self._buffer_s
             for event, happens, at in (("departure", leg.departs, 0), ("arrival", leg.arrives, self._lag(name, leg))):
                 if happens and (span := spacer.holds.get((name, event))):
-                    holds.append(Held(cell, at + span[0], at + span[1] + buffer_s, leg.portion))
+                    holds.append(Held(number, at + span[0], at + span[1] + buffer_s, leg.portion))
         return tuple(holds)
 
     def _on_track(self, route: str, leg: Leg, track: str, coupled: bool, arriving: bool) -> Span:

@@ -15,8 +15,8 @@ from capkit.core.arrays import Ints
 from capkit.core.limits import MOST_SECONDS
 from capkit.core.wording import some
 from capkit.station.case import EVENTS, Case, Lock
-from capkit.station.margins import Movement, margins_of
 from capkit.station.paths import dwells, name_of, steps
+from capkit.station.rules.margins import Movement, margins_of
 
 _FREE = -(2**40)  # stands for the margin between two movements that do not conflict
 _MOST_NAMED = 4

@@ -13,10 +13,10 @@ from capkit.core.charts import style
 from capkit.core.errors import InputError, require_choice, require_number
 from capkit.core.wording import clock
 from capkit.station.case import Case
-from capkit.station.closures import closed_spans
 from capkit.station.node.stations import areas_of, stations_of
 from capkit.station.occupation import by_area
 from capkit.station.paths import steps
+from capkit.station.rules.closures import closed_spans
 
 _MOST_CELLS = {"gantt": 100, "occupation": 40}  # More rows than these no longer fit a page.
 _LETTER_WIDTH = 6  # In pixels, to tell whether a train's name fits above its bar.

@@ -18,14 +18,15 @@ from capkit.core.limits import MOST_SECONDS
 from capkit.core.wording import clock, counted, duration, first_lines, some
 from capkit.station.case import Case, subject
 from capkit.station.checker import MOST_CONFLICTS_LISTED, Violation, violations
-from capkit.station.closures import closed_spans
 from capkit.station.holds import holds, last_release_s
+from capkit.station.rules.closures import closed_spans
 from capkit.station.service_checker import periods_in
 from capkit.station.timetable_files import read_partly, sound_rows
 from capkit.station.validation import validate
 from capkit.station.wording.clashes import CLASH_RULES, clashing_pairs
 
 MOST_SHOWN, _MOST_FOLDED = 3, 200  # of the faults
+_NO_ROUTE = " has no route "
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -58,8 +59,11 @@ class Check(Answer):
         rules = self.violations["rule"]
         in_works, others = self.violations[rules == "closure"], self.violations[~rules.isin((*CLASH_RULES, "closure"))]
         counts = [counted(len(self.conflicts), "conflict")] if len(self.conflicts) else []
-        if len(others):
-            counts.append(counted(len(others), "broken rule"))
+        unrouted = int(others["message"].str.contains(_NO_ROUTE).sum())
+        if len(others) > unrouted:
+            counts.append(counted(len(others) - unrouted, "broken rule"))
+        if unrouted:
+            counts.append(f"{counted(unrouted, 'run')} with no route")
         if len(in_works):
             cells, times_s = in_works["cell"], in_works["time_s"]
             met = (
@@ -77,7 +81,7 @@ class Check(Answer):
         words, faults = self.faults()
         if faults:
             advice = "Repair the timetable, to see how little must change to make it work."
-            if any(" has no route " in fault for fault in faults):
+            if any(_NO_ROUTE in fault for fault in faults):
                 advice = "Assess the timetable, which chooses the routes that it lacks."
             return Brief(
                 f"{subject(self.case)}: the timetable has {words}.",

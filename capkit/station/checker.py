@@ -12,7 +12,6 @@ import pandas as pd
 from capkit.core.errors import RejectedTimetable
 from capkit.core.wording import clock, duration, minute_clock
 from capkit.station.case import ANY_TRACK, PASS_IN, PASS_OUT, Case, Stop, TrainType
-from capkit.station.closures import in_the_works
 from capkit.station.formations.coupling_checker import broken_couplings
 from capkit.station.formations.sharing_checker import crowding
 from capkit.station.holds import (
@@ -26,7 +25,8 @@ from capkit.station.holds import (
     movements,
     rows_by_train,
 )
-from capkit.station.margin_checker import too_close
+from capkit.station.rules.checker import too_close
+from capkit.station.rules.closures import in_the_works
 from capkit.station.service_checker import broken_repeats, broken_service_rules, one_period
 
 # Thousands of trains at one moment would make millions of pairs.

@@ -12,8 +12,8 @@ from capkit.core.files.cases import load_station
 from capkit.core.limits import MOST_SECONDS, MOST_TRAINS
 from capkit.station.case import Case, Lock, Margin, Route, Stop, Traffic, TrainType
 from capkit.station.formations.couplings import coupled_types, formations
-from capkit.station.margins import margins_of
 from capkit.station.paths import paths
+from capkit.station.rules.margins import margins_of
 
 Group = tuple[str, ...]
 

@@ -66,8 +66,8 @@ def with_allowances(case: Case, timetable: pd.DataFrame) -> Case:
         kind = case.type_by_name[rows[0].type]
         for stop, (before, row) in enumerate(pairwise(rows), 1):
             usual_s = runs_s[before.track, row.track, ""] | runs_s[before.track, row.track, kind.stock]
-            if route := case.route_by_name.get(row.route_in or before.route_out):
-                usual_s = {route.run_s}
+            if named := case.route_by_name.get(row.route_in or before.route_out):
+                usual_s = {named.run_s}
             if row.run_in_s not in usual_s and row.run_in_s > min(usual_s, default=0):
                 longest_s[kind.name][stop] = max(row.run_in_s, longest_s[kind.name].get(stop, 0))
 

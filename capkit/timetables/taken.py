@@ -11,9 +11,9 @@ from capkit.core.arrays import Ints
 from capkit.scheduling.problem import FOREVER, Alternative
 from capkit.scheduling.station_problem import StationProblem
 from capkit.station.case import Case
-from capkit.station.closures import closed_spans
 from capkit.station.formations.sharing_checker import guests_of, line_up
 from capkit.station.holds import Trains, all_holds, movements, rows_by_train
+from capkit.station.rules.closures import closed_spans
 
 _A_CELL = 4 * FOREVER  # all cells lie on one time line, this far apart
 

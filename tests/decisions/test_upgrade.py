@@ -20,7 +20,7 @@ from capkit.layout.routing.interlocking import derive
 from capkit.station.case import Case, Cell, Margin, Route, Stop, Traffic, TrainType
 from capkit.station.diagram.case import JUNCTIONS
 from capkit.station.diagram.validation import check_diagram
-from capkit.station.margins import margins_of
+from capkit.station.rules.margins import margins_of
 
 QUICK = {"effort": 0.02, "top": 2}
 

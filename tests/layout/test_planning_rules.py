@@ -13,8 +13,8 @@ from capkit.layout.planning_rules import as_planning_rules
 from capkit.station.case import Case, Cell, Lock, Margin, Route, Stop, Traffic, TrainType
 from capkit.station.checker import violations
 from capkit.station.holds import Row
-from capkit.station.margins import margins_of
 from capkit.station.paths import paths
+from capkit.station.rules.margins import margins_of
 
 
 def bay():

@@ -12,7 +12,7 @@ from small_stations import brute_force, brute_force_period, random_node, random_
 import capkit
 from capkit.scheduling.spacing import spacers
 from capkit.station.case import Case, Cell, Margin, Route, Stop, Traffic, TrainType
-from capkit.station.margins import margins_of
+from capkit.station.rules.margins import margins_of
 
 GOALS = [("occupation", False), ("ends", False), ("begins-and-ends", False), ("occupation", True)]
 

@@ -7,7 +7,7 @@ import pytest
 from openpyxl import load_workbook
 
 import capkit
-from capkit.station.margins import margins_of
+from capkit.station.rules.margins import margins_of
 
 FILES = {
     "case.toml": "operating_hours = 18",

@@ -9,8 +9,8 @@ from assessment_cases import station, timetable
 import capkit
 from capkit.cli import main
 from capkit.station.case import Case, Cell, Closure, Lock, Margin, Route, Stop, Traffic, TrainType
-from capkit.station.closures import closed_spans
 from capkit.station.diagram.case import JUNCTIONS
+from capkit.station.rules.closures import closed_spans
 
 HOUR_S = 3600
 ONE, TWO = station({"1": ""}), station({"1": "", "2": ""})

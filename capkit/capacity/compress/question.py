@@ -10,7 +10,7 @@ import numpy as np
 from capkit.station.case import Border, Case, Cell, Route, Stop, TrainType
 from capkit.station.formations.couplings import coupled_types
 from capkit.station.formations.sharing import ends
-from capkit.station.margins import margins_of
+from capkit.station.rules.margins import margins_of
 from capkit.station.variations import Group, groups, without_fixed_times
 
 _NOTHING = Case("", 0)

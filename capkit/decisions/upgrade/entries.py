@@ -16,7 +16,7 @@ from capkit.layout.editing.crossings import bridges
 from capkit.layout.editing.draft import Draft
 from capkit.layout.routing.interlocking import derive, require_diagram
 from capkit.station.case import Case
-from capkit.station.margins import margins_of
+from capkit.station.rules.margins import margins_of
 from capkit.station.validation import validate_for_solving
 
 

@@ -23,7 +23,7 @@ from capkit.decisions.upgrade.schemes import carried
 from capkit.layout.editing.geometry import meetings
 from capkit.layout.editing.schemes import AS_DRAWN
 from capkit.station.case import Case
-from capkit.station.margins import margins_of
+from capkit.station.rules.margins import margins_of
 from capkit.station.variations import without_fixed_times
 
 # By stage: its share of the time, and the work of each of its searches, where one `compress` or `plan` is 1.

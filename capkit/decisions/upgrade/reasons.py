@@ -16,7 +16,7 @@ from capkit.layout.routing.interlocking import require_diagram
 from capkit.station.case import CALLING_ON, Case
 from capkit.station.diagram.cells import find_cells
 from capkit.station.holds import rows_by_train
-from capkit.station.margin_checker import too_close
+from capkit.station.rules.checker import too_close
 
 _BUSY = 0.7  # of the busiest cell of its kind
 _RELIEVED = 0.03

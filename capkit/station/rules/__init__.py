@@ -1,1 +1,1 @@
-"""Planning rules as planners type and read them."""
+"""Planning rules and works: margins, reoccupation times and closures."""

@@ -7,7 +7,7 @@ import pandas as pd
 
 from capkit.station.case import Case
 from capkit.station.holds import movements, rows_by_train
-from capkit.station.margins import Movement, margins_of
+from capkit.station.rules.margins import Movement, margins_of
 
 _LOOKING_BACK_S = 900  # beyond the longest margin: a move with so much to spare waits for nothing
 

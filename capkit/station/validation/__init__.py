@@ -4,10 +4,10 @@ from collections.abc import Collection
 
 from capkit.core.errors import Problems
 from capkit.station.case import Case, subject
-from capkit.station.closures import faulty_closures
 from capkit.station.diagram.validation import add_diagram_faults
 from capkit.station.formations.couplings import tangles, unbalanced
 from capkit.station.outlines import without_a_way
+from capkit.station.rules.closures import faulty_closures
 from capkit.station.validation.findings import Label, Names, file_of, warn
 from capkit.station.validation.no_path import has_path, why_no_path
 from capkit.station.validation.oddities import (

@@ -6,7 +6,7 @@ import numpy as np
 
 from capkit.core.wording import duration
 from capkit.station.case import EVENTS, Case
-from capkit.station.margins import margins_of, routes_named
+from capkit.station.rules.margins import margins_of, routes_named
 from capkit.station.validation.findings import Findings, Label, Names, place_of, warn
 
 _LONGEST_LIKELY_S = 3600

@@ -43,10 +43,12 @@ def _told(case: Case, stations: Mapping[str, str], clashes: list[Violation], wor
     # Both trains go the same way if the cell that one takes later is also the one that the other frees later.
     verb = "catches" if taken_s[0] < taken_s[-1] and freed_s[0] < freed_s[-1] else "clashes with"
     where = stretch_of(case, [clash.cell for clash in held], stations)
-    return (
-        f"{worst.other_train} {verb} {worst.train} {where} at {minute_clock(taken_s[0])}, "
-        f"and needs {duration(worst.short_s)} more."
-    )
+    needs = f"{duration(worst.short_s)} more"
+    # A long stay on a track says nothing of how close the two are on the way there.
+    on_the_way_s = max((clash.short_s or 0 for clash in held if clash.cell != worst.cell), default=0)
+    if verb == "catches" and worst.cell in case.tracks and worst.short_s > 2 * on_the_way_s:
+        needs = f"{duration(on_the_way_s)} more, or {duration(worst.short_s)} to follow it onto track {worst.cell}"
+    return f"{worst.other_train} {verb} {worst.train} {where} at {minute_clock(taken_s[0])}, and needs {needs}."
 
 
 def clash_sentences(pairs: pd.DataFrame) -> list[str]:

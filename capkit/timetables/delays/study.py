@@ -19,7 +19,7 @@ from capkit.scheduling.service_rules import has_service_rules
 from capkit.station.case import Case, Closure
 from capkit.station.check import period_of
 from capkit.station.checker import violations
-from capkit.station.closures import closed_spans
+from capkit.station.rules.closures import closed_spans
 from capkit.station.wording.clashes import clashing_pairs
 from capkit.timetables.delays.answer import BUFFER_COLUMNS, MEASURES, DelayStudy
 from capkit.timetables.delays.simulation import MOST_TRAINS_A_DAY, simulate, through_the_day

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from capkit.capacity.works import without_works
 from capkit.core.budget import Budget
@@ -54,7 +54,9 @@ def as_booked(booked: Booked, closed: Collection[str], rules: Rules, budget: Bud
     found = violations(
         case, usual.rows, period_s=period_s, periods=rules.periods, buffer_s=rules.buffer_s, from_zero=False
     )
-    told = [(v.message, v.time_s or 0, v.train, v.other_train, v.rule) for v in found if v.rule not in CLASH_RULES]
+    told: list[tuple[Any, ...]] = [
+        (v.message, v.time_s or 0, v.train, v.other_train, v.rule) for v in found if v.rule not in CLASH_RULES
+    ]
     pairs = clashing_pairs(found, case)[["message", "time_s", "train", "other_train"]]
     told += [(*pair, "conflict") for pair in pairs.itertuples(index=False)]
     for message, time_s, train, other, rule in told:

@@ -14,11 +14,11 @@ from capkit.core.limits import MOST_PERIODS, MOST_PERIODS_TRIED, MOST_SECONDS
 from capkit.core.wording import coming_round, some
 from capkit.station.case import Case
 from capkit.station.checker import Violation, require_valid, violations
-from capkit.station.closures import cells_named, with_cells_closed
 from capkit.station.formations.coupling_checker import length_of
 from capkit.station.formations.given import with_suffix
 from capkit.station.formations.links import gatherings
 from capkit.station.holds import Trains, rows_by_train
+from capkit.station.rules.closures import cells_named, with_cells_closed
 from capkit.station.service_checker import broken_repeats
 from capkit.timetables.bookings import Layout, left_out_table, read_booked, with_portions
 from capkit.timetables.given import SERVICE_RULES, Timetable, with_mix

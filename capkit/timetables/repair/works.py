@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from capkit.station.case import Case
-from capkit.station.closures import closed_spans
+from capkit.station.rules.closures import closed_spans
 from capkit.timetables.repair.lanes import Lane
 from capkit.timetables.repair.packed import Ints, Records
 

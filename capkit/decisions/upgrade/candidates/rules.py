@@ -13,8 +13,8 @@ from capkit.decisions.upgrade.candidates.ground import routes_in_use
 from capkit.decisions.upgrade.candidates.works import Change
 from capkit.layout.planning_rules import Pair, margin_row
 from capkit.station.case import Case, Margin, Route
-from capkit.station.margins import Movement, margins_of, movement_of
 from capkit.station.rules.costs import line_of
+from capkit.station.rules.margins import Movement, margins_of, movement_of
 
 RULE_KINDS = ("margin", "conflict", "platform")
 _LESS_S = 30  # taken off a margin that is at least twice as long

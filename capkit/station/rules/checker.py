@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from capkit.station.case import Case
 from capkit.station.holds import Trains, movements
-from capkit.station.margins import Movement, margins_of
+from capkit.station.rules.margins import Movement, margins_of
 
 
 class Timed(NamedTuple):
