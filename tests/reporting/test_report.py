@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import sys
 
 import browser
@@ -96,6 +97,17 @@ def test_bad_input_shows_in_a_notebook_as_its_message(capsys):
     shell.restore_sys_module_state()
     shown = capsys.readouterr().out
     assert shown.startswith('There is no folder, workbook or example "nowhere"') and "Traceback" not in shown
+
+
+def test_report_05_assesses_the_timetable_of_a_workbook_study(tmp_path):
+    """The example has margins alone, and so no cells to draw."""
+    study = capkit.new("study", example="millbrook", workbook=True)
+    quick = {"days": 5, "buffers_s": [], "time_limit": 0.2, "track_change_s": 60}
+    done = capkit.report(study / "05_timetable_assessment.ipynb", parameters=quick)
+    conflicts = len(capkit.assess("millbrook", study / "timetable.csv", free_choice=False).conflicts)
+    index, page = (path.read_text(encoding="utf-8") for path in (done.index, *done.pages))
+    assert conflicts and f"with {conflicts} conflict" in index and "made up" not in index
+    assert not re.search(r"(?<=[ (])--[a-z]", re.sub(r"(?s)<(script|style).*?</\1>", "", page))
 
 
 def test_a_cell_that_raises_is_named_and_nothing_is_written(tmp_path, capsys):
