@@ -25,7 +25,8 @@ class Baseline:
         if isinstance(result, Compression) and isinstance(pinned, Compression):
             result, pinned = findings.shared([result, pinned])
         elif isinstance(result, Plan) and isinstance(pinned, Plan) and result.case == pinned.case:
-            result = pinned = _best_of(result, pinned)
+            # The pinned plan's budget was cancelled by the next move, though its search had ended.
+            result = pinned = replace(_best_of(result, pinned), budget=result.budget)
         return replace(self, result=pinned), result
 
     def brief(self, result: Shown | None, settings: Settings) -> Brief:

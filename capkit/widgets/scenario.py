@@ -76,8 +76,11 @@ class Scenario:
             buffer = f"a buffer of {duration(self.buffer_s)}, within the blocking times"
             assumed = [buffer if self.buffer_s and own.startswith("no buffer") else own for own in brief.assumed]
             return replace(brief, assumed=assumed)
+        if result.value is not None and self.buffer_s:
+            advice = ["Run fewer trains, or accept a smaller buffer."] if result.value < self.buffer_s else brief.advice
+            return replace(brief, headline=self._buffer_verdict(result), advice=advice)
         if result.value is not None:
-            return replace(brief, headline=self._buffer_verdict(result)) if self.buffer_s else brief
+            return brief
         moved = [name for name in moves(last_fitted, self.settings) if name != "Buffer (s)"]
         if len(moved) != 1:
             return brief

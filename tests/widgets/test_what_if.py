@@ -97,8 +97,10 @@ def test_a_baseline_keeps_its_proof_and_the_headline_answers_what_was_asked():
     baseline, shown = Baseline(proven, {}).shared_with(unproven)
     assert baseline.result.bound == shown.bound == proven.bound < 3600
 
+    panel.pin()
     panel.controls.buffer_s.value = 3600
     assert panel.wait(300) and "<strong>A buffer of 1 h cannot be kept" in text_of(panel)
+    assert "interrupted" not in text_of(panel)
     panel.controls.period_s.value = 60
     assert panel.wait(300) and "The simplest change: set Period (s) back to 3600" in text_of(panel)
     panel.close()
