@@ -18,7 +18,10 @@ from capkit.saturation.search.adding import Adding
 from capkit.saturation.search.needs import events_of
 from capkit.saturation.search.packing import Columns
 from capkit.saturation.search.placements import Block, Placements, around, blocks_of, named_trains, place
+from capkit.scheduling.bounds.pieces import pieces
 from capkit.scheduling.builder import rows_of
+from capkit.scheduling.few_paths import few_paths, has_too_many, narrowing
+from capkit.scheduling.layers import layers_of
 from capkit.scheduling.problem import Alternative
 from capkit.scheduling.service_rules import timed_event
 from capkit.scheduling.station_problem import StationProblem, station_problem
@@ -38,7 +41,7 @@ INSERTION_INTERVAL_S = 60
 class Offer:
     """`case` holds one scheme. `existing` is a timetable that stays as it is, with any faults of its own.
 
-    `most` is proven of the trains that can be added to it at any times. `named` are the trains that have windows.
+    `most` is proven, where the placements leave out some times or paths. `named` are the trains that have windows.
     """
 
     case: Case
@@ -72,10 +75,10 @@ class Offer:
         return SetLimits(depot, sets, limits.balance)
 
     def most_under(self, limits: SetLimits) -> int | None:
-        """The trains that can be added at any times, where there are existing ones."""
+        """`most`, and for trains that are added to a timetable what the sets that are left allow."""
         most, packing = self.most, self.placements.packing
         for left, sets in zip(self.left_for_new_trains(limits), (packing.to_depot, packing.from_depot), strict=False):
-            if most and left is not None and sets.any():
+            if most and self.existing is not None and left is not None and sets.any():
                 most = min(most, left // int(sets[0]) * int(packing.trains[0]))
         return most
 
@@ -140,7 +143,7 @@ def saturated_offer(case: Case, rules: Rules, buffer_s: int) -> Offer:
     mapped = station_problem(_with_trains(case, running | dict.fromkeys(to_and_from, 1)), buffer_s=buffer_s)
     ways: dict[str, list[Alternative]] = defaultdict(list)
     for number, name in enumerate(mapped.types):
-        own = mapped.problem.kinds[number]
+        own = few_paths(mapped.problem.kinds[number])
         if number in mapped.formations:
             own, rules = _as_one_train(case, rules, mapped, number)
         ways[name] += own
@@ -172,7 +175,9 @@ def saturated_offer(case: Case, rules: Rules, buffer_s: int) -> Offer:
     blocks = blocks_of(rules, ways, candidates, works)
     named = named_trains(case, rules, blocks)
     placements = place(case, rules, candidates, around(named, blocks, rules.period_s), {})
-    return Offer(case, rules, buffer_s, ways, placements, notes=tuple(notes), named=named, works=works)
+    narrowed = narrowing(mapped.types, mapped.problem.kinds)
+    most = sum(map(rules.worth, candidates)) if narrowed else None
+    return Offer(case, rules, buffer_s, ways, placements, None, (*notes, *narrowed), most, named, works)
 
 
 def _groups(case: Case, names: Collection[str]) -> list[Group]:
@@ -193,7 +198,7 @@ def _as_one_train(case: Case, rules: Rules, mapped: StationProblem, kind: int) -
         alike = [name for name in regular if rules.every_s[name] == rules.every_s[regular[0]]]
         every_s |= dict.fromkeys([group[0], *alike], rules.every_s[regular[0]])
     at_s, due = dict(rules.at_s), [name for name in group if name in rules.at_s]
-    ways = _without_slack(mapped.problem.kinds[kind], alike=bool(regular or due))
+    ways = _without_slack(few_paths(mapped.problem.kinds[kind]), alike=bool(regular or due))
     if due and ways:
         rows = [row for row in rows_of(ways[0].label) if group[row.portion] == due[0]]
         event = rows[0].came if timed_event(case, due[0]) == "arrival" else rows[-1].goes
@@ -244,13 +249,21 @@ def insertion_offer(case: Case, rules: Rules, buffer_s: int, existing: pd.DataFr
         closes_s = max(last_s, opens_s + rules.closes_s)
         rules = replace(rules, arrivals_s=(opens_s, closes_s), closes_s=closes_s)
     mapped = named_problem(case, existing, buffer_s, formation)
-    ways = next(mapped.problem.kinds[kind] for kind, own in mapped.formations.items() if own == formation)
+    every_way = next(mapped.problem.kinds[kind] for kind, own in mapped.formations.items() if own == formation)
+    ways = few_paths(every_way)
     old = events_of(existing, rules.period_s)
     adding = Adding(case, rules, add, list(ways), taken_by(case, existing, mapped, buffer_s, rules.period_s), old)
     blocks = adding.blocks(budget)
     arrivals_s = sorted({time_s for block in blocks for time_s in block.candidate.tolist()})
     candidates = [Candidate((add,), slot, None) for slot in generate.named_slots("A", [(t, add) for t in arrivals_s])]
     blocks = [block._replace(candidate=np.searchsorted(arrivals_s, block.candidate)) for block in blocks]
+    if has_too_many(every_way):
+        notes += narrowing([add], [every_way])
+        # Every run makes its first move and stop, whatever path and times follow.
+        relaxed = replace(rules, turning=(), departures_s=None)
+        adding = Adding(
+            replace(case, relations=()), relaxed, add, next(pieces(layers_of(every_way))), adding.taken, old
+        )
     most = adding.most() * rules.worth(Candidate((add,), None, None))
     offer = Offer(case, rules, buffer_s, {add: ways}, place(case, rules, candidates, blocks, old), existing, most=most)
     if faults := offer.faults(existing):

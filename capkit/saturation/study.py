@@ -127,6 +127,7 @@ def _solved(offers: list[Offer], budget: Budget, bar: Progress, notes: tuple[str
     for stricter, freer in pairwise(offers):
         share = budget.share(0.5 if found else 0.3 / (len(offers) - 1))
         found.append(Saturator(stricter.placements.packing, watch).solve(limits, share, start=start))
+        found[-1] = found[-1]._replace(bound=stricter.most or found[-1].bound)
         stricter.checked(found[-1].plan, limits)
         start = freer.placements.matching(stricter.placements, found[-1].plan)
     raised = [own for _, own in _one_more(limits) if _changes(offer, limits, own)]

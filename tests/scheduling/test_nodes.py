@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from functools import cache
+from itertools import product
 
 import pandas as pd
 import pytest
@@ -149,6 +150,31 @@ def test_a_stabled_train_leaves_the_day_a_cycle_time():
     rows = with_an_allowance(330).assign(type=["stabled"] * 2 + ["local"] * 2)
     rows.loc[0, "route_in"], rows.loc[1, "arrival_s"] = "", 330
     assert capkit.assess(case, rows, effort=0.02).cycle_s == 280
+
+
+def long_line():
+    """Thirteen stations of two tracks make 8,192 paths. Each run holds its block for 100 s, or 110 s into a loop."""
+    places = [["W"], *([f"{n} main", f"{n} loop"] for n in range(13)), ["E"]]
+    cells = [Cell(track, "track") for tracks in places[1:-1] for track in tracks]
+    routes = []
+    for block, pairs in enumerate(map(product, places, places[1:], strict=False)):
+        cells.append(Cell(f"block {block}", "throat"))
+        for ends in pairs:
+            locks = Lock(f"block {block}", 0, 0), *(Lock(end, -50, -50) for end in ends if len(end) > 1)
+            routes.append(Route(" to ".join(ends), *ends, 110 if "loop" in ends[1] else 100, locks))
+    local = TrainType("local", "W", "E", (Stop(0, 60),) * 13)
+    return Case("Long line", 1, tuple(cells), tuple(routes), (local,), (Traffic("local", 1),))
+
+
+def test_studies_that_list_paths_try_the_quickest_of_very_many_and_still_bound_them_all():
+    """A train takes 1,400 s, so one every 100 s makes 23 in the hour."""
+    case = long_line()
+    first = capkit.compress(case, effort=0.02).timetable
+    added = capkit.saturate(case, existing=first, add="local", effort=0.02)
+    assert added.value == 22 <= added.bound and "quickest few" in str(added)
+    filled = capkit.saturate(case, interval_s=100, effort=0.02)
+    assert 20 <= filled.value <= 23 <= filled.bound and "quickest few" in str(filled)
+    assert 10 < capkit.insert_randomly(case, runs=2, effort=0.02).timetable["train"].nunique() <= 23
 
 
 @cache

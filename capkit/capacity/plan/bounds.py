@@ -55,8 +55,10 @@ class Load:
     def of_cells(self, least: int, most: int, budget: Budget) -> int:
         """No greater buffer fits. It is `least - 1` if none from `least` does."""
         low, low_excess = least, self._excess_s(least, budget)
-        if low_excess > 0 or least == most:
-            return least - 1 if low_excess > 0 else least
+        if low_excess > 0:
+            return least - 1
+        if least == most or budget.expired():
+            return most
         high, high_excess = most, self._excess_s(most, budget)
         if high_excess <= 0:
             return most

@@ -22,7 +22,7 @@ def listable(problem: Problem) -> Problem:
     kinds, trains, origins = list(problem.kinds), list(problem.trains), list(range(len(problem.kinds)))
     for number, kind in enumerate(problem.kinds):
         if isinstance(kind, Layers) and kind.paths * len(kind[0].holds) > _MOST_HOLDS_A_KIND:
-            kinds[number], *later = _pieces(kind)
+            kinds[number], *later = pieces(kind)
             for index, train in enumerate(problem.trains):
                 if train.kind == number:
                     trains[index] = Train(number, train.first_window)
@@ -35,14 +35,14 @@ def listable(problem: Problem) -> Problem:
     return replace(problem, kinds=tuple(kinds), trains=tuple(trains), services=(), origins=tuple(origins))
 
 
-def _pieces(kind: Layers) -> Iterator[tuple[Alternative, ...]]:
+def pieces(kind: Layers) -> Iterator[tuple[Alternative, ...]]:
     # By stay and cell: how long after the next move the pieces so far may still hold it.
     held: dict[int, dict[int, int]] = {0: {}}
     for event, moves in enumerate(kind.moves):
         onward = defaultdict(list)
         for move in kind.moves[event + 1] if event < len(kind.stays) else ():
             onward[move.source].append(move)
-        pieces, still_held = [], defaultdict[int, dict[int, int]](dict)
+        found, still_held = [], defaultdict[int, dict[int, int]](dict)
         for move in moves:
             holds = [Hold(cell, 0, start, 0, end) for cell, start, end, _ in move.holds]
             piece = Alternative((), (), (move.lead,), (move.tail,), (move.weight,), move.constant, move.entry)
@@ -60,6 +60,6 @@ def _pieces(kind: Layers) -> Iterator[tuple[Alternative, ...]]:
                 for cell, end in ended + [(cell, end - stay.least) for cell, end in held[move.source].items()]:
                     latest[cell] = max(latest.get(cell, -NEVER), end)
             later = (h._replace(start=max(h.start, held[move.source].get(h.cell, -FOREVER))) for h in holds)
-            pieces.append(replace(piece, holds=tuple(hold for hold in later if piece.least_length(hold) > 0)))
+            found.append(replace(piece, holds=tuple(hold for hold in later if piece.least_length(hold) > 0)))
         held = still_held
-        yield tuple(dict.fromkeys(pieces))
+        yield tuple(dict.fromkeys(found))

@@ -14,6 +14,7 @@ from capkit.scheduling.bounds.pieces import listable
 from capkit.scheduling.problem import FOREVER, Alternative, Hold, Problem
 
 _MOST_CELLS_A_STAY = 24  # a shared track may be cut into hundreds, which would take many seconds
+_MOST_WORK = 500_000  # pairs of holds. A long node has more, for the blocks that its allowances hold
 
 
 def with_reoccupation(problem: Problem) -> Problem:
@@ -21,9 +22,12 @@ def with_reoccupation(problem: Problem) -> Problem:
     problem = listable(problem)
     alternatives = problem.alternatives
     tracks = {hold.cell for alternative in alternatives for hold in alternative.holds if hold.first != hold.last}
-    for alternative in alternatives:
-        in_stay = Counter(hold.first for hold in alternative.holds if hold.first != hold.last)
-        tracks -= {hold.cell for hold in alternative.holds if in_stay[hold.first] > _MOST_CELLS_A_STAY}
+    in_stays = [Counter(hold.first for hold in own.holds if hold.first != hold.last) for own in alternatives]
+    work = sum(in_stay.total() * len(own.holds) for in_stay, own in zip(in_stays, alternatives, strict=True))
+    most_cells = _MOST_CELLS_A_STAY if work <= _MOST_WORK else 1
+    for in_stay, alternative in zip(in_stays, alternatives, strict=True):
+        stands = (hold for hold in alternative.holds if hold.first != hold.last)
+        tracks -= {hold.cell for hold in stands if in_stay[hold.first] > most_cells}
     ways_in: dict[int, dict[Holds, int]] = defaultdict(dict)  # by track: the seconds to add
     ways_out: dict[int, dict[Holds, int]] = defaultdict(dict)
     moves = {}

@@ -20,6 +20,7 @@ from capkit.core.errors import InputError, RejectedTimetable, require_whole
 from capkit.core.files.cases import load_station
 from capkit.core.limits import MOST_SECONDS, MOST_TRAINS
 from capkit.core.wording import counted, some
+from capkit.scheduling.few_paths import few_paths, narrowing
 from capkit.scheduling.problem import Solution, Train
 from capkit.scheduling.station_problem import StationProblem, station_problem
 from capkit.station.case import Case, subject, time_of
@@ -133,6 +134,8 @@ def insert_randomly(
     ruled, fixed, copies, notes = _fixed_trains(station, mix, buffer_s, budget.share(0.3, _FIXED_WORK))
     further = with_mix(ruled, {copies.get(traffic.type, traffic.type): traffic.count for traffic in mix.traffic})
     mapped = station_problem(further, buffer_s=buffer_s)
+    notes += tuple(narrowing(mapped.types, mapped.problem.kinds))
+    mapped = replace(mapped, problem=replace(mapped.problem, kinds=tuple(map(few_paths, mapped.problem.kinds))))
     taken = None if fixed is None else taken_by(ruled, fixed, mapped, buffer_s, mix.period_s)
     day = insertion(mapped.problem, int(mix.available_s), mix.period_s is not None, taken)
     kinds = np.array([train.kind for train in mapped.problem.trains])
