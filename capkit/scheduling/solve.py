@@ -23,8 +23,8 @@ from capkit.scheduling.search.workers import Job, Search
 
 METHODS = ("auto", "milp", "schedule-and-fix")
 
-_WORK_A_TRAIN = 12_000_000  # for each worker by default: about ten seconds for 200 trains
-_SOME_WORK, _MOST_WORK = 1_000_000_000, 3_000_000_000
+_WORK_A_TRAIN = 16_800_000  # for each worker by default: about ten seconds for 200 trains
+_SOME_WORK, _MOST_WORK = 1_000_000_000, 3_400_000_000
 _WORK_A_SECOND = 3e8  # of a worker
 _BOUND_PACE, _BOUND_UNTIL = 2.5, 0.6  # the bound's work for each of a worker's, and until what share of the budget
 _HURRIED_BOUND_SHARE = 0.4  # of a worker's work, where a second taken from the search costs more than it proves
