@@ -130,7 +130,8 @@ class Saturation(Result):
 
     def brief(self) -> Brief:
         rules = self.rules
-        figures = [bracketed("Trains added" if self._is_insertion else "Trains served", self.value or 0, self.bound)]
+        label = "Trains added" if self._is_insertion else "Trains that fit, of those offered"
+        figures = [bracketed(label, self.value or 0, self.bound)]
         if rules.depot:
             figures.append(Figure("Sets to and from the depot", f"{self._used.to_depot} and {self._used.from_depot}"))
         if self._gain:

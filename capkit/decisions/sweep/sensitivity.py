@@ -127,12 +127,15 @@ class Sensitivity(Answer):
         )
         if rows and rows[0]["proven_difference"]:
             factor = rows[0]["factor"].lower()
-            finding, advice = f"of the changes tried, the {factor} matters most", f"Make sure of the {factor} first."
+            finding = f"of the changes tried, that to the {factor} matters most"
+            advice = f"Check your figures for the {factor} first, and look there for more trains."
         figures = (
             [bracketed(f"Trains {time_of(first.case)}", first.capacity, first.capacity_bound)] if first.capacity else []
         )
         for row in rows:
             span = "{least_capacity:,} ({least_at}) to {greatest_capacity:,} ({greatest_at})".format_map(row)
+            if row["least_capacity"] == row["greatest_capacity"]:
+                span = f"{row['least_capacity']:,} at every value tried"
             proof = (
                 f"{row['proven_difference']:,} of that difference is proven"
                 if row["proven_difference"]

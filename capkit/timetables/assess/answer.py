@@ -16,7 +16,9 @@ from capkit.station.check import MOST_SHOWN, Check
 from capkit.station.holds import holds
 from capkit.station.wording.places import place_of
 from capkit.timetables.bookings import left_out_sentences
+from capkit.timetables.repair.completing import ASSIGNED
 
+_NEAR_THE_LIMIT = 0.1
 # For each, its name, its rows of `methods`, and what it assumes.
 _METHODS = (
     ("UIC 406, fullest hour", "method == 'UIC 406' and period == 'peak'", "order kept, {limit:.0%} of the time usable"),
@@ -87,7 +89,8 @@ class Assessment(Result):
         if self.case.period_s and self.case.period_s <= HOUR_S:
             when = "In each period"
         state = "over" if peak["consumption"] > 1 else "within"
-        return f"{when} the station is {state} its recommended limit, at {peak['consumption']:.0%} ({peak['area']})."
+        used = f"it uses {peak['consumption']:.0%} of it ({peak['area']})"
+        return f"{when} the station is {state} its recommended limit: {used}."
 
     @cached_property
     def fullness(self) -> pd.DataFrame:
@@ -129,9 +132,16 @@ class Assessment(Result):
             ],
             reason=faults[:MOST_SHOWN],
             advice=[advice],
-            caveats=[self.obstacle, *(self.free or self)._budget_sentences()],
+            caveats=[self.obstacle, *(self.free or self)._budget_sentences(), self._chosen_routes()],
             detail=[*detail, *self.notes],
         )
+
+    def _chosen_routes(self) -> str:
+        """A verdict near the limit may turn on routes that the planner did not book."""
+        peak = _busiest(self.hours)
+        if peak and abs(peak["consumption"] - 1) < _NEAR_THE_LIMIT and any(ASSIGNED in note for note in self.notes):
+            return "The timetable leaves routes open, and another choice of them could tip this verdict."
+        return ""
 
     def summary(self) -> dict[str, Any]:
         day, peak, free = _busiest(self.areas), _busiest(self.hours), self.free

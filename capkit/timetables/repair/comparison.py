@@ -1,7 +1,7 @@
 """A few repairs of one timetable side by side, from few moves to few changes of platform."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -53,7 +53,8 @@ class RepairComparison(Answer):
     def brief(self) -> Brief:
         best, own = self.recommended, self.recommended.brief()
         if len(self.repairs) == 1:
-            return own
+            advice = "Take this repair: it is the best that was found at every price for a change of platform."
+            return replace(own, advice=[advice]) if len(best.changes) else own
         table = self.table.set_index("repair")
         figures = [
             Figure("Changes of platform", table["track_changes"].map("{:,}".format).to_dict(), "found"),

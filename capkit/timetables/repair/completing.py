@@ -16,6 +16,7 @@ from capkit.timetables.repair.search.ejection import settle
 from capkit.timetables.repair.search.placing import make_room
 from capkit.timetables.repair.solve import compile_kernels, solve
 
+ASSIGNED = "Empty routes or tracks were assigned"
 _WORK = 0.2  # of a repair's: with no moves to try, far less will do
 
 
@@ -43,7 +44,7 @@ def completed(
     budget.restart()
     with Progress("Assigning routes", progress) as bar:
         plan, least_clashing, _ = solve(day, period_s, budget.share(share, _WORK), bar, tidy=False)
-    note = f"Empty routes or tracks were assigned for {counted(len(unnamed), 'train')}"
+    note = f"{ASSIGNED} for {counted(len(unnamed), 'train')}"
     if len(clashing := np.flatnonzero(~running(day, plan))):
         room = make_room(day, 0)
         for some in (clashing, *[np.arange(len(day.fixed))] * 2):
