@@ -198,7 +198,7 @@ def _as_one_train(case: Case, rules: Rules, mapped: StationProblem, kind: int) -
         alike = [name for name in regular if rules.every_s[name] == rules.every_s[regular[0]]]
         every_s |= dict.fromkeys([group[0], *alike], rules.every_s[regular[0]])
     at_s, due = dict(rules.at_s), [name for name in group if name in rules.at_s]
-    ways = _without_slack(few_paths(mapped.problem.kinds[kind]), alike=bool(regular or due))
+    ways = _at_shortest_waits(few_paths(mapped.problem.kinds[kind]), alike=bool(regular or due))
     if due and ways:
         rows = [row for row in rows_of(ways[0].label) if group[row.portion] == due[0]]
         event = rows[0].came if timed_event(case, due[0]) == "arrival" else rows[-1].goes
@@ -206,7 +206,7 @@ def _as_one_train(case: Case, rules: Rules, mapped: StationProblem, kind: int) -
     return ways, replace(rules, every_s=every_s, at_s=at_s, portions={**rules.portions, group[0]: len(group)})
 
 
-def _without_slack(ways: Sequence[Alternative], alike: bool) -> list[Alternative]:
+def _at_shortest_waits(ways: Sequence[Alternative], alike: bool) -> list[Alternative]:
     """A formation's ways at the shortest waits that keep its portions apart. If `alike`, all have the same times."""
 
     def allows(way: Alternative, waits: Sequence[int]) -> bool:
@@ -261,9 +261,8 @@ def insertion_offer(case: Case, rules: Rules, buffer_s: int, existing: pd.DataFr
         notes += narrowing([add], [every_way])
         # Every run makes its first move and stop, whatever path and times follow.
         relaxed = replace(rules, turning=(), departures_s=None)
-        adding = Adding(
-            replace(case, relations=()), relaxed, add, next(pieces(layers_of(every_way))), adding.taken, old
-        )
+        beginnings = next(pieces(layers_of(every_way)))
+        adding = replace(adding, case=replace(case, relations=()), rules=relaxed, ways=beginnings)
     most = adding.most() * rules.worth(Candidate((add,), None, None))
     offer = Offer(case, rules, buffer_s, {add: ways}, place(case, rules, candidates, blocks, old), existing, most=most)
     if faults := offer.faults(existing):

@@ -76,16 +76,19 @@ def steps(case: Case, train_type: TrainType, joins: bool = False) -> list[list[S
 def dwells(case: Case, train_type: TrainType, stop: Stop, step: Step) -> list[tuple[int, int]]:
     """The ranges that the dwell may lie in. A train that comes at speed leaves at speed, and at once."""
     stopping = [(stop.min_dwell_s, stop.max_dwell_s)]
-    if not stop.optional and len(train_type.stops) == 1:
-        return stopping
-    comes_fast = step.way_in is not None and PASS_IN in step.way_in.tags
-    goes_fast = step.way_out is not None and PASS_OUT in step.way_out.tags
+    comes_fast = _is_at_speed(train_type, stop, step.way_in, PASS_IN)
+    goes_fast = _is_at_speed(train_type, stop, step.way_out, PASS_OUT)
     if comes_fast or goes_fast:
         return [(0, 0)] if comes_fast and goes_fast and (stop.optional or not stop.min_dwell_s) else []
     # Tables that time no route at speed let a train pass by the ordinary ones.
     if stop.optional and stop.min_dwell_s and case.passing_stock.isdisjoint(("", train_type.stock)):
         return [(0, 0), *stopping]
     return stopping
+
+
+def _is_at_speed(train_type: TrainType, stop: Stop, route: Route | None, tag: str) -> bool:
+    """For a type with one stop that is not optional, the tags of passing are like any other."""
+    return route is not None and tag in route.tags and (stop.optional or len(train_type.stops) > 1)
 
 
 def is_through(by_stop: list[list[Step]]) -> bool:
@@ -125,7 +128,7 @@ def each_path(case: Case, train_type: TrainType, joins: bool = False) -> Iterato
 
 def _may_stop(case: Case, train_type: TrainType, stop: Stop, routes: tuple[Route | None, ...], track: str) -> bool:
     cell = case.cell_by_name[track]
-    passes = routes[0] is not None and PASS_IN in routes[0].tags and (stop.optional or len(train_type.stops) > 1)
+    passes = _is_at_speed(train_type, stop, routes[0], PASS_IN)
     if not passes and train_type.length_m and cell.length_m is not None and cell.length_m < train_type.length_m:
         return False
     tags = set(cell.tags).union(*(route.tags for route in routes if route))
