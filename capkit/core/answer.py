@@ -22,8 +22,7 @@ class Answer:
 
     def brief(self) -> Brief:
         """What the answer says: its headline, figures, reason and assumptions."""
-        first, *rest = self.sentences()
-        return Brief(first, reason=rest)
+        raise NotImplementedError
 
     def sentences(self) -> list[str]:
         """The answer in plain words, the most important first."""

@@ -7,24 +7,25 @@ these" for each clique is far tighter than a row for each pair.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import sparse
+
+from capkit.core.arrays import Ints, spread
 
 
 @dataclass(frozen=True)
 class Cliques:
     """Hold `i` is in the cliques `first[i]` up to `stop[i]`. Two holds overlap exactly where they share one."""
 
-    first: NDArray[np.int64]
-    stop: NDArray[np.int64]
-    cell: NDArray[np.int64]  # by clique
-    time_s: NDArray[np.int64]  # by clique: a moment that all its holds share
+    first: Ints
+    stop: Ints
+    cell: Ints  # by clique
+    time_s: Ints  # by clique: a moment that all its holds share
 
     def matrix(self, owner: ArrayLike, owners: int) -> sparse.csr_array:
         """Clique by owner, with a 1 where a hold of the owner is in the clique. `owner` is by hold."""
-        lengths = self.stop - self.first
-        rows = np.arange(lengths.sum()) + np.repeat(self.first - np.cumsum(lengths) + lengths, lengths)
-        rows, columns = rows.astype(np.int32), np.repeat(np.asarray(owner, np.int32), lengths)
+        rows = spread(self.first, self.stop).astype(np.int32)
+        columns = np.repeat(np.asarray(owner, np.int32), self.stop - self.first)
         # As truth values, two holds of one train count once: it never conflicts with itself.
         matrix = sparse.csr_array((np.ones(len(rows), np.bool_), (rows, columns)), shape=(len(self.cell), owners))
         return matrix.astype(np.float64)

@@ -2,7 +2,8 @@
 
 import math
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from numbers import Real
 
@@ -60,6 +61,14 @@ class Problems:
 
     def add(self, place: str, cause: str) -> None:
         self.messages.append(f"{place}: {cause}" if place else cause)
+
+    @contextmanager
+    def catching(self) -> Iterator[None]:
+        """A fault that ends the block joins the others."""
+        try:
+            yield
+        except InputError as error:
+            self.messages += error.problems
 
     def raise_if_any(self) -> None:
         if self.messages:

@@ -6,7 +6,6 @@ fill a partial start with zeros, so the matrix goes to highspy directly.
 
 import math
 import threading
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,10 +13,14 @@ import highspy
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
+lazy import pyomo.environ as pyo
+lazy from pyomo.common.errors import InfeasibleConstraintException
+lazy from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
 
 from capkit.core.budget import Budget
 
 _STATUS = highspy.HighsModelStatus
+_PATIENCE_S = 3.0
 
 
 @dataclass(frozen=True)
@@ -45,10 +48,6 @@ def solve(
     `warm_start` offers the variables' present values, which may be partial. `relax` drops integrality.
     `most_nodes` is the counted budget at an effort of 1: it applies only where `budget` has no time limit.
     """
-    import pyomo.environ as pyo
-    from pyomo.common.errors import InfeasibleConstraintException
-    from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
-
     if budget.expired():
         return Outcome("unknown")
     try:
@@ -113,16 +112,12 @@ def solve_matrix(
         kinds = (highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger)
         program.integrality_ = [kinds[int(flag)] for flag in np.asarray(integer, dtype=bool)]
 
-    # One thread always: HiGHS fails silently when the count changes within a process.
-    settings = {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "random_seed": budget.seed}
+    settings = {"mip_rel_gap": 0.0, "random_seed": budget.seed}
     if budget.timed:
         settings["time_limit"] = max(budget.remaining_s(), 1e-3)
     elif most_nodes is not None:
         settings["mip_max_nodes"] = math.ceil(most_nodes * budget.effort)
-    highs = highspy.Highs()
-    for name, setting in (settings | (options or {})).items():
-        if highs.setOptionValue(name, setting) != highspy.HighsStatus.kOk:
-            raise ValueError(f"HiGHS refuses the option {name} = {setting!r}")
+    highs = _solver(settings | (options or {}))
     if highs.passModel(program) == highspy.HighsStatus.kError:
         raise ValueError("HiGHS refuses the model")
     if start is not None:
@@ -134,6 +129,15 @@ def solve_matrix(
     return _outcome(highs, whole)
 
 
+def _solver(options: dict[str, Any]) -> highspy.Highs:
+    highs = highspy.Highs()
+    # One thread always: HiGHS fails silently when the count changes within a process.
+    for name, setting in ({"output_flag": False, "threads": 1} | options).items():
+        if highs.setOptionValue(name, setting) != highspy.HighsStatus.kOk:
+            raise ValueError(f"HiGHS refuses the option {name} = {setting!r}")
+    return highs
+
+
 def _run(highs: highspy.Highs, budget: Budget) -> bool:
     """Run in a thread, so that this one can hear Ctrl-C. False if HiGHS had to be left behind."""
 
@@ -143,28 +147,21 @@ def _run(highs: highspy.Highs, budget: Budget) -> bool:
 
     highs.cbMipInterrupt.subscribe(stop_if_cancelled)
     highs.cbIpmInterrupt.subscribe(stop_if_cancelled)
-    return _wait_for(highs.run, budget)
-
-
-def _wait_for(work: Callable[[], object], budget: Budget) -> bool:
     done = threading.Event()
 
-    def work_then_tell() -> None:
+    def run_then_tell() -> None:
         try:
-            work()
+            highs.run()
         finally:
             done.set()
 
-    threading.Thread(target=work_then_tell, daemon=True).start()
+    threading.Thread(target=run_then_tell, daemon=True).start()
     while not budget.expired():
         with budget.catching_interrupt():
             if done.wait(0.05):
                 return True
     # HiGHS looks at its clock and its callbacks only now and then.
     return done.wait(_PATIENCE_S)
-
-
-_PATIENCE_S = 3.0
 
 
 def _outcome(highs: highspy.Highs, whole: bool) -> Outcome:
@@ -187,11 +184,8 @@ class GrowingProgram:
     """A small linear program to minimise over columns of 0 or more, which is solved again as columns are added."""
 
     def __init__(self, row_low: NDArray[np.float64], row_high: NDArray[np.float64]) -> None:
-        self._highs = highspy.Highs()
         # The primal simplex method goes on from where it stood.
-        settings: dict[str, Any] = {"output_flag": False, "threads": 1, "presolve": "off", "simplex_strategy": 4}
-        for name, setting in settings.items():
-            self._highs.setOptionValue(name, setting)
+        self._highs = _solver({"presolve": "off", "simplex_strategy": 4})
         none = np.zeros(0, np.int32)
         self._highs.addRows(len(row_low), row_low, row_high, 0, none, none, np.zeros(0))
 

@@ -10,7 +10,8 @@ from pandas.api.types import is_bool_dtype, is_numeric_dtype
 from capkit.core.charts import style
 from capkit.core.errors import InputError, require_choice
 from capkit.decisions.sweep.names import AREA_PREFIX, FACTOR_NAMES
-from capkit.station.case import Case, time_of
+from capkit.station.case import Case
+from capkit.station.wording.case import time_of
 
 _MOST_CELLS = 60
 FOUND = "Each dot is a checked timetable. The best possible is proven to lie in its band."

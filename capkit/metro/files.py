@@ -96,10 +96,8 @@ def read(source: Source) -> Terminal:
     services = _services(source, problems)
     before = len(problems.messages)
     diagram = diagram_tables.read(source, problems)
-    if header := source.matrix_header("intervals", _INTERVALS, lambda heading: bool(_MOVE.fullmatch(heading))):
-        rows = header.rows(_INTERVALS, problems)
-    else:
-        rows = source.rows(_INTERVALS, problems, required=not source.has("nodes"))
+    header = source.matrix_header("intervals", _INTERVALS, lambda heading: bool(_MOVE.fullmatch(heading)))
+    rows = source.rows(_INTERVALS, problems, required=not source.has("nodes"), header=header)
     computed = diagram is not None and not rows
     platforms: tuple[str, ...] = ()
     intervals: _Intervals = {}

@@ -13,8 +13,9 @@ from capkit.core.brief import Brief, Figure, bracketed
 from capkit.core.wording import brief_clock, clock, coming_round, counted, duration, some
 from capkit.saturation.case import Candidate, Rules
 from capkit.saturation.checker import Tally, runs, tally
-from capkit.station.case import Case, subject
+from capkit.station.case import Case
 from capkit.station.holds import holds
+from capkit.station.wording.case import subject
 
 _ONE_MORE = {
     "depot_capacity": ("The depot capacity of {}", "one more place"),

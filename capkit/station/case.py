@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
@@ -14,7 +14,6 @@ from typing import TYPE_CHECKING, Any
 
 from capkit.core.errors import InputError, did_you_mean, require_choice, require_number, require_whole
 from capkit.core.limits import MOST_SECONDS, MOST_TRAINS
-from capkit.core.wording import counted
 
 if TYPE_CHECKING:
     from capkit.station.diagram.case import Diagram
@@ -30,8 +29,8 @@ HOUR_S = 3600
 TIMETABLE_COLUMNS = ("train", "type", "route_in", "track", "route_out", "arrival_s", "departure_s")
 
 
-def _place() -> Any:
-    return field(default="", compare=False, repr=False)
+def _place(default: str = "") -> Any:
+    return field(default=default, compare=False, repr=False)
 
 
 @dataclass(frozen=True)
@@ -138,7 +137,7 @@ class Coupling:
     to_types: tuple[str, ...]
     least_s: int
     most_s: int
-    place: str = _place()
+    place: str = _place("couplings")
 
 
 @dataclass(frozen=True)
@@ -365,10 +364,9 @@ class Case:
             counts: The number of trains, by type.
         """
         known = {traffic.type: traffic for traffic in self.traffic}
-        mix = []
-        for name, count in dict(counts).items():
-            _require_known("train type", name, self.type_by_name)
-            count = require_whole(f'the count of "{name}"', count, most=MOST_TRAINS)
+        counts, mix = dict(counts), []
+        for name in known_names("train type", counts, self.type_by_name):
+            count = require_whole(f'the count of "{name}"', counts[name], most=MOST_TRAINS)
             mix.append(replace(known.get(name, Traffic(name, 0)), count=count))
         return replace(self, traffic=tuple(mix))
 
@@ -415,8 +413,7 @@ class Case:
         """
         headway_s = require_whole("headway_s", headway_s, most=MOST_SECONDS)
         changed = {border.name: border for border in self.borders}
-        for name in self.border_names if borders is None else _names(borders):
-            _require_known("border", name, self.border_names)
+        for name in self.border_names if borders is None else known_names("border", borders, self.border_names):
             changed[name] = replace(changed.get(name, Border(name)), headway_s=headway_s)
         return replace(self, borders=tuple(changed.values()))
 
@@ -426,9 +423,7 @@ class Case:
         Args:
             tracks: The name of a track, or several.
         """
-        closed = set(_names(tracks))
-        for name in closed:
-            _require_known("track", name, self.tracks)
+        closed = set(known_names("track", tracks, self.tracks))
         routes = tuple(
             route
             for route in self.routes
@@ -443,9 +438,7 @@ class Case:
         Args:
             tracks: The name of a track, or several.
         """
-        shared = set(_names(tracks))
-        for name in shared:
-            _require_known("track", name, self.tracks)
+        shared = known_names("track", tracks, self.tracks)
         return replace(self, cells=tuple(replace(cell, shared=cell.name in shared) for cell in self.cells))
 
     def with_window(
@@ -469,39 +462,20 @@ class Case:
             latest_departure_s: Its last departure is no later.
         """
         type = train.rpartition("-")[0] if type is None else type
-        _require_known("train type", type, self.type_by_name)
+        known_names("train type", [type], self.type_by_name)
         times = (earliest_arrival_s, latest_arrival_s, earliest_departure_s, latest_departure_s)
         place = f'the window of "{train}"'
-        whole = [None if t is None else require_whole(f"a time in {place}", t, most=MOST_SECONDS) for t in times]
-        window = Window(train, type, whole[0], whole[1], whole[2], whole[3], place)
+        whole: list[Any] = [
+            t if t is None else require_whole(f"a time in {place}", t, most=MOST_SECONDS) for t in times
+        ]
+        window = replace(Window(train, type, *whole), place=place)
         return replace(self, windows=(*(w for w in self.windows if w.train != train), window))
 
 
-def subject(case: Case) -> str:
-    """The case and its scheme, as sentences and titles name them."""
-    return case.name + (f", scheme {case.scheme}" if case.scheme else "")
-
-
-def time_of(case: Case) -> str:
-    """What a number of trains is counted over: "an hour", "in each 30 min" or "in 18 h"."""
-    if case.period_s is None:
-        return f"in {case.operating_hours:g} h"
-    length = f"{case.period_s:,} s" if case.period_s % 60 else f"{case.period_s // 60:,} min"
-    return "an hour" if case.period_s == HOUR_S else f"in each {length}"
-
-
-def trains_in(case: Case, trains: int) -> str:
-    """Such as "490 trains in 18 h", "84 trains an hour" or "42 trains in each 30 min (84 an hour)"."""
-    text = f"{counted(int(trains), 'train')} {time_of(case)}"
-    if case.period_s not in (None, HOUR_S):
-        text += f" ({round(trains * HOUR_S / case.available_s, 1):g} an hour)"
-    return text
-
-
-def _names(names: Iterable[str]) -> list[str]:
-    return [names] if isinstance(names, str) else list(names)
-
-
-def _require_known(what: str, name: str, known: Iterable[str]) -> None:
-    if name not in known:
-        raise InputError(f'The case has no {what} "{name}".{did_you_mean(name, known)}')
+def known_names(what: str, names: Iterable[str], known: Collection[str]) -> list[str]:
+    """One name or several, as a list. Each must be among those `known`."""
+    listed = [names] if isinstance(names, str) else list(names)
+    for name in listed:
+        if name not in known:
+            raise InputError(f'The case has no {what} "{name}".{did_you_mean(name, known)}')
+    return listed

@@ -16,13 +16,14 @@ from capkit.core.errors import CapkitWarning, InputError, require_number, requir
 from capkit.core.files.cases import kind_of, load
 from capkit.core.limits import MOST_SECONDS
 from capkit.core.wording import clock, counted, duration, first_lines, some
-from capkit.station.case import Case, subject
+from capkit.station.case import Case
 from capkit.station.checker import MOST_CONFLICTS_LISTED, Violation, violations
 from capkit.station.holds import holds, last_release_s
 from capkit.station.rules.closures import closed_spans
 from capkit.station.service_checker import periods_in
 from capkit.station.timetable_files import read_partly, sound_rows
 from capkit.station.validation import validate
+from capkit.station.wording.case import subject
 from capkit.station.wording.clashes import CLASH_RULES, clashing_pairs
 
 MOST_SHOWN, _MOST_FOLDED = 3, 200  # of the faults

@@ -1,17 +1,18 @@
 """A station case from its tables, and back."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import pandas as pd
 
-from capkit.core.errors import Problems, did_you_mean, warn
+from capkit.core.errors import Problems, warn
 from capkit.core.files.forms.spelling import Spellings, respell
 from capkit.core.files.settings import FORMAT, nest
-from capkit.core.files.tables import Row, Source, Table, settings_frame
+from capkit.core.files.tables import Column, Row, Source, Table, settings_frame
 from capkit.core.files.values import join_list
 from capkit.station.case import (
     Border,
@@ -49,8 +50,8 @@ from capkit.station.diagram import derivation
 from capkit.station.diagram import files as diagram_tables
 from capkit.station.diagram.case import Diagram
 from capkit.station.rules import files as rules
-from capkit.station.validation import find_problems
-from capkit.station.validation.rules import warn_of_margins
+from capkit.station.validation import Names, find_problems
+from capkit.station.validation.margins import warn_of_margins
 
 TABLES = (SETTINGS, *STATION_TABLES, *diagram_tables.TABLES, derivation.AS_DERIVED)
 _NAMING_TYPES = {
@@ -59,21 +60,34 @@ _NAMING_TYPES = {
     "relations": "type other_type",
     "couplings": "from_types to_types",
 }
+# The tables of which each row is one item of the case, and the columns whose fields have other names.
+_ITEMS = {
+    CELLS: Cell,
+    TRAFFIC: Traffic,
+    BORDERS: Border,
+    WINDOWS: Window,
+    RELATIONS: Relation,
+    COUPLINGS: Coupling,
+    MARGINS: Margin,
+    CLOSURES: Closure,
+}
+_FIELDS = {"cell": "name", "route": "name", "border": "name", "from": "origin", "to": "destination"}
+_OF_A_TYPE = ("length_m", "stock", "priority")
 _OF_A_STOP = ("min_dwell_s", "max_dwell_s", "allow", "deny", "turnback", "slack_s", "optional")
 # The columns that are written to CSV only where some row fills them.
 _EXTRAS = (
-    "length_m",
-    "stock",
+    *_OF_A_TYPE,
     "turnback",
+    "slack_s",
+    "optional",
     "every_s",
     "tolerance_s",
+    "at_s",
     "keep_order",
     "shared",
     "station",
     "reoccupation_s",
-    "optional",
 )
-_EXTRAS_WHERE_0_COUNTS = ("at_s", "slack_s", "priority")
 _HOURS_BY_RULES = 24
 
 
@@ -96,24 +110,20 @@ def read(source: Source, checked: bool = True) -> Case:
         spoilt.add("diagram")
     _respell(rows, settings["schemes"] or (), diagram)
     diagram = _respell_as_used(rows, diagram)
+    items: dict[str, Any] = {
+        table.name: tuple(item(**_fields(row)) for row in rows[table.name]) for table, item in _ITEMS.items()
+    }
     case = Case(
         name=settings["name"] or source.stem,
         operating_hours=settings["operating_hours"],
-        cells=tuple(_cell(row) for row in rows["cells"]),
-        routes=_routes(rows["routes"], rows["locking"], source, Problems() if "routes" in spoilt else problems),
-        train_types=_train_types(rows["train_types"], Problems() if "train_types" in spoilt else problems),
-        traffic=tuple(Traffic(**row, place=row.place) for row in rows["traffic"]),
-        borders=tuple(Border(r["border"], r["headway_s"], r["keep_order"], r.place) for r in rows["borders"]),
-        windows=tuple(Window(**row, place=row.place) for row in rows["windows"]),
+        period_s=settings["period_s"],
         schemes=settings["schemes"],
         release=settings["release"],
-        diagram=diagram,
         settings=nest(settings.others.items()),
-        period_s=settings["period_s"],
-        relations=tuple(Relation(**row, place=row.place) for row in rows["relations"]),
-        couplings=tuple(Coupling(**row, place=row.place) for row in rows["couplings"]),
-        margins=tuple(Margin(**row, place=row.place) for row in rows["margins"]),
-        closures=tuple(Closure(**row, place=row.place) for row in rows["closures"]),
+        routes=_routes(rows["routes"], rows["locking"], source, Problems() if "routes" in spoilt else problems),
+        train_types=_train_types(rows["train_types"], Problems() if "train_types" in spoilt else problems),
+        diagram=diagram,
+        **items,
     )
     if checked:
         find_problems(case, problems, label=source.label, spoilt=spoilt)
@@ -216,35 +226,19 @@ def _respell_as_used(rows: dict[str, list[Row]], diagram: Diagram | None) -> Dia
     return replace(diagram, links=tuple(replace(link, tags=tuple(map(used, link.tags))) for link in diagram.links))
 
 
-def _cell(row: Row) -> Cell:
-    return Cell(row["cell"], place=row.place, **{column: row[column] for column in CELLS.column_names[1:]})
+def _fields(row: Row) -> dict[str, Any]:
+    return {_FIELDS.get(column, column): value for column, value in row.items()} | {"place": row.place}
 
 
 def _routes(routes: list[Row], locking: list[Row], source: Source, problems: Problems) -> tuple[Route, ...]:
-    locks: dict[str, list[Lock]] = {row["route"]: [] for row in routes}
-    unknown = set()
+    locks: dict[str, list[Lock]] = defaultdict(list)
     for row in locking:
-        name = row["route"]
-        if name in locks:
-            locks[name].append(Lock(row["cell"], row["before_s"], row["after_s"], row.place))
-        elif name not in unknown:
-            unknown.add(name)
-            hint = did_you_mean(name, locks) if len(problems.messages) < 30 else ""
-            problems.add(row.place, f'route "{name}" is not in {source.label(ROUTES)}.{hint}')
-    return tuple(
-        Route(
-            r["route"],
-            r["from"],
-            r["to"],
-            r["run_s"],
-            tuple(locks[r["route"]]),
-            r["tags"],
-            r["schemes"],
-            r["stock"],
-            r.place,
-        )
-        for r in routes
-    )
+        locks[row["route"]].append(Lock(row["cell"], row["before_s"], row["after_s"], row.place))
+    known = Names(row["route"] for row in routes)
+    for name, own in locks.items():
+        if name not in known:
+            problems.add(own[0].place, f'route "{name}" is not in {source.label(ROUTES)}.{known.hint(name)}')
+    return tuple(Route(**_fields(row), locks=tuple(locks[row["route"]])) for row in routes)
 
 
 def _train_types(rows: list[Row], problems: Problems) -> tuple[TrainType, ...]:
@@ -255,7 +249,7 @@ def _train_types(rows: list[Row], problems: Problems) -> tuple[TrainType, ...]:
 
 
 def _train_type(name: str, rows: list[Row], problems: Problems) -> TrainType:
-    for earlier, row in zip(rows, rows[1:], strict=False):
+    for earlier, row in pairwise(rows):
         if row["from"] or earlier["to"]:
             problems.add(
                 row.place,
@@ -263,16 +257,15 @@ def _train_type(name: str, rows: list[Row], problems: Problems) -> TrainType:
                 'its first row alone and "to" on its last row alone. Otherwise give the types different names.',
             )
 
-    def shared(column: str, default: Any) -> Any:
-        given = [row for row in rows if row[column] != default]
-        for row in given[1:]:
-            if row[column] != given[0][column]:
-                problems.add(row.place, f'the {column} of "{name}" differs from that in {given[0].place}.')
-        return given[0][column] if given else default
-
+    shared = {}
+    for column in _OF_A_TYPE:
+        first, *later = [row for row in rows if row[column] not in (None, "")] or rows[:1]
+        shared[column] = first[column]
+        for row in later:
+            if row[column] != first[column]:
+                problems.add(row.place, f'the {column} of "{name}" differs from that in {first.place}.')
     stops = tuple(Stop(**{column: row[column] for column in _OF_A_STOP}, place=row.place) for row in rows)
-    length_m, stock, priority = shared("length_m", None), shared("stock", ""), shared("priority", None)
-    return TrainType(name, rows[0]["from"], rows[-1]["to"], stops, length_m, stock, rows[0].place, priority)
+    return TrainType(name, rows[0]["from"], rows[-1]["to"], stops, place=rows[0].place, **shared)
 
 
 def tables(case: Case) -> dict[str, pd.DataFrame]:
@@ -286,19 +279,7 @@ def tables(case: Case) -> dict[str, pd.DataFrame]:
         "format": FORMAT,
         **case.settings,
     }
-    rows: dict[Table, Iterable[Sequence[Any]]] = {
-        CELLS: (
-            (c.name, c.kind, c.area, c.tags, c.length_m, c.shared, c.station, c.reoccupation_s) for c in case.cells
-        ),
-        ROUTES: ((r.name, r.origin, r.destination, r.run_s, r.tags, r.schemes, r.stock) for r in case.routes),
-        LOCKING: ((r.name, lock.cell, lock.before_s, lock.after_s) for r in case.routes for lock in r.locks),
-        TRAIN_TYPES: (row for train_type in case.train_types for row in _stop_rows(train_type)),
-        TRAFFIC: ((t.type, t.count, t.every_s, t.tolerance_s, t.at_s) for t in case.traffic),
-        BORDERS: ((border.name, border.headway_s, border.keep_order) for border in case.borders),
-    }
-    for table in (WINDOWS, RELATIONS, COUPLINGS, MARGINS, CLOSURES):
-        rows[table] = [[getattr(item, name) for name in table.column_names] for item in getattr(case, table.name)]
-    frames = {table.name: _frame(table, table_rows) for table, table_rows in rows.items()}
+    frames = {table.name: _frame(table, _rows(case, table)) for table in STATION_TABLES}
     drawn = diagram_tables.tables(case.diagram) if case.diagram else {}
     return {"case": settings_frame(settings), **frames, **drawn, **derivation.tables(case)}
 
@@ -308,15 +289,16 @@ def without_unused(frames: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     frames = dict(frames)
     for table in STATION_TABLES:
         frame = frames[table.name]
-        unused = [name for name in _EXTRAS if name in frame and not any(frame[name].dropna())]
-        unused += [name for name in _EXTRAS_WHERE_0_COUNTS if name in frame and frame[name].isna().all()]
-        if table is MARGINS:
-            unused += [name for name in ("first_event", "second_event") if set(frame[name]) <= {"departure"}]
-            unused += [] if any(frame["schemes"]) else ["schemes"]
+        unused = [column.name for column in table.columns if _is_unused(column, table, frame[column.name])]
         frames[table.name] = frame.drop(columns=unused)
         if frame.empty and (table in OPTIONAL_TABLES or (table is LOCKING and len(frames["routes"]))):
             del frames[table.name]
     return frames
+
+
+def _is_unused(column: Column, table: Table, values: pd.Series) -> bool:
+    is_extra = column.name in _EXTRAS or (table is MARGINS and not column.required)
+    return is_extra and all(value == column.default or value == "" for value in values.dropna())
 
 
 def as_sheets(case: Case, frames: dict[str, pd.DataFrame]) -> tuple[dict[str, pd.DataFrame], list[Table]]:
@@ -330,29 +312,24 @@ def as_sheets(case: Case, frames: dict[str, pd.DataFrame]) -> tuple[dict[str, pd
     return {"case": settings, **{table.name: frame for table, frame in sheets}}, [SETTINGS, *(t for t, _ in sheets)]
 
 
-def _stop_rows(train: TrainType) -> Iterable[Sequence[Any]]:
-    for number, stop in enumerate(train.stops, 1):
-        origin = train.origin if number == 1 else ""
-        destination = train.destination if number == len(train.stops) else ""
-        dwells = (stop.min_dwell_s, stop.max_dwell_s)
-        yield (
-            train.name,
-            origin,
-            destination,
-            *dwells,
-            stop.allow,
-            stop.deny,
-            train.length_m,
-            train.stock,
-            stop.turnback,
-            stop.slack_s,
-            stop.optional,
-            train.priority,
-        )
+def _rows(case: Case, table: Table) -> list[list[Any]]:
+    if table is LOCKING:
+        return [[route.name, lock.cell, lock.before_s, lock.after_s] for route in case.routes for lock in route.locks]
+    if table is TRAIN_TYPES:
+        return [row for kind in case.train_types for row in _stop_rows(kind)]
+    fields = [_FIELDS.get(column, column) for column in table.column_names]
+    return [[getattr(item, name) for name in fields] for item in getattr(case, table.name)]
 
 
-def _frame(table: Table, rows: Iterable[Sequence[Any]]) -> pd.DataFrame:
-    frame = pd.DataFrame(list(rows), columns=table.column_names)
+def _stop_rows(kind: TrainType) -> Iterator[list[Any]]:
+    for number, stop in enumerate(kind.stops, 1):
+        ends = [kind.origin if number == 1 else "", kind.destination if number == len(kind.stops) else ""]
+        rest = (getattr(stop if name in _OF_A_STOP else kind, name) for name in TRAIN_TYPES.column_names[3:])
+        yield [kind.name, *ends, *rest]
+
+
+def _frame(table: Table, rows: list[list[Any]]) -> pd.DataFrame:
+    frame = pd.DataFrame(rows, columns=table.column_names)
     for column in table.columns:
         if column.kind == "list":
             frame[column.name] = pd.Series([join_list(items) for items in frame[column.name]], dtype=str)

@@ -1,13 +1,12 @@
 """A train as a chain of events with a stay between every two. Portions that split and join make one chain."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
 from capkit.station.case import Case, TrainType
-from capkit.station.formations.couplings import Findings, Formation, Turn, formations, peak_length_m
+from capkit.station.formations.couplings import Formation, Turn, peak_length_m
 from capkit.station.paths import Step, name_of, steps
 
 
@@ -165,30 +164,3 @@ def steps_of(case: Case, outline: Outline) -> list[list[Step]]:
             common = set.intersection(*({step.track for step in found[other]} for other in outline.gathering(stay)))
             found[stay] = [step for step in found[stay] if step.track in common]
     return found
-
-
-def without_a_way(case: Case) -> Findings:
-    for formation, _ in formations(case):
-        orders = outlines(formation)
-        if any(all(steps_of(case, outline)) for outline in orders):
-            continue
-        rows = ", ".join(dict.fromkeys(f'"{t.name}" ({t.place or "train_types"})' for t in formation.portions))
-        if not orders:
-            cause = "of the portions that come, and of those that go, only one may shunt or stay on a track for good"
-        elif short := [pair for outline in orders for pair in _too_short(case, outline)]:
-            length_m, track = max(short, key=lambda pair: case.cell_by_name[pair[1]].length_m or 0)
-            cell = case.cell_by_name[track]
-            cause = f"together they are {length_m:g} m long, but the longest track that they may all use, "
-            cause += f"{track} ({cell.place or 'cells'}), has {cell.length_m:g} m"
-        else:
-            cause = "there is no track that they may all use"
-        yield formation.place, f"{rows} cannot be coupled: {cause}."
-
-
-def _too_short(case: Case, outline: Outline) -> Iterator[tuple[float, str]]:
-    """The tracks that would do but for their length, each with the length that is needed."""
-    any_length = replace(outline, waits=tuple(wait._replace(length_m=None) for wait in outline.waits))
-    for wait, own in zip(outline.waits, steps_of(case, any_length), strict=True):
-        for step in own:
-            if wait.length_m and wait.length_m > (case.cell_by_name[step.track].length_m or wait.length_m):
-                yield wait.length_m, step.track

@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from fractions import Fraction
 
-from capkit.core.errors import InputError, did_you_mean, require_number, require_whole
+from capkit.core.errors import InputError, require_number, require_whole
 from capkit.core.files.cases import load_station
 from capkit.core.limits import MOST_SECONDS, MOST_TRAINS
-from capkit.station.case import Case, Lock, Margin, Route, Stop, Traffic, TrainType
+from capkit.station.case import Case, Lock, Margin, Route, Stop, Traffic, TrainType, known_names
 from capkit.station.formations.couplings import coupled_types, formations
 from capkit.station.paths import paths
 from capkit.station.rules.margins import margins_of
@@ -120,8 +120,7 @@ def with_turnback_types(case: Case, types: str | Iterable[str]) -> Case:
         types: A train type's name, or several.
     """
     case = load_station(case)
-    names = [types] if isinstance(types, str) else list(types)
-    _require_types(case, names)
+    names = known_names("train type", types, case.type_by_name)
 
     def marked(train_type: TrainType) -> TrainType:
         if train_type.name not in names or any(stop.turnback for stop in train_type.stops):
@@ -175,7 +174,7 @@ def with_dwell_time(case: Case, seconds: int | Mapping[str, int]) -> Case:
     """
     case = load_station(case)
     if isinstance(seconds, Mapping):
-        _require_types(case, seconds)
+        known_names("train type", seconds, case.type_by_name)
         by_type = {name: require_whole(f'dwell_s of "{name}"', s, most=MOST_SECONDS) for name, s in seconds.items()}
         return _with_least_dwells(case, lambda name, stop: by_type.get(name, stop.min_dwell_s))
     least_s = require_whole("dwell_s", seconds, most=MOST_SECONDS)
@@ -324,12 +323,6 @@ def _is_ordinary(stop: Stop) -> bool:
 def _require_ordinary_stop(case: Case) -> None:
     if not any(_is_ordinary(stop) for train_type in case.train_types for stop in train_type.stops):
         raise InputError(f"Every train of {case.name} turns back or passes without stopping, so no dwell would change.")
-
-
-def _require_types(case: Case, names: Iterable[str]) -> None:
-    for name in names:
-        if name not in case.type_by_name:
-            raise InputError(f'The case has no train type "{name}".{did_you_mean(name, case.type_by_name)}')
 
 
 def _turnback_types(case: Case) -> set[str]:

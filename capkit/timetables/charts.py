@@ -9,7 +9,7 @@ from capkit.core.charts import style
 from capkit.core.errors import InputError
 from capkit.core.files.values import split_list
 from capkit.core.wording import clock
-from capkit.station.case import time_of
+from capkit.station.wording.case import time_of
 
 _MOST_CELLS = 20
 _NO_CYCLE = "The timetable cannot be compressed."

@@ -15,7 +15,8 @@ from capkit.core.wording import coming_round, counted, duration, some
 from capkit.layout.routing.cap import Pairs, capped_pairs
 from capkit.layout.routing.signalling import assumptions
 from capkit.station import occupation
-from capkit.station.case import HOUR_S, Case, subject, time_of, trains_in
+from capkit.station.case import HOUR_S, Case
+from capkit.station.wording.case import subject, time_of, trains_in
 from capkit.station.wording.places import place_of
 
 _SUMS = {"ends": "Sum of all movements' ends", "begins-and-ends": "Sum of all movements' begins and ends"}

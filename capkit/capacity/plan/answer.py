@@ -15,7 +15,7 @@ from capkit.capacity.plan.wording import OPTIONS, minute
 from capkit.core.brief import Brief, bracketed
 from capkit.core.wording import coming_round, duration, some
 from capkit.scheduling.service_rules import in_force
-from capkit.station.case import subject, trains_in
+from capkit.station.wording.case import subject, trains_in
 from capkit.station.wording.places import place_of
 
 CONNECTION_COLUMNS = ["train", "event", "other_train", "other_event", "time_s", "gap_s", "least_s", "most_s"]

@@ -11,8 +11,8 @@ from capkit.capacity.plan.wording import between, minute
 from capkit.core.charts import style
 from capkit.core.errors import InputError
 from capkit.core.wording import duration
-from capkit.station.case import subject
 from capkit.station.charts import platforms
+from capkit.station.wording.case import subject
 
 _SIZE, _HUB, _RIM = 560, 0.3, 0.8  # the face in pixels, and the radii between which the tracks lie, as shares
 _TICKS_S = (1, 5, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21_600, 86_400)

@@ -19,9 +19,10 @@ from capkit.core.errors import InputError, did_you_mean, require_whole
 from capkit.core.limits import MOST_SECONDS
 from capkit.core.wording import coming_round, counted, duration
 from capkit.scheduling.service_rules import running
-from capkit.station.case import Case, Traffic, subject, time_of
+from capkit.station.case import Case, Traffic
 from capkit.station.validation import validate_for_solving
 from capkit.station.variations import with_untimed_copies
+from capkit.station.wording.case import subject, time_of
 
 if TYPE_CHECKING:
     from capkit.capacity.plan.answer import Plan

@@ -3,7 +3,8 @@
 from capkit.capacity.plan.options import MOST_TRAINS, Options
 from capkit.core.errors import InputError, Problems
 from capkit.scheduling.service_rules import running
-from capkit.station.case import Case, subject
+from capkit.station.case import Case
+from capkit.station.wording.case import subject
 
 
 def require_plannable(case: Case, options: Options) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 from capkit.capacity.answer import StationResult
 from capkit.core.brief import Brief, bracketed
 from capkit.core.wording import duration
-from capkit.station.case import subject
+from capkit.station.wording.case import subject
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

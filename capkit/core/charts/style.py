@@ -10,6 +10,8 @@ from typing import Any
 
 import altair as alt
 
+from capkit.core.errors import InputError
+
 # JupyterLab has a renderer of its own for this type, and so does a report. Altair's default one needs a network.
 CHART_MIME = "application/vnd.vegalite.v5+json"
 
@@ -17,6 +19,7 @@ WIDTH = 720  # With labels and a legend, this fills a laptop's notebook and a re
 ROW_HEIGHT = 17
 INK, MUTED, FAINT = "#222b35", "#66707b", "#e4e7eb"
 VALUE, BOUND, ALERT = "#1f6fb5", "#e76300", "#bd1f01"
+NO_TIMETABLE = "There is no timetable to draw."
 BAND_OPACITY = 0.2
 HEAT = ("#fff3d6", "#fdb863", "#e0531f", "#7f0a0a")  # From idle to full, and darker at each step.
 
@@ -27,16 +30,26 @@ _MOST_TICKS = 12
 _FONT = "system-ui, 'Segoe UI', Helvetica, Arial, sans-serif"
 
 
-def finish[AnyChart: alt.TopLevelMixin](chart: AnyChart, title: str, subtitle: str | Sequence[str] = "") -> AnyChart:
-    """Give a chart its title, and make sure that it can be shown."""
+def finish[AnyChart: alt.TopLevelMixin](
+    chart: AnyChart, title: str, subtitle: str | Sequence[str] = "", height: float | None = None
+) -> AnyChart:
+    """Give a chart its title, and make sure that it can be shown. With a `height`, it takes the usual width."""
     activate()
+    if height is not None:
+        chart = chart.properties(width=WIDTH, height=height)
     return chart.properties(title=alt.Title(title, subtitle=subtitle or alt.Undefined))
 
 
 def message(title: str, text: str) -> alt.Chart:
     """What to show when there is nothing to draw."""
     chart = alt.Chart({"values": [{"text": text}]}).mark_text(align="left", color=MUTED, fontSize=13, x=0)
-    return finish(chart.encode(text="text:N").properties(width=WIDTH, height=30, view={"stroke": None}), title)
+    return finish(chart.encode(text="text:N").properties(view={"stroke": None}), title, height=30)
+
+
+def require_answer(answer: Any, attribute: str, wanted: str) -> None:
+    """Refuse an answer of another study: one that lacks this attribute."""
+    if not hasattr(answer, attribute):
+        raise InputError(f"This chart needs {wanted}, not {type(answer).__name__}.")
 
 
 def colours(count: int) -> list[str]:

@@ -3,7 +3,6 @@
 import codecs
 import csv
 import io
-import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
@@ -24,7 +23,8 @@ ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, V
 _MOST_FOLDERS_DOWN = 3
 _FEWEST_TABLES = 5
 _MOST_TITLE_LINES = 10
-_NOT_UTF8 = re.compile("[\udc80-\udcff]")
+# Bytes that are not UTF-8 are read as Windows-1252. At worst that garbles a name, alike in every file.
+_FROM_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 def require_modest(archive: zipfile.ZipFile, label: str, most: int = MOST_UNPACKED_BYTES) -> None:
@@ -138,20 +138,15 @@ def _as_text(stream: IO[bytes]) -> IO[str]:
 
 
 def _lines(text: IO[str], name: str) -> Iterator[str]:
-    """Bytes that are not UTF-8 are read as Windows-1252. At worst that garbles a name, alike in every file."""
     longest = csv.field_size_limit()
     while line := text.readline(longest):
         if len(line) == longest:
             raise InputError(f"{name}: a line has more than {longest:,} characters.")
-        yield line if line.isascii() else _NOT_UTF8.sub(_from_windows, line)
+        yield line if line.isascii() else line.translate(_FROM_WINDOWS)
 
 
 def _whole(field: str) -> str:
     return field[:-2] if field.endswith(".0") and field[:-2].isdecimal() else field
-
-
-def _from_windows(match: re.Match[str]) -> str:
-    return bytes([ord(match[0]) - 0xDC00]).decode("cp1252", "replace")
 
 
 def _header_among(lines: list[str], wanted: set[str]) -> tuple[int, str]:

@@ -7,8 +7,6 @@ Each kind has a module: `files.py` in its own folder. These are all that is aske
     tables(case) -> dict[str, DataFrame]     # what to write; the settings, if any, as "case": settings_frame({...})
 """
 
-from __future__ import annotations
-
 import datetime as dt
 from collections.abc import Mapping, Sequence
 from importlib import import_module
@@ -23,7 +21,7 @@ import tomli_w
 from capkit.core.errors import InputError, did_you_mean, warn
 from capkit.core.files.grids import frame_grid, plain
 from capkit.core.files.output import Content, is_users, write_files
-from capkit.core.files.settings import from_grid, nest, sheet_text
+from capkit.core.files.settings import flatten, from_grid, nest, sheet_text
 from capkit.core.files.tables import Source, settings_frame
 from capkit.core.files.workbooks import OTHER_SUFFIXES, SUFFIXES
 from capkit.core.files.writing import csv_text, workbook_bytes
@@ -32,14 +30,12 @@ lazy from capkit.corridor.case import LineCase
 lazy from capkit.metro.case import Terminal
 lazy from capkit.station.case import Case
 
-_KIND_BY_CLASS = {"Case": "station", "Terminal": "terminal", "LineCase": "line"}
 _TABLES_BY_KIND = {
     "station": ("cells", "routes", "locking", "train_types", "traffic", "nodes", "links", "margins"),
     "terminal": ("services", "intervals", "nodes", "links"),
     "line": ("sections", "trains"),
 }
 _FOLDER_BY_KIND = {"station": "station", "terminal": "metro", "line": "corridor"}
-_COMMAND_BY_KIND = {"station": "compress", "terminal": "terminal", "line": "line"}
 
 
 def load(case: Any) -> Any:
@@ -49,12 +45,7 @@ def load(case: Any) -> Any:
         case: A folder, a workbook or a packaged example's name. A folder here comes before an example of the same
             name. A case that is already loaded is returned as it is.
     """
-    case = _unwrapped(case)
-    if not isinstance(case, str | PathLike):
-        kind_of(case)
-        return case
-    source, kind = _find(case)
-    return _module(kind).read(source)
+    return _load_kind(case, None)
 
 
 def load_station(case: Any, *, for_its_tables: bool = True) -> Case:
@@ -75,9 +66,12 @@ def load_line(case: Any) -> LineCase:
 
 def kind_of(case: Any) -> str:
     """Whether a loaded case is a "station", a "terminal" or a "line"."""
-    for parent in type(case).__mro__:
-        if parent.__module__.startswith("capkit.") and parent.__name__ in _KIND_BY_CLASS:
-            return _KIND_BY_CLASS[parent.__name__]
+    if isinstance(case, Case):
+        return "station"
+    if isinstance(case, Terminal):
+        return "terminal"
+    if isinstance(case, LineCase):
+        return "line"
     raise InputError(f"A case is a folder, a workbook, an example's name or a loaded case, not {type(case).__name__}.")
 
 
@@ -106,19 +100,22 @@ def build_case(
         period_s: The traffic is one period of this length, and repeats.
         **tables: The DataFrames. One that is given as None is dropped from the base.
     """
-    frames: dict[str, Any] = {}
-    if base is not None:
-        base = load(base)
-        frames = case_tables(base)
+    base = None if base is None else load(base)
+    frames: dict[str, Any] = case_tables(base) if base else {}
     frames = {table: frame for table, frame in (frames | tables).items() if frame is not None}
-    given: dict[str, Any] = {"name": name, "operating_hours": operating_hours, "schemes": schemes, "release": release}
-    given["period_s"] = period_s
+    given = {
+        "name": name,
+        "operating_hours": operating_hours,
+        "schemes": schemes,
+        "release": release,
+        "period_s": period_s,
+    }
     values = {s.key: s.field for s in from_grid(frame_grid(frames["case"], "case"))} if "case" in frames else {}
-    values |= dict(settings_frame({**(settings or {}), **given}).itertuples(index=False, name=None))
+    values |= flatten({**(settings or {}), **given})
     if values:
         frames["case"] = settings_frame(values)
     source = Source.of_frames(frames)
-    module = _module(kind_of(base) if base is not None else _recognise(source) or "station")
+    module = _module(kind_of(base) if base else _recognise(source) or "station")
     known = ["case", *(table.name for table in module.TABLES)]
     if unknown := [table for table in tables if table not in known]:
         raise InputError(f'A case has no table "{table}".{did_you_mean(table, known)}' for table in unknown)
@@ -217,25 +214,17 @@ def _find(given: str | PathLike[str]) -> tuple[Source, str]:
     for inner in (path / "case.xlsx", path / "case"):
         if inner.exists():
             return _find(inner)
-    wanted = ", ".join(
-        source.label(table) for table in ("case", "cells", "routes", "locking", "train_types", "traffic")
-    )
+    wanted = ", ".join(map(source.label, ("case", "cells", "routes", "locking", "train_types", "traffic")))
     raise InputError(f"{path} holds no case. A station has {wanted}.")
 
 
-def _unwrapped(given: Any) -> Any:
-    """The answers of `routes`, `read_layout` and `read_gtfs` stand for their cases."""
-    return given._as_case() if hasattr(given, "_as_case") else given
-
-
-def _load_kind(case: Any, kind: str) -> Any:
-    case = _unwrapped(case)
-    source, found = _find(case) if isinstance(case, str | PathLike) else (None, kind_of(case))
-    if found != kind:
-        subject = f'"{case}"' if source else "This"
-        raise InputError(
-            f"{subject} is a {found} case, but a {kind} case is needed here. Try `capkit {_COMMAND_BY_KIND[found]}`."
-        )
+def _load_kind(case: Any, wanted: str | None) -> Any:
+    if hasattr(case, "_as_case"):  # the answers of `routes`, `read_layout` and `read_gtfs` stand for their cases
+        case = case._as_case()
+    source, kind = _find(case) if isinstance(case, str | PathLike) else (None, kind_of(case))
+    if wanted and kind != wanted:
+        subject, command = f'"{case}"' if source else "This", "compress" if kind == "station" else kind
+        raise InputError(f"{subject} is a {kind} case, but a {wanted} case is needed here. Try `capkit {command}`.")
     return _module(kind).read(source) if source else case
 
 

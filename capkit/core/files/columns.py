@@ -112,6 +112,12 @@ class Row(dict[str, Any]):
         self.others: dict[str, Any] = {}
         self.clocks: set[str] = set()
 
+    def with_defaults(self, table: Table) -> Row:
+        """This row, after each column that it lacks has been given its default."""
+        for column in table.columns:
+            self.setdefault(column.name, column.default)
+        return self
+
 
 def fold(keyword: object) -> str:
     """A header or keyword without its case, spacing and punctuation: "Min Dwell (s)" is `min_dwell_s`."""

@@ -8,8 +8,10 @@ doubt is passed on, to be raised if a value that is used depends on it.
 import codecs
 import re
 from dataclasses import dataclass
+from typing import Any
 
 from capkit.core.errors import InputError
+from capkit.core.files.values import Unreadable
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -35,6 +37,12 @@ class Decoded:
 
     text: str
     doubt: str = ""
+
+    def trusted(self, field: Any) -> Any:
+        """A value from the text, or else the error that it is if it is used."""
+        if self.doubt and not str(field).isascii():
+            return Unreadable(f'reads as "{str(field)[:40]}", but {self.doubt}.')
+        return field
 
 
 def decode(data: bytes, label: str, prefer_utf8: bool = False) -> Decoded:

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,30 +14,35 @@ import pandas as pd
 
 from capkit.core.errors import InputError
 from capkit.core.files.decoding import decode
-from capkit.core.files.values import Unreadable
+from capkit.core.files.values import is_empty
 from capkit.core.limits import MOST_TABLE_BYTES
 
 # A spreadsheet would run text that starts so. We write it behind an apostrophe, and take that off when we read.
-FORMULA = re.compile(r"'*(?![+-]?[\d.]*$)[=+\-@\t\r]")
+_AT_THE_START = r"""(?='*(?![+-]?[\d.]*$)[=+\-@\t\r])"""
 # Where a spreadsheet splits on semicolons, quotes do not hold a field together, and such a part would run too.
-FORMULA_WITHIN = re.compile(r"""(?<=[;\t\n\r])(?=['" ]*[=+\-@])""")
-_APOSTROPHE_WITHIN = re.compile(r"""(?<=[;\t\n\r])'(?=['" ]*[=+\-@])""")
+_AFTER_A_SEPARATOR = r"""(?=['" ]*[=+\-@])"""
+BEFORE_A_FORMULA = re.compile(rf"^{_AT_THE_START}|(?<=[;\t\n\r]){_AFTER_A_SEPARATOR}")
+_OUR_APOSTROPHE = re.compile(rf"^'{_AT_THE_START}|(?<=[;\t\n\r])'{_AFTER_A_SEPARATOR}")
 _DECIMAL_MARK_BY_SEPARATOR = {",": ".", ";": ",", "\t": "", "|": ""}
 
 
 @dataclass(frozen=True)
 class Grid:
-    """`rows()` gives every row from the first, empty ones too, so that they are numbered as a spreadsheet shows them.
+    """`all_rows()` gives every row from the first, empty ones too.
 
     `usual_mark` is the decimal mark to expect, if any. With `ragged_is_error`, a field beyond the header's last is a
     sign of a separator inside a value. `index` has a DataFrame's row labels.
     """
 
     label: str
-    rows: Callable[[], Iterable[Sequence[Any]]]
+    all_rows: Callable[[], Iterable[Sequence[Any]]]
     usual_mark: str = ""
     ragged_is_error: bool = False
     index: Sequence[Any] = ()
+
+    def rows(self) -> Iterator[tuple[int, Sequence[Any]]]:
+        """Those that are not empty, each with the number that a spreadsheet shows."""
+        return ((number, row) for number, row in enumerate(self.all_rows(), 1) if not all(map(is_empty, row)))
 
     def place(self, number: int) -> str:
         label = f" (index {self.index[number - 2]})" if len(self.index) and number > 1 else ""
@@ -67,31 +73,24 @@ def csv_grids(data: bytes, label: str) -> list[Grid]:
         if declared[1] in '"\r':
             raise InputError(f"{label}: the sep= line names no separator.")
 
-    def field_of(field: str) -> Any:
-        if decoded.doubt and not field.isascii():
-            return Unreadable(f'reads as "{field[:40]}", but {decoded.doubt}.')
-        if "'" not in field:
-            return field
-        return _APOSTROPHE_WITHIN.sub("", field[1:] if field.startswith("'") and FORMULA.match(field) else field)
+    def rows(separator: str) -> Iterator[list[Any]]:
+        number = 0
+        # The last line is a sentinel: an open quote swallows it.
+        lines = io.StringIO(text + "\n\x00", newline="")
+        try:
+            for number, row in enumerate(csv.reader(lines, delimiter=separator, skipinitialspace=True), 1):
+                if row == ["\x00"]:
+                    return
+                if row and row[-1].endswith("\x00"):
+                    raise InputError(f"{label} row {number}: a quote opens here and never closes.")
+                yield [decoded.trusted(_OUR_APOSTROPHE.sub("", field) if "'" in field else field) for field in row]
+        except csv.Error as error:
+            raise InputError(f"{label} row {number + 1}: {error}. Look for a quote that never closes.") from error
 
-    def grid(separator: str) -> Grid:
-        def rows() -> Iterator[list[Any]]:
-            number = 0
-            # The last line is a sentinel: an open quote swallows it.
-            lines = io.StringIO(text + "\n\x00", newline="")
-            try:
-                for number, row in enumerate(csv.reader(lines, delimiter=separator, skipinitialspace=True), 1):
-                    if row == ["\x00"]:
-                        return
-                    if row and row[-1].endswith("\x00"):
-                        raise InputError(f"{label} row {number}: a quote opens here and never closes.")
-                    yield [field_of(field) for field in row]
-            except csv.Error as error:
-                raise InputError(f"{label} row {number + 1}: {error}. Look for a quote that never closes.") from error
-
-        return Grid(label, rows, _DECIMAL_MARK_BY_SEPARATOR.get(separator, ""), ragged_is_error=True)
-
-    return [grid(separator) for separator in separators]
+    return [
+        Grid(label, partial(rows, separator), _DECIMAL_MARK_BY_SEPARATOR.get(separator, ""), ragged_is_error=True)
+        for separator in separators
+    ]
 
 
 def frame_grid(frame: pd.DataFrame, label: str) -> Grid:

@@ -4,8 +4,7 @@ import json
 import re
 import tomllib
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -13,13 +12,12 @@ from capkit.core.errors import InputError, Problems, did_you_mean
 from capkit.core.files.columns import Column, Row, fold
 from capkit.core.files.decoding import decode
 from capkit.core.files.grids import Grid
-from capkit.core.files.values import BadValue, ExcelNumber, Unreadable, habits_of, is_empty, parse, trim
+from capkit.core.files.values import BadValue, ExcelNumber, Habits, Unreadable, habits_of, is_empty, parse, trim
 
 FORMAT = 1
 
 
-@dataclass(frozen=True)
-class Setting:
+class Setting(NamedTuple):
     key: str
     field: Any
     place: str
@@ -27,10 +25,11 @@ class Setting:
 
 
 def flatten(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Tables as dotted keys. None is left out."""
     for key, value in settings.items():
         if isinstance(value, Mapping):
             yield from flatten(value, f"{prefix}{key}.")
-        else:
+        elif value is not None:
             yield f"{prefix}{key}", value
 
 
@@ -50,8 +49,7 @@ def nest(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
 
 def settings_frame(settings: Mapping[str, Any]) -> pd.DataFrame:
     """The `case` table of a case that is to be written. Values stay typed, and None is left out."""
-    pairs = [(key, value) for key, value in flatten(settings) if value is not None]
-    return pd.DataFrame(pairs, columns=["key", "value"], dtype=object)
+    return pd.DataFrame(flatten(settings), columns=["key", "value"], dtype=object)
 
 
 def from_toml(data: bytes, label: str) -> list[Setting]:
@@ -61,17 +59,12 @@ def from_toml(data: bytes, label: str) -> list[Setting]:
         pairs = list(flatten(tomllib.loads(re.sub(r"(?m)^```\w*$", "", text))))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{label}: this is not valid TOML: {error}. Text needs straight quotes.") from error
-
-    def field_of(value: Any) -> Any:
-        doubtful = decoded.doubt and not str(value).isascii()
-        return Unreadable(f'reads as "{value}", but {decoded.doubt}.') if doubtful else value
-
-    return [Setting(key, field_of(value), label) for key, value in pairs]
+    return [Setting(key, decoded.trusted(value), label) for key, value in pairs]
 
 
 def from_grid(grid: Grid) -> list[Setting]:
     """Rows under a `key`, `value` header. With no header, the first two columns."""
-    rows = [(number, [*row, None, None]) for number, row in enumerate(grid.rows(), 1) if not all(map(is_empty, row))]
+    rows = [(number, [*row, None, None]) for number, row in grid.rows()]
     keys, values = 0, 1
     for index, (_, row) in enumerate(rows):
         folded = [fold(field) for field in row]
@@ -92,7 +85,9 @@ def typed_settings(
     """A key that is at fault takes its default, or None. Keys under one of `groups` go to `others` as plain values."""
     by_key = {fold(column.name): column for column in columns}
     group_by_key = {fold(group): group for group in groups}
-    _require_known_format(settings)
+    for setting in settings:
+        if fold(setting.key) == "format":
+            _require_known_format(setting)
     known = [(by_key[fold(s.key)], s.field) for s in settings if fold(s.key) in by_key]
     habits = habits_of(known, "" if any(setting.from_sheet for setting in settings) else ".")
     row, seen = Row(label), set()
@@ -123,18 +118,16 @@ def typed_settings(
     return row
 
 
-def _require_known_format(settings: Sequence[Setting]) -> None:
-    for setting in settings:
-        if fold(setting.key) == "format":
-            try:
-                number = parse(Column("format", "whole", least=1), setting.field, habits_of((), "."))
-            except BadValue as fault:
-                raise InputError(f"{setting.place}: format {fault}") from None
-            if number > FORMAT:
-                raise InputError(
-                    f"{setting.place}: the case is in format {number}, but this version of capkit reads format "
-                    f"{FORMAT}. Upgrade capkit."
-                )
+def _require_known_format(setting: Setting) -> None:
+    try:
+        number = parse(Column("format", "whole", least=1), setting.field, Habits())
+    except BadValue as fault:
+        raise InputError(f"{setting.place}: format {fault}") from None
+    if number > FORMAT:
+        raise InputError(
+            f"{setting.place}: the case is in format {number}, but this version of capkit reads format {FORMAT}. "
+            "Upgrade capkit."
+        )
 
 
 def _plain_value(setting: Setting) -> Any:

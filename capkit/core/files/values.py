@@ -255,10 +255,10 @@ def _with_units(column: Column, field: str, marks: str) -> float | None:
 
 def _converted(column: Column, number: float, unit: str) -> float:
     """0.33 min is 20 s."""
-    size = units.size_in(column, unit) if unit else 1
-    if size in (1, None) or not math.isfinite(number):
+    size = unit and units.size_in(column, unit)
+    if not size or size == 1 or not math.isfinite(number):
         return number
-    return round(number * (size or 1), 9 if column.kind in ("number", "whole") else 0)
+    return round(number * size, 9 if column.kind in ("number", "whole") else 0)
 
 
 def _readings(text: str, marks: str) -> dict[str, float]:
@@ -309,9 +309,8 @@ def _clock_seconds(column: Column, field: Any, habits: Habits) -> float | None:
         return clock.seconds // 60
     if in_minutes and clock.seconds >= 3600:
         raise BadValue(f'is "{field}", which is hours, but its column is of minutes and seconds. Give it in seconds.')
-    if of_day or column.past_the_hour or clock.to_the_second:
-        return clock.seconds
-    if clock.plain and column.written_in == units.HOURS_AND_MINUTES:
+    in_hours = clock.plain and column.written_in == units.HOURS_AND_MINUTES
+    if of_day or in_hours or column.past_the_hour or clock.to_the_second:
         return clock.seconds
     if clock.plain:
         own = "seconds" if column.kind == "seconds" else column.unit

@@ -11,11 +11,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+lazy from openpyxl import load_workbook, utils
+
 from capkit.core.errors import InputError
 from capkit.core.files.archives import require_modest
 from capkit.core.files.grids import Grid, read_bytes
 from capkit.core.files.values import DAY_S, ExcelNumber, Unreadable
 from capkit.core.limits import MOST_TABLE_BYTES
+from capkit.core.wording import brief_clock, clock
 
 SUFFIXES = (".xlsx", ".xlsm")
 OTHER_SUFFIXES = (".xls", ".xlsb", ".ods", ".numbers")
@@ -56,8 +59,6 @@ class Workbook:
         return self._load(data_only=False)
 
     def _load(self, data_only: bool) -> Any:
-        from openpyxl import load_workbook
-
         return load_workbook(io.BytesIO(self._data), read_only=True, data_only=data_only, keep_links=False)
 
     def _rows(self, sheet: Any) -> Iterator[Any]:
@@ -107,8 +108,7 @@ def _field(cell: Any) -> Any:
     seconds = _seconds(value)
     if seconds is None or seconds < 0:
         return value
-    clock = f"{seconds // 3600:02}:{seconds // 60 % 60:02}"
-    return f"{clock}:{seconds % 60:02}" if seconds % 60 or "s" in re.sub(r"\[\$.*?]", "", shown).lower() else clock
+    return clock(seconds) if "s" in re.sub(r"\[\$.*?]", "", shown).lower() else brief_clock(seconds)
 
 
 def _seconds(value: Any) -> int | None:
@@ -126,10 +126,8 @@ def _seconds(value: Any) -> int | None:
 
 def _fill_merged(rows: list[list[Any]], ranges: list[str]) -> None:
     """A value merged down a column holds for each of those rows."""
-    from openpyxl.utils import range_boundaries
-
     for merged in ranges:
-        left, top, _, bottom = range_boundaries(merged)
+        left, top, _, bottom = utils.range_boundaries(merged)
         if top <= len(rows) and left <= len(rows[top - 1]):
             for row in rows[top:bottom]:
                 row.extend([None] * (left - len(row)))

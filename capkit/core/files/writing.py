@@ -1,6 +1,5 @@
 """Tables to CSV text and to workbooks. Names stay text: no spreadsheet runs them, and we read them back unchanged."""
 
-import datetime as dt
 import io
 import math
 import re
@@ -9,12 +8,14 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import pandas as pd
+lazy import openpyxl
 
 from capkit.core.files.columns import Table
 from capkit.core.files.decoding import decode
-from capkit.core.files.grids import FORMULA, FORMULA_WITHIN, plain
+from capkit.core.files.grids import BEFORE_A_FORMULA, plain
 from capkit.core.files.values import join_list
 
+_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")  # which no workbook can hold
 _LONGEST_SHEET_NAME = 31
 _NARROWEST, _WIDEST = 12, 60
 
@@ -28,17 +29,13 @@ def csv_text(frame: pd.DataFrame) -> str:
 def _csv_field(value: Any) -> str:
     if not isinstance(value, str):
         return "" if value is None else str(value)
-    text = FORMULA_WITHIN.sub("'", value)
-    if FORMULA.match(value):
-        text = f"'{text}"
+    text = BEFORE_A_FORMULA.sub("'", value)
     return '"' + text.replace('"', '""') + '"' if re.search('[,;"\t\n\r]', text) else text
 
 
 def workbook_bytes(sheets: Mapping[str, pd.DataFrame], tables: Iterable[Table] = ()) -> bytes:
     """A sheet for each frame. Where `tables` describes it, each header has a note and names are formatted as text."""
-    from openpyxl import Workbook
-
-    book = Workbook()
+    book = openpyxl.Workbook()
     book.remove(book.active)
     described = {table.name: table for table in tables}
     for name, frame in sheets.items() or [("empty", pd.DataFrame())]:
@@ -77,9 +74,6 @@ def _sheet_name(name: str, taken: list[str]) -> str:
 
 
 def _fill(sheet: Any, frame: pd.DataFrame) -> None:
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-    from openpyxl.styles import Font
-
     widths: dict[int, int] = {}
     for number, row in enumerate(_rows(frame), 1):
         for position, value in enumerate(row, 1):
@@ -87,12 +81,12 @@ def _fill(sheet: Any, frame: pd.DataFrame) -> None:
                 continue
             cell = sheet.cell(number, position)
             if isinstance(value, str):
-                cell.value = ILLEGAL_CHARACTERS_RE.sub("\ufffd", value)
+                cell.value = _CONTROL.sub("\ufffd", value)
                 cell.data_type, cell.number_format = "s", "@"
             else:
                 cell.value = value
             if number == 1:
-                cell.font = Font(bold=True)
+                cell.font = openpyxl.styles.Font(bold=True)
             widths[position] = max(widths.get(position, 0), len(str(value)) + 3)
     for position, width in widths.items():
         letter = sheet.cell(1, position).column_letter
@@ -101,26 +95,23 @@ def _fill(sheet: Any, frame: pd.DataFrame) -> None:
 
 
 def _annotate(sheet: Any, table: Table) -> None:
-    from openpyxl.comments import Comment
-
     columns = {column.name: column for column in table.columns}
     # The settings run down the first column, and every other table's columns along the first row.
     for cell in sheet["A"][1:] if table.name == "case" else sheet[1]:
         column = columns.get(cell.value, table.others)
         if column:
-            cell.comment = Comment(column.help, "capkit", height=130, width=320)
+            cell.comment = openpyxl.comments.Comment(column.help, "capkit", height=130, width=320)
             if column.kind in ("text", "list") and table.name != "case":
                 sheet.column_dimensions[cell.column_letter].number_format = "@"  # so that Excel leaves 007 alone
 
 
 def _undated(buffer: io.BytesIO) -> bytes:
     """Without the time of writing, the same tables give the same bytes."""
-    fixed = dt.datetime(2000, 1, 1)
     undated = io.BytesIO()
     with zipfile.ZipFile(buffer) as source, zipfile.ZipFile(undated, "w") as target:
         for name in source.namelist():
             data = source.read(name)
             if name == "docProps/core.xml":
-                data = re.sub(rb"\d{4}-\d\d-\d\dT[\d:.]+", fixed.isoformat().encode(), data)
-            target.writestr(zipfile.ZipInfo(name, fixed.timetuple()[:6]), data, zipfile.ZIP_DEFLATED)
+                data = re.sub(rb"\d{4}-\d\d-\d\dT[\d:.]+", b"2000-01-01T00:00:00", data)
+            target.writestr(zipfile.ZipInfo(name, (2000, 1, 1, 0, 0, 0)), data, zipfile.ZIP_DEFLATED)
     return undated.getvalue()

@@ -8,7 +8,7 @@ import pandas as pd
 from capkit.core.charts import style
 from capkit.core.errors import require_choice
 from capkit.decisions.charts import FOUND, cases_of, colour_by, intervals, named
-from capkit.station.case import time_of
+from capkit.station.wording.case import time_of
 
 _PROVEN = "Each dot is a checked timetable. None lies beyond its band, unless its tracks come round in more periods."
 _MEASURES = {

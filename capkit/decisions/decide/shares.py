@@ -10,9 +10,10 @@ from capkit.core.errors import InputError
 from capkit.core.files.tables import TableInput
 from capkit.decisions.side_by_side import Gain, compress_together, gain
 from capkit.station import variations
-from capkit.station.case import Case, time_of
+from capkit.station.case import Case
 from capkit.station.mixes import read_mixes
 from capkit.station.validation import validate_for_solving
+from capkit.station.wording.case import time_of
 
 _SHARES = (0, 0.2, 0.4, 0.6, 0.8, 1)
 _MIX_WORK = 0.07  # the counted work of each compression, against that of `compress`

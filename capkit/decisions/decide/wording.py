@@ -9,7 +9,7 @@ from capkit.core.brief import Brief, Figure, side_by_side
 from capkit.core.wording import coming_round, duration
 from capkit.decisions.decide.headroom import ENOUGH, NOT_ENOUGH, UNDECIDED, judge
 from capkit.decisions.decide.money import DOES_NOT_PAY, OPEN, PAYS, money
-from capkit.station.case import time_of, trains_in
+from capkit.station.wording.case import time_of, trains_in
 
 if TYPE_CHECKING:
     from capkit.decisions.decide.answer import Decision

@@ -22,8 +22,9 @@ from capkit.decisions.sweep.cache import Cache
 from capkit.decisions.sweep.names import FACTOR_NAMES
 from capkit.decisions.sweep.points import points, read_factors
 from capkit.decisions.sweep.study import runner, share_between, solve_grids, table_of
-from capkit.station.case import Case, subject, time_of
+from capkit.station.case import Case
 from capkit.station.variations import without_fixed_times
+from capkit.station.wording.case import subject, time_of
 
 
 def sensitivity(

@@ -24,7 +24,8 @@ from capkit.decisions.sweep.cache import Cache, fingerprint
 from capkit.decisions.sweep.jobs import Job
 from capkit.decisions.sweep.names import AREA_PREFIX
 from capkit.decisions.sweep.points import RESULT_COLUMNS, Point, points, read_factors
-from capkit.station.case import Case, time_of
+from capkit.station.case import Case
+from capkit.station.wording.case import time_of
 
 Grid = list[Point]
 Runner = Callable[[Sequence[Job]], sweep_jobs.Finished]

@@ -7,8 +7,9 @@ import altair as alt
 from capkit.core.charts import style
 from capkit.core.errors import InputError, require_choice
 from capkit.layout.planning_rules import as_planning_rules
-from capkit.station.case import Case, subject
+from capkit.station.case import Case
 from capkit.station.rules.costs import governing_margins, line_of
+from capkit.station.wording.case import subject
 
 _MOST_MOVES = 24
 _SQUARE_PX = (25, 46)

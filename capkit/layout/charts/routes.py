@@ -16,7 +16,8 @@ from capkit.layout.motion import KMH
 from capkit.layout.route_pairs import headways, route_holds
 from capkit.layout.routing.blocking import PARTS, Blocking, block
 from capkit.layout.routing.interlocking import Interlocking, Movement, derive
-from capkit.station.case import PASS_IN, PASS_OUT, Case, Route, subject
+from capkit.station.case import PASS_IN, PASS_OUT, Case, Route
+from capkit.station.wording.case import subject
 
 _MOST_ROUTES_IN_MATRIX = 70
 _MATRIX_PX, _STAIRS_PX, _FIGURE_PX = 700, 420, 10

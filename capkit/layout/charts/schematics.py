@@ -15,8 +15,9 @@ from capkit.layout.charts.sketch import sequence, sketch
 from capkit.layout.routing.interlocking import derive, require_diagram
 from capkit.layout.routing.network import Network
 from capkit.layout.routing.search import Search
-from capkit.station.case import Case, Route, subject
+from capkit.station.case import Case, Route
 from capkit.station.diagram.case import Diagram
+from capkit.station.wording.case import subject
 
 _LINE = "#aab2bb"
 _ALTERNATIVES_TRIED = 50

@@ -64,7 +64,7 @@ def _never_coupled(case: Case, trains: Trains) -> Iterator[Broken]:
             (rows[0], formed, rows[0].is_formed, "no train turns into it"),
         ):
             if row.type in places and not is_linked:
-                message = f"{train} is a portion ({places[row.type] or 'couplings'}), but {lack}."
+                message = f"{train} is a portion ({places[row.type]}), but {lack}."
                 yield "coupling", message, train, "", row.track, row.arrival_s
 
 
@@ -72,11 +72,10 @@ def _limits(case: Case, coupling: Coupling, coming: list[Row], going: list[Row])
     """A unit that is left, or picked up, neither arrives nor departs."""
     arrivals = sorted((row for row in coming if not row.is_formed), key=lambda row: row.arrival_s)
     departures = sorted((row for row in going if not row.turns_into), key=lambda row: row.departure_s)
-    where = f" ({coupling.place})" if coupling.place else ""
     if arrivals and departures:
         gap_s = departures[0].departure_s - arrivals[-1].arrival_s
         if not coupling.least_s <= gap_s <= coupling.most_s:
-            limits = f"{coupling.least_s} to {coupling.most_s} s{where}"
+            limits = f"{coupling.least_s} to {coupling.most_s} s ({coupling.place})"
             yield _broken(arrivals[-1], departures[0], f"which leaves after {gap_s} s, outside the limits of {limits}")
     waits = [(one, other, other.arrival_s - one.arrival_s, True) for one, other in pairwise(arrivals)]
     waits += [(other, one, other.departure_s - one.departure_s, False) for one, other in pairwise(departures)]

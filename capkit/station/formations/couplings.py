@@ -1,4 +1,4 @@
-"""The mix's couplings as formations, and what can be wrong with them."""
+"""The mix's couplings as formations."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -7,13 +7,9 @@ from functools import cached_property
 from itertools import pairwise, permutations, product, starmap
 from typing import NamedTuple
 
-from capkit.core.errors import InputError, did_you_mean
-from capkit.station.case import ANY_TRACK, HOUR_S, Case, Coupling, Stop, TrainType
+from capkit.core.errors import InputError
+from capkit.station.case import HOUR_S, Case, Coupling, Stop, TrainType
 from capkit.station.formations.links import connected
-
-Findings = Iterator[tuple[str, str]]
-
-_MOST_PORTIONS = 6
 
 
 class Turn(NamedTuple):
@@ -86,11 +82,8 @@ def peak_length_m(movements: Iterable[tuple[float | None, bool]]) -> float | Non
 
 def formations(case: Case, idle: bool = False) -> list[tuple[Formation, int]]:
     """Each formation that runs, and how often. With `idle`, those that do not run as well."""
-    counts, faults = _how_often(case)
-    if faults:
-        raise InputError(f"{place}: {cause}" for place, cause in faults)
-    running = (chain for chain in _chains(case) if idle or counts[chain[0]])
-    return [(_formation(case, [case.couplings[number] for number in chain]), counts[chain[0]]) for chain in running]
+    counts = _how_often(case)
+    return [(_formation(case, chain), counts[chain[0]]) for chain in chains(case) if idle or counts[chain[0]]]
 
 
 def fixed_orders(running: Iterable[Formation]) -> Iterator[str]:
@@ -103,9 +96,9 @@ def fixed_orders(running: Iterable[Formation]) -> Iterator[str]:
                 yield f"The bound holds where {kind.name}, which shunts, comes first or goes last."
 
 
-def _chains(case: Case) -> Iterator[list[int]]:
+def chains(case: Case) -> Iterator[list[int]]:
     """Couplings by number, of which each leaves a unit for the next."""
-    onward = dict(_hand_overs(case))
+    onward = dict(hand_overs(case))
     for first in (number for number in range(len(case.couplings)) if number not in onward.values()):
         chain = [first]
         while chain[-1] in onward:
@@ -113,7 +106,7 @@ def _chains(case: Case) -> Iterator[list[int]]:
         yield chain
 
 
-def _hand_overs(case: Case) -> list[tuple[int, int]]:
+def hand_overs(case: Case) -> list[tuple[int, int]]:
     numbered = list(enumerate(case.couplings))
     return [
         (number, later)
@@ -125,7 +118,12 @@ def _hand_overs(case: Case) -> list[tuple[int, int]]:
     ]
 
 
-def _formation(case: Case, chain: list[Coupling]) -> Formation:
+def places_of(case: Case, couplings: Iterable[int]) -> str:
+    return ", ".join(case.couplings[number].place for number in couplings)
+
+
+def _formation(case: Case, numbered: list[int]) -> Formation:
+    chain = [case.couplings[number] for number in numbered]
     names: list[str] = []
     sides: list[tuple[int, ...]] = []  # the portions that come, then those that go, for each coupling
     for coupling in chain:
@@ -141,8 +139,7 @@ def _formation(case: Case, chain: list[Coupling]) -> Formation:
     links = tuple(
         pair for coming, going in zip(sides[::2], sides[1::2], strict=True) for pair in product(coming, going)
     )
-    place = ", ".join(coupling.place or "couplings" for coupling in chain)
-    bare = Formation(tuple(case.type_by_name[name] for name in names), links, (), place)
+    bare = Formation(tuple(case.type_by_name[name] for name in names), links, (), places_of(case, numbered))
 
     def orders(number: int, side: tuple[int, ...]) -> list[tuple[int, ...]]:
         by_types: dict[tuple[str, ...], tuple[int, ...]] = {}
@@ -171,76 +168,36 @@ def _turns(formation: Formation, chain: list[Coupling], sides: tuple[tuple[int, 
                 yield Turn(portion, (0, longest_wait_s(stop, coupling)))
 
 
-def _how_often(case: Case) -> tuple[dict[int, int], list[tuple[str, str]]]:
+def _how_often(case: Case) -> dict[int, int]:
     """A type that is in one coupling alone says how often that one happens. The others follow by subtraction."""
-    traffic = {entry.type: entry for entry in case.traffic}
+    trains = Counter({entry.type: entry.count for entry in case.traffic})
+    rows = {entry.type: entry.place or "traffic" for entry in case.traffic}
     uses: dict[tuple[str, bool], Counter[int]] = {}
     for number, coupling in enumerate(case.couplings):
         for comes, side in ((True, coupling.from_types), (False, coupling.to_types)):
             for name in side:
                 uses.setdefault((name, comes), Counter())[number] += 1
 
-    def count(name: str) -> int:
-        return traffic[name].count if name in traffic else 0
-
     counts: dict[int, int] = {}
     for _ in case.couplings:
         for (name, _comes), users in uses.items():
-            rest = count(name) - sum(counts.get(number, 0) * times for number, times in users.items())
+            rest = trains[name] - sum(counts.get(number, 0) * times for number, times in users.items())
             still_open = [number for number in users if number not in counts]
             if len(still_open) == 1 or rest <= 0:
                 counts |= {number: max(0, rest) // users[number] for number in still_open}
     faults = []
     for group in connected((min(users), number) for users in uses.values() for number in users):
-        place = ", ".join(case.couplings[number].place or "couplings" for number in sorted(group))
+        place = places_of(case, sorted(group))
         mine = {key: users for key, users in uses.items() if min(users) in group}
         if not counts.keys() >= set(group):
             cause = "these couplings share all their types, so the counts do not say how often each happens."
-            faults.append((place, f"{cause} Give one of them a type of its own."))
-        elif any(count(name) != sum(counts[n] * t for n, t in users.items()) for (name, _), users in mine.items()):
+            faults.append(f"{place}: {cause} Give one of them a type of its own.")
+        elif any(trains[name] != sum(counts[n] * t for n, t in users.items()) for (name, _), users in mine.items()):
             listed = ", ".join(
-                f'{count(name)} of "{name}" ({traffic[name].place or "traffic" if name in traffic else "no traffic"})'
+                f'{trains[name]} of "{name}" ({rows.get(name, "no traffic")})'
                 for name in dict.fromkeys(name for name, _ in mine)
             )
-            faults.append((place, f"the counts do not balance: {listed}. A coupling takes one train of each type."))
-    return counts, faults
-
-
-def unbalanced(case: Case) -> Findings:
-    yield from _how_often(case)[1]
-
-
-def coupling_faults(case: Case, types_known: bool) -> Findings:
-    first_with: dict[object, str] = {}
-    for coupling in case.couplings:
-        place = coupling.place or "couplings"
-        if not coupling.from_types or not coupling.to_types:
-            yield place, "a coupling needs a type in from_types, and one in to_types."
-        if max(len(coupling.from_types), len(coupling.to_types)) > _MOST_PORTIONS:
-            yield place, f"a coupling has at most {_MOST_PORTIONS} portions on each side."
-        if not 0 <= coupling.least_s <= coupling.most_s:
-            yield place, f"the limits are crossed: least_s {coupling.least_s} is above most_s {coupling.most_s}."
-        key = (tuple(sorted(coupling.from_types)), tuple(sorted(coupling.to_types)))
-        if key in first_with:
-            yield place, f"this coupling is already in {first_with[key]}."
-        first_with.setdefault(key, place)
-        for column, side in (("to", coupling.from_types), ("from", coupling.to_types)):
-            for name in side if types_known else ():
-                if (kind := case.type_by_name.get(name)) is None:
-                    yield place, f'type "{name}" is not in train_types.{did_you_mean(name, case.type_by_name)}'
-                elif not case.is_platform_end(end := kind.destination if column == "to" else kind.origin):
-                    cause = f'"{name}" is coupled on a track, so its "{column}" must be {ANY_TRACK}, not "{end}"'
-                    yield place, f"{cause} ({kind.place or 'train_types'})."
-
-
-def tangles(case: Case) -> Findings:
-    """Couplings that can be judged in a timetable, but that make no chain in a mix."""
-    pairs = _hand_overs(case)
-    branching = len({one for one, _ in pairs}) < len(pairs) or len({other for _, other in pairs}) < len(pairs)
-    if branching or sum(map(len, _chains(case))) < len(case.couplings):
-        numbers = sorted({number for pair in pairs for number in pair})
-        yield (
-            ", ".join(case.couplings[number].place or "couplings" for number in numbers),
-            "a coupling may take up one unit that another left, and leave one for one other, with no ring. "
-            "Give each unit a type of its own, and let the day's first train arrive.",
-        )
+            faults.append(f"{place}: the counts do not balance: {listed}. A coupling takes one train of each type.")
+    if faults:
+        raise InputError(faults)
+    return counts

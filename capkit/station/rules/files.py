@@ -107,15 +107,16 @@ def items_of(names: tuple[str, ...], spelt: Spellings, known: set[str]) -> tuple
 
 
 def read_margins(source: Source, moves: Moves, problems: Problems) -> list[Row]:
-    header = None if source.fits("margins", MARGINS) else source.matrix_header("margins", MATRIX, moves.is_one)
-    if header is None:
-        if source.is_filled(MARGINS) and not source.fits("margins", MARGINS):
-            cause = "this is not a matrix with routes along its top and down its side, so it is read as a list."
-            problems.add(source.label(MARGINS), cause)
+    if not source.is_filled(MARGINS) or source.fits("margins", MARGINS):
         return source.rows(MARGINS, problems, required=False)
-    [(side, _)] = header.found.items()
+    header = source.matrix_header("margins", MATRIX, moves.is_one)
+    if header is None:
+        cause = "this is not a matrix with routes along its top and down its side, so it is read as a list."
+        problems.add(source.label(MARGINS), cause)
+        return source.rows(MARGINS, problems)
+    [side] = header.found
     columns_first, found = _COLUMNS_FIRST.match(str(header.fields[side])), []
-    for row in header.rows(MATRIX, problems):
+    for row in source.rows(MATRIX, problems, header=header):
         for heading, entry in row.others.items():
             if entry == "x" and heading != row["first"]:
                 problems.add(
@@ -186,8 +187,8 @@ def assumed_types(source: Source, rows: dict[str, list[Row]]) -> list[Row]:
 
 def _row(table: Table, place: str, **fields: Any) -> Row:
     row = Row(place)
-    row.update({column.name: column.default for column in table.columns} | fields)
-    return row
+    row.update(fields)
+    return row.with_defaults(table)
 
 
 def warn_of_strays(source: Source, tables: Sequence[Table], moves: Moves, has_diagram: bool) -> None:

@@ -1,18 +1,32 @@
-"""What the checks share: a finding is a place and a cause."""
+"""What the checks share: a finding is an item of the case, or else a place, and a cause."""
 
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from capkit.core.errors import CapkitWarning, did_you_mean
+from capkit.core.errors import did_you_mean, warn
 from capkit.core.wording import first_lines
+from capkit.station.case import Border, Cell, Lock, Margin, Relation, Route, Stop, Traffic, TrainType, Window
 
 # Finding a near name is slow, and only the first faults are shown.
 _MOST_HINTS = 30
 _MOST_WARNINGS_OF_A_KIND = 3
 
 Label = Callable[[str], str]
-Findings = Iterator[tuple[str, str]]
+Findings = Iterator[tuple[Any, str]]
+
+# What stands for the place of an item that came from no file.
+_TABLES = {
+    Cell: "cells",
+    Route: "routes",
+    Lock: "locking",
+    TrainType: "train_types",
+    Stop: "train_types",
+    Traffic: "traffic",
+    Border: "borders",
+    Window: "windows",
+    Relation: "relations",
+    Margin: "margins",
+}
 
 
 class Names:
@@ -35,11 +49,14 @@ def file_of(table: str) -> str:
     return "case.toml" if table == "case" else f"{table}.csv"
 
 
-def warn(findings: list[tuple[str, str]]) -> None:
-    lines = first_lines((f"{place}: {cause}" for place, cause in findings), _MOST_WARNINGS_OF_A_KIND)
-    if lines:
-        warnings.warn("\n".join(lines), CapkitWarning, stacklevel=2)
+def place_of(item: Any) -> str:
+    return item if isinstance(item, str) else item.place or _TABLES[type(item)]
 
 
-def place_of(item: Any, table: str) -> str:
-    return item.place or table
+def messages(findings: Iterable[tuple[Any, str]]) -> list[str]:
+    return [f"{place_of(item)}: {cause}" for item, cause in findings]
+
+
+def warn_of(findings: Iterable[tuple[Any, str]]) -> None:
+    if lines := first_lines(messages(findings), _MOST_WARNINGS_OF_A_KIND):
+        warn("\n".join(lines))

@@ -7,7 +7,7 @@ from math import inf
 from capkit.core.wording import some
 from capkit.station.case import PASS_IN, PASS_OUT, Case, Cell, Route, Stop, TrainType
 from capkit.station.diagram.derivation import may_pass
-from capkit.station.paths import each_path
+from capkit.station.paths import steps
 from capkit.station.validation.findings import Names, place_of
 
 # Given the places from which a leg may start and those at which it may end, a sentence on what bars it.
@@ -15,7 +15,7 @@ type Obstacle = Callable[[list[str], list[str]], str]
 
 
 def has_path(case: Case, train_type: TrainType) -> bool:
-    return next(each_path(case, train_type), None) is not None
+    return any(steps(case, train_type))
 
 
 def tracks_for(stop: Stop, cells: Iterable[Cell], route_tags: Collection[str]) -> list[Cell]:
@@ -26,13 +26,13 @@ def tracks_for(stop: Stop, cells: Iterable[Cell], route_tags: Collection[str]) -
 
 def why_no_path(case: Case, train_type: TrainType, obstacle: Obstacle | None = None) -> tuple[str, str]:
     """The place and the cause: the first leg that no route makes, or else the first tag that leaves no path."""
-    place = place_of(train_type, "train_types")
+    place = place_of(train_type)
     lead = f'no route leads "{train_type.name}"'
     route_tags = {tag for route in case.routes for tag in route.tags}
     usable = [route for route in case.routes if route.stock in ("", train_type.stock)]
     here = [train_type.origin]
     for index, stop in enumerate((*train_type.stops, None)):
-        at, there = place_of(stop or train_type.stops[-1], place), [train_type.destination]
+        at, there = (stop or train_type.stops[-1]).place or place, [train_type.destination]
         if stop:
             tracks = tracks_for(stop, case.cells, route_tags)
             for end, place_of_end in ((train_type.origin, 0), (train_type.destination, len(train_type.stops) - 1)):
@@ -84,5 +84,5 @@ def _barring_tag(case: Case, train_type: TrainType, place: str, lead: str) -> tu
             if not has_path(case, replace(train_type, stops=tuple(stops))):
                 ways = [f'tagged "{t}"' for t in allow] + [f'not tagged "{t}"' for t in deny]
                 hint = "" if tag in tags else f' Nothing has the tag "{tag}".{tags.hint(tag)}'
-                return place_of(stop, place), f"{lead} by a track or route {' and '.join(ways)}.{hint}"
+                return stop.place or place, f"{lead} by a track or route {' and '.join(ways)}.{hint}"
     return place, f"{lead}."

@@ -1,1 +1,1 @@
-"""Places and conflicts, as sentences tell them."""
+"""Cases, places and conflicts, as sentences tell them."""

@@ -11,9 +11,10 @@ from capkit.capacity.compress.answer import Compression
 from capkit.core.answer import Result
 from capkit.core.brief import Brief, Figure
 from capkit.core.wording import counted, duration, first_lines, minute_clock
-from capkit.station.case import HOUR_S, Case, subject
+from capkit.station.case import HOUR_S, Case
 from capkit.station.check import MOST_SHOWN, Check
 from capkit.station.holds import holds
+from capkit.station.wording.case import subject
 from capkit.station.wording.places import place_of
 from capkit.timetables.bookings import left_out_sentences
 from capkit.timetables.repair.completing import ASSIGNED

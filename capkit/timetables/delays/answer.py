@@ -9,7 +9,8 @@ import pandas as pd
 from capkit.core.answer import Answer
 from capkit.core.brief import Brief, Figure
 from capkit.core.wording import counted, duration
-from capkit.station.case import Case, subject, time_of
+from capkit.station.case import Case
+from capkit.station.wording.case import subject, time_of
 from capkit.station.wording.places import place_of
 
 MEASURES = ["punctuality", "mean_delay_s", "knock_on_s"]

@@ -23,12 +23,13 @@ from capkit.core.wording import counted, some
 from capkit.scheduling.few_paths import few_paths, narrowing
 from capkit.scheduling.problem import Solution, Train
 from capkit.scheduling.station_problem import StationProblem, station_problem
-from capkit.station.case import Case, subject, time_of
+from capkit.station.case import Case
 from capkit.station.checker import require_valid
 from capkit.station.formations.links import connected
 from capkit.station.holds import last_release_s
 from capkit.station.validation import validate_for_solving
 from capkit.station.variations import groups, with_untimed_copies
+from capkit.station.wording.case import subject, time_of
 from capkit.timetables.given import (
     MIX_WORK,
     Timetable,

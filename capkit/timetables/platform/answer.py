@@ -9,8 +9,9 @@ import pandas as pd
 from capkit.core.answer import Result
 from capkit.core.brief import Brief, Figure, bracketed
 from capkit.core.wording import counted, some
-from capkit.station.case import Case, subject
+from capkit.station.case import Case
 from capkit.station.holds import holds
+from capkit.station.wording.case import subject
 from capkit.station.wording.clashes import clash_sentences
 from capkit.timetables.bookings import left_out_sentences
 

@@ -9,8 +9,9 @@ import pandas as pd
 from capkit.core.answer import Result
 from capkit.core.brief import Brief, Figure, bracketed
 from capkit.core.wording import coming_round, counted, duration, first_lines, some
-from capkit.station.case import Case, subject
+from capkit.station.case import Case
 from capkit.station.holds import holds
+from capkit.station.wording.case import subject
 from capkit.timetables.bookings import left_out_sentences
 
 USUAL_TRACK_CHANGE_S = 60  # assumed: a change of platform is as bad as a minute of moving

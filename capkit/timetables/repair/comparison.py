@@ -14,7 +14,8 @@ from capkit.core.budget import Budget
 from capkit.core.errors import InputError
 from capkit.core.files.cases import load_station
 from capkit.core.wording import duration
-from capkit.station.case import Case, subject
+from capkit.station.case import Case
+from capkit.station.wording.case import subject
 from capkit.timetables.given import Timetable
 from capkit.timetables.repair.answer import USUAL_TRACK_CHANGE_S, Repair
 from capkit.timetables.repair.study import repair

@@ -12,8 +12,9 @@ from capkit.core.errors import InputError
 from capkit.core.files.tables import TableInput
 from capkit.core.wording import counted, some
 from capkit.layout.routing.fleet import PASS_IN
-from capkit.station.case import Case, Route, Stop, TrainType, subject
+from capkit.station.case import Case, Route, Stop, TrainType
 from capkit.station.paths import each_path
+from capkit.station.wording.case import subject
 from capkit.timetables.gtfs.bookings import Booking, booked, booked_portion, label_of
 from capkit.timetables.gtfs.calls import Station
 from capkit.timetables.gtfs.onto.borders import matched_borders
