@@ -14,12 +14,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from capkit.core.answer import Answer
 from capkit.core.brief import Brief, Figure
 from capkit.core.errors import InputError, require_whole
-from capkit.core.files.cases import case_files, case_workbook
 from capkit.core.wording import counted, duration, some
-from capkit.layout.route_pairs import route_holds
+from capkit.layout.answer import CaseAnswer
+from capkit.layout.route_pairs import least_apart, route_holds
 from capkit.station.case import HOUR_S, Case, Lock, Margin, Route
 from capkit.station.rules.closures import closed_spans, on_cells
 from capkit.station.rules.margins import Movement, margins_of, movement_of
@@ -75,11 +74,13 @@ def _holds_by_cell(case: Case) -> dict[str, list[_Hold]]:
     """A run between tracks may take longer halfway, so a hold that spans that point counts from both of its ends."""
     holds = defaultdict(list)
     for route in case.routes:
-        spans = {track: (at_s, at_s) for track, at_s in _own_tracks(case, route)}
-        spans |= {cell: (start_s, end_s) for cell, start_s, end_s in route_holds(case, route)}
+        # The train is on its own tracks as it leaves and as it arrives, whatever the locks say.
+        ends = ((route.origin, 0, 0), (route.destination, route.run_s, route.run_s))
+        spans: dict[str, tuple[int, int]] = {}
+        for cell, start_s, end_s in [*(end for end in ends if end[0] in case.tracks), *route_holds(case, route)]:
+            earlier = spans.get(cell, (start_s, end_s))
+            spans[cell] = min(start_s, earlier[0]), max(end_s, earlier[1])
         for cell, (start_s, end_s) in spans.items():
-            own = [at_s for track, at_s in _own_tracks(case, route) if track == cell]
-            start_s, end_s = min([start_s, *own]), max([end_s, *own])
             movements = []
             if cell == route.origin or 2 * start_s <= route.run_s:
                 movements.append(movement_of(case, route, "departure"))
@@ -89,11 +90,6 @@ def _holds_by_cell(case: Case) -> dict[str, list[_Hold]]:
                 at_s = route.run_s if movement.event == "arrival" else 0
                 holds[cell].append(_Hold(movement, start_s - at_s, end_s - at_s))
     return holds
-
-
-def _own_tracks(case: Case, route: Route) -> list[tuple[str, int]]:
-    """With the time after the route's begin at which the train stands there."""
-    return [(end, at_s) for end, at_s in ((route.origin, 0), (route.destination, route.run_s)) if end in case.tracks]
 
 
 def _beyond_margins(case: Case) -> dict[str, str]:
@@ -116,21 +112,11 @@ def _beyond_margins(case: Case) -> dict[str, str]:
 
 def _margins_needed(case: Case) -> dict[Pair, int]:
     """Of each two movements that hold one cell, in some scheme that has both."""
-    by_cell = {cell: holds for cell, holds in _holds_by_cell(case).items() if cell not in case.shared_tracks}
     ends = (movement_of(case, route, event) for route in case.routes for event in ("departure", "arrival"))
-    movements = list(dict.fromkeys(ends))
-    number = {movement: place for place, movement in enumerate(movements)}
-    least = np.full((len(movements),) * 2, np.nan)
-    for holds in by_cell.values():
-        places, starts, ends_s = np.array([(number[hold.movement], hold.start_s, hold.end_s) for hold in holds]).T
-        pairs = np.ix_(places, places)
-        least[pairs] = np.fmax(least[pairs], ends_s[:, None] - starts[None, :])
-    schemes = [set(case.route_by_name[movement.route].schemes) for movement in movements]
-    return {
-        (movements[first], movements[second]): int(least[first, second])
-        for first, second in np.argwhere(~np.isnan(least))
-        if not schemes[first] or not schemes[second] or schemes[first] & schemes[second]
-    }
+    routes = {movement: case.route_by_name[movement.route] for movement in ends}
+    holds = [own for cell, own in _holds_by_cell(case).items() if cell not in case.shared_tracks]
+    least, movements = least_apart(case, routes, holds), list(routes)
+    return {(movements[i], movements[j]): int(least[i, j]) for i, j in np.argwhere(~np.isnan(least))}
 
 
 def _reoccupation_s(track: str, holds: list[_Hold]) -> int:
@@ -146,19 +132,19 @@ def _locks_of(case: Case, route: Route, kept: dict[str, str]) -> tuple[Lock, ...
     return tuple(Lock(cell, -start_s, end_s - route.run_s) for cell, start_s, end_s in holds if cell in kept)
 
 
-def _in_use(case: Case) -> Iterator[tuple[str | None, Pair, int]]:
-    """The scheme, the movements and the seconds of each margin that the case has already."""
-    for scheme in (case.schemes or (None,)) if case.margins else ():
-        margins = margins_of(case.with_scheme(scheme))
-        for first, second in np.argwhere(margins.conflict):
-            yield scheme, (margins.movements[first], margins.movements[second]), int(margins.seconds[first, second])
-
-
 def _longer_in_use(case: Case, needed: dict[Pair, int]) -> Iterator[Margin]:
     """A derived row names its routes outright, so it would beat a longer margin that a pattern gives."""
-    for scheme, pair, seconds in _in_use(case):
-        if seconds > needed.get(pair, seconds):
-            yield replace(margin_row(case, pair, seconds), schemes=(scheme,) if scheme else ())
+    for scheme in (case.schemes or (None,)) if case.margins else ():
+        for pair, seconds in _in_use(case.with_scheme(scheme)).items():
+            if seconds > needed.get(pair, seconds):
+                yield replace(margin_row(case, pair, seconds), schemes=(scheme,) if scheme else ())
+
+
+def _in_use(case: Case) -> dict[Pair, int]:
+    """The margins that one scheme has already."""
+    margins = margins_of(case)
+    movements = margins.movements
+    return {(movements[i], movements[j]): int(margins.seconds[i, j]) for i, j in np.argwhere(margins.conflict)}
 
 
 def margin_row(case: Case, pair: Pair, seconds: int) -> Margin:
@@ -182,16 +168,12 @@ def _rounded_up(seconds: int, step_s: int) -> int:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class PlanningRules(Answer):
+class PlanningRules(CaseAnswer):
     """`case` has the rules, and is ready for any study; `given` has the locking that they stand for."""
 
-    case: Case
     given: Case
     step_s: int
     assumed: tuple[str, ...] = ()
-
-    def _as_case(self) -> Case:
-        return self.case
 
     @cached_property
     def too_short(self) -> pd.DataFrame:
@@ -202,11 +184,9 @@ class PlanningRules(Answer):
         rows = []
         for scheme in (self.given.schemes or (None,)) if self.given.has_planning_rules else ():
             view = self.given.with_scheme(scheme)
-            margins, needed = margins_of(view), _margins_needed(view)
-            number = {movement: place for place, movement in enumerate(margins.movements)}
-            for (first, second), needed_s in needed.items():
-                pair = number[first], number[second]
-                in_use_s = int(margins.seconds[pair]) if margins.conflict[pair] else None
+            in_use = _in_use(view)
+            for (first, second), needed_s in _margins_needed(view).items():
+                in_use_s = in_use.get((first, second))
                 # The track itself keeps these apart, in every order but a departure and then an arrival.
                 if first.track == second.track and (first.event, second.event) != ("departure", "arrival"):
                     continue
@@ -265,12 +245,9 @@ class PlanningRules(Answer):
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"too_short": self.too_short} if len(self.too_short) else {}
 
-    def _workbook(self) -> bytes:
-        return case_workbook(self.case, self.tables())
-
     def _files(self) -> dict[str, str | bytes | None]:
         left_over = dict.fromkeys(("too_short.csv", "headways.csv", "corrections.csv"))
-        return {**case_files(self.case), **left_over, **super()._files()}
+        return left_over | super()._files()
 
 
 def _from_to(seconds: list[int]) -> str:

@@ -1,6 +1,7 @@
 """Which routes bar each other, and for how long."""
 
 from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -19,21 +20,31 @@ def headways(case: Any) -> pd.DataFrame:
     left again.
     """
     case = load_station(case)
-    least = np.full((len(case.routes),) * 2, np.nan)
-    users: dict[str, list[tuple[int, int, int]]] = defaultdict(list)
-    for index, route in enumerate(case.routes):
-        for cell, start, end in route_holds(case, route):
-            users[cell].append((index, start, end))
-    for holds in users.values():
-        routes, starts, ends = np.array(holds).T
-        block = np.ix_(routes, routes)
-        least[block] = np.fmax(least[block], ends[:, None] - starts[None, :])
-    if case.schemes:
-        has = np.array([[not r.schemes or s in r.schemes for s in case.schemes] for r in case.routes], dtype=bool)
-        has = has.reshape(len(case.routes), len(case.schemes))
-        least[~(has @ has.T)] = np.nan
-    names = [route.name for route in case.routes]
+    holds = defaultdict(list)
+    for route in case.routes:
+        for cell, start_s, end_s in route_holds(case, route):
+            holds[cell].append((route.name, start_s, end_s))
+    least, names = least_apart(case, case.route_by_name, holds.values()), list(case.route_by_name)
     return pd.DataFrame(least, index=pd.Index(names, name="first"), columns=pd.Index(names, name="second"))
+
+
+def least_apart[Key](
+    case: Case, routes: Mapping[Key, Route], holds: Iterable[Iterable[tuple[Key, int, int]]]
+) -> np.ndarray:
+    """The least seconds from the row's movement to the column's, or NaN where they share no cell or no scheme.
+
+    `routes` has the route of each movement. `holds` has, for each cell, who holds it from when until when.
+    """
+    number = {key: index for index, key in enumerate(routes)}
+    least = np.full((len(routes),) * 2, np.nan)
+    for own in holds:
+        holders, starts, ends = np.array([(number[key], start_s, end_s) for key, start_s, end_s in own]).T
+        block = np.ix_(holders, holders)
+        least[block] = np.fmax(least[block], ends[:, None] - starts[None, :])
+    if case.schemes and routes:
+        has = np.array([[not r.schemes or s in r.schemes for s in case.schemes] for r in routes.values()])
+        least[~(has @ has.T)] = np.nan
+    return least
 
 
 def conflicts(case: Any) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """The interlocking table that a track diagram gives."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
@@ -257,7 +258,7 @@ def _only_in(case: Case, other: Case) -> list[Route]:
     return [route for route in case.routes if not keys(route) <= known]
 
 
-def _frame(listed: list[Route] | tuple[Route, ...]) -> pd.DataFrame:
+def _frame(listed: Iterable[Route]) -> pd.DataFrame:
     rows = [
         (
             r.name,

@@ -1,10 +1,9 @@
 """A station drawn from its interlocking table alone.
 
-Tracks lie in the middle, in the order of cells.csv unless another is much tidier. Each throat goes to one side. A
-cell's column is its distance from the tracks along the routes, and its row is near the mean of its inner neighbours.
+Tracks lie in the middle, in the order of cells.csv. Each throat goes to one side. A cell's column is its distance from
+the tracks along the routes, and its row is near the mean of its inner neighbours.
 """
 
-import re
 from collections import defaultdict
 from collections.abc import Hashable
 from functools import lru_cache
@@ -12,6 +11,8 @@ from itertools import pairwise
 from statistics import fmean
 
 import networkx as nx
+import numpy as np
+from scipy.optimize import isotonic_regression
 
 from capkit.layout.charts.drawing import MARGIN_PX, WIDTH, Drawing, Label, Stroke, row_px, short, text_px
 from capkit.station.case import Case, Route
@@ -19,8 +20,6 @@ from capkit.station.case import Case, Route
 _TRACK_PX, _WIDEST_COLUMN_PX = 150, 150
 _BAR = 0.62  # the share of a column that its cell fills
 _SPARES_A_ROW = 8
-_TIDIER = 0.7  # the planner's own order of tracks gives way only to one with this share of its slanted line, or less
-_SMOOTHING_ROUNDS = 30
 _MOST_COLUMNS_SKIPPED = 10_000  # beyond this, lines run straight instead of round the cells in their way
 _NOTE = "Laid out from the order of cells in the routes: grey lines say what follows what, and are not to scale."
 
@@ -46,7 +45,7 @@ def _sketch(cells: tuple[tuple[str, str, str], ...], sequences: tuple[tuple[str,
     areas = {name: area for name, _, area in cells}
     tracks = {name: float(row) for row, name in enumerate(name for name, kind, _ in cells if kind == "track")}
     outward, shunts = _outward(sequences, tracks)
-    tracks, sides = _tidiest(outward, tracks, areas)
+    sides = [_Side(outward, members, tracks, set(areas)) for members in _sides(outward, tracks, areas)]
 
     rows = [*tracks.values(), *(row for side in sides for row in side.row.values())] or [0.0]
     spares = [name for name in areas if name not in tracks and name not in outward]
@@ -96,29 +95,6 @@ def _outward(sequences: tuple[tuple[str, ...], ...], tracks: dict[str, float]) -
     order = {name: -rank for rank, name in enumerate(nx.dfs_postorder_nodes(arcs))}
     outward = nx.DiGraph([sorted(arc, key=order.__getitem__) for arc in arcs.edges if arc[0] != arc[1]])
     return outward, [pair for pair in touching if len(pair) == 2]
-
-
-def _tidiest(
-    outward: nx.DiGraph, tracks: dict[str, float], areas: dict[str, str]
-) -> tuple[dict[str, float], list[_Side]]:
-    """Try the tracks as listed, by name, and drawn toward those that they share cells with."""
-    members = _sides(outward, tracks, areas)
-    by_name = sorted(tracks, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(12), name))
-    tried: list[tuple[float, dict[str, float], list[_Side]]] = []
-    for order in dict.fromkeys(map(tuple, (tracks, by_name, _smoothed(outward, by_name)))):
-        rows = {name: float(row) for row, name in enumerate(order)}
-        sides = [_Side(outward, names, rows, set(areas)) for names in members]
-        slant = sum(abs(side.row[inner] - side.row[outer]) for side in sides for inner, outer in side.arcs)
-        tried.append((slant * (1 if tried else _TIDIER), rows, sides))
-    return min(tried, key=lambda found: found[0])[1:]
-
-
-def _smoothed(outward: nx.DiGraph, tracks: list[str]) -> list[str]:
-    both_ways = outward.to_undirected(as_view=True)
-    row = dict.fromkeys(outward, len(tracks) / 2) | {name: float(index) for index, name in enumerate(tracks)}
-    for _ in range(_SMOOTHING_ROUNDS):
-        row |= {name: fmean([row[name], *(row[other] for other in both_ways[name])]) for name in outward}
-    return sorted(tracks, key=row.__getitem__)
 
 
 def _sides(outward: nx.DiGraph, tracks: dict[str, float], areas: dict[str, str]) -> list[set[str]]:
@@ -179,25 +155,16 @@ class _Side:
 
     def _rows(self, tracks: dict[str, float]) -> dict[Hashable, float]:
         row: dict[Hashable, float] = dict(tracks.items())
-        inner_of: dict[Hashable, list[Hashable]] = defaultdict(list)
-        for inner, outer in self.arcs:
-            inner_of[outer].append(inner)
-        by_column: dict[int, list[Hashable]] = defaultdict(list)
-        for name, column in self.column.items():
-            by_column[column].append(name)
-        for column in sorted(by_column.keys() - {0}):
-            wanted = {n: fmean([row[i] for i in inner_of[n] if i in row] or [0.0]) for n in by_column[column]}
+        inward = nx.DiGraph((outer, inner) for inner, outer in self.arcs)
+        inward.add_nodes_from(self.column)
+        for column in sorted(set(self.column.values()) - {0}):
+            wanted = {n: fmean([row[i] for i in inward[n]] or [0.0]) for n, own in self.column.items() if own == column}
             names = sorted(wanted, key=wanted.__getitem__)
             row.update(zip(names, _spread([wanted[name] for name in names]), strict=True))
         return row
 
 
 def _spread(wanted: list[float]) -> list[float]:
-    """The rows nearest to these rising ones that are a row apart, by pooling neighbours that are too close."""
-    pools: list[list[float]] = []
-    for index, row in enumerate(wanted):
-        pools.append([row - index])
-        while len(pools) > 1 and fmean(pools[-2]) > fmean(pools[-1]):
-            pools[-2:] = [pools[-2] + pools[-1]]
-    firsts = [round(2 * fmean(pool)) / 2 for pool in pools for _ in pool]
-    return [first + index for index, first in enumerate(firsts)]
+    """The whole or half rows nearest to these rising ones that are a row apart."""
+    steps = np.arange(len(wanted))
+    return ((2 * isotonic_regression(wanted - steps).x).round() / 2 + steps).tolist()

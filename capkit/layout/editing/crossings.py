@@ -9,10 +9,9 @@ from capkit.core.errors import InputError
 from capkit.layout.editing import geometry
 from capkit.layout.editing.draft import ENDS, EQUIPMENT, Draft, as_run, meet
 from capkit.layout.editing.geometry import TOUCH, Point
-from capkit.station.diagram.case import Leg, Link, Node
+from capkit.station.diagram.case import Leg, Link, Node, kind_with_legs
 
 CROSSINGS = ("diamond", "single_slip", "slip")
-_KIND_BY_SHAPE = {(1, 1): "plain", (1, 2): "switch", (1, 3): "three_way", (2, 2): "diamond"}
 _DRAWN_SHORT = 0.4  # of a link
 
 
@@ -35,10 +34,10 @@ def classify(draft: Draft, name: str) -> None:
         return
     if not fewer:
         kind = "border" if node.kind == "border" else "buffer"
-    elif (kind := _KIND_BY_SHAPE.get((fewer, more), "")) == "":
+    elif not (kind := kind_with_legs(fewer, more)):
         raise InputError(f'Too many lines would meet at "{name}". Join the new one a little further along.')
-    elif kind == "diamond" and node.kind in ("switch", *CROSSINGS):
-        kind = "slip" if node.kind == "switch" else node.kind
+    elif kind == "slip" and node.kind != "switch":
+        kind = node.kind if node.kind in CROSSINGS else "diamond"
     if kind == node.kind or (kind == "plain" and node.kind in EQUIPMENT):
         if kind == "plain":
             draft.dissolve(name)
@@ -57,7 +56,7 @@ def _end_at_buffers(draft: Draft, name: str) -> None:
         _, (x, y), bends = geometry.cut(draft.outward(leg), _DRAWN_SHORT)
         buffer = draft.new_name("buffer")
         draft.nodes[buffer] = Node(buffer, "buffer", x, y, assumed=True)
-        _set_end(draft, leg, buffer, leg.side)
+        draft.attach(leg, buffer, leg.side)
         draft.change_link(leg.link.name, bends=bends if leg.outward else bends[::-1])
     del draft.nodes[name]
 
@@ -80,7 +79,7 @@ def set_crossing(draft: Draft, name: str, kind: str, mirrored: bool = False) -> 
     if not numbered:
         _number_legs(draft, name)
     for leg in draft.legs(name) if mirrored else ():
-        _set_end(draft, leg, name, leg.side + ("2" if leg.line == "1" else "1"))
+        draft.attach(leg, name, leg.side + ("2" if leg.line == "1" else "1"))
 
 
 def lines_over(draft: Draft, name: str) -> list[tuple[Leg, Leg]]:
@@ -119,7 +118,7 @@ def make_flat(draft: Draft, point: Point, seen_in: str | None) -> None:
         draft.split(link, geometry.nearest(draft.points(draft.links[link]), point)[1], Node(node, "plain"))
     for leg in draft.legs(f"{name} over"):
         line = draft.outward(leg)
-        _set_end(draft, leg, name, side_toward(draft, name, 1 if line[1][0] > line[0][0] else -1))
+        draft.attach(leg, name, side_toward(draft, name, 1 if line[1][0] > line[0][0] else -1))
     del draft.nodes[f"{name} over"]
     for leg in draft.legs(name):
         draft.bare.setdefault(leg.link.name, ())
@@ -128,26 +127,16 @@ def make_flat(draft: Draft, point: Point, seen_in: str | None) -> None:
 
 def bridges(draft: Draft, scheme: str | None = None) -> Iterator[Bridge]:
     schemes = (scheme,) if scheme else ()
-    lines = [
-        (link, line) for link in draft.links.values() if meet(link.schemes, schemes) if (line := draft.points(link))
-    ]
-    order = {link.name: index for index, (link, _) in enumerate(lines)}
-    for (first, one), (second, other) in _side_by_side(lines):
-        ends = [point for link, line in ((first, one), (second, other)) for point in (line[0], line[-1])]
-        shared = {first.start, first.end} & {second.start, second.end}
-        met = [] if shared or not meet(first.schemes, second.schemes) else list(geometry.meetings(one, other))
-        if met and (len(met) == 1 or any(math.dist(met[0], end) > TOUCH for end in ends)):
-            under, over = sorted((first.name, second.name), key=order.__getitem__)
-            yield Bridge(under, over, met[0])
-
-
-def _side_by_side(lines: list[tuple[Link, list[Point]]]) -> Iterator[tuple[tuple[Link, list[Point]], ...]]:
-    """The pairs of lines that share some x, by a sweep from left to right."""
-    current: list[tuple[float, tuple[Link, list[Point]]]] = []
-    for item in sorted(lines, key=lambda item: min(item[1])):
-        current = [(right, other) for right, other in current if right >= min(item[1])[0]]
-        yield from ((other, item) for _, other in current)
-        current.append((max(item[1])[0], item))
+    lines = [(draft.points(link), link) for link in draft.links.values() if meet(link.schemes, schemes)]
+    passing: list[tuple[list[Point], Link]] = []  # in a sweep from left to right
+    for line, link in sorted((item for item in lines if item[0]), key=lambda item: min(item[0])):
+        passing = [item for item in passing if max(item[0])[0] >= min(line)[0]]
+        for other_line, other in passing:
+            is_apart = meet(link.schemes, other.schemes) and {link.start, link.end}.isdisjoint((other.start, other.end))
+            if is_apart and (point := next(geometry.meetings(other_line, line), None)):
+                under, over = sorted((link.name, other.name), key=list(draft.links).index)
+                yield Bridge(under, over, point)
+        passing.append((line, link))
 
 
 def _number_legs(draft: Draft, name: str) -> None:
@@ -159,12 +148,7 @@ def _number_legs(draft: Draft, name: str) -> None:
             rivals = (rival for rival in legs if rival.side == leg.side)
             lowest = all(_slope(draft, leg) <= _slope(draft, rival) + TOUCH for rival in rivals)
             number = "2" if lowest == (leg.side == "left") else "1"
-        _set_end(draft, leg, name, leg.side + number)
-
-
-def _set_end(draft: Draft, leg: Leg, node: str, side: str) -> None:
-    end = "start" if leg.outward else "end"
-    draft.change_link(leg.link.name, **{end: node, f"{end}_leg": side})
+        draft.attach(leg, name, leg.side + number)
 
 
 def _slope(draft: Draft, leg: Leg) -> float:

@@ -79,7 +79,7 @@ class Draft:
 
     def names(self) -> set[str]:
         """Those of all nodes, links, tracks and cells."""
-        return {*self.nodes, *self.links, *(link.track or link.cell for link in self.links.values())}
+        return {*self.nodes, *self.links, *(link.cell_name for link in self.links.values())}
 
     def is_shared(self, node: str) -> bool:
         """Whether a scheme that this draft leaves out has the node too."""
@@ -99,10 +99,15 @@ class Draft:
     def change_link(self, link: str, /, **values: Any) -> None:
         self.links[link] = replace(self.links[link], **values)
 
+    def attach(self, leg: Leg, node: str, side: str) -> None:
+        """Make a link end at another node, or at another side or leg of the same."""
+        end = "start" if leg.outward else "end"
+        self.change_link(leg.link.name, **{end: node, f"{end}_leg": side})
+
     def rename_node(self, old: str, new: str) -> None:
         self.nodes = {(new if n == old else n): replace(k, name=new) if n == old else k for n, k in self.nodes.items()}
         for leg in self.legs(old):
-            self.change_link(leg.link.name, **{"start" if leg.outward else "end": new})
+            self.attach(leg, new, leg.name)
         self.signal_routes = [replace(r, signal=new) if r.signal == old else r for r in self.signal_routes]
         self.placed.discard(old)
 

@@ -9,8 +9,8 @@ import networkx as nx
 from capkit.layout.editing.draft import ENDS, Draft, Schemes
 from capkit.layout.editing.runs import Run, run_of, runs
 from capkit.layout.importing.equipment import complete, standing_room
-from capkit.layout.importing.survey import Mark, Survey
-from capkit.station.diagram.case import JUNCTIONS, Diagram, Node
+from capkit.layout.importing.survey import Mark
+from capkit.station.diagram.case import JUNCTIONS, Diagram, Node, connects
 
 _SHORTEST_TRACK_M, _USUAL_TRACK_M, _LONGEST_TRACK_M = 100.0, 300.0, 1_500.0
 _SAME_PLACE_M = 1e-3
@@ -61,7 +61,7 @@ def equip(draft: Draft, trackless: Collection[str] = ()) -> None:
             schemes = tuple(dict.fromkeys(scheme for own in wanted for scheme in own)) if all(wanted) else ()
             edge = run.edge(schemes)
             known = len(edge.marks)
-            complete(Survey("", ""), edge)
+            complete(edge)
             for mark in edge.marks[known:]:
                 if (mark.kind == "signal" or mark.divides) and not _is_within_track(draft, run, mark.at):
                     _place(draft, run, mark, schemes if draft.others(run.links[0].schemes, schemes) else ())
@@ -150,7 +150,7 @@ def _way_without_track(every: list[Run], tracked: set[Run]) -> list[Run]:
         if node.kind == "border":
             return way
         for run, (start, out), end in steps if (node, leg) not in seen else ():
-            if start is node and out[0] != leg[0] and (node.kind != "diamond" or out[-1] == leg[-1]):
+            if start is node and connects(node.kind, leg, out):
                 waiting.append(([*way, run], end))
         seen.add((node, leg))
     return []
@@ -184,7 +184,7 @@ def _split(draft: Draft, run: Run, at_m: float, node: Node, facing: int = 0) -> 
         index = min(max(beside - (facing < 0), 0), len(run.links) - 1)
         share, drawn = (0.0, _BESIDE) if index == beside else (1.0, 1 - _BESIDE)
     name = run.names[index]
-    if draft.links[name].start != run.links[index].start:
+    if not run.is_forward(run.links[index]):
         share, drawn = 1 - share, 1 - drawn
     onward = draft.split(name, share, node, drawn_share=drawn)
     if beside is not None and draft.links[name].track and run.nodes[beside].kind in (*JUNCTIONS, "border"):
@@ -197,5 +197,4 @@ def _node_at(run: Run, at_m: float) -> int | None:
 
 def _again(draft: Draft, run: Run) -> Run:
     """The run as it is now, after some of its links were split. A link keeps its name and its direction then."""
-    kept = next((link for link in run.links if run.diagram.link_by_name[link.name] is link), run.links[0])
-    return run_of(draft.diagram(), kept.name)
+    return run_of(draft.diagram(), next(filter(run.is_forward, run.links)).name)

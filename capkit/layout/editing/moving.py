@@ -7,11 +7,12 @@ import numpy as np
 
 from capkit.core.errors import InputError
 from capkit.layout.editing import geometry
-from capkit.layout.editing.draft import ENDS, Draft, as_run
+from capkit.layout.editing.draft import ENDS, Draft
 from capkit.layout.editing.geometry import Point
 from capkit.layout.editing.runs import runs
 from capkit.layout.importing import schematic
 from capkit.layout.importing.survey import Junction
+from capkit.layout.importing.topology import ends_of
 from capkit.station.diagram.case import JUNCTIONS, Diagram, Node
 
 _KEPT_SHARE = 0.04  # of a link, so that a node never comes to lie on its neighbour
@@ -65,20 +66,12 @@ def with_positions(diagram: Diagram) -> Diagram:
     """The diagram as it is if every node has a position, and otherwise laid out as an imported one is."""
     if all(node.x is not None for node in diagram.nodes):
         return diagram
+    lines = {run.edge(): run.links for run in runs(diagram)}
     junctions: dict[str, Junction] = {}
-    edges = {run.edge(junctions=junctions): run for run in runs(diagram)}
-    draft = Draft(diagram)
-    for edge, (corners, main) in schematic.draw(list(edges), may_swap_legs=True).items():
-        run = edges[edge]
-        shares = np.cumsum([link.length_m**0.5 * (3 if link.track else 1) + 8 for link in run.links])
-        inner = [geometry.cut(corners[main : main + 2], share)[1] for share in (shares / shares[-1]).tolist()[:-1]]
-        for node, (x, y) in zip(run.nodes, [corners[0], *inner, corners[-1]], strict=True):
-            draft.change_node(node.name, x=x, y=y)
-        for index, link in enumerate(run.links):
-            first, last = index == 0, index == len(inner)
-            bends = (*(corners[1 : main + 1] if first else ()), *(corners[main + 1 : -1] if last else ()))
-            forward = diagram.link_by_name[link.name].start == link.start
-            draft.links[link.name] = as_run(replace(link, bends=bends), forward)
-    for index, node in enumerate(node for node in list(draft.nodes.values()) if node.x is None):
+    for end in ends_of(list(lines)):
+        end.junction = junctions.setdefault(end.junction.name, end.junction)
+        end.junction.ends.append(end)
+    draft = Draft(schematic.along_courses(diagram, lines, schematic.draw(list(lines), may_swap_legs=True)))
+    for index, node in enumerate([node for node in draft.nodes.values() if node.x is None]):
         draft.change_node(node.name, x=float(index), y=1.0)  # it has no link
     return draft.diagram()

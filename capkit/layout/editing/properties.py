@@ -6,7 +6,7 @@ from typing import Any
 from capkit.core.errors import InputError, require_choice
 from capkit.core.wording import unused
 from capkit.layout.editing import crossings
-from capkit.layout.editing.draft import ENDS, EQUIPMENT, Draft, Schemes, meet
+from capkit.layout.editing.draft import ENDS, EQUIPMENT, Draft, Schemes, as_run, meet
 from capkit.layout.editing.equipping import equip, make_track, rearranging, settle, track_names
 from capkit.layout.editing.fields import Field, choice, number, number_or_none, text
 from capkit.layout.editing.runs import Run, run_of
@@ -14,7 +14,7 @@ from capkit.layout.editing.schemes import shared_border
 from capkit.layout.importing.equipment import standing_room
 from capkit.layout.routing.signalling import CHOICES, Signalling, read_signalling, with_signalling
 from capkit.station.case import Case
-from capkit.station.diagram.case import BORDER_DIRECTIONS, LINK_DIRECTIONS, SIGNAL_DIRECTIONS, Link, Node
+from capkit.station.diagram.case import DIRECTIONS, LINK_DIRECTIONS, Link, Node
 from capkit.station.diagram.validation import LINK_RANGES, MOST_SUPPLEMENT_PERCENT, NODE_RANGES
 
 _NUMBERS = {"length_m": "Length (m)", "speed_kmh": "Speed (km/h)", "gradient_permille": "Gradient (‰)"}
@@ -197,7 +197,7 @@ def _node_values(node: Node, key: str, value: Any) -> dict[str, Any]:
         kind = require_choice("kind", value, _kinds_like(node))
         return {"kind": kind, "direction": "right" if kind == "signal" else "both"}
     if key == "direction":
-        return {key: require_choice(key, value, BORDER_DIRECTIONS if node.kind == "border" else SIGNAL_DIRECTIONS)}
+        return {key: require_choice(key, value, DIRECTIONS.get(node.kind, DIRECTIONS["signal"]))}
     return {require_choice("The property", key, ("insulated",)): bool(value)}
 
 
@@ -219,9 +219,8 @@ def _set_on_run(draft: Draft, run: Run, key: str, value: Any) -> None:
         value = require_choice(key, value, LINK_DIRECTIONS)
     else:
         value = number(_NUMBERS[key], value, *LINK_RANGES[key])
-    opposite = {"forward": "backward", "backward": "forward"}.get(value, value)
     for link in run.links:
-        draft.change_link(link.name, **{key: value if draft.links[link.name].start == link.start else opposite})
+        draft.links[link.name] = as_run(replace(link, **{key: value}), run.is_forward(link))
 
 
 def _track_links(draft: Draft, link: Link) -> list[Link]:

@@ -20,8 +20,6 @@ from capkit.station.case import (
     TrainType,
     Window,
 )
-from capkit.station.diagram.case import Diagram
-from capkit.station.diagram.derivation import record
 
 # The fields that hold each kind of name. Those of `dict` are keys of case.toml. A place is a border, track or cell.
 _HELD_IN: dict[str, dict[type, str]] = {
@@ -47,7 +45,6 @@ _HELD_IN: dict[str, dict[type, str]] = {
     "scheme": {Route: "schemes", Margin: "schemes"},
     "route": {Margin: "first second"},
 }
-_TABLE_ROWS = ("cell", "route")
 
 
 def followed(case: Case, kind: str, old: str, new: str) -> Case:
@@ -60,10 +57,7 @@ def followed(case: Case, kind: str, old: str, new: str) -> Case:
     cells, routes = renamed((case.cells, case.routes), kind, in_tables)
     derivation = case.derivation
     if derivation and derivation.values("route"):
-        first_cells, first_routes = renamed(derivation.tables(), kind, in_tables)
-        fresh = record(Case("", 1, routes=first_routes, diagram=Diagram((), ())), first_cells)
-        inputs = (row for row in derivation.rows if row[0] not in _TABLE_ROWS)
-        derivation = replace(derivation, rows=(*inputs, *(row for row in fresh.rows if row[0] in _TABLE_ROWS)))
+        derivation = derivation.with_tables(*renamed(derivation.tables(), kind, in_tables))
     rest = renamed(replace(case, cells=(), routes=(), diagram=None, derivation=None), kind, {old: new})
     route_names = {before.name: after.name for before, after in zip(case.routes, routes, strict=True)}
     margins = renamed(rest.margins, "route", route_names)

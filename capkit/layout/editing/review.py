@@ -13,8 +13,8 @@ from capkit.layout.editing.runs import runs
 from capkit.layout.routing.corrections import LOST
 from capkit.layout.routing.interlocking import derive
 from capkit.station.case import ANY_TRACK, Case
-from capkit.station.diagram import derivation
 from capkit.station.diagram.case import Diagram
+from capkit.station.diagram.derivation import Derivation, rows_to_save
 from capkit.station.validation import validate, validate_for_solving
 
 _PLACE = re.compile(r"<(node|link|type) (\d+)>: (.*)", re.DOTALL)
@@ -134,8 +134,7 @@ def with_old_tables(case: Case, opened: Case) -> Case:
     """With a record that its tables are those of the `opened` case, so that a study warns of them."""
     if not opened.routes or (case.derivation and case.derivation.rows):
         return case
-    (record,) = derivation.tables(opened).values()
-    return replace(case, derivation=derivation.Derivation(tuple(record.itertuples(index=False, name=None))))
+    return replace(case, derivation=Derivation(rows_to_save(opened)))
 
 
 def _with_tables(case: Case, opened: Case) -> Case:

@@ -45,14 +45,17 @@ class Run:
         first, last = (signs.get(node.direction, 0) for node in (self.nodes[0], self.nodes[-1]))
         return next(filter(None, (*(signs.get(link.direction, 0) for link in self.links), first, -last)), 0)
 
-    def edge(self, schemes: Schemes = (), junctions: dict[str, Junction] | None = None) -> Edge:
-        """With the equipment that these schemes have. Edges that are made with one `junctions` are joined."""
-        legs = [self.links[0].start_leg, self.links[-1].end_leg]
-        edge = Edge(self.links[0].name, self.length_m, one_way=self.one_way, legs=legs)
-        junctions = {} if junctions is None else junctions
-        for side, node in enumerate((self.nodes[0], self.nodes[-1])):
-            edge.junctions.append(junctions.setdefault(node.name, Junction(node.name, kind=node.kind)))
-            edge.junctions[side].ends.append(End(edge, side))
+    def is_forward(self, link: Link) -> bool:
+        """Whether one of its links is written in the same direction in the diagram."""
+        return self.diagram.link_by_name[link.name] == link
+
+    def edge(self, schemes: Schemes = ()) -> Edge:
+        """With the equipment that these schemes have."""
+        edge = Edge(self.links[0].name, self.length_m, one_way=self.one_way)
+        edge.ends = [
+            End(edge, Junction(node.name, kind=node.kind), leg)
+            for node, leg in ((self.nodes[0], self.links[0].start_leg), (self.nodes[-1], self.links[-1].end_leg))
+        ]
         for node, at, onward in zip(self.nodes[1:-1], self.positions_m[1:], self.links[1:], strict=False):
             if node.kind in EQUIPMENT and meet(node.schemes, schemes):
                 facing = 0 if node.direction == "both" else 1 if onward.start_leg.startswith(node.direction) else -1

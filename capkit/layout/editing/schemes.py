@@ -38,7 +38,7 @@ class OneScheme(Draft):
         onward = super().split(name, share, node, onward, drawn_share)
         if theirs and replace(theirs, schemes=()) == link:
             ends = (self.whole.nodes[end].kind for end in (link.start, link.end))
-            if link.track or link.cell or any(kind in (*JUNCTIONS, "plain") for kind in ends):
+            if link.cell_name or any(kind in (*JUNCTIONS, "plain") for kind in ends):
                 self.whole.split(name, share, Node(node.name, "plain"), onward, drawn_share)
         return onward
 

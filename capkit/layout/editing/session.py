@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from capkit.core.errors import InputError, require_choice
+from capkit.layout.answer import Assumption
 from capkit.layout.editing import crossings, lines, moving, properties, traffic
 from capkit.layout.editing.draft import EQUIPMENT, Draft
 from capkit.layout.editing.equipping import rearranging, settle
@@ -14,7 +15,6 @@ from capkit.layout.editing.geometry import Point
 from capkit.layout.editing.renaming import followed, renamed
 from capkit.layout.editing.runs import run_of
 from capkit.layout.editing.schemes import OneScheme, views_of, with_views
-from capkit.layout.imported import Assumption
 from capkit.station.case import Case
 from capkit.station.diagram.case import Diagram
 

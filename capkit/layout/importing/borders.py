@@ -6,7 +6,7 @@ import numpy as np
 
 from capkit.layout.importing.equipment import unique
 from capkit.layout.importing.survey import Edge, End, Plane, Survey
-from capkit.layout.importing.topology import list_ends
+from capkit.layout.importing.topology import ends_of
 
 YARD = "yard"
 _LONGEST_BAY_M = 500.0
@@ -18,7 +18,7 @@ _ALONG_THE_TRACKS = 1.5
 def describe_borders(survey: Survey) -> None:
     if survey.is_network:
         _open_ends(survey)
-    ends = [junction.ends[0] for junction in list_ends(survey.edges) if junction.kind == "border"]
+    ends = [end for end in ends_of(survey.edges) if end.junction.kind == "border"]
     if survey.plane:
         _name_by_compass(survey.plane, ends, survey.edges)
     for side in (0, 1):
@@ -29,19 +29,19 @@ def describe_borders(survey: Survey) -> None:
                 end.junction.direction = direction
                 if direction != "both":
                     text = "The file gives this line a usual direction: trains cross its border only that way."
-                    survey.assume("direction", end.junction, text)
+                    end.junction.note("direction", text)
 
 
 def _open_ends(survey: Survey) -> None:
     """RailJSON closes every line with a buffer stop, even where the model merely ends."""
-    ends = [junction.ends[0] for junction in list_ends(survey.edges) if len(junction.ends) == 1]
+    ends = [end for end in ends_of(survey.edges) if len(end.junction.ends) == 1]
     if any(end.junction.kind == "border" for end in ends):
         return
     for end in (end for end in ends if not end.junction.is_midway):
         if all(abs(span.begin - end.at) > _LONGEST_BAY_M for span in end.edge.spanned("station")):
-            end.junction.kind, end.junction.assumed = "border", True
+            end.junction.kind = "border"
             text = "Every line of the file ends in a buffer stop. This one lies outside the station: a border."
-            survey.assume("end", end.junction, text)
+            end.junction.assume("end", text)
 
 
 def _usual(end: End) -> str:
@@ -58,7 +58,7 @@ def _name_by_compass(plane: Plane, ends: list[End], edges: list[Edge]) -> None:
         return plane.of(edge.place(at) or plane.centre)
 
     places = {end: place(end.edge, end.at) for end in ends}
-    stops = [place(e, (s.begin + s.end) / 2) for e in edges for s in e.spanned("platform", "station")]
+    stops = [place(e, s.middle) for e in edges for s in e.spanned("platform", "station")]
     middle = np.mean(stops or [*places.values()] or 0)
     turned = {name: point * plane.east for name, point in _POINTS.items()}
     points = {name: p * _ALONG_THE_TRACKS if abs(p.real) > abs(p.imag) else p for name, p in turned.items()}
@@ -68,7 +68,7 @@ def _name_by_compass(plane: Plane, ends: list[End], edges: list[Edge]) -> None:
         stem = max(points, key=lambda name: ((places[end] - middle) * points[name].conjugate()).real)
         if end.edge.is_siding and not end.edge.spanned("platform"):
             stem += f"-{YARD}"
-        labels = sorted(end.edge.spanned("label"), key=lambda span: abs(span.begin + span.end - 2 * end.at))
+        labels = sorted(end.edge.spanned("label"), key=lambda span: abs(span.middle - end.at))
         unnumbered[stem] += not labels
         end.junction.name = f"{stem}-{labels[0].value if labels else unnumbered[stem]}"
     for end in ends:

@@ -27,7 +27,7 @@ def doubt_survey(survey: Survey) -> Iterator[str]:
     elif (apart_m := _platforms_apart_m(survey)) > _STATIONS_APART_M:
         yield f"Platforms lie {apart_m / 1000:.1f} km apart along one line. Is this more than one station?"
     for side in (0, 1) if survey.is_mapped else ():
-        lines = sum(edge.junctions[side].kind == "border" and not edge.is_siding for edge in survey.edges)
+        lines = sum(edge.kinds[side] == "border" and not edge.is_siding for edge in survey.edges)
         if lines > _MOST_LINES_A_SIDE:
             yield (
                 f"{lines} lines leave one end of the station. If the map stops inside the throat, the conflicts beyond "

@@ -6,11 +6,12 @@ another station's platform. Each line out of it becomes a border a little beyond
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
 import networkx as nx
 
 from capkit.layout.importing.survey import Edge, End, Junction, Span, Survey
-from capkit.layout.importing.topology import list_ends, orient, ways_on
+from capkit.layout.importing.topology import orient, ways_on
 from capkit.station.diagram.case import JUNCTIONS
 
 # From the platforms: to the first junction of a throat, and to its last. Then between two of its junctions.
@@ -31,15 +32,13 @@ def cut_station(survey: Survey) -> None:
     for edge in survey.edges:
         edge.spans = [span for span in edge.spans if span not in cut.foreign(edge)]
     orient(survey.edges)
-    kept = set(list_ends(survey.edges))
-    survey.assumptions = [a for a in survey.assumptions if not isinstance(a.element, Junction) or a.element in kept]
     survey.is_cut = whole != set(survey.edges)
     counts, numbers = Counter(cut.beyond.values()), Counter[str]()
     for border, station in cut.beyond.items():
         numbers[station] += 1
         border.name = f"{station}-{numbers[station]}" if station and counts[station] > 1 else station
         toward = f", toward {station}" if station else ""
-        survey.assume("end", border, f"The station is cut out of the file here{toward}: a border.")
+        border.assume("end", f"The station is cut out of the file here{toward}: a border.")
 
 
 class _Cut:
@@ -134,8 +133,8 @@ class _Cut:
             cores.append(own)
         for core in cores:
             low, high = (
-                core[side] if core[side] == length * side and inside[side] else self._limit(End(edge, side), core[side])
-                for side in (0, 1)
+                at if at == end.at and inside[end.side] else self._limit(end, at)
+                for end, at in zip(edge.ends, core, strict=True)
             )
             yield self._piece(edge, low, high)
 
@@ -159,21 +158,20 @@ class _Cut:
         return start + facing * min(wanted, max([share * free, *((gap + free) / 2 for gap in homes[:1])]))
 
     def _piece(self, edge: Edge, low: float, high: float) -> Edge:
-        kept = [
-            at == end.at and (end.junction in self.throat or end.junction.kind not in JUNCTIONS)
+        cuts = {
+            end: at
             for end, at in zip(edge.ends, (low, high), strict=True)
-        ]
-        if all(kept):
+            if at != end.at or (end.junction.kind in JUNCTIONS and end.junction not in self.throat)
+        }
+        if not cuts:
             return edge
-        piece = edge.cut([at for at, whole in zip((low, high), kept, strict=True) if not whole])[not kept[0]]
-        piece.level, piece.across_m, piece.junctions = edge.level, edge.across_m, list(edge.junctions)
-        for side, at in enumerate((low, high)):
-            if kept[side]:
-                for pair in ("leftness", "diverges", "legs"):
-                    getattr(piece, pair)[side] = getattr(edge, pair)[side]
-            else:
-                piece.junctions[side] = border = Junction(kind="border", assumed=True, is_cut=True)
-                self.beyond[border] = "" if piece.is_siding else self._next_station(End(edge, side), at)
+        piece = edge.cut(list(cuts.values()))[edge.ends[0] in cuts]
+        for end in edge.ends:
+            if end in cuts:
+                piece.ends[end.side].junction = border = Junction(kind="border", is_cut=True)
+                self.beyond[border] = "" if piece.is_siding else self._next_station(end, cuts[end])
+            else:  # a copy, since the whole network is still walked
+                piece.ends[end.side] = replace(end, edge=piece)
         return piece
 
     def _next_station(self, toward: End, start: float) -> str:

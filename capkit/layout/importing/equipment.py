@@ -19,7 +19,7 @@ def measure_distants(survey: Survey) -> None:
     for edge in survey.edges:
         for distant in (mark for mark in edge.marked("distant") if mark.facing):
             # Each end that a train runs toward, with its distance from the distant signal.
-            first = End(edge, int(distant.facing > 0))
+            first = edge.ends[distant.facing > 0]
             reached, waiting = {first: abs(first.at - distant.at)}, [first]
             for toward in waiting:  # the list grows
                 signals = (s for s in toward.edge.marked("signal") if s.main and s.facing != -toward.facing)
@@ -61,15 +61,15 @@ def keep_main_signals(survey: Survey) -> bool:
     return detected
 
 
-def complete(survey: Survey, edge: Edge, detected: bool = False) -> None:
+def complete(edge: Edge, detected: bool = False) -> None:
     """Add the signals and joints that one edge lacks, once its tracks are known. Drawn lines get theirs here too."""
     for track in edge.spanned("track"):
-        _close_track(survey, edge, track)
+        _close_track(edge, track)
     for end in edge.ends:
         if end.junction.kind == "border":
-            _protect_border(survey, end)
+            _protect_border(end)
     if not detected:
-        _separate_junctions(survey, edge)
+        _separate_junctions(edge)
     _one_joint_a_place(edge)
 
 
@@ -109,8 +109,7 @@ def standing_room(edge: Edge) -> tuple[float, float]:
     margin = min(CLEAR_OF_SWITCH_M, edge.length_m / 5)
     low = min((at for at in joints if at < edge.length_m / 3), default=margin)
     high = max((at for at in joints if at > edge.length_m * 2 / 3), default=edge.length_m - margin)
-    kinds = [junction.kind for junction in edge.junctions]
-    return 0.0 if kinds[0] == "buffer" else low, edge.length_m if kinds[1] == "buffer" else high
+    return 0.0 if edge.kinds[0] == "buffer" else low, edge.length_m if edge.kinds[1] == "buffer" else high
 
 
 def unique(name: str, taken: set[str]) -> str:
@@ -119,36 +118,22 @@ def unique(name: str, taken: set[str]) -> str:
     return name
 
 
-def _assume(survey: Survey, edge: Edge, mark: Mark, reason: str) -> None:
-    mark.assumed = True
-    edge.marks.append(mark)
-    survey.assume(mark.kind, mark, reason)
-
-
-def _close_track(survey: Survey, edge: Edge, track: Span) -> None:
+def _close_track(edge: Edge, track: Span) -> None:
     """Each end gets a joint. A track that no signal lets trains leave gets one at each end."""
-    open_ends = [
-        (at, facing)
-        for at, facing, junction in zip((track.begin, track.end), (-1, 1), edge.junctions, strict=True)
-        if junction.kind != "buffer" or 0 < at < edge.length_m
-    ]
-    ways_out = [(at, facing) for at, facing in open_ends if edge.junctions[facing > 0].kind != "buffer"]
-    has_exit = any((exit - at) * facing >= 0 for at, facing in ways_out for exit in exits(edge, facing))
-    for at, facing in open_ends:
-        here = [mark for mark in edge.marked("signal", "joint") if mark.at == at]
-        side = "right" if facing > 0 else "left"
-        if not has_exit and (at, facing) in ways_out and edge.one_way != -facing:
-            _assume(
-                survey,
-                edge,
-                Mark(at, "signal", facing, f"{track.name} exit {side}"),
-                "No signal lets trains leave its track: one is added.",
-            )
-        elif not any(mark.divides for mark in here):
-            _assume(survey, edge, Mark(at, "joint"), "A joint is added, so that each track is a cell of its own.")
+    limits = dict(zip(edge.ends, (track.begin, track.end), strict=True))
+    ways_out = [end for end in edge.ends if end.junction.kind != "buffer"]
+    has_exit = any((at - limits[end]) * end.facing >= 0 for end in ways_out for at in exits(edge, end.facing))
+    for end, at in limits.items():
+        is_divided = any(mark.divides and mark.at == at for mark in edge.marked("signal", "joint"))
+        if not has_exit and end in ways_out and edge.one_way != -end.facing:
+            name = f"{track.name} exit {'right' if end.side else 'left'}"
+            reason = "No signal lets trains leave its track: one is added."
+            edge.marks.append(Mark(at, "signal", end.facing, name, reason=reason))
+        elif not is_divided and (end in ways_out or at != end.at):
+            edge.marks.append(Mark(at, "joint", reason="A joint is added, so that each track is a cell of its own."))
 
 
-def _protect_border(survey: Survey, end: End) -> None:
+def _protect_border(end: End) -> None:
     """A route from a border starts at a signal before the first switch or track."""
     edge, facing = end.edge, -end.facing
     if edge.one_way == -facing:
@@ -162,18 +147,15 @@ def _protect_border(survey: Survey, end: End) -> None:
     ):
         return
     at = end.at + facing * max(room - _ENTRY_SIGNAL_M, room / 2)
-    _assume(
-        survey,
-        edge,
-        Mark(at, "signal", facing, f"{end.junction.name or end.junction.id or 'border'} entry"),
-        "No signal lets trains in from this border: one is added, with a joint.",
-    )
+    name = f"{end.junction.name or end.junction.id or 'border'} entry"
+    reason = "No signal lets trains in from this border: one is added, with a joint."
+    edge.marks.append(Mark(at, "signal", facing, name, reason=reason))
 
 
-def _separate_junctions(survey: Survey, edge: Edge) -> None:
+def _separate_junctions(edge: Edge) -> None:
     """With no detection in the file, each switch or crossing is a cell of its own."""
     bounds = [0.0, *(mark.at for mark in edge.marked("signal", "joint")), edge.length_m]
-    first, last = (junction.kind in JUNCTIONS for junction in edge.junctions)
+    first, last = (kind in JUNCTIONS for kind in edge.kinds)
     positions = []
     if first and last and len(bounds) == 2 and edge.length_m <= 4 * CLEAR_OF_SWITCH_M:
         positions = [edge.length_m / 2]
@@ -182,7 +164,5 @@ def _separate_junctions(survey: Survey, edge: Edge) -> None:
             positions.append(CLEAR_OF_SWITCH_M)
         if last and edge.length_m - bounds[-2] > 4 * CLEAR_OF_SWITCH_M:
             positions.append(edge.length_m - CLEAR_OF_SWITCH_M)
-    for at in positions:
-        _assume(
-            survey, edge, Mark(at, "joint"), "A joint is added, so that each switch or crossing is a cell of its own."
-        )
+    reason = "A joint is added, so that each switch or crossing is a cell of its own."
+    edge.marks += [Mark(at, "joint", reason=reason) for at in positions]

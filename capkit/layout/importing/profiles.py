@@ -37,7 +37,7 @@ def settle(survey: Survey) -> None:
         ends = junction.ends
         if junction.kind in JUNCTIONS[:-1] and not any(end.diverges or _is_limited(end) for end in ends):
             text = "The file does not say which branch of this switch diverges: both have the line's speed."
-            survey.assume("speed", junction, text)
+            junction.note("speed", text)
     turnouts = [(edge, mark) for edge in survey.edges for mark in edge.marked("turnout")]
     if any(not mark.value for _, mark in turnouts):
         survey.assume("speed", "", f"Diverging branches with no speed in the file have {_ASSUMED_TURNOUT_KMH:g} km/h.")
@@ -75,7 +75,7 @@ def _flows(edges: list[Edge], kind: str) -> Iterator[tuple[Edge, Mark, float, fl
     """Each stretch on which a change holds: its edge, the change, from where to where, and in which direction."""
     marks = {edge: edge.marked(kind) for edge in edges}
     waiting = [
-        (End(edge, int(mark.facing > 0)), mark.at, mark, True)
+        (edge.ends[mark.facing > 0], mark.at, mark, True)
         for edge in edges
         for mark in marks[edge]
         if mark.value is not None

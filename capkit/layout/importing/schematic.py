@@ -9,15 +9,17 @@ Steps 1, 3 and 4 are each a set of wishes `a - b >= gap`, with a price on every 
 a least-cost circulation, so it is solved exactly and in whole numbers, and a flyover only costs a crossing.
 """
 
-from collections.abc import Container, Hashable, Iterator
-from dataclasses import dataclass
+from collections.abc import Container, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any, NamedTuple
 
 import networkx as nx
+import numpy as np
 
 from capkit.layout.importing.survey import Edge, End, Junction
 from capkit.layout.importing.topology import junctions
-from capkit.station.diagram.case import JUNCTIONS
+from capkit.station.diagram.case import JUNCTIONS, Diagram, Link
 
 Position = tuple[float, float]
 
@@ -30,6 +32,13 @@ _LONG_M = 400.0
 # Ends this near the end of the whole layout are drawn in line.
 _MARGIN_M = 250.0
 _MOST_UNTANGLING_STEPS = 10_000_000
+
+
+class Course(NamedTuple):
+    """The corners of an edge from start to end, and which of its straight parts should carry its signals."""
+
+    corners: list[Position]
+    main: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +78,7 @@ class _Wishes:
         return {node: -distances[node] for node in self._graph}
 
 
-def draw(edges: list[Edge], may_swap_legs: bool) -> dict[Edge, tuple[list[Position], int]]:
-    """The corners of each edge from start to end, and which of its straight parts should carry its signals."""
+def draw(edges: list[Edge], may_swap_legs: bool) -> dict[Edge, Course]:
     mileage = _mileage(edges)
     forward = [e for e in edges if _runs_right(e) and mileage[e.junctions[0]] < mileage[e.junctions[1]]]
     if may_swap_legs:
@@ -88,18 +96,38 @@ def draw(edges: list[Edge], may_swap_legs: bool) -> dict[Edge, tuple[list[Positi
     for edge in edges:
         if own := segments.get(edge):
             corners = [place(own[0].start), *(place(segment.end) for segment in own)]
-            drawing[edge] = corners, next(index for index, segment in enumerate(own) if segment.is_main)
+            drawing[edge] = Course(corners, [segment.is_main for segment in own].index(True))
         else:
-            drawing[edge] = _loop(edge, place(edge.junctions[0]), place(edge.junctions[1])), 1
+            drawing[edge] = Course(_loop(edge, *map(place, edge.junctions)), 1)
     return drawing
 
 
+def along_courses(diagram: Diagram, lines: Mapping[Edge, Sequence[Link]], courses: Mapping[Edge, Course]) -> Diagram:
+    """The diagram with positions and bends. `lines` has the links of each edge, written in its direction."""
+    nodes, links = dict(diagram.node_by_name), dict(diagram.link_by_name)
+    for edge, own in lines.items():
+        corners, main = courses[edge]
+        reach = np.cumsum([link.length_m**0.5 * (3 if link.track else 1) + 8 for link in own])
+        start, stop = np.array(corners[main : main + 2])
+        between = map(tuple, (start + np.outer(reach[:-1] / reach[-1], stop - start)).round(2).tolist())
+        parts: list[list[Any]] = list(map(list, pairwise([corners[main], *between, corners[main + 1]])))
+        parts[0][:0] = corners[:main]
+        parts[-1] += corners[main + 2 :]
+        for link, part in zip(own, parts, strict=True):
+            ends = {link.start: part[0], link.end: part[-1]}
+            nodes |= {name: replace(nodes[name], x=x, y=y) for name, (x, y) in ends.items()}
+            bends = tuple(dict.fromkeys(point for point in part if point not in ends.values()))
+            given = links[link.name]
+            links[link.name] = replace(given, bends=bends if given.start == link.start else bends[::-1])
+    return replace(diagram, nodes=tuple(nodes.values()), links=tuple(links.values()))
+
+
 def _runs_right(edge: Edge) -> bool:
-    return edge.legs[0].startswith("right") and edge.legs[1].startswith("left")
+    return edge.ends[0].leg.startswith("right") and edge.ends[1].leg.startswith("left")
 
 
 def _loop(edge: Edge, start: Position, end: Position) -> list[Position]:
-    out, back = (4 if leg.startswith("right") else -4 for leg in edge.legs)
+    out, back = (4 if own.leg.startswith("right") else -4 for own in edge.ends)
     return [start, (start[0] + out, start[1] + 0.5), (end[0] + back, end[1] - 0.5), end]
 
 
@@ -126,26 +154,27 @@ def _segments(edge: Edge, mileage: dict[Hashable, float]) -> Iterator[_Segment]:
     start, end = edge.junctions
     stiffness = 2 + round(10 * edge.level)
     has_twin = any(other.edge is not edge and other.far.junction is end for other in start.ends)
-    bends = [junction.kind in JUNCTIONS for junction in edge.junctions]
+    bends = [kind in JUNCTIONS for kind in edge.kinds]
+    diverges = [own.diverges for own in edge.ends]
     carries = edge.spanned("track") or edge.marked("signal")
     if all(bends) and not (carries or has_twin or edge.length_m > _LONG_M):
-        yield _Segment(edge, start, end, max(1, stiffness // 3 ** sum(edge.diverges)), True)
+        yield _Segment(edge, start, end, max(1, stiffness // 3 ** sum(diverges)), True)
         return
     step = min(1.3, (mileage[end] - mileage[start]) / 3)
     first, last = ((edge, side) if bends[side] else edge.junctions[side] for side in (0, 1))
     if bends[0]:
         mileage[first] = mileage[start] + step
-        yield _Segment(edge, start, first, 1 if edge.diverges[0] else stiffness, False)
+        yield _Segment(edge, start, first, 1 if diverges[0] else stiffness, False)
     yield _Segment(edge, first, last, _MUST, True)
     if bends[1]:
         mileage[last] = mileage[end] - step
-        yield _Segment(edge, last, end, 1 if edge.diverges[1] else stiffness, False)
+        yield _Segment(edge, last, end, 1 if diverges[1] else stiffness, False)
 
 
-def _fans(junction: Junction, drawn: Container[Edge]) -> tuple[list[Edge], list[Edge]]:
+def _fans(junction: Junction, drawn: Container[Edge]) -> list[list[Edge]]:
     """The edges on its left and on its right, each from top to bottom."""
-    left, right = ([e.edge for e in junction.ends if e.side == side and e.edge in drawn] for side in (1, 0))
-    return sorted(left, key=lambda edge: edge.leftness[1]), sorted(right, key=lambda edge: -edge.leftness[0])
+    ends = sorted((end for end in junction.ends if end.edge in drawn), key=lambda end: end.leftness * end.facing)
+    return [[end.edge for end in ends if end.side == side] for side in (1, 0)]
 
 
 def _ranks(edges: list[Edge], mileage: dict[Hashable, float]) -> dict[Edge, int]:
@@ -173,7 +202,7 @@ def _untangle(edges: list[Edge], mileage: dict[Hashable, float]) -> None:
     fans = [fan for own in by_side for fan in own if len(fan) > 1]
     for fan in fans:
         for index, end in enumerate(fan):
-            end.edge.leftness[end.side] += index / 100
+            end.leftness += index / 100
     every_trailing = [end for fan in by_side[0] for end in fan]
     fewest = _crossings(edges, mileage)
     for ends in [every_trailing, *fans, *fans][: 1 + _MOST_UNTANGLING_STEPS // (1 + len(edges)) ** 2]:
@@ -188,7 +217,7 @@ def _untangle(edges: list[Edge], mileage: dict[Hashable, float]) -> None:
 
 def _swap(ends: list[End]) -> None:
     for end in ends:
-        end.edge.leftness[end.side] *= -1
+        end.leftness *= -1
 
 
 def _crossings(edges: list[Edge], mileage: dict[Hashable, float]) -> int:
@@ -249,16 +278,13 @@ def _levels(
         wishes.exactly(edge.junctions[0], edge.junctions[1], 0, 1)
     for point, _, other, way in neighbours:
         # Where the other line parts from this one or joins it, the two may share a level.
-        apart = [end for end, ahead in ((other.start, False), (other.end, True)) if not _leads(line, point, end, ahead)]
+        ways = {other.start: (other.start, point), other.end: (point, other.end)}
+        apart = [end for end, way_there in ways.items() if not nx.has_path(line, *way_there)]
         for end in apart or (other.start, other.end):
             halved = any(getattr(either, "kind", "") == "diamond" for either in (point, end))
             upper, lower = (end, point) if way > 0 else (point, end)
             wishes.at_least(upper, lower, _LEVEL // 2 if halved else _LEVEL, _MUST // 10)
     return wishes.solve()
-
-
-def _leads(line: nx.DiGraph, point: Hashable, other: Hashable, ahead: bool) -> bool:
-    return nx.has_path(line, point, other) if ahead else nx.has_path(line, other, point)
 
 
 def _columns(

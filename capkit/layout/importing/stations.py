@@ -106,9 +106,9 @@ def _nearest_stations(edges: list[Edge], among: Collection[str], most_m: float) 
     graph = nx.Graph()
     places = []
     for edge in edges:
-        spans = sorted(edge.spanned(*_OF_STATIONS), key=lambda span: span.begin + span.end)
+        spans = sorted(edge.spanned(*_OF_STATIONS), key=lambda span: span.middle)
         places += [(edge, span) for span in spans]
-        points: list[tuple[Hashable, float]] = [((edge, span), (span.begin + span.end) / 2) for span in spans]
+        points: list[tuple[Hashable, float]] = [((edge, span), span.middle) for span in spans]
         points = [(edge.junctions[0], 0.0), *points, (edge.junctions[1], edge.length_m)]
         graph.add_weighted_edges_from((a, b, max(0.0, high - low)) for (a, low), (b, high) in pairwise(points))
     sources = [place for place in places if place[1].value in among]

@@ -15,11 +15,13 @@ from capkit.core.brief import Brief
 from capkit.core.errors import InputError
 from capkit.core.files.values import join_list
 from capkit.core.wording import counted, some
-from capkit.layout.imported import DOUBT, Imported
+from capkit.layout.answer import DOUBT, CaseAnswer
 from capkit.layout.importing.assembly import read_diagram
 from capkit.layout.importing.borders import YARD
 from capkit.layout.importing.checks import doubt_case, doubt_survey
 from capkit.layout.routing.interlocking import derive, require_diagram, unreached_tracks
+from capkit.layout.routing.network import Network
+from capkit.layout.routing.search import Search
 from capkit.layout.routing.signalling import read_signalling, with_signalling, with_usual_supplement
 from capkit.station.case import Case, Stop, TrainType
 from capkit.station.diagram.case import JUNCTIONS, Diagram, Stock
@@ -35,7 +37,7 @@ _MOST_NAMED = 20
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class ImportedLayout(Imported):
+class ImportedLayout(CaseAnswer):
     """`case` has the diagram, the interlocking tables derived from it, some train types to start from, and no traffic.
 
     `assumptions` lists whatever the file did not say, and `doubts` what looks wrong in the result. Where no routes can
@@ -137,7 +139,7 @@ def read_layout(
     case = with_signalling(with_usual_supplement(case), **signalling)
     doubts = [*survey.doubts, *doubt_survey(survey)]
     try:
-        unreached = unreached_tracks(diagram)
+        unreached = unreached_tracks(diagram, Search(Network(diagram)).pairs)
         if len(unreached) < len(diagram.tracks):
             assumptions += [
                 ("track", name, "No route from a border reaches it: left as plain line.") for name in unreached

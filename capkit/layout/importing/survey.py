@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any, Literal, NamedTuple
@@ -38,7 +38,7 @@ class Mark:
     value: Any = None
     main: bool = True  # of a signal: whether it starts train routes
     divides: bool = True
-    assumed: bool = False
+    reason: str = ""  # why it was added, if the file does not have it
 
 
 @dataclass(frozen=True)
@@ -60,8 +60,9 @@ class Span:
     def length_m(self) -> float:
         return self.end - self.begin
 
-    def moved(self, by_m: float) -> Span:
-        return replace(self, begin=self.begin + by_m, end=self.end + by_m)
+    @property
+    def middle(self) -> float:
+        return (self.begin + self.end) / 2
 
 
 @dataclass(eq=False)
@@ -77,19 +78,29 @@ class Junction:
     is_midway: bool = False  # of a buffer stop with line on both sides
     direction: str = "both"  # of a border
     ends: list[End] = field(default_factory=list, repr=False)
+    notes: list[tuple[str, str]] = field(default_factory=list)
 
     @property
     def ids(self) -> tuple[str, ...]:
         """As for a Mark."""
         return (self.id,)
 
+    def note(self, topic: str, text: str) -> None:
+        """An assumption that counts only if this junction is part of the station."""
+        self.notes.append((topic, text))
+
+    def assume(self, topic: str, text: str) -> None:
+        """The same, where the junction itself is to be marked as assumed."""
+        self.assumed = True
+        self.note(topic, text)
+
 
 @dataclass(eq=False)
 class Edge:
-    """Unbranched line. Lists of two have the start first.
+    """Unbranched line. Its two `ends` have the start first.
 
-    `leftness` orders the branches of a switch as seen from it, and `level` is how much the edge should be drawn level.
-    `across_m` is how far to the left of the station's axis it lies, where that is known.
+    `level` is how much the edge should be drawn level. `across_m` is how far to the left of the station's axis it lies,
+    where that is known.
     """
 
     id: str
@@ -97,17 +108,31 @@ class Edge:
     marks: list[Mark] = field(default_factory=list)
     spans: list[Span] = field(default_factory=list)
     one_way: int = 0
-    leftness: list[float] = field(default_factory=lambda: [0.0, 0.0])
-    diverges: list[bool] = field(default_factory=lambda: [False, False])
     level: float = 1.0
     across_m: float = 0.0
-    junctions: list[Junction] = field(default_factory=list, repr=False)
-    legs: list[str] = field(default_factory=lambda: ["right", "left"])
     closed: bool = False
 
+    def __post_init__(self) -> None:
+        self.ends = [End(self, Junction(), "right"), End(self, Junction(), "left")]
+
     @property
-    def ends(self) -> tuple[End, End]:
-        return End(self, 0), End(self, 1)
+    def junctions(self) -> list[Junction]:
+        return [end.junction for end in self.ends]
+
+    @property
+    def kinds(self) -> list[str]:
+        """Of the junctions at its two ends."""
+        return [junction.kind for junction in self.junctions]
+
+    @property
+    def label(self) -> str:
+        """What a planner would know it by."""
+        return next((span.value for span in self.spanned("label")), self.id)
+
+    def take(self, end: End) -> None:
+        """Make an end of another edge this one's, on the same side. What was joined to it stays joined."""
+        self.ends[end.side] = end
+        end.edge = self
 
     @property
     def service(self) -> str:
@@ -138,8 +163,7 @@ class Edge:
             for s in self.spans
         ]
         self.one_way = -self.one_way
-        for pair in (self.leftness, self.diverges, self.junctions, self.legs):
-            pair.reverse()
+        self.ends.reverse()
 
     def marked(self, *kinds: str) -> list[Mark]:
         return sorted((mark for mark in self.marks if mark.kind in kinds), key=lambda mark: mark.at)
@@ -148,7 +172,7 @@ class Edge:
         return [span for span in self.spans if span.kind in kinds]
 
     def cut(self, positions: Sequence[float]) -> list[Edge]:
-        """The pieces between these rising positions. They may have no length."""
+        """The pieces between these rising positions, with ends of their own. They may have no length."""
         bounds = [0.0, *positions, self.length_m]
         pieces, left = [], list(self.marks)
         for index, (begin, end) in enumerate(pairwise(bounds)):
@@ -164,25 +188,36 @@ class Edge:
             ]
             marks = [replace(mark, at=mark.at - begin) for mark in own]
             marks += [Mark(at - begin, "place", value=p) for at in (begin, end) if (p := self.place(at)) is not None]
-            pieces.append(Edge(self.id, end - begin, marks, spans, self.one_way, closed=self.closed))
+            pieces.append(replace(self, length_m=end - begin, marks=marks, spans=spans))
+        return pieces
+
+    def split(self, positions: Sequence[float]) -> list[Edge]:
+        """As `cut`, but the pieces take the edge's place: the outer two get its ends."""
+        pieces = self.cut(positions)
+        pieces[0].take(self.ends[0])
+        pieces[-1].take(self.ends[1])
         return pieces
 
 
-class End(NamedTuple):
-    edge: Edge
-    side: int  # 0 at the start, 1 at the end
+@dataclass(eq=False)
+class End:
+    """Where an edge meets its junction. A reader gives only a `label`, which `topology` makes the junction."""
+
+    edge: Edge = field(repr=False)
+    junction: Junction
+    leg: str
+    label: Junction | None = None
+    leftness: float = 0.0  # orders the branches of a switch as seen from it
+    diverges: bool = False
 
     @property
-    def leg(self) -> str:
-        return self.edge.legs[self.side]
+    def side(self) -> int:
+        """0 at the start of the edge, and 1 at its end."""
+        return self.edge.ends.index(self)
 
     @property
     def far(self) -> End:
-        return End(self.edge, 1 - self.side)
-
-    @property
-    def junction(self) -> Junction:
-        return self.edge.junctions[self.side]
+        return self.edge.ends[1 - self.side]
 
     @property
     def at(self) -> float:
@@ -192,10 +227,6 @@ class End(NamedTuple):
     def facing(self) -> int:
         """That of the trains which run toward this end."""
         return 2 * self.side - 1
-
-    @property
-    def diverges(self) -> bool:
-        return self.edge.diverges[self.side]
 
     def mark(self, kind: MarkKind, facing: int = 0, name: str = "", value: Any = None) -> None:
         self.edge.marks.append(Mark(self.at, kind, facing, name, value=value))
@@ -208,14 +239,6 @@ class ListedRoute(NamedTuple):
     entry: str
     exit: str
     positions: dict[str, str]
-
-
-class Assumption(NamedTuple):
-    """`element` is a name, or a thing whose name is not settled yet."""
-
-    topic: str
-    element: str | Mark | Junction
-    text: str
 
 
 class Plane(NamedTuple):
@@ -247,10 +270,9 @@ class Survey:
     edges: list[Edge] = field(default_factory=list)
     joins: list[tuple[End, End]] = field(default_factory=list)
     touches: list[tuple[End, End]] = field(default_factory=list)
-    labels: dict[End, Junction] = field(default_factory=dict)
     routes: list[ListedRoute] = field(default_factory=list)
     sections: list[tuple[str, frozenset[str]]] = field(default_factory=list)  # each name, with the ids of its limits
-    assumptions: list[Assumption] = field(default_factory=list)
+    assumptions: list[tuple[str, str, str]] = field(default_factory=list)  # topic, element and text
     doubts: list[str] = field(default_factory=list)
 
     @property
@@ -258,8 +280,13 @@ class Survey:
         """Whether the order of each junction's legs was measured, and not merely stated."""
         return self.plane is not None
 
-    def assume(self, topic: str, element: str | Mark | Junction, text: str) -> None:
-        self.assumptions.append(Assumption(topic, element, text))
+    @property
+    def joined(self) -> set[End]:
+        """The ends from which trains pass on."""
+        return {end for pair in self.joins for end in pair}
+
+    def assume(self, topic: str, element: str, text: str) -> None:
+        self.assumptions.append((topic, element, text))
 
     def add_stations(self, names: dict[str, str]) -> dict[str, str]:
         """From each station's id and name to a title that no other has."""
@@ -268,23 +295,9 @@ class Survey:
         self.other_names |= {title: {key, names[key]} for key, title in titles.items()}
         return titles
 
-    def split(self, cuts: Mapping[Edge, Sequence[float]]) -> dict[Edge, list[Edge]]:
-        """Replace edges by their pieces between these positions. The pieces are not joined to each other."""
-        found = {edge: edge.cut(positions) for edge, positions in cuts.items()}
-        outer: dict[End, End] = {}
-        for edge, pieces in found.items():
-            for side, piece in enumerate((pieces[0], pieces[-1])):
-                piece.leftness[side], piece.diverges[side] = edge.leftness[side], edge.diverges[side]
-                outer[End(edge, side)] = End(piece, side)
-        self.edges = [piece for edge in self.edges for piece in found.get(edge, [edge])]
-        for pairs in (self.joins, self.touches):
-            pairs[:] = [(outer.get(a, a), outer.get(b, b)) for a, b in pairs]
-        self.labels = {outer.get(end, end): label for end, label in self.labels.items()}
-        return found
-
-    def add_cut(self, edge: Edge, positions: Sequence[float]) -> list[Edge]:
+    def add_cut(self, edge: Edge, cuts: Sequence[float]) -> list[Edge]:
         """Add an edge as pieces that run through into each other."""
-        pieces = edge.cut(positions)
+        pieces = edge.split(cuts)
         self.edges += pieces
-        self.joins += [(End(low, 1), End(high, 0)) for low, high in pairwise(pieces)]
+        self.joins += [(low.ends[1], high.ends[0]) for low, high in pairwise(pieces)]
         return pieces

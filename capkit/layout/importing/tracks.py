@@ -1,7 +1,6 @@
 """Where trains may stop: at platforms, and on line that has exit signals."""
 
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 from statistics import median
@@ -23,41 +22,36 @@ _PAST_SIGNAL_M, _PLATFORM_TO_SWITCH_M = 40.0, 10.0
 
 
 def find_tracks(survey: Survey) -> None:
-    def none_yet() -> bool:
-        return not any(edge.spanned("track") for edge in survey.edges)
+    """Each further sign of a track counts only where the file gives none of the better ones."""
+
+    def has(kind: str) -> bool:
+        return any(edge.spanned(kind) for edge in survey.edges)
 
     _add_platform_tracks(survey)
     approaches = _approaches(survey)
     for edge in survey.edges:
         if edge not in approaches and edge.service not in ("crossover", "yard", "spur"):
-            for track in _signalled_tracks(edge, at_borders=False):
-                _add_track(edge, track)
+            _add_signalled_tracks(edge, at_borders=False)
     if not survey.routes:  # A file that lists its routes has said where trains go.
         _add_reversing_sidings(survey)
-    if none_yet() or not any(edge.spanned("platform") for edge in survey.edges):
+    if not (has("track") and has("platform")):
         for edge in survey.edges:
-            for point in _merged(edge.spanned("station")) if not edge.spanned("track") else ():
-                low, high = _around(edge, point)
-                if high - low >= _SHORTEST_TRACK_M and edge.service != "crossover":
-                    _add_track(edge, Span(low, high, "track", ()))
-    if none_yet():
+            if not edge.spanned("track") and edge.service != "crossover":
+                for point in _merged(edge.spanned("station")):
+                    _add_track(edge, *_around(edge, point), _SHORTEST_TRACK_M)
+    if not has("track"):
         for edge in survey.edges:
-            for track in _signalled_tracks(edge, at_borders=True):
-                _add_track(edge, track)
-    if none_yet():
-        long = [edge for edge in survey.edges if edge.length_m >= 2 * _SHORTEST_TRACK_M]
-        inner = [edge for edge in long if all(junction.kind != "border" for junction in edge.junctions)]
-        for edge in inner or [max(survey.edges, key=lambda edge: edge.length_m)]:
-            low, high = standing_room(edge)
-            if high - low >= 1:
-                _add_track(edge, Span(low, high, "track", ()))
+            _add_signalled_tracks(edge, at_borders=True)
+    long = [edge for edge in survey.edges if edge.length_m >= 2 * _SHORTEST_TRACK_M and "border" not in edge.kinds]
+    if not has("track"):
+        for edge in long or [max(survey.edges, key=lambda edge: edge.length_m)]:
+            _add_track(edge, *standing_room(edge), least_m=1)
         survey.assume("track", "", "No platform or exit signal shows where trains stop: every long line is a track.")
     _name_tracks(survey)
-    for edge in survey.edges if approaches else ():
-        if edge not in approaches and not edge.service and edge.length_m >= 2 * _SHORTEST_TRACK_M:
+    for edge in long if approaches else ():
+        if not (edge in approaches or edge.service or edge.spanned("track")):
             text = "This line has no platform or exit signals, so no train uses it. To change that, give it a track."
-            if not edge.spanned("track") and all(junction.kind != "border" for junction in edge.junctions):
-                survey.assume("track", next((span.value for span in edge.spanned("label")), edge.id), text)
+            survey.assume("track", edge.label, text)
 
 
 def _merged(spans: list[Span]) -> list[Span]:
@@ -84,10 +78,10 @@ def _add_platform_tracks(survey: Survey) -> None:
         is_beside = is_long and platform.length_m >= _SHORTEST_PLATFORM_TRACK_M and edge.service != "crossover"
         least_m = max(_SHORTEST_PLATFORM_TRACK_M, min(0.7 * _SHORTEST_TRACK_M, usual_m / 2))
         if high - low >= least_m and (is_stop or is_beside):
-            _add_track(edge, Span(low, high, "track", ("platform",)))
+            _add_track(edge, low, high, tags=("platform",))
         elif is_stop or platform.length_m >= _SHORTEST_PLATFORM_TRACK_M:
             text = "This line is beside a platform, but is too short for a train, or a crossover or yard: no track."
-            survey.assume("track", next((span.value for span in edge.spanned("label")), edge.id), text)
+            survey.assume("track", edge.label, text)
 
 
 def _add_reversing_sidings(survey: Survey) -> None:
@@ -106,7 +100,7 @@ def _add_reversing_sidings(survey: Survey) -> None:
         if (survey.is_mapped and edge.service not in ("yard", "spur")) or "border" not in beyond:
             edge.one_way = 0
             if not edge.spanned("track"):
-                _add_track(edge, Span(low, high, "track", ()))
+                _add_track(edge, low, high)
 
 
 def _approaches(survey: Survey) -> set[Edge]:
@@ -115,13 +109,13 @@ def _approaches(survey: Survey) -> set[Edge]:
         return set()
     ends = [end for edge in survey.edges if edge.spanned("track") for end in edge.ends]
     edges = {end.edge for layer in nx.bfs_layers(ways_on(survey.edges), ends) for end in layer}
-    return {e for e in edges if e.spanned("track") or all(junction.kind != "buffer" for junction in e.junctions)}
+    return {e for e in edges if e.spanned("track") or "buffer" not in e.kinds}
 
 
 def _around(edge: Edge, platform: Span) -> tuple[float, float]:
     """A stretch widened to the signals that trains leave it by, or else to what room there is."""
     begin, end = platform.begin, platform.end
-    middle, (low, high) = (begin + end) / 2, standing_room(edge)
+    low, high = standing_room(edge)
     if platform.length_m and not edge.marked("joint"):
         low = min(low, max(begin, _PLATFORM_TO_SWITCH_M))
         high = max(high, min(end, edge.length_m - _PLATFORM_TO_SWITCH_M))
@@ -130,7 +124,7 @@ def _around(edge: Edge, platform: Span) -> tuple[float, float]:
         low, high = max(low, begin - margin), min(high, end + margin)
 
     def signal(facing: int, limit: float) -> float | None:
-        ahead = [at for at in exits(edge, facing) if 0 < (at - middle) * facing <= _LONGEST_TRACK_M / 2]
+        ahead = [at for at in exits(edge, facing) if 0 < (at - platform.middle) * facing <= _LONGEST_TRACK_M / 2]
         ahead.sort(key=lambda at: at * facing)
         return next((at for at in ahead if (limit - at) * facing <= _PAST_SIGNAL_M), ahead[-1] if ahead else None)
 
@@ -139,12 +133,12 @@ def _around(edge: Edge, platform: Span) -> tuple[float, float]:
 
 
 def _to_buffers(edge: Edge, low: float, high: float) -> tuple[float, float]:
-    first, last = (junction.kind == "buffer" for junction in edge.junctions)
+    first, last = (kind == "buffer" for kind in edge.kinds)
     near = CLEAR_OF_SWITCH_M
     return 0.0 if first and low < near else low, edge.length_m if last and high > edge.length_m - near else high
 
 
-def _signalled_tracks(edge: Edge, at_borders: bool) -> Iterator[Span]:
+def _add_signalled_tracks(edge: Edge, at_borders: bool) -> None:
     """Line between two signals that face away from each other, or else behind one that faces the nearer switch."""
     signals = sorted([*((at, -1) for at in exits(edge, -1)), *((at, 1) for at in exits(edge, 1))])
     stretches = [(low, high) for (low, back), (high, ahead) in pairwise(signals) if (back, ahead) == (-1, 1)]
@@ -160,12 +154,12 @@ def _signalled_tracks(edge: Edge, at_borders: bool) -> Iterator[Span]:
         stretches += [(at, high) for at in exits(edge, -1)[-1:] if at < edge.length_m / 2]
     for low, high in stretches:
         if _SHORTEST_TRACK_M <= high - low <= _LONGEST_TRACK_M:
-            yield Span(*_to_buffers(edge, low, high), "track", ())
+            _add_track(edge, *_to_buffers(edge, low, high))
 
 
-def _add_track(edge: Edge, track: Span) -> None:
-    if all(track.end <= other.begin or other.end <= track.begin for other in edge.spanned("track")):
-        edge.spans.append(track)
+def _add_track(edge: Edge, low: float, high: float, least_m: float = 0, tags: tuple[str, ...] = ()) -> None:
+    if high - low >= least_m and all(high <= other.begin or other.end <= low for other in edge.spanned("track")):
+        edge.spans.append(Span(low, high, "track", tags))
 
 
 def _beside(edge: Edge, track: Span) -> list[Span]:
@@ -176,7 +170,7 @@ def _beside(edge: Edge, track: Span) -> list[Span]:
 def _label(edge: Edge, track: Span) -> str:
     """What the nearest station calls it, or else the label on most of it."""
     if points := [point for point in edge.spanned("station") if point.name]:
-        return min(points, key=lambda point: abs(2 * point.begin - track.begin - track.end)).name
+        return min(points, key=lambda point: abs(point.begin - track.middle)).name
     overlaps: dict[str, float] = defaultdict(float)
     for span in edge.spanned("label"):
         overlaps[span.value] += max(0, min(span.end, track.end) - max(span.begin, track.begin))

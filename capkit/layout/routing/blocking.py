@@ -15,8 +15,9 @@ import numpy as np
 from capkit.layout.braking import time_needed
 from capkit.layout.motion import KMH, Floats, Run, run_train, steady_run
 from capkit.layout.routing.line import SAME_PLACE_M, Line, Signal, Span, limited, through_line
+from capkit.layout.routing.search import Way
 from capkit.layout.routing.signalling import Signalling
-from capkit.station.case import Lock
+from capkit.station.case import Lock, Route
 from capkit.station.diagram.case import Stock
 
 PARTS = ("Setting", "Sighting", "Approach", "Running", "Clearing", "Release")
@@ -40,14 +41,6 @@ class Passage(NamedTuple):
     whole: Line
     run_s: float
     holds: list[tuple[str, float, float]]
-
-
-@dataclass(frozen=True)
-class Timing:
-    """A movement in whole seconds, as the interlocking table has it."""
-
-    run_s: int
-    locks: tuple[Lock, ...]
 
 
 def block(line: Line, stock: Stock, signalling: Signalling) -> Blocking:
@@ -143,8 +136,11 @@ def passage(line: Line, before: Line | None, after: Line | None, run: Callable[[
     return Passage(whole, end_s - begin_s, [(cell, start - event_s, end - event_s) for cell, start, end in holds])
 
 
-def timing(passages: Sequence[Passage], departs: bool) -> Timing:
-    """What covers all these runs over one way. It is rounded outward, with one lock for a cell that is met twice."""
+def timed_route(way: Way, passages: Sequence[Passage], departs: bool) -> Route:
+    """A route, with no name as yet, that covers all these runs over one way.
+
+    Its times are rounded outward, with one lock for a cell that is met twice.
+    """
     run_s = _up(max(passage.run_s for passage in passages))
     begin_s = 0 if departs else -run_s
     merged: dict[str, tuple[float, float]] = {}
@@ -152,7 +148,7 @@ def timing(passages: Sequence[Passage], departs: bool) -> Timing:
         earlier = merged.get(cell, (start, end))
         merged[cell] = (min(start, earlier[0]), max(end, earlier[1]))
     locks = (Lock(cell, _up(begin_s - start), _up(end - begin_s - run_s)) for cell, (start, end) in merged.items())
-    return Timing(run_s, tuple(locks))
+    return Route("", way.origin, way.destination, run_s, tuple(locks))
 
 
 def _up(seconds: float) -> int:

@@ -35,17 +35,20 @@ def as_derived(case: Case) -> tuple[Route, ...]:
     if case.schemes:
         routes = tuple(_within(route, case) for route in routes if set(route.schemes or case.schemes) & {*case.schemes})
     names = {route.name for route in routes}
-    renamed = {_kind(route): route.name for route in case.routes if route.name not in names}
-    return tuple(r if r.name in case.route_by_name else replace(r, name=renamed.pop(_kind(r), r.name)) for r in routes)
+    renamed = {(kind_of(route), route.schemes): route.name for route in case.routes if route.name not in names}
+    return tuple(
+        r if r.name in case.route_by_name else replace(r, name=renamed.pop((kind_of(r), r.schemes), r.name))
+        for r in routes
+    )
 
 
-def _kind(route: Route) -> tuple:
-    return identity(route), route.stock, route.schemes, manner(route.tags)
+def kind_of(route: Route) -> tuple:
+    """Its identity, with the stock and tags that tell apart the routes over one set of cells."""
+    return identity(route), route.stock, _manner(route)
 
 
-def manner(tags: tuple[str, ...]) -> tuple[str, ...]:
-    """The tags that tell apart one stock's routes over the same cells."""
-    return tuple(tag for tag in (CALLING_ON, PASS_OUT, PASS_IN) if tag in tags)
+def _manner(route: Route) -> frozenset[str]:
+    return frozenset(route.tags) & {CALLING_ON, PASS_OUT, PASS_IN}
 
 
 def with_own_columns(cells: tuple[Cell, ...], given: Case, shared: set[str]) -> tuple[Cell, ...]:
@@ -177,7 +180,7 @@ class _Merge:
         by_name, own = {route.name: route for route in first}, self.given.route_by_name
 
         def likeness(route: Route) -> tuple[bool, bool]:
-            return not manner(route.tags), route.name in own
+            return not _manner(route), route.name in own
 
         twins = {identity(route): route for route in sorted(first, key=likeness)}
         followed = set()

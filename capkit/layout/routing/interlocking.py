@@ -1,8 +1,8 @@
 """From a case's diagram to its interlocking table, for every scheme at once."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from itertools import product
 from typing import Any
@@ -10,14 +10,12 @@ from typing import Any
 from capkit.core.errors import InputError, Problems
 from capkit.core.limits import MOST_CELLS
 from capkit.core.wording import unused
-from capkit.layout.motion import Run
-from capkit.layout.routing.blocking import Blocking, Timing, block, passage, timing
+from capkit.layout.routing.blocking import Blocking, block, passage, timed_route
 from capkit.layout.routing.corrections import (
     Correction,
     as_derived,
-    identity,
     keep_corrections,
-    manner,
+    kind_of,
     shared_by_hand,
     with_own_columns,
 )
@@ -58,11 +56,10 @@ class Interlocking:
 
 @dataclass(frozen=True, eq=False)
 class _Draft:
+    route: Route  # with no name or schemes as yet
     movement: Movement
-    timing: Timing
-    tags: tuple[str, ...]
-    stock: str
     ending: str = ""  # of its name, where that must tell it from others over the same way
+    schemes: list[str] = field(default_factory=list)
 
 
 def derive(case: Case, fresh: bool = False, /, **settings: Any) -> Interlocking:
@@ -84,23 +81,17 @@ def derive(case: Case, fresh: bool = False, /, **settings: Any) -> Interlocking:
         pairs &= fleet.legs(cells)
     ways, capped = _ways_by_scheme(searches, signalling.alternatives, pairs)
 
-    drafts: dict[tuple, _Draft] = {}
-    schemes_of: dict[tuple, list[str]] = defaultdict(list)
+    drafts: dict[tuple[Way, Route], _Draft] = {}
     by_hand, earlier = set() if fresh else shared_by_hand(case), as_derived(case)
     timer = _Timer(fleet, signalling, by_hand, set(joining_origins(case)))
     for scheme, search in searches.items():
         for draft in timer.drafts(search.network, ways[scheme]):
-            key = (draft.movement.way, draft.timing, draft.stock, manner(draft.tags))
-            drafts.setdefault(key, draft)
-            schemes_of[key].append(scheme)
+            drafts.setdefault((draft.movement.way, draft.route), draft).schemes.append(scheme)
 
     routes, movements = [], {}
-    for (key, draft), name in zip(drafts.items(), _names(case, earlier, list(drafts.values())), strict=True):
-        schemes = tuple(schemes_of[key]) if len(schemes_of[key]) < len(searches) else ()
-        way, timed = draft.movement.way, draft.timing
-        routes.append(
-            Route(name, way.origin, way.destination, timed.run_s, timed.locks, draft.tags, schemes, draft.stock)
-        )
+    for name, draft in _named(case, earlier, drafts.values()):
+        schemes = tuple(draft.schemes) if len(draft.schemes) < len(searches) else ()
+        routes.append(replace(draft.route, name=name, schemes=schemes))
         movements[name] = draft.movement
     derived = replace(
         case,
@@ -119,12 +110,8 @@ def require_diagram(case: Case) -> Diagram:
     return case.diagram
 
 
-def unreached_tracks(diagram: Diagram) -> list[str]:
-    """The tracks of a diagram with one scheme that no train can get to from a border."""
-    return _unreached(diagram, Search(Network(diagram)).pairs)
-
-
-def _unreached(diagram: Diagram, pairs: Collection[Pair]) -> list[str]:
+def unreached_tracks(diagram: Diagram, pairs: Collection[Pair]) -> list[str]:
+    """Those that no train can get to from a border, if routes join these `pairs` of ends."""
     reached = set(diagram.borders)
     while more := {destination for origin, destination in pairs if origin in reached} - reached:
         reached |= more
@@ -135,7 +122,7 @@ def _require_reached(diagram: Diagram, pairs: Collection[Pair]) -> None:
     problems = Problems("the diagram")
     if not diagram.tracks:
         problems.add("links", "no link names a track, so no train can stop or pass anywhere.")
-    for track in _unreached(diagram, pairs):
+    for track in unreached_tracks(diagram, pairs):
         problems.add(
             next(link.place for link in diagram.links if link.track == track),
             f'no route reaches track "{track}". A route needs a signal that faces it before its first switch, and '
@@ -197,12 +184,13 @@ class _Timer:
         for way, line in lines.items():
             room_m = min(berth.span.end_m - berth.span.start_m for berth in (line.origin, line.destination) if berth)
             for (label, stock), (run, tags) in product(self.fleet.stopping(room_m), manners(way)):
-                yield _Draft(*_timed(way, run, (Around(),), stock, self.signalling), tags, label)
+                route, movement = _timed(way, run, (Around(),), stock, self.signalling)
+                yield _Draft(replace(route, tags=tags, stock=label), movement)
         for train_type in self.fleet.types:
             if not any(map(may_pass, train_type.stops)):
                 continue
             stock = self.fleet.of_type(train_type)
-            run_over = partial(_run, train_type.name, stock, self.signalling)
+            run_over = partial(_block, f'On a run of "{train_type.name}"', stock, self.signalling)
             passing = Passing(network, lines, self.fleet.sized(train_type), run_over)
             # Another scheme may let it pass an optional stop, and it has one stock in all.
             if not (passing.always or any(stop.optional for stop in train_type.stops)):
@@ -214,9 +202,11 @@ class _Timer:
             for way, at_speed, around in passing.runs():
                 # With one stock, the ordinary routes name none, and so serve this type too.
                 for run, tags in manners(way, PASS_IN not in at_speed) if at_speed or self.fleet.is_mixed else ():
-                    timed = _timed(way, run, tuple(dict.fromkeys(around)), stock, self.signalling)
+                    route, movement = _timed(way, run, tuple(dict.fromkeys(around)), stock, self.signalling)
                     ending = "".join(f"/{tag}" for tag in at_speed if has_choice)
-                    yield _Draft(*timed, (*tags, *at_speed), passing_stock(train_type), ending)
+                    yield _Draft(
+                        replace(route, tags=tags + at_speed, stock=passing_stock(train_type)), movement, ending
+                    )
 
     def _turned(self, network: Network, ways: list[Way]) -> set[Way]:
         """The ways out that some train takes after reversing, and so from the far end of the track."""
@@ -239,14 +229,10 @@ class _Timer:
 @lru_cache(maxsize=8192)
 def _timed(
     way: Way, line: Line, around: tuple[Around, ...], stock: Stock, signalling: Signalling
-) -> tuple[Movement, Timing]:
+) -> tuple[Route, Movement]:
     run = partial(_block, f'From "{way.origin}" to "{way.destination}"', stock, signalling)
     passages = [passage(line, before, after, run) for before, after in around]
-    return Movement(way, passages[-1].whole, stock), timing(passages, departs=line.origin is not None)
-
-
-def _run(type_name: str, stock: Stock, signalling: Signalling, line: Line) -> Run:
-    return _block(f'On a run of "{type_name}"', stock, signalling, line).run
+    return timed_route(way, passages, departs=line.origin is not None), Movement(way, passages[-1].whole, stock)
 
 
 def _block(where: str, stock: Stock, signalling: Signalling, line: Line) -> Blocking:
@@ -256,24 +242,19 @@ def _block(where: str, stock: Stock, signalling: Signalling, line: Line) -> Bloc
         raise InputError(f"{where}: {error}") from error
 
 
-def _names(case: Case, earlier: tuple[Route, ...], drafts: list[_Draft]) -> list[str]:
+def _named(case: Case, earlier: tuple[Route, ...], drafts: Iterable[_Draft]) -> Iterator[tuple[str, _Draft]]:
     """A route keeps the name that it has in the case's table, so that timetables and corrections stay valid."""
     known: dict[tuple, list[str]] = defaultdict(list)
     taken = {route.name for route in earlier}
     for route in (*earlier, *(route for route in case.routes if route.name not in taken)):
-        known[*identity(route), route.stock, manner(route.tags)].append(route.name)
+        known[kind_of(route)].append(route.name)
     taken |= case.route_by_name.keys()
-    names = []
     for draft in drafts:
-        way = draft.movement.way
-        unnamed = Route("", way.origin, way.destination, 0, draft.timing.locks)
-        if same := known[*identity(unnamed), draft.stock, manner(draft.tags)]:
-            names.append(same.pop(0))
-            continue
-        suffix = f"/{draft.stock}{draft.ending}" if draft.stock else ""
-        if CALLING_ON in draft.tags:
+        route = draft.route
+        suffix = f"/{route.stock}{draft.ending}" if route.stock else ""
+        if CALLING_ON in route.tags:
             suffix += f"/{CALLING_ON}"
-        name = unused(f"{way.origin}-{way.destination}", taken, ".", suffix)
+        same = known[kind_of(route)]
+        name = same.pop(0) if same else unused(f"{route.origin}-{route.destination}", taken, ".", suffix)
         taken.add(name)
-        names.append(name)
-    return names
+        yield name, draft

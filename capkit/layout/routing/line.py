@@ -143,7 +143,7 @@ def _with_turnout_speeds(network: Network, way: Way, sections: tuple[Section, ..
             signal, lowest_kmh = index, math.inf
         # A link is a branch if a train that comes toward it has a choice.
         for toward, branch in ((following.reverse(), move), (move, following)):
-            if len(network.rails(toward)) > 1:
+            if len(network.rails[toward]) > 1:
                 lowest_kmh = min(lowest_kmh, network.link(branch).speed_kmh)
                 slowed[signal:index] = limited(sections[signal:index], lowest_kmh)
     return tuple(slowed)

@@ -1,11 +1,10 @@
 """One scheme of a diagram as a train sees it: which link can follow which, and where the signals stand."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from itertools import takewhile
 from typing import NamedTuple
 
-from capkit.station.diagram.case import JUNCTIONS, Diagram, Link, Node, connects
+from capkit.station.diagram.case import JUNCTIONS, Diagram, Leg, Link, Node, connects
 from capkit.station.diagram.cells import find_cells
 
 
@@ -19,24 +18,24 @@ class Move(NamedTuple):
         return Move(self.link, not self.forward)
 
 
+def leaving(leg: Leg) -> Move:
+    return Move(leg.link.name, leg.outward)
+
+
 class Network:
     def __init__(self, diagram: Diagram) -> None:
         self.diagram = diagram
         found = find_cells(diagram)
         self.cells, self.cell_of = found.cells, found.of_link
-        # What the rails allow, whatever the direction of traffic.
-        self._rails: dict[Move, list[Move]] = {}
+        self.rails: dict[Move, list[Move]] = {}  # what can follow each move, whatever the direction of traffic
         self._signals: dict[Move, Node] = {}
         for node in diagram.nodes:
             legs = diagram.legs[node.name]
             for leg in legs:
-                arriving = Move(leg.link.name, not leg.outward)
-                self._rails[arriving] = [
-                    Move(o.link.name, o.outward) for o in legs if connects(node.kind, leg.name, o.name)
-                ]
+                arriving = leaving(leg).reverse()
+                self.rails[arriving] = [leaving(other) for other in legs if connects(node.kind, leg.name, other.name)]
                 if node.kind == "signal" and node.direction != leg.side:
                     self._signals[arriving] = node
-        self.moves = list(self._rails)
         self.tracks = self._track_chains()
 
     def link(self, move: Move) -> Link:
@@ -53,12 +52,8 @@ class Network:
     def is_open(self, move: Move) -> bool:
         return self.link(move).direction in ("both", "forward" if move.forward else "backward")
 
-    def rails(self, move: Move) -> list[Move]:
-        """What can follow a move, whatever the direction of traffic."""
-        return self._rails[move]
-
     def onward(self, move: Move) -> list[Move]:
-        return [following for following in self._rails[move] if self.is_open(following)]
+        return [following for following in self.rails[move] if self.is_open(following)]
 
     def plain_line(self, move: Move) -> Iterator[Move]:
         """This move and those that follow it, up to the first switch, crossing or end of the line."""
@@ -66,9 +61,9 @@ class Network:
         while move not in seen:
             seen.add(move)
             yield move
-            if self.node_after(move).kind in JUNCTIONS or not self._rails[move]:
+            if self.node_after(move).kind in JUNCTIONS or not self.rails[move]:
                 return
-            move = self._rails[move][0]
+            move = self.rails[move][0]
 
     def to_signal(self, move: Move) -> list[Move]:
         """The plain line from this move, as far as the first signal that faces the train."""
@@ -87,19 +82,17 @@ class Network:
     def entries(self, end: str) -> tuple[tuple[Move, ...], ...]:
         """The first moves of a way from a track or a border, in each direction that the rails allow."""
         legs = self.diagram.legs.get(end, ())
-        return self.tracks.get(end) or tuple((Move(leg.link.name, leg.outward),) for leg in legs)
+        return self.tracks.get(end) or tuple((leaving(leg),) for leg in legs)
 
     def _track_chains(self) -> dict[str, tuple[tuple[Move, ...], ...]]:
         """Each track from end to end, both ways."""
-        moves: dict[str, list[Move]] = defaultdict(list)
-        for link in self.diagram.links:
-            if link.track:
-                moves[link.track] += [Move(link.name, True), Move(link.name, False)]
-        chains: dict[str, tuple[tuple[Move, ...], ...]] = {}
-        for track, own in moves.items():
-            following = {move: step for move in own for step in self._rails[move] if self.link(step).track == track}
-            chain = [next(move for move in own if move.reverse() not in following)]
-            while chain[-1] in following:
-                chain.append(following[chain[-1]])
-            chains[track] = (tuple(chain), tuple(move.reverse() for move in reversed(chain)))
+        own = [Move(link.name, forward) for link in self.diagram.links if link.track for forward in (True, False)]
+        following = {m: step for m in own for step in self.rails[m] if self.link(step).track == self.link(m).track}
+        chains: dict[str, tuple[tuple[Move, ...], ...]] = dict.fromkeys(self.diagram.tracks, ())
+        for first in own:
+            if first.reverse() not in following:
+                chain = [first]
+                while chain[-1] in following:
+                    chain.append(following[chain[-1]])
+                chains[self.link(first).track] += (tuple(chain),)
         return chains

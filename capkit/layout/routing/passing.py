@@ -12,7 +12,7 @@ from functools import cache
 from itertools import chain, product
 from typing import NamedTuple
 
-from capkit.layout.motion import Run
+from capkit.layout.routing.blocking import Blocking
 from capkit.layout.routing.line import Line, through_line
 from capkit.layout.routing.network import Move, Network
 from capkit.layout.routing.search import Way, way_tags
@@ -31,7 +31,9 @@ class Around(NamedTuple):
 class Passing:
     """Leg `i` leads to stop `i`. The place where a train passes is known by its first move on the track."""
 
-    def __init__(self, network: Network, lines: dict[Way, Line], train_type: TrainType, run: Callable[[Line], Run]):
+    def __init__(
+        self, network: Network, lines: dict[Way, Line], train_type: TrainType, run: Callable[[Line], Blocking]
+    ):
         """`train_type` has its length if that bars any track, and `run` runs its train over a line."""
         self._network, self._lines, self._type, self._run = network, lines, train_type, run
         self._before, self._after = cache(self._line_before), cache(self._line_after)
@@ -83,7 +85,7 @@ class Passing:
         @cache
         def at_speed_s(way: Way) -> float:
             line = replace(self._lines[way], origin=None, destination=None, beyond=())
-            begin_s, end_s = self._run(line).time_at([0.0, line.length_m])
+            begin_s, end_s = self._run(line).run.time_at([0.0, line.length_m])
             return float(end_s - begin_s)
 
         for own in alike.values():
@@ -134,6 +136,6 @@ class Passing:
         """How long the train takes to pass the track at the line's end, or at its beginning."""
         berth = line.destination if at_its_end else line.origin
         assert berth
-        run = self._run(replace(line, destination=None, beyond=()) if at_its_end else replace(line, origin=None))
+        run = self._run(replace(line, destination=None, beyond=()) if at_its_end else replace(line, origin=None)).run
         comes_s, clears_s = run.time_at([berth.span.start_m, berth.span.end_m + run.stock.length_m])
         return float(clears_s - comes_s)

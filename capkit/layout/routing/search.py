@@ -8,7 +8,7 @@ import heapq
 from collections import defaultdict
 from collections.abc import Container, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import count, groupby
 
 import networkx as nx
@@ -46,7 +46,7 @@ class Search:
         self._ends: dict[str, dict[Move, tuple[Move, ...]]] = defaultdict(dict)
         self._find_starts_and_ends()
         self._graph = self._state_graph()
-        self._to_go: dict[str, dict[State, float]] = {}
+        self._time_to = cache(self._seconds_to_go)
 
     @cached_property
     def pairs(self) -> list[Pair]:
@@ -91,12 +91,11 @@ class Search:
     def obstacle(self, origins: list[str], destinations: list[str]) -> str:
         """What bars the shortest run over the rails from any of these ends to any of those."""
         network = self.network
-        rails = nx.DiGraph((move, following) for move in network.moves for following in network.rails(move))
+        rails = nx.DiGraph(network.rails)
         firsts = {first[-1]: (origin, first) for origin in origins for first in network.entries(origin)}
         lasts = [first[-1].reverse() for end in destinations if end not in origins for first in network.entries(end)]
         if not (firsts and lasts):
             return "the diagram has no two such places"
-        rails.add_nodes_from(firsts)
         # Runs that keep to the direction of traffic come first.
         cost, runs = nx.multi_source_dijkstra(rails, firsts, weight=lambda _, move, __: not network.is_open(move))
         if not (reached := [last for last in lasts if last in runs]):
@@ -168,12 +167,9 @@ class Search:
                 graph.add_edge(state, following, weight=cost)
         return graph
 
-    def _time_to(self, destination: str) -> dict[State, float]:
-        if destination not in self._to_go:
-            goals = [state for state in self._graph if state[0] in self._ends[destination]]
-            backward = self._graph.reverse(copy=False)
-            self._to_go[destination] = nx.multi_source_dijkstra_path_length(backward, goals) if goals else {}
-        return self._to_go[destination]
+    def _seconds_to_go(self, destination: str) -> dict[State, float]:
+        goals = [state for state in self._graph if state[0] in self._ends[destination]]
+        return nx.multi_source_dijkstra_path_length(self._graph.reverse(copy=False), goals) if goals else {}
 
     def _quickest(self, origin: str, destination: str, most: int) -> tuple[list[Way], bool]:
         ends, to_go = self._ends[destination], self._time_to(destination)

@@ -9,8 +9,6 @@ The legs of a crossing are numbered: `left1` leads straight to `right1`, and `le
 joins `left1` and `right2`; a double slip joins all. Lines that meet in no node do not touch: that is a flyover.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -22,8 +20,7 @@ lazy import networkx as nx
 JUNCTIONS = ("switch", "three_way", "slip", "single_slip", "diamond")
 NODE_KINDS = ("border", "buffer", "signal", "joint", "plain", *JUNCTIONS)
 LEGS = ("left", "right", "left1", "left2", "right1", "right2")
-SIGNAL_DIRECTIONS = ("left", "right", "both")
-BORDER_DIRECTIONS = ("in", "out", "both")
+DIRECTIONS = {"signal": ("left", "right", "both"), "border": ("in", "out", "both")}
 LINK_DIRECTIONS = ("forward", "backward", "both")
 _BARRED_TURNS = {"diamond": (["left1", "right2"], ["left2", "right1"]), "single_slip": (["left2", "right1"],)}
 
@@ -81,6 +78,11 @@ class Link:
     assumed: bool = False
     place: str = field(default="", compare=False, repr=False)
     station: str = ""  # of its cell
+
+    @property
+    def cell_name(self) -> str:
+        """The name that it gives its cell, if any."""
+        return self.track or self.cell
 
 
 @dataclass(frozen=True)
@@ -173,8 +175,9 @@ class Diagram:
     @cached_property
     def schemes(self) -> tuple[str, ...]:
         """The schemes that some element names."""
-        named = [*(node.schemes for node in self.nodes), *(link.schemes for link in self.links)]
-        return tuple(dict.fromkeys(scheme for schemes in named for scheme in schemes))
+        return tuple(
+            dict.fromkeys(scheme for items in (self.nodes, self.links) for item in items for scheme in item.schemes)
+        )
 
     @cached_property
     def legs(self) -> dict[str, list[Leg]]:
@@ -186,11 +189,19 @@ class Diagram:
                 legs[node].append(Leg(link, outward, side, leg[len(side) :]))
         return dict(legs)
 
+    def ends(self, *links: Link) -> list[Node]:
+        """The start and the end of each link."""
+        return [self.node_by_name[name] for link in links for name in (link.start, link.end)]
+
     def points(self, link: Link) -> list[tuple[float, float]]:
         """A link as it is drawn from start to end; nothing if an end has no position."""
         ends = [self.node_by_name.get(name) for name in (link.start, link.end)]
         placed = [(node.x, node.y) for node in ends if node and node.x is not None and node.y is not None]
         return [placed[0], *link.bends, placed[1]] if len(placed) == 2 else []
+
+    def outward(self, leg: Leg) -> list[tuple[float, float]]:
+        """A leg as it is drawn, from its node."""
+        return self.points(leg.link)[:: 1 if leg.outward else -1]
 
     def graph(self) -> nx.MultiGraph:
         """The diagram in networkx. Nodes carry their `node`; edges are keyed by name and carry their `link`."""
@@ -224,6 +235,12 @@ class Diagram:
 def connects(kind: str, leg: str, other: str) -> bool:
     """Whether a train can pass between two legs, such as "left1" and "right2", of a node of this `kind`."""
     return leg[0] != other[0] and sorted((leg, other)) not in _BARRED_TURNS.get(kind, ())
+
+
+def kind_with_legs(left: int, right: int) -> str:
+    """The node at which each of so many legs leads to all those opposite. Empty if there is none."""
+    kinds = {(1, 1): "plain", (1, 2): "switch", (1, 3): "three_way", (2, 2): "slip"}
+    return kinds.get((min(left, right), max(left, right)), "")
 
 
 def _reduced(kind: str, legs: list[Leg]) -> str:

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from networkx.utils import UnionFind
 
@@ -19,34 +20,49 @@ class Cells:
     of_link: dict[str, str]  # the open line at a one-way border lies in no cell, and is absent
 
 
+class Circuit(NamedTuple):
+    """Links that touch with no joint between them, and the nodes at which they do."""
+
+    links: list[Link]
+    nodes: list[Node]
+
+
+def circuits(diagram: Diagram) -> list[Circuit]:
+    joined = {node.name: _joined_links(node, diagram.legs[node.name]) for node in diagram.nodes}
+    pieces = UnionFind()
+    for names in joined.values():
+        pieces.union(*names)
+    found: dict[str, Circuit] = defaultdict(lambda: Circuit([], []))
+    for link in diagram.links:
+        found[pieces[link.name]].links.append(link)
+    for node in diagram.nodes:
+        if names := joined[node.name]:
+            found[pieces[names[0]]].nodes.append(node)
+    return list(found.values())
+
+
 def find_cells(diagram: Diagram) -> Cells:
     """The cells of one scheme. One with no name takes that of its first switch, border or link, with a T added."""
     problems = Problems("the diagram")
-    pieces = UnionFind(link.name for link in diagram.links)
-    inner: list[tuple[Node, str]] = []
-    for node in diagram.nodes:
-        if joined := _joined_links(node, diagram.legs[node.name]):
-            pieces.union(*joined)
-            inner.append((node, joined[0]))
-    links_of: dict[str, list[Link]] = defaultdict(list)
-    for link in diagram.links:
-        links_of[pieces[link.name]].append(link)
-    nodes_of: dict[str, list[Node]] = defaultdict(list)
-    for node, name in inner:
-        nodes_of[pieces[name]].append(node)
-
-    taken = {*diagram.borders, *(link.track or link.cell for link in diagram.links)}
+    taken = {*diagram.borders, *(link.cell_name for link in diagram.links)}
     members: dict[str, list[Link]] = {track: [] for track in diagram.tracks}
-    for piece, links in links_of.items():
-        names = list(dict.fromkeys(link.track or link.cell for link in links if link.track or link.cell))
+    for links, inner in circuits(diagram):
+        names = list(dict.fromkeys(link.cell_name for link in links if link.cell_name))
         if len(names) > 1:
-            place = next(link.place for link in links if names[1] in (link.track, link.cell))
-            near = f' at "{nodes_of[piece][0].name}"' if nodes_of[piece] else ""
-            problems.add(place, f'cells "{names[0]}" and "{names[1]}" touch{near} with no joint between them.')
-        if not names and _is_open_line(diagram, links, nodes_of[piece]):
-            continue
-        name = names[0] if names else _new_name(diagram, links, nodes_of[piece], taken)
-        members.setdefault(name, []).extend(links)
+            place = next(link.place for link in links if link.cell_name == names[1])
+            cause = f'cells "{names[0]}" and "{names[1]}" touch at "{inner[0].name}" with no joint between them.'
+            problems.add(place, cause)
+        borders = [node for node in diagram.ends(*links) if node.kind == "border"]
+        is_one_way = any(border.direction != "both" for border in borders)
+        if names:
+            members.setdefault(names[0], []).extend(links)
+        elif not is_one_way or any(node.kind in JUNCTIONS for node in inner):
+            # Plain nodes count, so that a cell keeps its name in a scheme that lacks its switch.
+            nodes = [node for node in inner if node.kind != "signal"] + borders
+            name = (nodes[0].name if nodes else links[0].name) + "T"
+            while name in taken or name in members:
+                name += "T"
+            members[name] = links
     problems.raise_if_any()
 
     areas = _areas(diagram, members)
@@ -58,29 +74,13 @@ def _joined_links(node: Node, legs: list[Leg]) -> list[str]:
     """The links that this node puts in one cell. A track ends in a joint, and so does a name on plain line."""
     if node.divides_cells:
         return []
-    names = [leg.link.track or leg.link.cell for leg in legs]
+    names = [leg.link.cell_name for leg in legs]
     if len(legs) == 2 and all(names) and names[0] != names[1]:
         return []
     # The lines of a crossing have no leg in common, so all its legs must lie in one cell.
     if node.kind not in ("slip", "single_slip", "diamond"):
         legs = [leg for leg in legs if not leg.link.track or names.count(leg.link.track) > 1]
     return [leg.link.name for leg in legs]
-
-
-def _is_open_line(diagram: Diagram, links: list[Link], inner: list[Node]) -> bool:
-    ends = (diagram.node_by_name[name] for link in links for name in (link.start, link.end))
-    one_way = any(node.kind == "border" and node.direction != "both" for node in ends)
-    return one_way and not any(node.kind in JUNCTIONS for node in inner)
-
-
-def _new_name(diagram: Diagram, links: list[Link], inner: list[Node], taken: set[str]) -> str:
-    # Plain nodes count, so that a cell keeps its name in a scheme that lacks its switch.
-    borders = (end for link in links for end in (link.start, link.end) if end in diagram.borders)
-    name = [*(node.name for node in inner if node.kind != "signal"), *borders, links[0].name][0] + "T"
-    while name in taken:
-        name += "T"
-    taken.add(name)
-    return name
 
 
 def _cell(name: str, links: list[Link], area: str) -> Cell:
@@ -101,7 +101,7 @@ def _areas(diagram: Diagram, members: dict[str, list[Link]]) -> dict[str, str]:
     throats = UnionFind()
     cells = {name: links for name, links in members.items() if name not in tracks}
     for links in cells.values():
-        throats.union(*(end for link in links for end in (link.start, link.end)))
+        throats.union(*(node.name for node in diagram.ends(*links)))
     xs: dict[str, list[float]] = defaultdict(list)
     for links in cells.values():
         xs[throats[links[0].start]].extend(x for link in links for x, _ in diagram.points(link))

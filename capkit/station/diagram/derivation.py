@@ -53,12 +53,23 @@ class Derivation:
         except (AttributeError, TypeError, ValueError) as error:
             raise InputError("as_derived is damaged. Delete it, and make your corrections again.") from error
 
+    def with_tables(self, cells: tuple[Cell, ...], routes: tuple[Route, ...]) -> Derivation:
+        rows = [row for row in self.rows if row[0] not in ("cell", "route")]
+        rows += [("cell", _encoded(_given(cell))) for cell in cells]
+        for route in routes:
+            locks = [[lock.cell, lock.before_s, lock.after_s] for lock in route.locks]
+            rows.append(("route", json.dumps(_given(route) | {"locks": locks}, separators=(",", ":"))))
+        return replace(self, rows=tuple(rows))
+
 
 def record(case: Case, cells: tuple[Cell, ...]) -> Derivation:
     """Of a case whose tables have just been derived. `cells` are as the diagram alone gives them."""
-    routes = (_given(r) | {"locks": [[k.cell, k.before_s, k.after_s] for k in r.locks]} for r in case.routes)
-    rows = (("cell", _encoded(_given(cell))) for cell in cells)
-    return Derivation((*_inputs(case), *rows, *(("route", json.dumps(r, separators=(",", ":"))) for r in routes)))
+    return Derivation(tuple(_inputs(case))).with_tables(cells, case.routes)
+
+
+def rows_to_save(case: Case) -> tuple[tuple[str, str], ...]:
+    """Tables from elsewhere are taken to fit the diagram that they are saved with."""
+    return case.derivation.rows if case.derivation and case.derivation.rows else tuple(_inputs(case))
 
 
 def without_tables(case: Case) -> Case:
@@ -94,11 +105,9 @@ def read(source: Source, case: Case) -> Case:
 
 
 def tables(case: Case) -> dict[str, pd.DataFrame]:
-    """Tables from elsewhere are taken to fit the diagram that they are saved with."""
     if not (case.diagram and case.routes):
         return {}
-    rows = case.derivation.rows if case.derivation and case.derivation.rows else _inputs(case)
-    return {AS_DERIVED.name: pd.DataFrame(list(rows), columns=AS_DERIVED.column_names, dtype=object)}
+    return {AS_DERIVED.name: pd.DataFrame(rows_to_save(case), columns=AS_DERIVED.column_names, dtype=object)}
 
 
 def _inputs(case: Case) -> Iterator[tuple[str, str]]:

@@ -1,18 +1,17 @@
 """What can be wrong with a diagram, each fault named by its element."""
 
-import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from numbers import Real
+from typing import Any
 
 from capkit.core.errors import Problems, did_you_mean
 from capkit.core.wording import counted
 from capkit.station.diagram.case import (
-    BORDER_DIRECTIONS,
+    DIRECTIONS,
     LEGS,
     LINK_DIRECTIONS,
     NODE_KINDS,
-    SIGNAL_DIRECTIONS,
     Diagram,
     Leg,
     Link,
@@ -20,6 +19,8 @@ from capkit.station.diagram.case import (
     SignalRoute,
     Stock,
 )
+
+Fault = tuple[str, str]  # a place and a cause
 
 MOST_LINKS = 20_000
 MOST_SUPPLEMENT_PERCENT = 100
@@ -56,134 +57,113 @@ def check_diagram(diagram: Diagram, schemes: Sequence[str] = (), source: str = "
 
 
 def add_diagram_faults(diagram: Diagram, schemes: Sequence[str], problems: Problems) -> None:
-    known = len(problems.messages)
     if not 0 < len(diagram.links) <= MOST_LINKS:
         problems.add("links", f"the diagram has {len(diagram.links):,} links, but needs from 1 to {MOST_LINKS:,}.")
         return
-    _names_are_unique(diagram, problems)
-    for node in diagram.nodes:
-        _node_values(node, schemes, problems)
-    for link in diagram.links:
-        _link_values(link, diagram, schemes, problems)
-    for stock in diagram.stock:
-        add_stock_faults(stock, problems)
-    for route in diagram.signal_routes:
-        _signal_route(route, diagram, problems)
-    if len(problems.messages) > known:
-        return  # a misspelt node would also show as a loose end
+    faults = [
+        *_repeated_names(diagram),
+        *((node.place, cause) for node in diagram.nodes for cause in _node_faults(node, schemes)),
+        *((link.place, cause) for link in diagram.links for cause in _link_faults(link, diagram, schemes)),
+        *((stock.place, cause) for stock in diagram.stock for cause in _stock_faults(stock)),
+        *((route.place, cause) for route in diagram.signal_routes if (cause := _route_fault(route, diagram))),
+    ]
+    # A misspelt node would also show as a loose end.
+    for place, cause in faults or _faults_by_scheme(diagram, schemes):
+        problems.add(place, cause)
 
+
+def _faults_by_scheme(diagram: Diagram, schemes: Sequence[str]) -> Iterator[Fault]:
     views = {scheme: diagram.with_scheme(scheme) for scheme in schemes} if diagram.schemes else {"": diagram}
-    found: dict[tuple[str, str], list[str]] = defaultdict(list)
+    found: dict[Fault, list[str]] = defaultdict(list)
     for scheme, view in views.items():
         for fault in [*_shape_faults(view), *_track_faults(view)]:
             found[fault].append(scheme)
     for (place, cause), where in found.items():
-        problems.add(place, cause if len(where) == len(views) else f"in scheme {', '.join(where)}, {cause}")
+        yield place, cause if len(where) == len(views) else f"in scheme {', '.join(where)}, {cause}"
 
 
-def add_stock_faults(stock: Stock, problems: Problems) -> None:
-    _in_ranges("stock", stock, _STOCK_RANGES, problems)
+def _stock_faults(stock: Stock) -> Iterator[str]:
+    yield from _bad_values(f'stock "{stock.name}"', stock, _STOCK_RANGES, {})
     speeds = [speed for speed, _ in stock.effort]
     if speeds != sorted(set(speeds)) or not all(_within(v, 0, 100_000) for point in stock.effort for v in point):
-        problems.add(stock.place, f'the effort of stock "{stock.name}" needs rising speeds, and nothing negative.')
+        yield f'the effort of stock "{stock.name}" needs rising speeds, and nothing negative.'
 
 
 def _within(value: object, least: float, most: float) -> bool:
-    return isinstance(value, Real) and math.isfinite(value) and least <= float(value) <= most
+    return isinstance(value, Real) and least <= float(value) <= most
 
 
-def _in_ranges(
-    what: str, item: Node | Link | Stock, ranges: Mapping[str, tuple[float, float]], problems: Problems
-) -> None:
+def _bad_values(
+    what: str, item: object, ranges: Mapping[str, Sequence[float]], choices: Mapping[str, Sequence[str]]
+) -> Iterator[str]:
     for key, (least, most) in ranges.items():
         value = getattr(item, key)
         is_left_out = value is None and getattr(type(item), key, 0) is None
         if not (is_left_out or _within(value, least, most)):
-            problems.add(
-                item.place, f'{key} of {what} "{item.name}" is {value!r}, but must be from {least} to {most:,}.'
-            )
+            yield f"{key} of {what} is {value!r}, but must be from {least} to {most:,}."
+    for key, allowed in choices.items():
+        if (value := getattr(item, key)) not in allowed:
+            yield f'{key} of {what} is "{value}", but must be one of: {", ".join(allowed)}.'
 
 
-def _one_of(what: str, item: Node | Link, key: str, choices: Sequence[str], problems: Problems) -> None:
-    if (value := getattr(item, key)) not in choices:
-        problems.add(
-            item.place, f'{key} of {what} "{item.name}" is "{value}", but must be one of: {", ".join(choices)}.'
-        )
-
-
-def _names_are_unique(diagram: Diagram, problems: Problems) -> None:
-    groups: dict[str, Iterable[Node | Link | Stock | SignalRoute]] = {
-        "node": diagram.nodes,
-        "link": diagram.links,
-        "stock": diagram.stock,
-        "signal route": diagram.signal_routes,
-    }
-    for what, items in groups.items():
+def _repeated_names(diagram: Diagram) -> Iterator[Fault]:
+    groups: tuple[Sequence[Any], ...] = (diagram.nodes, diagram.links, diagram.stock, diagram.signal_routes)
+    for what, items in zip(("node", "link", "stock", "signal route"), groups, strict=True):
         seen = set()
         for item in items:
             if not isinstance(item.name, str) or not item.name:
-                problems.add(item.place, f"a {what} is called {item.name!r}, but a name must be text.")
+                yield item.place, f"a {what} is called {item.name!r}, but a name must be text."
             elif item.name in seen:
-                problems.add(item.place, f'there is already a {what} "{item.name}".')
+                yield item.place, f'there is already a {what} "{item.name}".'
             seen.add(item.name)
 
 
-def _known_schemes(what: str, item: Node | Link, schemes: Sequence[str], problems: Problems) -> None:
+def _unknown_schemes(what: str, item: Node | Link, schemes: Sequence[str]) -> Iterator[str]:
     for scheme in item.schemes:
         if scheme not in schemes:
-            cause = f'{what} "{item.name}" is in scheme "{scheme}", which the case does not list.'
-            problems.add(item.place, cause + did_you_mean(scheme, schemes))
+            yield f'{what} is in scheme "{scheme}", which the case does not list.' + did_you_mean(scheme, schemes)
 
 
-def _node_values(node: Node, schemes: Sequence[str], problems: Problems) -> None:
-    _one_of("node", node, "kind", NODE_KINDS, problems)
-    if node.kind in ("signal", "border"):
-        _one_of(
-            node.kind, node, "direction", SIGNAL_DIRECTIONS if node.kind == "signal" else BORDER_DIRECTIONS, problems
-        )
-    _in_ranges(node.kind, node, NODE_RANGES, problems)
+def _node_faults(node: Node, schemes: Sequence[str]) -> Iterator[str]:
+    what = f'{node.kind if node.kind in NODE_KINDS else "node"} "{node.name}"'
+    choices: dict[str, Sequence[str]] = {"kind": NODE_KINDS}
+    if node.kind in DIRECTIONS:
+        choices["direction"] = DIRECTIONS[node.kind]
+    yield from _bad_values(what, node, NODE_RANGES, choices)
     if (node.x, node.y) != (None, None) and not (_within(node.x, -1e9, 1e9) and _within(node.y, -1e9, 1e9)):
-        problems.add(node.place, f'{node.kind} "{node.name}" needs a number for both x and y, or for neither.')
-    _known_schemes(node.kind, node, schemes, problems)
+        yield f"{what} needs a number for both x and y, or for neither."
+    yield from _unknown_schemes(what, node, schemes)
 
 
-def _link_values(link: Link, diagram: Diagram, schemes: Sequence[str], problems: Problems) -> None:
+def _link_faults(link: Link, diagram: Diagram, schemes: Sequence[str]) -> Iterator[str]:
+    what = f'link "{link.name}"'
     for end in (link.start, link.end):
         if end not in diagram.node_by_name:
             hint = did_you_mean(end, map(str, diagram.node_by_name))
-            problems.add(link.place, f'link "{link.name}" has a loose end: there is no node "{end}".{hint}')
+            yield f'{what} has a loose end: there is no node "{end}".{hint}'
     if link.start == link.end:
-        problems.add(link.place, f'link "{link.name}" starts and ends at "{link.end}". Put a plain node in the loop.')
-    _in_ranges("link", link, LINK_RANGES, problems)
-    _one_of("link", link, "start_leg", LEGS, problems)
-    _one_of("link", link, "end_leg", LEGS, problems)
-    _one_of("link", link, "direction", LINK_DIRECTIONS, problems)
-    if link.track and link.cell not in ("", link.track):
-        problems.add(link.place, f'link "{link.name}" is on track "{link.track}", so its cell cannot be "{link.cell}".')
-    if (name := link.track or link.cell) in diagram.borders:
-        problems.add(link.place, f'"{name}" names both a border and the cell of link "{link.name}". Rename one.')
-    _known_schemes("link", link, schemes, problems)
+        yield f'{what} starts and ends at "{link.end}". Put a plain node in the loop.'
+    yield from _bad_values(what, link, LINK_RANGES, {"start_leg": LEGS, "end_leg": LEGS, "direction": LINK_DIRECTIONS})
+    if link.cell not in ("", link.cell_name):
+        yield f'{what} is on track "{link.track}", so its cell cannot be "{link.cell}".'
+    if link.cell_name in diagram.borders:
+        yield f'"{link.cell_name}" names both a border and the cell of {what}. Rename one.'
+    yield from _unknown_schemes(what, link, schemes)
 
 
-def _signal_route(route: SignalRoute, diagram: Diagram, problems: Problems) -> None:
-    signal = diagram.node_by_name.get(route.signal)
-    if signal is None or signal.kind != "signal":
-        problems.add(route.place, f'signal route "{route.name}" starts at "{route.signal}", which is no signal.')
-        return
-    if not route.links:
-        problems.add(route.place, f'signal route "{route.name}" has no links.')
-    here = route.signal
+def _route_fault(route: SignalRoute, diagram: Diagram) -> str:
+    what, here = f'signal route "{route.name}"', route.signal
+    if here not in diagram.node_by_name or diagram.node_by_name[here].kind != "signal":
+        return f'{what} starts at "{here}", which is no signal.'
     for name in route.links:
         link = diagram.link_by_name.get(name)
         if link is None or here not in (link.start, link.end):
-            problems.add(
-                route.place, f'signal route "{route.name}" breaks off: no link "{name}" leads on from "{here}".'
-            )
-            return
+            return f'{what} breaks off: no link "{name}" leads on from "{here}".'
         here = link.end if here == link.start else link.start
+    return "" if route.links else f"{what} has no links."
 
 
-def _shape_faults(diagram: Diagram) -> Iterable[tuple[str, str]]:
+def _shape_faults(diagram: Diagram) -> Iterator[Fault]:
     for node in diagram.nodes:
         if cause := _shape_fault(node, diagram.legs[node.name]):
             yield node.place, f'{"node" if node.kind == "plain" else node.kind} "{node.name}" {cause}'
@@ -210,7 +190,7 @@ def _shape_fault(node: Node, legs: list[Leg]) -> str:
     return ""
 
 
-def _track_faults(diagram: Diagram) -> Iterable[tuple[str, str]]:
+def _track_faults(diagram: Diagram) -> Iterator[Fault]:
     by_track: dict[str, list[Link]] = defaultdict(list)
     for link in diagram.links:
         if link.track:

@@ -10,14 +10,14 @@ import pandas as pd
 
 from capkit.core.brief import Brief, Figure
 from capkit.core.wording import counted
-from capkit.layout.imported import Imported
+from capkit.layout.answer import CaseAnswer
 
 _KINDS = {"through": "Run through", "turnback": "Turn back", "starts": "Start here", "ends": "End here"}
 _MOST_PAIRS_NAMED = 4
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class ImportedTimetable(Imported):
+class ImportedTimetable(CaseAnswer):
     """`trains` has what the feed says, one row a train, and `portions` each trip's part in them.
 
     `timetable` puts them on `case`. With a `matching`, that is the planner's layout; with none, it is made up.
@@ -78,7 +78,7 @@ class ImportedTimetable(Imported):
             overwrite: Replace even files that are not as capkit left them.
         """
         in_place = self.matching_file == (Path(path).expanduser() / "matching.csv").resolve()
-        Imported.save(replace(self, matching=None) if in_place else self, path, overwrite=overwrite)
+        CaseAnswer.save(replace(self, matching=None) if in_place else self, path, overwrite=overwrite)
 
     def __repr__(self) -> str:
         shown = "" if self.matching is None else "\n" + _as_text(self.matching)

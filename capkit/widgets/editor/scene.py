@@ -7,12 +7,12 @@ from typing import Any
 from capkit.capacity.compress.answer import Compression
 from capkit.core.brief import Brief
 from capkit.core.wording import counted
+from capkit.layout.answer import DOUBT
 from capkit.layout.editing import crossings, properties, traffic
 from capkit.layout.editing.draft import Draft
 from capkit.layout.editing.fields import Field
 from capkit.layout.editing.geometry import Point
 from capkit.layout.editing.session import Revision, Session
-from capkit.layout.imported import DOUBT
 from capkit.station.case import Case
 from capkit.station.diagram.case import Link, Node
 from capkit.station.diagram.cells import find_cells
@@ -53,7 +53,7 @@ def scene(revision: Revision, grid: Point) -> dict[str, Any]:
     ]
     nodes = []
     for node in view.nodes:
-        legs = [(leg.side, view.points(leg.link)[:: 1 if leg.outward else -1]) for leg in view.legs[node.name]]
+        legs = [(leg.side, view.outward(leg)) for leg in view.legs[node.name]]
         facing = [line for side, line in legs if node.direction in (side, "both")] if node.kind == "signal" else []
         lines = facing or [line for _, line in legs[:1]]
         nodes.append(

@@ -14,8 +14,8 @@ from capkit.core.files.cases import case_files, case_workbook, load_station, sav
 from capkit.core.files.output import safe_name, write_files
 from capkit.core.files.tables import Column, Source, Table
 from capkit.core.files.writing import csv_text
+from capkit.layout.answer import Assumption
 from capkit.layout.editing.draft import Draft
-from capkit.layout.imported import Assumption
 from capkit.layout.importing.study import ImportedLayout
 from capkit.station import files
 from capkit.station.case import Case

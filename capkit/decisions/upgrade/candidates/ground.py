@@ -171,7 +171,7 @@ class Ground:
                 move = waiting.pop()
                 if move not in found and network.is_open(move.reverse() if backward else move):
                     found.add(move)
-                    waiting += network.rails(move)
+                    waiting += network.rails[move]
             return {move.reverse() for move in found} if backward else found
 
         on_tracks = [move for chains in network.tracks.values() for chain in chains for move in chain]

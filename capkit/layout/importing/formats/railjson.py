@@ -104,7 +104,7 @@ class _Reader:
         return edge, min(max(_number(thing, "position"), 0.0), edge.length_m)
 
     def _end(self, port: Thing) -> End:
-        return End(self._edge(port), {"BEGIN": 0, "END": 1}[port["endpoint"]])
+        return self._edge(port).ends[{"BEGIN": 0, "END": 1}[port["endpoint"]]]
 
     def _add_section(self, section: Thing) -> None:
         edge = Edge(clean(_id(section)), _number(section, "length"))
@@ -137,7 +137,7 @@ class _Reader:
             survey.joins += [(ports[a], ports[b]) for a, b in types[kind] if a in ports and b in ports]
             survey.touches += pairwise(ports.values())
             for end in list(ports.values())[:1]:
-                survey.labels[end] = Junction(_field(node, "label") or clean(_id(node)), clean(_id(node)))
+                end.label = Junction(_field(node, "label") or clean(_id(node)), clean(_id(node)))
 
     def _add_speed(self, section: Thing) -> None:
         key = "speed_limit" if "speed_limit" in section else "speed"

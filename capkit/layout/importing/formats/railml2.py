@@ -29,7 +29,6 @@ class _Port:
     """A <connection>. Once those that name each other are joined, the tracks form a network."""
 
     element: Element
-    owner: Element
     end: End
 
 
@@ -166,10 +165,10 @@ class _Reader:
         directions = {change.get("dir") for change in track.iter("speedChange")}
         for kind in ("gradient", "speed") if directions.isdisjoint(("up", "down")) else ("gradient",):
             _hold_both_ways(pieces, kind)
-        self._add_end(begin, End(pieces[0], 0))
-        self._add_end(end, End(pieces[-1], 1))
+        self._add_end(begin, edge.ends[0])
+        self._add_end(end, edge.ends[1])
         for junction, low, high in zip(junctions, pieces, pieces[1:], strict=False):
-            self._add_junction(junction, End(low, 1), End(high, 0))
+            self._add_junction(junction, low.ends[1], high.ends[0])
 
     def _add_attributes(self, track: Element, edge: Edge) -> None:
         middle = edge.length_m / 2
@@ -203,16 +202,16 @@ class _Reader:
     def _add_end(self, element: Element, end: End) -> None:
         for child in element:
             if child.tag == "connection":
-                self.ports.append(_Port(child, element, end))
+                self.ports.append(_Port(child, end))
             elif child.tag == "bufferStop":
-                self.survey.labels[end] = _label(child, "buffer")
+                end.label = _label(child, "buffer")
             elif child.tag in ("openEnd", "macroscopicNode"):
-                label = self.survey.labels[end] = _label(child, "border")
+                label = end.label = _label(child, "border")
                 label.name = label.name or self.stations.get(child.get("ocpRef", ""), "")
 
     def _add_junction(self, element: Element, low: End, high: End) -> None:
         survey = self.survey
-        label = survey.labels[low] = _label(element)
+        label = low.label = _label(element)
         connections = element.findall("connection")
         # Where both tracks run through a crossing, each has one that names the other.
         partners = [self.owners[c.get("ref")] for c in connections if c.get("ref") in self.owners]
@@ -221,7 +220,7 @@ class _Reader:
         elif element.tag == "crossing" and partners and partners[0].tag == "crossing":
             self._cross_directly(element, low, high, partners[0])
         elif element.tag == "crossing" and len(connections) == 2:
-            self._add_crossing(element, low, high)
+            self._add_crossing(element, label, low, high)
         else:
             for connection in connections:
                 outgoing, branch = self._is_outgoing(connection, label), self._branch(element, connection)
@@ -231,7 +230,7 @@ class _Reader:
                     connection.get("course") == "straight" and element.get("trackContinueCourse") != "straight"
                 )
                 if is_straight:
-                    branch.edge.diverges[0], through.edge.diverges[through.side] = False, True
+                    branch.diverges, through.diverges = False, True
                     through.mark("turnout")
                 if speed or not is_straight:
                     branch.mark("turnout", value=speed)
@@ -239,17 +238,17 @@ class _Reader:
 
     def _branch(self, owner: Element, connection: Element, side: int = 0) -> End:
         """A stub of no length from the junction to the connection. Its end `side` is at the junction."""
-        leftness = {"left": 1, "right": -1}
-        own = leftness.get(connection.get("course", ""), -leftness.get(owner.get("trackContinueCourse", ""), 0))
-        stub = Edge(_name(owner), 0.0, leftness=[own, 0], diverges=[True, False])
-        if side:
-            stub.reverse()
-        self.survey.edges.append(stub)
-        self.ports.append(_Port(connection, owner, End(stub, 1 - side)))
-        return End(stub, side)
+        self.survey.edges.append(stub := Edge(_name(owner), 0.0))
+        end, leftness = stub.ends[side], {"left": 1, "right": -1}
+        end.leftness = leftness.get(
+            connection.get("course", ""), -leftness.get(owner.get("trackContinueCourse", ""), 0)
+        )
+        end.diverges = True
+        self.ports.append(_Port(connection, end.far))
+        return end
 
-    def _add_crossing(self, element: Element, low: End, high: End) -> None:
-        survey, label = self.survey, self.survey.labels[low]
+    def _add_crossing(self, element: Element, label: Junction, low: End, high: End) -> None:
+        survey = self.survey
         connections = sorted(element.findall("connection"), key=lambda connection: self._is_outgoing(connection, label))
         incoming, outgoing = (self._branch(element, c, side) for c, side in zip(connections, (1, 0), strict=True))
         survey.joins.append((incoming, outgoing))
@@ -264,9 +263,9 @@ class _Reader:
         self.survey.joins += turns[: count or 0]
         label.turn_is_guessed = count == 1
         if count is None:
-            self.survey.assume("junction", label, "The file does not say which turns this crossing allows: a diamond.")
+            label.note("junction", "The file does not say which turns this crossing allows: a diamond.")
         elif count:
-            self.survey.assume("speed", label, SLIP_SPEED)
+            label.note("speed", SLIP_SPEED)
         return bool(count)
 
     def _cross_directly(self, element: Element, low: End, high: End, other: Element) -> None:
@@ -274,9 +273,9 @@ class _Reader:
         if other in self.crossing_ends:
             other_low, other_high = self.crossing_ends[other]
             self.survey.touches.append((low, other_low))
-            label = self.survey.labels[low] = self.survey.labels[other_low]
+            label = low.label = other_low.label = _label(other)
             if self._add_turns(element, label, (other_low, high), (low, other_high)):
-                self.survey.assume("junction", label, "The two tracks of this slip are taken to count the same way.")
+                label.note("junction", "The two tracks of this slip are taken to count the same way.")
                 speeds = [
                     speed for connection in element.iter("connection") if (speed := number(connection, "maxSpeed"))
                 ]
@@ -295,7 +294,7 @@ class _Reader:
         if orientation in ("outgoing", "incoming"):
             return orientation == "outgoing"
         if orientation != "rightAngled":
-            self.survey.assume("junction", label, "A branch has no orientation: it follows the mileage of its track.")
+            label.note("junction", "A branch has no orientation: it follows the mileage of its track.")
         return getattr(self.owners.get(connection.get("ref")), "tag", "") != "trackEnd"
 
     def connect(self) -> None:
@@ -317,6 +316,5 @@ class _Reader:
         problems.raise_if_any()
         for port in self.ports:
             if port.end not in partners:
-                label = self.survey.labels[port.end] = _label(port.element, "border")
-                label.assumed = True
-                self.survey.assume("end", label, "This connection leads to nothing in the file: taken as a border.")
+                port.end.label = _label(port.element, "border")
+                port.end.label.assume("end", "This connection leads to nothing in the file: taken as a border.")

@@ -140,7 +140,7 @@ class _Reader:
             navigability = relation.get("navigability", "").lower()
             if not set(sides) <= {0, 1} or navigability not in ("both", "none", "ab", "ba"):
                 raise InputError(f"{describe(relation)} needs a navigability, and positions of 0 or 1 on A and B.")
-            a, b = (End(self.edges[name], int(side or 0)) for name, side in zip(references, sides, strict=True))
+            a, b = (self.edges[name].ends[side == 1] for name, side in zip(references, sides, strict=True))
             self.relations[relation.get("id", "")] = a, b
             (self.survey.touches if navigability == "none" else self.survey.joins).append((a, b))
             if navigability in ("ab", "ba"):
@@ -148,9 +148,9 @@ class _Reader:
         ways = Counter(end for pair in self.survey.joins for end in pair)
         for relation, source, target in one_way:
             if ways[source] == 1:
-                source.edge.one_way = 1 if source.side else -1
+                source.edge.one_way = source.facing
             elif ways[target] == 1:
-                target.edge.one_way = -1 if target.side else 1
+                target.edge.one_way = -target.facing
             else:
                 self.survey.assume("junction", _name(relation), "This one-way relation is taken to work both ways.")
 
@@ -224,18 +224,18 @@ class _Reader:
                     )
 
     def _add_labels(self) -> None:
-        joined = {end for pair in self.survey.joins for end in pair}
+        joined = self.survey.joined
         for tag, kind in (("border", "border"), ("bufferStop", "buffer"), ("switchIS", "")):
             for element in self.root.iter(tag):
                 end = None
                 for edge, at, _ in islice(self._spots(element), 1):
-                    end = End(edge, int(2 * at > edge.length_m))
+                    end = edge.ends[2 * at > edge.length_m]
                     if kind == "buffer" and abs(at - end.at) > _SLACK_M and (end not in joined or end.far in joined):
                         edge.marks.append(Mark(at, "buffer", 0, _name(element), (element.get("id", ""),)))
                 if end and kind and end in joined and end.far not in joined and element.get("isOpenEnd") != "false":
                     end = end.far if tag == "bufferStop" or element.get("isOpenEnd") == "true" else end
                 if end and bool(kind) != (end in joined):
-                    self.survey.labels[end] = Junction(_name(element), element.get("id", ""), kind)
+                    end.label = Junction(_name(element), element.get("id", ""), kind)
                 if tag == "switchIS" and element.get("type") != "switchCrossingPart":
                     self._mark_branches(element)
                     self._mark_turns(element)
@@ -248,11 +248,11 @@ class _Reader:
             branch = branches[side]
             if len(own) == 1 and branch is not None:
                 [end] = own
-                end.edge.leftness[end.side] = 1 if side == "left" else -1
+                end.leftness = 1 if side == "left" else -1
                 end.mark("via", name=switch.get("id", ""), value={side})
                 diverges = side == switch.get("branchCourse") or other == switch.get("continueCourse")
                 speed, other_speed = _speed_kmh(branch), _speed_kmh(branches[other])
-                end.edge.diverges[end.side] = diverges or bool(speed and other_speed and speed < other_speed)
+                end.diverges = diverges or bool(speed and other_speed and speed < other_speed)
                 is_straight = other == switch.get("branchCourse") or side == switch.get("continueCourse")
                 if is_straight and speed and speed == other_speed and switch.get("type") in (None, "ordinarySwitch"):
                     end.edge.note("speed", _name(switch), _ONE_SPEED, end.at)
@@ -274,7 +274,7 @@ class _Reader:
                     end.mark("turnout", value=speed)
         for ends, branch in turning:
             end = next((end for end in ends if lines and end in lines[0][0]), ends[1])
-            end.edge.diverges[end.side] = True
+            end.diverges = True
             end.mark("turnout", value=_speed_kmh(branch))
             end.edge.note("speed", _name(slip), SLIP_SPEED, end.at)
 
@@ -298,23 +298,20 @@ class _Reader:
     def _add_edges_and_crossings(self) -> None:
         """A crossing either names the relations that meet in it, or lies on two net elements, which are cut there."""
         survey = self.survey
-        cuts: dict[Edge, set[float]] = {edge: set() for edge in self.edges.values()}
-        crossings = [(crossing, [s[:2] for s in self._spots(crossing)]) for crossing in self.root.iter("crossing")]
-        for _, spots in crossings:
-            for edge, at in spots:
-                cuts[edge] |= {at} - {0, edge.length_m}
-        survey.edges = list(cuts)
+        crossings = {crossing: [spot[:2] for spot in self._spots(crossing)] for crossing in self.root.iter("crossing")}
+        places = {spot for spots in crossings.values() for spot in spots}
         ends: dict[tuple[Edge, float], End] = {}
-        for edge, pieces in survey.split({edge: sorted(positions) for edge, positions in cuts.items()}).items():
-            ends |= {(edge, at): End(piece, 0) for at, piece in zip([0, *sorted(cuts[edge])], pieces, strict=True)}
-            ends[edge, edge.length_m] = End(pieces[-1], 1)
-            survey.joins += [(End(low, 1), End(high, 0)) for low, high in pairwise(pieces)]
+        for edge in self.edges.values():
+            cuts = sorted(at for own, at in places if own is edge and 0 < at < edge.length_m)
+            for at, piece in zip([0, *cuts], survey.add_cut(edge, cuts), strict=True):
+                ends[edge, at] = piece.ends[0]
+            ends[edge, edge.length_m] = edge.ends[1]
         touching = {end for pair in survey.touches for end in pair}
-        for crossing, spots in crossings:
-            named = (self.relations.get(child.get("netRelationRef", ""), ()) for child in crossing)
-            met = [*(ends[spot] for spot in spots), *(ends[end.edge, end.at] for pair in named for end in pair)]
+        for crossing, spots in crossings.items():
+            met = [ends[spot] for spot in spots]
+            met += [end for child in crossing for end in self.relations.get(child.get("netRelationRef", ""), ())]
             if len(met) < 2 and not touching.intersection(met):
                 survey.assume("junction", _name(crossing), "The file does not say which lines cross here: left out.")
-            elif met:
-                survey.touches += [(met[0], end) for end in met[1:]]
-                survey.labels[met[0]] = Junction(_name(crossing), crossing.get("id", ""))
+            else:
+                survey.touches += pairwise(met)
+                met[0].label = Junction(_name(crossing), crossing.get("id", ""))

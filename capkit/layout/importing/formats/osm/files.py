@@ -58,10 +58,6 @@ class Map:
         self.ways[name] = Way(max(known.nodes, nodes, key=len), known.tags | cleaned(tags))
         return name
 
-    def add_relation(self, name: Any, nodes: list[str], ways: list[str], tags: Mapping[str, Any]) -> None:
-        if tags:
-            self.relations[str(name)] = Relation(nodes, ways, cleaned(tags))
-
     def outline(self, thing: Way | Relation) -> list[list[complex]]:
         """The lines that it is drawn with, as far as the map has them."""
         ways = [thing] if isinstance(thing, Way) else [self.ways[way] for way in thing.ways if way in self.ways]
@@ -73,35 +69,29 @@ def cleaned(tags: Mapping[str, Any]) -> Tags:
 
 
 def from_xml(root: Element) -> Map:
-    def tags(element: Element) -> Tags:
-        return {tag.get("k", ""): tag.get("v", "") for tag in element.iterfind("tag")}
-
-    def node(element: Element, key: str) -> str:
-        if element.get("lon") is None:
-            return element.get(key, "")
-        place = required_number(element, "lon"), required_number(element, "lat")
-        return found.add_node(element.get(key), *place, tags(element))
-
-    def way(element: Element, key: str) -> str:
-        return found.add_way(element.get(key, ""), [node(nd, "ref") for nd in element.iterfind("nd")], tags(element))
-
-    _require_whole(root.findtext("remark"))
-    found = Map()
-    live = [element for element in root if element.get("action") != "delete" and element.get("visible") != "false"]
-    for element in sorted(live, key=lambda element: element.tag != "node"):
-        if element.tag == "node":
-            node(element, "id")
-        elif element.tag == "way":
-            way(element, "id")
-        elif element.tag == "relation":
-            nodes = [node(member, "ref") for member in element.iterfind("member[@type='node']")]
-            ways = [way(member, "ref") for member in element.iterfind("member[@type='way']")]
-            found.add_relation(element.get("id"), nodes, ways, tags(element))
+    live = (element for element in root if element.get("action") != "delete" and element.get("visible") != "false")
+    found = from_overpass({"remark": root.findtext("remark"), "elements": map(_as_json, live)})
     boxes = [[number(b, key) or 0 for key in ("minlon", "minlat", "maxlon", "maxlat")] for b in root.iterfind("bounds")]
     if boxes:
         west, south, east, north = zip(*boxes, strict=True)
         found.bounds = complex(min(west), min(south)), complex(max(east), max(north))
     return found
+
+
+def _as_json(element: Element) -> dict[str, Any]:
+    """A node, a way, a relation or a member of one, as Overpass would write it."""
+    thing: dict[str, Any] = {
+        "type": element.get("type", element.tag),
+        "id": element.get("id"),
+        "ref": element.get("ref"),
+        "tags": {tag.get("k", ""): tag.get("v", "") for tag in element.findall("tag")},
+        "nodes": [point.get("ref") for point in element.findall("nd")],
+        "geometry": list(map(_as_json, element.findall("nd"))),
+        "members": list(map(_as_json, element.findall("member"))),
+    }
+    if "lon" in element.attrib:
+        thing |= {key: required_number(element, key) for key in ("lon", "lat")}
+    return thing
 
 
 def from_overpass(document: dict[str, Any]) -> Map:
@@ -115,7 +105,8 @@ def from_overpass(document: dict[str, Any]) -> Map:
         pairs = zip(points or [None] * len(names), names or [None] * len(points), strict=True)
         return found.add_way(name, [node(point or {}, own) for point, own in pairs], element.get("tags", {}))
 
-    _require_whole(document.get("remark"))
+    if "error" in (remark := document.get("remark") or ""):
+        raise InputError(f"Overpass stopped early, so the map is not whole: {clean(remark)}")
     found = Map()
     for element in sorted(document["elements"], key=lambda element: element["type"] != "node"):
         if element["type"] == "node":
@@ -126,13 +117,9 @@ def from_overpass(document: dict[str, Any]) -> Map:
             members = element.get("members", [])
             nodes = [node(member, member["ref"]) for member in members if member["type"] == "node"]
             ways = [way(member, member["ref"]) for member in members if member["type"] == "way"]
-            found.add_relation(element["id"], nodes, ways, element.get("tags", {}))
+            if element.get("tags"):
+                found.relations[str(element["id"])] = Relation(nodes, ways, cleaned(element["tags"]))
     return found
-
-
-def _require_whole(remark: str | None) -> None:
-    if remark and "error" in remark:
-        raise InputError(f"Overpass stopped early, so the map is not whole: {clean(remark)}")
 
 
 def from_geojson(document: dict[str, Any]) -> Map:

@@ -29,12 +29,12 @@ class Legs:
         for end, heading in headings.items():
             turned = heading * axis.conjugate()
             sides[turned.real > 0].append(end)
-            end.edge.leftness[end.side] = turned.imag if turned.real > 0 else -turned.imag
+            end.leftness = turned.imag if turned.real > 0 else -turned.imag
         outer = int((outward * axis.conjugate()).real > 0)
         for end in ends:
             if end not in headings:
                 sides[outer if len(sides[0]) == len(sides[1]) else len(sides[1]) < len(sides[0])].append(end)
-        self.few, self.many = sorted((sorted(s, key=lambda end: end.edge.leftness[end.side]) for s in sides), key=len)
+        self.few, self.many = sorted((sorted(s, key=lambda end: end.leftness) for s in sides), key=len)
 
     def join(self, label: Junction, tags: Tags, ways: dict[End, str], is_shut: bool) -> list[End]:
         """The result has the far ends of the lines that had to be added. `is_shut` if no line can go on from here."""
@@ -45,20 +45,19 @@ class Legs:
         while len(self.few) < wanted:
             stub = Edge(label.id, 1.0 if is_shut else BEYOND_THE_EDGE_M)
             survey.edges.append(stub)
-            survey.labels[End(stub, 1)] = Junction(kind="buffer" if is_shut else "border", assumed=True)
+            stub.ends[1].label = Junction(kind="buffer" if is_shut else "border", assumed=True)
             straight = min(self.many, key=lambda end: self._bend(self.few[0], end)) if self.few else None
-            self.few.insert(int(straight == self.many[0]), End(stub, 0))
-            added.append(End(stub, 1))
+            self.few.insert(int(straight == self.many[0]), stub.ends[0])
+            added.append(stub.ends[1])
         if added:
             outcome = "its line is not in use, so no train passes" if is_shut else "taken to lead to a border"
-            survey.assume("junction", label, f"The map lacks a leg of this junction: {outcome}.")
+            label.note("junction", f"The map lacks a leg of this junction: {outcome}.")
         if len(self.few) == len(self.many) == 2 and mapped in ("crossing", "single_slip"):
             self._cross(label, mapped == "single_slip", is_crossing, ways)
         else:
             survey.joins += product(self.few, self.many)
             if count != _LEGS.get(mapped, 3) and not added:
-                label.assumed = True
-                survey.assume("junction", label, "Its legs do not fit its tags: each leads to all those opposite.")
+                label.assume("junction", "Its legs do not fit its tags: each leads to all those opposite.")
         if mapped != "crossing" or len(self.few) == 1:
             self._limit_speeds(tags, mapped)
         return added
@@ -77,8 +76,7 @@ class Legs:
             self.survey.joins.append(drawn[0] if len(drawn) == 1 else min(turns, key=lambda turn: self._bend(*turn)))
             label.turn_is_guessed = True
         elif not is_tagged:
-            label.assumed = True
-            self.survey.assume("junction", label, "The map does not show which turns there are: taken as a diamond.")
+            label.assume("junction", "The map does not show which turns there are: taken as a diamond.")
 
     def _diverging(self, tags: Tags, mapped: str) -> list[End]:
         if len(self.few) == len(self.many) == 2:
@@ -97,6 +95,6 @@ class Legs:
         diverging = self._diverging(tags, mapped)
         for end in self.many + self.few if len(self.few) > 1 else self.many:
             speed = speed_kmh(tags.get(f"railway:maxspeed:{'diverging' if end in diverging else 'straight'}", ""))
-            end.edge.diverges[end.side] = end in diverging
+            end.diverges = end in diverging
             if speed or (end in diverging and not end.edge.spanned("speed")):
                 end.mark("turnout", value=speed)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from itertools import pairwise
 
 import numpy as np
@@ -86,7 +86,6 @@ class _Reader:
         self.ends: dict[str, list[End]] = defaultdict(list)
         self.lines: dict[Edge, tuple[complex, complex]] = {}
         self.way_tags: dict[Edge, Tags] = {}
-        self.placed: dict[str, End] = {}
         self.continued: dict[End, End] = {}
         self.titles: dict[Site, str] = {}
         self.has_outlines = False
@@ -180,25 +179,22 @@ class _Reader:
         edge.spans += [span for span in spans if span.value]
         if tags.get("tracks", "1") != "1":
             edge.note("line", f"w{way}", "One way stands for several tracks here (tracks=*): read as a single track.")
-        for side, node in enumerate((first, second)):
+        for end, node in zip(edge.ends, (first, second), strict=True):
             if node in self.places:
-                edge.marks.append(Mark(side * edge.length_m, "place", value=self.degrees[node]))
-                if node not in self.placed and node in self.tags:
-                    self._add_signal(node, End(edge, side))
-        if whole and self.places[second].real < self.places[first].real:
-            edge.reverse()
-            first, second = second, first
-        if whole:
-            self.lines[edge] = self.places[first], self.places[second]
-            edge.across_m = self.places[first].imag
-        for side, node in enumerate((first, second)):
-            if node in self.places:
-                self.placed.setdefault(node, End(edge, side))
-                self.ends[node].append(End(edge, side))
+                end.mark("place", value=self.degrees[node])
+                if node not in self.ends and node in self.tags:
+                    self._add_signal(node, end)
+                self.ends[node].append(end)
             else:
-                self.survey.labels[End(edge, side)] = label = Junction(kind="border", assumed=True)
+                end.label = Junction(kind="border")
                 text = f"The extract cuts the line here: a border, {BEYOND_THE_EDGE_M:g} m beyond the last node."
-                self.survey.assume("end", label, text)
+                end.label.assume("end", text)
+        if whole:
+            start, stop = self.places[first], self.places[second]
+            if stop.real < start.real:
+                edge.reverse()
+                start, stop = stop, start
+            self.lines[edge], edge.across_m = (start, stop), start.imag
         self.way_tags[edge] = tags
         self.survey.edges.append(edge)
 
@@ -245,8 +241,8 @@ class _Reader:
     def _add_stations(self) -> None:
         served: list[tuple[Site, Edge, float, float, str]] = []
         for site in self.sites:
-            for node in (node for node in site.stops if node in self.placed):
-                end = self.placed[node]
+            for node in (node for node in site.stops if node in self.ends):
+                end = self.ends[node][0]
                 served.append((site, end.edge, end.at, end.at, ";".join(numbers_of(self.tags[node]))))
         beside = []
         for tags, corners, stretches in platforms(self.map, self.railway, self.plane, self.lines, self.way_tags):
@@ -260,14 +256,14 @@ class _Reader:
         for site, tags, edge, low, high in beside:
             if not known[site] or at_own_height(tags, self.way_tags[edge], known[site]):
                 served.append((site, edge, float(low), float(high), ";".join(numbers_of(tags))))
-        named, counts = titles(self.sites), Counter(site for site, *_ in served)
-        self.titles = named
+        self.titles = named = titles(self.sites)
+        with_platforms = {site for site, *_ in served}
         if len(self.sites) == 1 and not self.sites[0].name:
             named[self.sites[0]] = ""
         for site, edge, begin, end_m, numbers in served:
             edge.spans.append(Span(begin, end_m, "platform", named[site], numbers))
         for site in self.sites:
-            if not counts[site] and site.anchor is not None:
+            if site not in with_platforms and site.anchor is not None:
                 self._add_abreast(named[site], self.plane.of(site.anchor))
         self.survey.station = named[self.site] if self.site else ""
 
@@ -278,25 +274,24 @@ class _Reader:
             if abs(place - start) < edge.length_m + _ABREAST_M and edge.length_m and edge.service in ("", "siding"):
                 local = (place - start) * (stop - start).conjugate() / edge.length_m
                 at = min(max(local.real, 0.0), edge.length_m)
-                if abs(local - at) < _ABREAST_M and (at == local.real or End(edge, int(at > 0)) in last):
+                if abs(local - at) < _ABREAST_M and (at == local.real or edge.ends[at > 0] in last):
                     edge.spans.append(Span(at, at, "station", station))
 
     def _add_end(self, node: str, end: End) -> None:
         """An end with no buffer stop is a border only where the extract may have stopped there."""
-        label = self.survey.labels[end] = Junction(id=f"n{clean(node)}", kind="buffer")
-        line = self._plain_line(end)
+        label = end.label = Junction(id=f"n{clean(node)}", kind="buffer")
+        line = [own.edge for own in self._plain_line(end)]
         stops = [edge for edge in line if edge.spanned("platform", "station")]
         is_siding, kind = "service" in self.way_tags[end.edge], self.tags[node].get("railway")
         if kind != "buffer_stop":
-            label.assumed = True
             is_dead = self.is_clipped or is_siding or self._ends_at_platform(end) or node in self.shut
             is_dead |= self._depth_m(node, self.map.bounds or self.extent) > _WELL_INSIDE_M
             is_outside = self.map.bounds is not None and self._depth_m(node, self.map.bounds) < 0
             if is_outside or (kind in _JUNCTIONS and node not in self.shut) or not is_dead:
                 label.kind = "border"
-                self.survey.assume("end", label, "The line ends with no buffer stop: taken as a border.")
+                label.assume("end", "The line ends with no buffer stop: taken as a border.")
                 return
-            self.survey.assume("end", label, "The line ends with no buffer stop mapped: taken as one.")
+            label.assume("end", "The line ends with no buffer stop mapped: taken as one.")
         numbered = next((span.value for edge in line for span in edge.spanned("label")), None)
         if numbered and not (stops or is_siding or self.has_outlines):
             near = [site for site in self.sites if site.distance_m(self.degrees[node]) < _AXIS_M]
@@ -308,21 +303,19 @@ class _Reader:
                 )
                 end.edge.note("track", numbered, text, end.at)
 
-    def _ends_at_platform(self, end: End) -> bool:
+    def _ends_at_platform(self, last: End) -> bool:
         metres = 0.0
-        while not (spans := end.edge.spanned("platform", "station")):
+        for end in self._plain_line(last):
+            if spans := end.edge.spanned("platform", "station"):
+                return metres + min(abs(at - end.at) for span in spans for at in (span.begin, span.end)) < _ABREAST_M
             metres += end.edge.length_m
-            if metres > _ABREAST_M or end.far not in self.continued:
-                return False
-            end = self.continued[end.far]
-        return metres + min(abs(at - end.at) for span in spans for at in (span.begin, span.end)) < _ABREAST_M
+        return False
 
-    def _plain_line(self, end: End) -> list[Edge]:
-        """The edges from an end of the line to the first junction."""
-        line = [end.edge]
-        while end.far in self.continued and self.continued[end.far].edge is not line[0]:
-            end = self.continued[end.far]
-            line.append(end.edge)
+    def _plain_line(self, last: End) -> list[End]:
+        """The ends by which a train enters each edge, from an end of the line to the first junction."""
+        line = [last]
+        while (end := self.continued.get(line[-1].far)) and end is not last:
+            line.append(end)
         return line
 
     def _depth_m(self, node: str, box: tuple[complex, complex]) -> float:
@@ -346,7 +339,7 @@ class _Reader:
         if len(legs.few) == len(legs.many) == 1 and tags.get("railway") != "switch":
             self.survey.joins.append((ends[0], ends[1]))
             return
-        label = self.survey.labels[ends[0]] = Junction(tags.get("ref", ""), f"n{clean(node)}")
+        label = ends[0].label = Junction(tags.get("ref", ""), f"n{clean(node)}")
         is_shut = node in self.shut or tags.get("railway") == "buffer_stop"
         for end in legs.join(label, tags, {end: end.edge.id for end in ends}, is_shut):
             end.edge.marks.append(Mark(0, "place", value=self.degrees[node]))

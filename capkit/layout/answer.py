@@ -1,4 +1,4 @@
-"""What `read_layout` and `read_gtfs` share: an answer that is itself a station case."""
+"""An answer that is itself a station case, as those of `read_layout`, `read_gtfs` and planning rules are."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -19,7 +19,7 @@ class Assumption(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Imported(Answer):
+class CaseAnswer(Answer):
     """It may be given wherever a case may. `save` writes that case, with the answer's tables beside it."""
 
     case: Case
