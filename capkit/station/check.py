@@ -1,6 +1,5 @@
 """Check a planner's timetable against a case."""
 
-import warnings
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +11,7 @@ import pandas as pd
 
 from capkit.core.answer import Answer
 from capkit.core.brief import Brief
-from capkit.core.errors import CapkitWarning, InputError, require_number, require_periods, require_whole
+from capkit.core.errors import InputError, require_number, require_periods, require_whole, warn
 from capkit.core.files.cases import kind_of, load
 from capkit.core.limits import MOST_SECONDS
 from capkit.core.wording import clock, counted, duration, first_lines, some
@@ -25,9 +24,16 @@ from capkit.station.timetable_files import read_partly, sound_rows
 from capkit.station.validation import validate
 from capkit.station.wording.case import subject
 from capkit.station.wording.clashes import CLASH_RULES, clashing_pairs
+lazy from capkit.corridor.check import check_line
+lazy from capkit.metro.check import check_terminal
 
 MOST_SHOWN, _MOST_FOLDED = 3, 200  # of the faults
 _NO_ROUTE = " has no route "
+_OPTIONS = {
+    "station": ("scheme", "release", "buffer_s", "periods", "period_s"),
+    "terminal": ("necessity", "headways", "arrivals", "period_s"),
+    "line": (),
+}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -147,26 +153,22 @@ def check(
     """
     loaded = load(case)
     kind = kind_of(loaded)
-    station_options: dict[str, Any] = {
+    options = {
         "scheme": scheme,
         "release": release,
         "buffer_s": buffer_s or None,
         "periods": periods,
+        "necessity": necessity,
+        "headways": headways,
+        "arrivals": arrivals,
+        "period_s": period_s,
     }
-    terminal_options: dict[str, Any] = {"necessity": necessity, "headways": headways, "arrivals": arrivals}
-    foreign = {"station": terminal_options, "terminal": station_options}.get(
-        kind, station_options | terminal_options | {"period_s": period_s}
-    )
-    if given := [name for name, value in foreign.items() if value is not None]:
-        raise InputError(f"{' and '.join(given)} cannot be given for a {kind}.")
+    given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
+    if foreign := [name for name in given if name not in _OPTIONS[kind]]:
+        raise InputError(f"{' and '.join(foreign)} cannot be given for a {kind}.")
     if kind == "terminal":
-        from capkit.metro.check import check_terminal
-
-        rules: dict[str, Any] = {name: value for name, value in terminal_options.items() if value is not None}
-        return check_terminal(loaded, timetable, period_s=period_s, **rules)
+        return check_terminal(loaded, timetable, **given)
     if kind == "line":
-        from capkit.corridor.check import check_line
-
         return check_line(loaded, timetable)
 
     validate(loaded)
@@ -223,11 +225,10 @@ def period_of(case: Case, timetable: pd.DataFrame, period_s: float | None) -> fl
         return periods * case.period_s
     arrivals_s = timetable.drop_duplicates("train")["arrival_s"]
     if case.period_s and (span_s := arrivals_s.max() - arrivals_s.min()) >= 2 * case.period_s:
-        message = (
+        warn(
             f"{case.name} repeats every {case.period_s:,} s, but the timetable's trains arrive over {span_s:,} s, "
             "so it is taken to run once. Give its period if it repeats."
         )
-        warnings.warn(message, CapkitWarning, stacklevel=3)
         return None
     return case.period_s
 

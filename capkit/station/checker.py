@@ -2,16 +2,16 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import islice, pairwise, starmap
+from itertools import islice, pairwise
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from capkit.core.errors import RejectedTimetable
 from capkit.core.wording import clock, duration, minute_clock
-from capkit.station.case import ANY_TRACK, PASS_IN, PASS_OUT, Case, Stop, TrainType
+from capkit.station.case import PASS_IN, PASS_OUT, Case, Stop, TrainType
 from capkit.station.formations.coupling_checker import broken_couplings
 from capkit.station.formations.sharing_checker import crowding
 from capkit.station.holds import (
@@ -27,10 +27,12 @@ from capkit.station.holds import (
 )
 from capkit.station.rules.checker import too_close
 from capkit.station.rules.closures import in_the_works
-from capkit.station.service_checker import broken_repeats, broken_service_rules, one_period
+from capkit.station.service_checker import VERBS, broken_repeats, broken_service_rules, one_period
 
 # Thousands of trains at one moment would make millions of pairs.
 MOST_CONFLICTS_LISTED = 100_000
+
+Faults = Iterator[tuple[str, str]]  # each a rule, and what the train does wrong
 
 
 class Violation(NamedTuple):
@@ -66,23 +68,27 @@ def violations(
         repeats, round_s = list(broken_repeats(trains, period_s, periods)), period_s * periods
         timed = one_period(trains, period_s, periods)
         case = replace(case, traffic=tuple(replace(own, count=own.count * periods) for own in case.traffic))
-    holding = replace(case, train_types=_without_stabling(case)) if stabled_briefly else case
+    holding = case
+    if stabled_briefly:
+        holding = replace(case, train_types=tuple(replace(t, origin="", destination="") for t in case.train_types))
     held = all_holds(holding, trains)
     alone = [hold for hold in held if hold.cell not in case.shared_tracks]
-    return [
-        *(found for rows in trains.values() for found in _path_and_dwells(case, rows)),
-        *(_holds_before_zero(held) if from_zero and not period_s else ()),
-        *islice(_conflicts(case, joined(alone), buffer_s, round_s), MOST_CONFLICTS_LISTED),
-        *islice(starmap(Violation, crowding(holding, trains, buffer_s, round_s)), MOST_CONFLICTS_LISTED),
-        *starmap(Violation, broken_couplings(case, trains, whole_mix)),
-        *islice(_border_headways(case, trains, round_s), MOST_CONFLICTS_LISTED),
-        *islice(_margins(case, trains, buffer_s, round_s), MOST_CONFLICTS_LISTED),
-        *_closures(case, held),
-        *(Violation(*found) for found in (*repeats, *broken_service_rules(case, timed, period_s))),
-        *_windows(case, trains),
-        *_order_at_entries(case, trains),
-        *(_counts(case, trains) if whole_mix else ()),
+    checks: list[Iterable[Any]] = [
+        (found for rows in trains.values() for found in _path_and_dwells(case, rows)),
+        _holds_before_zero(held) if from_zero and not period_s else (),
+        _conflicts(case, joined(alone), buffer_s, round_s),
+        crowding(holding, trains, buffer_s, round_s),
+        broken_couplings(case, trains, whole_mix),
+        _border_headways(case, trains, round_s),
+        _margins(case, trains, buffer_s, round_s),
+        _closures(case, held),
+        repeats,
+        broken_service_rules(case, timed, period_s),
+        _windows(case, trains),
+        _order_at_entries(case, trains),
+        _counts(case, trains) if whole_mix else (),
     ]
+    return [Violation(*found) for check in checks for found in islice(check, MOST_CONFLICTS_LISTED)]
 
 
 def require_valid(case: Case, timetable: pd.DataFrame, **rules: Any) -> None:
@@ -102,10 +108,6 @@ def objective_value(case: Case, timetable: pd.DataFrame, objective: str) -> int:
     return total
 
 
-def _without_stabling(case: Case) -> tuple[TrainType, ...]:
-    return tuple(replace(kind, origin="", destination="") for kind in case.train_types)
-
-
 def _path_and_dwells(case: Case, rows: list[Row]) -> Iterator[Violation]:
     first = rows[0]
     train_type = case.type_by_name.get(first.type)
@@ -118,93 +120,89 @@ def _path_and_dwells(case: Case, rows: list[Row]) -> Iterator[Violation]:
         yield Violation("stops", f"{first.train} {cause}.", first.train)
     else:
         for index, (row, stop) in enumerate(zip(rows, train_type.stops, strict=True)):
-            for rule, cause in (
-                *_route_faults(case, train_type, rows, index),
-                *_stop_faults(case, train_type, stop, row),
-            ):
+            faults = [*_route_faults(case, train_type, rows, index), *_stop_faults(case, train_type, stop, row)]
+            for rule, cause in faults:
                 yield Violation(rule, f"{row.train} {cause}.", row.train, cell=row.track, time_s=row.arrival_s)
 
 
-def _route_faults(case: Case, train_type: TrainType, rows: list[Row], index: int) -> Iterator[tuple[str, str]]:
-    row, is_first, is_last = rows[index], index == 0, index == len(rows) - 1
-    origin = train_type.origin if is_first else rows[index - 1].track
-    destination = train_type.destination if is_last else rows[index + 1].track
-    origin = ANY_TRACK if row.is_formed and not case.is_platform_end(origin) else origin
-    destination = ANY_TRACK if row.turns_into and not case.is_platform_end(destination) else destination
-    legs = [(row.route_out, row.track, destination, destination, is_last, "ends")]
-    if is_first:
-        legs.insert(0, (row.route_in, origin, row.track, origin, True, "starts"))
-    for name, leaves, reaches, far_end, is_outer, verb in legs:
-        route = case.route_by_name.get(name)
-        if is_outer and case.is_platform_end(far_end):
-            if name:
-                yield "route", f'{verb} on a track, so it cannot take route "{name}"'
-            if far_end not in (ANY_TRACK, row.track):
-                yield "route", f"{verb} on {row.track}, but its type {verb} on {far_end}"
-        elif not name:
-            yield "route", f"has no route from {leaves} to {reaches}"
-        elif route is None:
-            yield (
-                "route",
-                f'takes route "{name}", which is not in {f"scheme {case.scheme}" if case.scheme else "the case"}',
-            )
-        elif (route.origin, route.destination) != (leaves, reaches):
-            yield (
-                "route",
-                f"must go from {leaves} to {reaches}, but {name} leads from {route.origin} to {route.destination}",
-            )
-        elif route.stock and route.stock != train_type.stock:
-            yield "stock", f'takes {name}, whose times are for stock "{route.stock}" alone'
-    if not is_first:
-        before = rows[index - 1]
-        shunt = case.route_by_name.get(before.route_out)
-        stations = {case.cell_by_name[own.track].station for own in (before, row) if own.track in case.cell_by_name}
-        rule = "run" if len(stations - {""}) > 1 else "shunt"
-        if before.route_out != row.route_in:
-            yield rule, f'leaves {before.track} by "{before.route_out}" but reaches {row.track} by "{row.route_in}"'
-        elif shunt:
-            run_s, slack_s = row.arrival_s - before.departure_s, train_type.stops[index].slack_s
-            takes = f"takes {run_s} s from {before.track} to {row.track}"
-            if run_s < shunt.run_s:
-                yield rule, f"{takes}, but {shunt.name} runs {shunt.run_s} s"
-            elif slack_s is not None and run_s > shunt.run_s + slack_s:
-                yield "allowance", f"{takes}, but {shunt.name} runs {shunt.run_s} s and its slack is {slack_s} s"
+def _route_faults(case: Case, train_type: TrainType, rows: list[Row], index: int) -> Faults:
+    """Of the routes into and out of one stop. Where a train is coupled, its type may name a border all the same."""
+    row = rows[index]
+    if index == 0:
+        if case.is_platform_end(train_type.origin) or row.is_formed:
+            yield from _standing_faults(case, row.route_in, row.track, train_type.origin, "starts")
+        else:
+            yield from _leg_faults(case, train_type, row.route_in, train_type.origin, row.track)
+    if index < len(rows) - 1:
+        yield from _leg_faults(case, train_type, row.route_out, row.track, rows[index + 1].track)
+    elif case.is_platform_end(train_type.destination) or row.turns_into:
+        yield from _standing_faults(case, row.route_out, row.track, train_type.destination, "ends")
+    else:
+        yield from _leg_faults(case, train_type, row.route_out, row.track, train_type.destination)
+    if index > 0:
+        yield from _run_faults(case, rows[index - 1], row, train_type.stops[index].slack_s)
 
 
-def _dwell_faults(case: Case, train_type: TrainType, stop: Stop, row: Row) -> Iterator[tuple[str, str]]:
-    dwell_s, may_pass = row.departure_s - row.arrival_s, False
-    if stop.optional or len(train_type.stops) > 1:
-        comes_fast, goes_fast = (
-            name in case.route_by_name and tag in case.route_by_name[name].tags
-            for name, tag in ((row.route_in, PASS_IN), (row.route_out, PASS_OUT))
-        )
+def _standing_faults(case: Case, route: str, track: str, end: str, verb: str) -> Faults:
+    if route:
+        yield "route", f'{verb} on a track, so it cannot take route "{route}"'
+    if end in case.cell_by_name and end != track:
+        yield "route", f"{verb} on {track}, but its type {verb} on {end}"
+
+
+def _leg_faults(case: Case, train_type: TrainType, name: str, leaves: str, reaches: str) -> Faults:
+    route = case.route_by_name.get(name)
+    if not name:
+        yield "route", f"has no route from {leaves} to {reaches}"
+    elif route is None:
+        whole = f"scheme {case.scheme}" if case.scheme else "the case"
+        yield "route", f'takes route "{name}", which is not in {whole}'
+    elif (route.origin, route.destination) != (leaves, reaches):
+        instead = f"{name} leads from {route.origin} to {route.destination}"
+        yield "route", f"must go from {leaves} to {reaches}, but {instead}"
+    elif route.stock and route.stock != train_type.stock:
+        yield "stock", f'takes {name}, whose times are for stock "{route.stock}" alone'
+
+
+def _run_faults(case: Case, before: Row, row: Row, slack_s: int | None) -> Faults:
+    stations = {case.cell_by_name[own.track].station for own in (before, row) if own.track in case.cell_by_name}
+    rule = "run" if len(stations - {""}) > 1 else "shunt"
+    if before.route_out != row.route_in:
+        yield rule, f'leaves {before.track} by "{before.route_out}" but reaches {row.track} by "{row.route_in}"'
+    elif route := case.route_by_name.get(row.route_in):
+        takes = f"takes {row.run_in_s} s from {before.track} to {row.track}, but {route.name} runs {route.run_s} s"
+        if row.run_in_s < route.run_s:
+            yield rule, takes
+        elif slack_s is not None and row.run_in_s > route.run_s + slack_s:
+            yield "allowance", f"{takes} and its slack is {slack_s} s"
+
+
+def _stop_faults(case: Case, train_type: TrainType, stop: Stop, row: Row) -> Faults:
+    tags_in, tags_out = (
+        route.tags if route else () for route in map(case.route_by_name.get, (row.route_in, row.route_out))
+    )
+    # For a type with one stop that is not optional, the tags of passing are like any other.
+    could_pass = stop.optional or len(train_type.stops) > 1
+    comes_fast, goes_fast = could_pass and PASS_IN in tags_in, could_pass and PASS_OUT in tags_out
+    if not row.is_coupled:
+        dwell_s = row.departure_s - row.arrival_s
+        may_pass = stop.optional and (comes_fast or case.passing_stock.isdisjoint(("", train_type.stock)))
         if comes_fast != goes_fast:
             yield "route", f"passes {row.track} at speed by one of {row.route_in} and {row.route_out}, but not both"
-        elif comes_fast and dwell_s:
+        if comes_fast and goes_fast and dwell_s:
             yield "dwell", f"dwells {dwell_s} s on {row.track}, but its routes are timed for passing at speed"
-            return
-        may_pass = stop.optional and (comes_fast or case.passing_stock.isdisjoint(("", train_type.stock)))
-    if not stop.min_dwell_s <= dwell_s <= stop.max_dwell_s and not (may_pass and dwell_s == 0):
-        limits = f"{stop.min_dwell_s} to {stop.max_dwell_s} s"
-        yield "dwell", f"dwells {dwell_s} s on {row.track}, outside its limits of {limits}"
-
-
-def _stop_faults(case: Case, train_type: TrainType, stop: Stop, row: Row) -> Iterator[tuple[str, str]]:
-    if not row.is_coupled:
-        yield from _dwell_faults(case, train_type, stop, row)
+        elif not stop.min_dwell_s <= dwell_s <= stop.max_dwell_s and not (may_pass and dwell_s == 0):
+            limits = f"{stop.min_dwell_s} to {stop.max_dwell_s} s"
+            yield "dwell", f"dwells {dwell_s} s on {row.track}, outside its limits of {limits}"
     track = case.cell_by_name.get(row.track)
     if track is None or track.kind != "track":
         yield "track", f'stops on "{row.track}", which is not a track of the case'
         return
-    way_in = case.route_by_name.get(row.route_in)
-    passes = way_in is not None and PASS_IN in way_in.tags and (stop.optional or len(train_type.stops) > 1)
-    if not passes and track.length_m is not None and (train_type.length_m or 0) > track.length_m:
+    if not comes_fast and track.length_m is not None and (train_type.length_m or 0) > track.length_m:
         yield "length", f"is {train_type.length_m:g} m long, but {row.track} is only {track.length_m:g} m"
     if row.route_in in case.calling_on and not track.shared and not row.turns_into:
         yield "route", f"takes the calling-on route {row.route_in}, but {row.track} is not shared"
-    tags = set(track.tags)
-    for name in (row.route_in, row.route_out):
-        tags.update(case.route_by_name[name].tags if name in case.route_by_name else ())
+    tags = {*track.tags, *tags_in, *tags_out}
     for tag in stop.allow:
         if tag not in tags:
             yield "tags", f'needs the tag "{tag}", which {row.track} and its routes lack'
@@ -214,8 +212,8 @@ def _stop_faults(case: Case, train_type: TrainType, stop: Stop, row: Row) -> Ite
 
 
 def _holds_before_zero(held: list[Held]) -> Iterator[Violation]:
-    early = {hold.train: hold for hold in sorted(held, key=lambda hold: -hold.start_s) if -1e18 < hold.start_s < 0}
-    for train, cell, start_s, _ in early.values():
+    early = sorted((hold for hold in held if -math.inf < hold.start_s < 0), key=lambda hold: -hold.start_s)
+    for train, cell, start_s, _ in {hold.train: hold for hold in early}.values():
         yield Violation("start", f"{train} holds {cell} from {clock(start_s)}, before 0.", train, "", cell, start_s)
 
 
@@ -263,12 +261,11 @@ def _border_headways(case: Case, trains: Trains, period_s: float | None) -> Iter
 
 
 def _margins(case: Case, trains: Trains, buffer_s: int, period_s: float | None) -> Iterator[Violation]:
-    verbs = {"arrival": "arrives", "departure": "leaves"}
     for first, second, apart_s, margin_s in too_close(case, trains, buffer_s, period_s):
         leader = "its run before" if first.train == second.train else first.train
         message = (
-            f"{second.train} {verbs[second.movement.event]} by {second.movement.route} at "
-            f"{minute_clock(second.time_s)}, {apart_s:.10g} s after {leader} {verbs[first.movement.event]} by "
+            f"{second.train} {VERBS[second.movement.event]} by {second.movement.route} at "
+            f"{minute_clock(second.time_s)}, {apart_s:.10g} s after {leader} {VERBS[first.movement.event]} by "
             f"{first.movement.route}, where the margin is {margin_s} s."
         )
         moves = f"{first.movement.route} then {second.movement.route}"

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from capkit.core.files.values import split_list
-from capkit.station.case import TIMETABLE_COLUMNS, Case, Route
+from capkit.station.case import TIMETABLE_COLUMNS, Case, Lock, Route
 from capkit.station.formations.links import comings_and_goings, gatherings
 
 
@@ -30,6 +30,9 @@ class Row(NamedTuple):
     @property
     def is_coupled(self) -> bool:
         return self.is_formed or bool(self.turns_into)
+
+    def time_s(self, arrives: bool) -> int:
+        return self.arrival_s if arrives else self.departure_s
 
 
 Trains = dict[str, list[Row]]
@@ -64,7 +67,8 @@ class Stay(NamedTuple):
 
 def rows_by_train(timetable: pd.DataFrame) -> Trains:
     trains: Trains = defaultdict(list)
-    for *names, arrival_s, departure_s in timetable[list(TIMETABLE_COLUMNS)].itertuples(index=False):
+    columns = (timetable[name].tolist() for name in TIMETABLE_COLUMNS)
+    for *names, arrival_s, departure_s in zip(*columns, strict=True):
         train, kind, route_in, track, route_out = ("" if pd.isna(name) else str(name) for name in names)
         rows, run_s = trains[train], 0
         if rows:
@@ -102,15 +106,11 @@ def all_holds(case: Case, trains: Trains) -> list[Held]:
 
 def passing_holds(case: Case, rows: list[Row]) -> Iterator[Held]:
     """The locks of all cells but the tracks that the routes lead to and from."""
-    first = case.route_by_name.get(rows[0].route_in)
-    stops: list[tuple[str, ...]] = [(rows[0].track,)] if first else []
-    stops += [
-        (row.track, *(then.track for then in rows[n + 1 : n + 2] if then.route_in == row.route_out))
-        for n, row in enumerate(rows)
-        if row.route_out in case.route_by_name
-    ]
-    for (route, begin, end), tracks in zip(movements(case, rows), stops, strict=True):
-        yield from (Held(rows[0].train, *lock) for lock in _locked(case, route, begin, end) if lock[0] not in tracks)
+    for route, begin, end in movements(case, rows):
+        tracks = [row.track for row in rows if route.name in (row.route_in, row.route_out)]
+        for lock in route.locks:
+            if lock.cell not in tracks:
+                yield Held(rows[0].train, lock.cell, *_locked(case, route, lock, begin, end))
 
 
 def stay_holds(stay: Stay) -> list[Held]:
@@ -124,17 +124,19 @@ def stay_of(case: Case, rows: list[Row], trains: Trains) -> Stay:
     first = events[0][0] if events else rows[0]
     ways, starts, ends = [], [], []
     for row, arrives in events:
-        time_s, kind = row.arrival_s if arrives else row.departure_s, case.type_by_name.get(row.type)
+        time_s, kind = row.time_s(arrives), case.type_by_name.get(row.type)
         span: tuple[float, float] = (time_s, time_s)
         if route := case.route_by_name.get(row.route_in if arrives else row.route_out):
             run_s = max(route.run_s, row.run_in_s if arrives else row.run_out_s)
             begin = time_s - run_s if arrives else time_s
-            locks = [lock[1:] for lock in _locked(case, route, begin, begin + run_s) if lock[0] == row.track]
-            if not arrives:
+            lock = next((lock for lock in route.locks if lock.cell == row.track), None)
+            if lock:
+                span = _locked(case, route, lock, begin, begin + run_s)
+            elif not arrives:
                 span = (time_s, time_s + case.held_to_reoccupation.get(row.track, 0))
-            span = locks[0] if locks else span
-            span = (min(span[0], time_s), max(span[1], time_s)) if together else span
-            ways.append(Way(route, arrives, *span, bool(locks) or together))
+            if together:
+                span = (min(span[0], time_s), max(span[1], time_s))
+            ways.append(Way(route, arrives, *span, bool(lock) or together))
         elif kind and row is trains[row.train][0 if arrives else -1]:
             stands = case.is_platform_end(kind.origin if arrives else kind.destination)
             span = (-math.inf, math.inf) if stands else span
@@ -146,16 +148,14 @@ def stay_of(case: Case, rows: list[Row], trains: Trains) -> Stay:
     return Stay(held, ways, rows)
 
 
-def _locked(case: Case, route: Route, begin: int, end: int) -> Iterator[tuple[str, int, int]]:
-    """A run that takes longer than its route's time loses the extra time halfway."""
-
-    def at(offset_s: int) -> int:
-        return end - route.run_s + offset_s if 2 * offset_s > route.run_s else begin + offset_s
-
-    last_release = max((lock.after_s for lock in route.locks if lock.cell != route.origin), default=0)
-    for lock in route.locks:
-        after_s = last_release if case.release == "route" and lock.cell != route.origin else lock.after_s
-        yield lock.cell, at(-lock.before_s), at(route.run_s + after_s)
+def _locked(case: Case, route: Route, lock: Lock, begin: int, end: int) -> tuple[int, int]:
+    """When the hold starts and ends. A run that takes longer than its route's time loses the extra time halfway."""
+    after_s = route.last_release_s if case.release == "route" and lock.cell != route.origin else lock.after_s
+    first_s, last_s, late_begin = -lock.before_s, route.run_s + after_s, end - route.run_s
+    return (
+        first_s + (late_begin if 2 * first_s > route.run_s else begin),
+        last_s + (late_begin if 2 * last_s > route.run_s else begin),
+    )
 
 
 def joined(held: Iterable[Held]) -> list[Held]:

@@ -1,7 +1,5 @@
 """How busy each cell and each area is in a timetable."""
 
-from collections.abc import Iterator
-
 import pandas as pd
 
 from capkit.station.case import Case
@@ -29,18 +27,20 @@ def counted_once(case: Case, holds: pd.DataFrame, period_s: float | None) -> pd.
     if not (is_shared := holds["cell"].isin(case.shared_tracks)).any():
         return holds
     own = holds[is_shared]
-    own = (pd.concat(_within_one_period(own, period_s), ignore_index=True) if period_s else own).sort_values("start_s")
+    own = within_one_period(own, period_s).sort_values("start_s")
     taken_until = own.groupby("cell")["end_s"].cummax().groupby(own["cell"]).shift()
     start_s = own["start_s"].mask(taken_until > own["start_s"], taken_until).clip(upper=own["end_s"])
     return pd.concat([holds[~is_shared], own.assign(start_s=start_s)], ignore_index=True)
 
 
-def _within_one_period(holds: pd.DataFrame, period_s: float) -> Iterator[pd.DataFrame]:
-    """What runs past the period's end stands together with the trains at its beginning."""
-    start_s = holds["start_s"] % period_s
-    end_s = start_s + holds["end_s"] - holds["start_s"]
-    yield holds.assign(start_s=start_s, end_s=end_s.clip(upper=period_s))
-    yield holds.assign(start_s=0, end_s=(end_s - period_s).clip(0, period_s))
+def within_one_period(spans: pd.DataFrame, period_s: float | None) -> pd.DataFrame:
+    """The spans from `start_s` to `end_s`, within the period if there is one. One that crosses its end becomes two."""
+    if not period_s:
+        return spans
+    start_s = spans.start_s % period_s
+    end_s = start_s + (spans.end_s - spans.start_s).clip(upper=period_s)
+    rest = spans.assign(start_s=0, end_s=end_s - period_s)[end_s > period_s]
+    return pd.concat([spans.assign(start_s=start_s, end_s=end_s.clip(upper=period_s)), rest], ignore_index=True)
 
 
 def by_area(cells: pd.DataFrame) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from functools import cache, cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
-from capkit.station.case import Case, TrainType
+from capkit.station.case import Case, Route, TrainType
 from capkit.station.formations.couplings import Formation, Turn, peak_length_m
 from capkit.station.paths import Step, name_of, steps
 
@@ -129,6 +129,13 @@ def _outline(formation: Formation, order: tuple[Turn, ...]) -> Outline:
 def steps_of(case: Case, outline: Outline) -> list[list[Step]]:
     """By stay, the ways to make it. While portions come and go, the others stay on their track. A run has no track."""
     own = cache(lambda portion: steps(case, outline.portions[portion], joins=portion in outline.feeding))
+
+    def ways(leg: Leg, arrives: bool) -> list[tuple[Route | None, str]]:
+        """The routes by which a portion comes to the others, or leaves them, each with its track."""
+        if arrives:
+            return list(dict.fromkeys((step.way_in, step.track) for step in own(leg.portion)[-1]))
+        return list(dict.fromkeys((step.way_out, step.track) for step in own(leg.portion)[0]))
+
     found = []
     for stay, (wait, (before, after)) in enumerate(zip(outline.waits, pairwise(outline.legs), strict=True)):
         if wait.running:
@@ -138,13 +145,9 @@ def steps_of(case: Case, outline: Outline) -> list[list[Step]]:
         if not wait.coupled:
             found.append(own(before.portion)[before.place])
             continue
-        coming = {(name_of(s.way_in), s.track): s.way_in for s in own(before.portion)[-1]}
-        if not before.arrives:
-            coming = {(name_of(s.way_out), s.track): s.way_out for s in own(before.portion)[0]}
-        going = {(name_of(s.way_out), s.track): s.way_out for s in own(after.portion)[0]}
+        coming, going = ways(before, before.arrives), ways(after, not after.departs)
         if not after.departs:
-            going = {(name_of(s.way_in), s.track): s.way_in for s in own(after.portion)[-1]}
-            going = {key: route for key, route in going.items() if key[0] not in case.into_empty_tracks}
+            going = [(route, track) for route, track in going if name_of(route) not in case.into_empty_tracks]
         usable = {track for track in case.tracks if (wait.length_m or 0) <= (case.cell_by_name[track].length_m or 1e9)}
         for unit in wait.units:
             usable &= {step.track for step in own(unit)[0]}
@@ -153,9 +156,9 @@ def steps_of(case: Case, outline: Outline) -> list[list[Step]]:
         found.append(
             [
                 Step(way_in, track, way_out)
-                for (name, track), way_in in coming.items()
-                if track in usable and (name not in slow or track in case.shared_tracks)
-                for (_, other_track), way_out in going.items()
+                for way_in, track in coming
+                if track in usable and (name_of(way_in) not in slow or track in case.shared_tracks)
+                for way_out, other_track in going
                 if other_track == track
             ]
         )

@@ -55,16 +55,13 @@ def steps(case: Case, train_type: TrainType, joins: bool = False) -> list[list[S
     found = []
     for index, stop in enumerate(train_type.stops):
         may_call_on = tracks if joins and index == last else case.shared_tracks
-        found.append(
-            [
-                Step(way_in, track, way_out)
-                for way_in, track in arriving
-                if track in may_call_on or name_of(way_in) not in case.calling_on
-                for way_out in ways_out(index, track)
-                if _may_stop(case, train_type, stop, (way_in, way_out), track)
-                and dwells(case, train_type, stop, Step(way_in, track, way_out))
-            ]
+        possible = (
+            Step(way_in, track, way_out)
+            for way_in, track in arriving
+            if track in may_call_on or name_of(way_in) not in case.calling_on
+            for way_out in ways_out(index, track)
         )
+        found.append([step for step in possible if _may_stop(case, train_type, stop, step)])
         onward = {step.way_out.name: step.way_out for step in found[-1] if step.way_out}
         arriving = [(route, route.destination) for route in onward.values()]
     for index in reversed(range(last)):
@@ -100,9 +97,9 @@ def is_through(by_stop: list[list[Step]]) -> bool:
     return bool(reached)
 
 
-def paths(case: Case, train_type: TrainType, joins: bool = False) -> list[Path]:
+def paths(case: Case, train_type: TrainType) -> list[Path]:
     """Every path of the type over all of the case's routes. Choose the scheme first."""
-    found = list(islice(each_path(case, train_type, joins), MOST_PATHS_A_TYPE + 1))
+    found = list(islice(each_path(case, train_type), MOST_PATHS_A_TYPE + 1))
     if len(found) > MOST_PATHS_A_TYPE:
         raise InputError(
             f'{train_type.place or "train_types"}: "{train_type.name}" has more than {MOST_PATHS_A_TYPE:,} paths. '
@@ -126,13 +123,13 @@ def each_path(case: Case, train_type: TrainType, joins: bool = False) -> Iterato
         yield from onward(Path((way_in, way_out), (track,)))
 
 
-def _may_stop(case: Case, train_type: TrainType, stop: Stop, routes: tuple[Route | None, ...], track: str) -> bool:
-    cell = case.cell_by_name[track]
-    passes = _is_at_speed(train_type, stop, routes[0], PASS_IN)
+def _may_stop(case: Case, train_type: TrainType, stop: Stop, step: Step) -> bool:
+    cell = case.cell_by_name[step.track]
+    passes = _is_at_speed(train_type, stop, step.way_in, PASS_IN)
     if not passes and train_type.length_m and cell.length_m is not None and cell.length_m < train_type.length_m:
         return False
-    tags = set(cell.tags).union(*(route.tags for route in routes if route))
-    return tags.issuperset(stop.allow) and tags.isdisjoint(stop.deny)
+    tags = set(cell.tags).union(*(route.tags for route in (step.way_in, step.way_out) if route))
+    return tags.issuperset(stop.allow) and tags.isdisjoint(stop.deny) and bool(dwells(case, train_type, stop, step))
 
 
 def tracks_named(case: Case, text: str) -> list[str]:

@@ -17,7 +17,7 @@ from capkit.station.holds import Row, rows_by_train
 
 Broken = tuple[str, str, str, str, str, float]  # rule, message, train, other train, cell, time
 
-_VERBS = {"arrival": "arrives", "departure": "leaves"}
+VERBS = {"arrival": "arrives", "departure": "leaves"}
 
 
 class Event(NamedTuple):
@@ -44,8 +44,8 @@ def broken_service_rules(case: Case, trains: dict[str, list[Row]], period_s: flo
         # A portion that is formed on its track has no arrival, and a unit that is picked up again has no departure.
         timed = "departure" if traffic.type in formed else "arrival"
         if (own := events[traffic.type, timed]) and traffic.type not in formed & feeding:
-            yield from _intervals(traffic, own, _VERBS[timed], period_s)
-            yield from _clock_minute(traffic, own, _VERBS[timed], period_s)
+            yield from _intervals(traffic, own, VERBS[timed], period_s)
+            yield from _clock_minute(traffic, own, VERBS[timed], period_s)
     running = {traffic.type for traffic in case.traffic if traffic.count}
     for relation in case.relations:
         own, others = events[relation.type, relation.event], events[relation.other_type, relation.other_event]
@@ -181,8 +181,8 @@ def _relation(relation: Relation, own: Events, others: Events, period_s: float |
         if gap_s > relation.most_s:
             nearest = f" The next is {other}, after {gap_s:.10g} s." if other else ""
             message = (
-                f"{train} {_VERBS[relation.event]} at {clock(booked_s)}, but no {relation.other_type} "
-                f"{_VERBS[relation.other_event]} {relation.least_s} to {relation.most_s} s later"
+                f"{train} {VERBS[relation.event]} at {clock(booked_s)}, but no {relation.other_type} "
+                f"{VERBS[relation.other_event]} {relation.least_s} to {relation.most_s} s later"
                 f"{_row(relation.place)}.{nearest}"
             )
             yield "relation", message, train, other, "", booked_s

@@ -264,3 +264,17 @@ def test_a_period_that_is_no_length_of_time_is_refused(bdd, tmp_path, value):
     settings.write_text(f"period_s = {value}\n{settings.read_text()}")
     with pytest.raises(capkit.InputError, match=r"case.toml: period_s"):
         capkit.load(tmp_path)
+
+
+def test_a_track_of_no_length_is_saved_as_such(bdd, tmp_path):
+    """With the column left out, any train would fit it."""
+    cells = (replace(bdd.cells[0], length_m=0), *(replace(cell, length_m=None) for cell in bdd.cells[1:]))
+    assert capkit.load(capkit.save_case(replace(bdd, cells=cells), tmp_path)).cells == cells
+
+
+def test_a_case_that_is_changed_in_python_keeps_the_limits_of_its_columns(bdd):
+    cells, routes = (replace(bdd.cells[0], kind="trak"), *bdd.cells[1:]), (replace(bdd.routes[0], run_s=-1),)
+    with pytest.raises(InputError, match='cells.csv row 2: kind is "trak", but must be track or throat'):
+        validate(replace(bdd, cells=cells))
+    with pytest.raises(InputError, match="routes.csv row 2: run_s is -1, but must be at least 0"):
+        validate(replace(bdd, routes=routes))

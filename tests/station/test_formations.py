@@ -197,3 +197,8 @@ def test_the_tracks_that_would_do_for_a_portion_suit_those_coupled_to_it():
     case = replace(case, cells=(*case.cells, Cell("2", "track"), Cell("3", "track")), routes=(*case.routes, into_2))
     rows = read("a,unit,,3,,100,,b c", "b,unit,,3,,,400,", "c,unit,,3,,,500,", "d,unit,,1,,1000,1400,")
     assert set(capkit.assess(case, rows, free_choice=False).left_out["tracks"]) == {"1"}
+
+
+def test_a_portion_whose_rows_differ_in_type_breaks_a_rule():
+    rows = read("A,unit,in,1,out,100,400,", "A,odd,out,1,,460,760,B", "B,unit,,1,out,460,760,")
+    assert "type" in [found.rule for found in violations(terminus(), rows)]

@@ -98,3 +98,11 @@ def test_the_editor_keeps_a_nodes_rules_through_new_names():
     assert saved.closures[0].cells == ("Bay", "points")
     assert saved.cell_by_name["Bay"].station == "Holm"
     assert saved.type_by_name["Branch"].stops[8] == replace(MOOR.type_by_name["Branch"].stops[8], max_dwell_s=200)
+
+
+def test_the_subtitle_tells_how_many_conflicts_are_in_view(morning):
+    def subtitle(**view):
+        return " ".join(capkit.plot.time_distance(morning, **view).title.subtitle)
+
+    assert "1 conflict along this path." in subtitle()
+    assert "1 conflict along this path, none of them in the time" in subtitle(start_s=0, end_s=3600)

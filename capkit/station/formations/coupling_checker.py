@@ -1,6 +1,6 @@
 """The checker's rules for trains that split and join."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import pairwise
 
 from capkit.core.wording import clock
@@ -14,7 +14,7 @@ from capkit.station.service_checker import Broken
 def broken_couplings(case: Case, trains: Trains, whole_mix: bool) -> Iterator[Broken]:
     """With `whole_mix`, trains may only be coupled as a mix allows."""
     yield from _never_coupled(case, trains)
-    if any(rows[0].type not in case.type_by_name for rows in trains.values()):
+    if any(row.type not in case.type_by_name for rows in trains.values() for row in rows):
         return
     listed: set[str] = set()  # the trains that leave a coupling of the case
     for joint in joints(trains):
@@ -81,14 +81,10 @@ def _limits(case: Case, coupling: Coupling, coming: list[Row], going: list[Row])
     waits += [(other, one, other.departure_s - one.departure_s, False) for one, other in pairwise(departures)]
     for row, other, wait_s, comes in waits:
         # Of portions that move in the same second, any may be taken as the one that waits.
-        twins = [r for r in (arrivals if comes else departures) if _time_s(r, comes) == _time_s(row, comes)]
+        twins = [r for r in (arrivals if comes else departures) if r.time_s(comes) == row.time_s(comes)]
         if wait_s > (most_s := max(longest_wait_s(_stop(case, twin, comes), coupling) for twin in twins)):
             cause = f"waits {wait_s} s {'for' if comes else 'after'} {other.train}, above its limit of {most_s} s"
             yield "coupling", f"{row.train} {cause}.", row.train, other.train, row.track, row.arrival_s
-
-
-def _time_s(row: Row, arrives: bool) -> int:
-    return row.arrival_s if arrives else row.departure_s
 
 
 def _in_turn(case: Case, gathering: list[Row], listed: set[str]) -> Iterator[Broken]:
@@ -105,14 +101,13 @@ def _in_turn(case: Case, gathering: list[Row], listed: set[str]) -> Iterator[Bro
             gap_s, least_s = row.departure_s - last_in.arrival_s, least_stay_s(case, last_in, row) * came
             if gap_s < least_s:
                 yield _broken(last_in, row, f"which leaves after {gap_s} s, sooner than the least dwell of {least_s} s")
-    if events and events[0][0].route_in in case.calling_on and events[0][0].track not in case.shared_tracks:
-        first = events[0][0]
+    first = events[0][0] if events else gathering[0]
+    if first.route_in in case.calling_on and first.track not in case.shared_tracks:
         message = f"{first.train} takes the calling-on route {first.route_in}, but {first.track} is empty."
         yield "route", message, first.train, "", first.track, first.arrival_s
     yield from _units(case, gathering, listed)
     track = case.cell_by_name.get(gathering[0].track)
     if track and track.length_m is not None and (length_m := length_of(case, gathering) or 0) > track.length_m:
-        first = events[0][0]
         message = (
             f"{first.train} and the portions that it meets are {length_m:g} m long, "
             f"but {track.name} is only {track.length_m:g} m."
@@ -122,17 +117,9 @@ def _in_turn(case: Case, gathering: list[Row], listed: set[str]) -> Iterator[Bro
 
 def _units(case: Case, gathering: list[Row], listed: set[str]) -> Iterator[Broken]:
     """Between two couplings of the case, a unit stands alone for a time within its dwell limits."""
-    by_name = {row.train: row for row in gathering}
     for unit in (row for row in gathering if row.is_formed and row.turns_into):
         if unit.train in listed and listed.issuperset(unit.turns_into):
-            before = [row for row in gathering if unit.train in row.turns_into]
-            beside = [by_name[name] for row in before for name in row.turns_into]
-            after = [by_name[name] for name in unit.turns_into if name in by_name]
-            joining = [row for row in gathering if not set(row.turns_into).isdisjoint(unit.turns_into)]
-            left = [r.departure_s for r in beside if not r.turns_into] + [
-                r.arrival_s for r in before if not r.is_formed
-            ]
-            met = [r.arrival_s for r in joining if not r.is_formed] + [r.departure_s for r in after if not r.turns_into]
+            left, met = (_times_at_joint(gathering, names) for names in ([unit.train], unit.turns_into))
             stop = _stop(case, unit, True)
             if left and met and not stop.min_dwell_s <= min(met) - max(left) <= stop.max_dwell_s:
                 message = (
@@ -140,3 +127,11 @@ def _units(case: Case, gathering: list[Row], listed: set[str]) -> Iterator[Broke
                     f"outside its limits of {stop.min_dwell_s} to {stop.max_dwell_s} s."
                 )
                 yield "dwell", message, unit.train, "", unit.track, max(left)
+
+
+def _times_at_joint(gathering: list[Row], formed: Collection[str]) -> list[int]:
+    """When trains arrive that turn into one of these, and when those that they turn into leave."""
+    coming = [row for row in gathering if not set(row.turns_into).isdisjoint(formed)]
+    going = {name for row in coming for name in row.turns_into}
+    departures_s = [row.departure_s for row in gathering if row.train in going and not row.turns_into]
+    return departures_s + [row.arrival_s for row in coming if not row.is_formed]

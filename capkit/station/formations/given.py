@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 
 import pandas as pd
 
@@ -26,10 +27,7 @@ def with_waiting_times(timetable: pd.DataFrame) -> pd.DataFrame:
         return timetable
     found: dict[tuple[str, str], int] = {}
     for gathering in gatherings(rows_by_train(timetable)):
-        events = [
-            (row.train, arrives, row.arrival_s if arrives else row.departure_s)
-            for row, arrives in comings_and_goings(gathering)
-        ]
+        events = [(row.train, arrives, row.time_s(arrives)) for row, arrives in comings_and_goings(gathering)]
         for row in gathering:
             # A unit has no movement. It stands once the joint that leaves it is done.
             feeders = [other for other in gathering if row.train in other.turns_into]
@@ -101,14 +99,14 @@ def _waits(case: Case, trains: Trains, gathering: list[Row]) -> Iterator[tuple[s
     events = comings_and_goings(gathering)
     units = [row for row in gathering if row.is_formed and row.turns_into]
     yield events[0][0].train, (0, 0)
-    for number, ((before, came), (row, arrives)) in enumerate(zip(events, events[1:], strict=False), 2):
+    for number, ((before, came), (row, arrives)) in enumerate(pairwise(events), 2):
         (earlier, _), (joint, coupling) = sides[before.train, came], sides[row.train, arrives]
-        gap_s = (row.arrival_s if arrives else row.departure_s) - (before.arrival_s if came else before.departure_s)
+        gap_s = row.time_s(arrives) - before.time_s(came)
         stop = case.type_by_name[before.type].stops[-1] if arrives else case.type_by_name[row.type].stops[0]
         if coupling and joint == earlier:
-            wait = (coupling.least_s, coupling.most_s) if came > arrives else (0, longest_wait_s(stop, coupling))
+            wait = (coupling.least_s, coupling.most_s) if came and not arrives else (0, longest_wait_s(stop, coupling))
         else:
-            least_s = least_stay_s(case, before, row) if came > arrives and not coupling else 0
+            least_s = least_stay_s(case, before, row) if came and not arrives and not coupling else 0
             wait = (least_s, max(stop.max_dwell_s, least_s, gap_s + HOUR_S))
         for unit in [unit for unit in units if sides[unit.train, True][0] == joint or number == len(events)]:
             limits = case.type_by_name[unit.type].stops[0]

@@ -1,13 +1,10 @@
 """Which trains of a timetable turn into which, and where they stand together."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-if TYPE_CHECKING:
-    from capkit.station.holds import Row, Trains
+lazy from capkit.station.holds import Row, Trains
 
 
 class Joint(NamedTuple):

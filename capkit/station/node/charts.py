@@ -10,7 +10,7 @@ import pandas as pd
 
 from capkit.core.charts import style
 from capkit.core.wording import counted
-from capkit.station.charts import NO_TIMETABLE, Timeline, closures_of, from_to, titled
+from capkit.station.charts import Timeline, busiest_from, closures_of, titled, with_times
 from capkit.station.check import Check
 from capkit.station.checker import Violation, violations
 from capkit.station.holds import rows_by_train
@@ -42,7 +42,7 @@ def along_a_path(result: Any, places: str | Sequence[str] | None, start_s: float
         result = result.given
     title = titled("Time and distance", result)
     if result.timetable is None or result.timetable.empty:
-        return style.message(title, NO_TIMETABLE)
+        return style.message(title, style.NO_TIMETABLE)
     case, trains = result.case, rows_by_train(result.timetable)
     path = Path(
         case, places, [name for name in result.timetable["type"].value_counts().index if name in case.type_by_name]
@@ -53,14 +53,14 @@ def along_a_path(result: Any, places: str | Sequence[str] | None, start_s: float
     conflicts = _conflicts(result, path, runs)
     timeline = Timeline(result, start_s, end_s)
     if start_s is None and end_s is None and timeline.end_s - timeline.start_s > 1.5 * _FIRST_VIEW_S:
-        times_s = np.sort(conflicts.start_s if len(conflicts) else [points[0][0] for points in runs.values()])
-        busiest_s = times_s[np.argmax(np.searchsorted(times_s, times_s + _FIRST_VIEW_S / 2) - np.arange(len(times_s)))]
+        times_s = conflicts.start_s if len(conflicts) else [points[0][0] for points in runs.values()]
+        busiest_s = busiest_from(times_s, _FIRST_VIEW_S / 2)
         start_s = max(busiest_s - _FIRST_VIEW_S / 4, timeline.start_s, 0) // 600 * 600
         timeline = Timeline(result, start_s, start_s + _FIRST_VIEW_S)
 
     axis = alt.Axis(title="Distance (km)" if path.in_km else "Running time (min)", orient="right", grid=False)
     margin = path.length / 50
-    y = alt.Y("distance:Q", axis=axis, scale=alt.Scale(domain=[path.length + margin, -margin], nice=False))
+    y = alt.Y("distance:Q", axis=axis).scale(domain=[path.length + margin, -margin], nice=False)
     layers, height = place_layers(path.marks, y, path.length)
     first, last = (pick(path.marks, key=path.marks.__getitem__) for pick in (min, max))
     notes = [f"Boxes: blocking times on the line used toward {last}."]
@@ -70,27 +70,34 @@ def along_a_path(result: Any, places: str | Sequence[str] | None, start_s: float
         boxes = boxes.loc[(boxes.start_s - timeline.start_s).abs().nsmallest(_MOST_BOXES).index]
         notes.append("They are drawn only near the time first shown.")
     colour = style.type_colour(case.type_by_name, dict.fromkeys(trains[train][0].type for train in runs))
-    held = alt.Chart(timeline.within(boxes)).mark_rect(clip=True, aria=False)
-    faded = alt.condition(timeline.picked, alt.value(0.25), alt.value(0.04))
+    held = timeline.chart(boxes).mark_rect(clip=True, aria=False)
     tooltip = ["train:N", "type:N", "cell:N", "held:N"]
-    layers.append(held.encode(timeline.x, y, colour, x2="end_s:Q", y2="until:Q", opacity=faded, tooltip=tooltip))
+    layers.append(
+        held.encode(colour, opacity=timeline.fading(0.25, 0.04), tooltip=tooltip, y=y, x2="end_s:Q", y2="until:Q")
+    )
     if len(closed := _placed(closures_of(result), path)):
-        works = alt.Chart(closed).mark_rect(clip=True, color=style.INK, opacity=0.3, stroke=style.INK)
-        layers.append(
-            works.encode(timeline.x, y, x2="end_s:Q", y2="until:Q", tooltip=["closure:N", "cell:N", "closed:N"])
-        )
+        works = timeline.chart(closed).mark_rect(clip=True, color=style.INK, opacity=0.3, stroke=style.INK)
+        layers.append(works.encode(tooltip=["closure:N", "cell:N", "closed:N"], y=y, x2="end_s:Q", y2="until:Q"))
         notes.append("Grey: closed for works.")
 
     lines = alt.Chart(_points(runs, trains, timeline.period_s)).mark_line(clip=True, aria=False, strokeWidth=1.5)
-    faded = alt.condition(timeline.picked, alt.value(1), alt.value(0.1))
-    lines = lines.encode(timeline.x, y, colour, detail=["train:N", "lap:N"], opacity=faded)
-    layers.append(lines.encode(tooltip=["train:N", "type:N"]).add_params(timeline.zoom, timeline.picked))
+    lines = lines.encode(
+        timeline.x,
+        y,
+        colour,
+        detail=["train:N", "lap:N"],
+        opacity=timeline.fading(1, 0.1),
+        tooltip=["train:N", "type:N"],
+    )
+    layers.append(lines.add_params(timeline.zoom, timeline.picked))
     if len(conflicts):
         rings = alt.Chart(conflicts).mark_point(clip=True, size=220, color=style.INK, strokeWidth=2, opacity=1)
         layers.append(rings.encode(timeline.x, y, tooltip="conflict:N"))
-        notes.append(f"Rings: {counted(len(conflicts), 'conflict')} along this path.")
-    chart = alt.layer(*layers).properties(width=style.WIDTH, height=height)
-    return style.finish(chart, titled(f"Time and distance from {first} to {last}", result), timeline.subtitle(notes))
+        shown = conflicts.start_s.between(timeline.start_s, timeline.end_s).sum()
+        in_view = f", {shown or 'none'} of them in the time first shown" if shown < len(conflicts) else ""
+        notes.append(f"Rings: {counted(len(conflicts), 'conflict')} along this path{in_view}.")
+    title = titled(f"Time and distance from {first} to {last}", result)
+    return style.finish(alt.layer(*layers), title, timeline.subtitle(notes), height)
 
 
 def _points(runs: dict[str, list[tuple[float, float]]], trains: Mapping[str, Any], period_s: float) -> pd.DataFrame:
@@ -116,14 +123,15 @@ def _boxes(holds: pd.DataFrame, path: Path) -> pd.DataFrame:
     holds = holds.assign(band=holds.distance // (_SMALLEST_BOX * path.length))
     parts = {"cell": "first", "end_s": "max", "distance": "min", "until": "max"}
     boxes = holds.groupby(["train", "type", "start_s", "band"]).agg(parts).reset_index().drop(columns="band")
-    return boxes.assign(held=from_to(boxes.start_s, boxes.end_s))
+    return with_times(boxes, "held")
 
 
 def _conflicts(result: Any, path: Path, runs: dict[str, list[tuple[float, float]]]) -> pd.DataFrame:
     """Where each two trains first clash on the path. A margin has no cell, and is drawn on the later train."""
     period_s, periods = getattr(result, "period_s", None), getattr(result, "periods", 1)
-    rules: dict[str, Any] = {"period_s": period_s, "periods": periods, "stabled_briefly": bool(period_s)}
-    found = violations(result.case, result.timetable, **rules)
+    found = violations(
+        result.case, result.timetable, period_s=period_s, periods=periods, stabled_briefly=bool(period_s)
+    )
 
     def position(clash: Violation) -> float:
         if clash.cell in path.cells:

@@ -1,7 +1,7 @@
 """The movements of a timetable that come closer than their margins allow."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import NamedTuple
 
 from capkit.station.case import Case
@@ -29,7 +29,16 @@ def too_close(case: Case, trains: Trains, buffer_s: int, period_s: float | None)
         return
     margins = margins_of(case)
     number = {movement: place for place, movement in enumerate(margins.movements) if margins.conflict[place].any()}
-    timed = [
+    reach_s = int(margins.seconds.max(initial=0)) + buffer_s
+    for first, second, apart_s in following(timed_movements(case, trains, number), reach_s, period_s):
+        one, other = number[first.movement], number[second.movement]
+        ahead_s, behind_s = int(margins.seconds[one, other]) + buffer_s, int(margins.seconds[other, one]) + buffer_s
+        if margins.conflict[one, other] and apart_s < ahead_s and -apart_s < behind_s:
+            yield TooClose(first, second, apart_s, ahead_s)
+
+
+def timed_movements(case: Case, trains: Trains, wanted: Container[Movement]) -> list[Timed]:
+    return [
         Timed(time_s, train, movement)
         for train, rows in trains.items()
         for route, begin, end in movements(case, rows)
@@ -37,17 +46,11 @@ def too_close(case: Case, trains: Trains, buffer_s: int, period_s: float | None)
             (Movement(route.name, "departure", route.origin), begin),
             (Movement(route.name, "arrival", route.destination), end),
         )
-        if movement in number
+        if movement in wanted
     ]
-    reach_s = int(margins.seconds.max(initial=0)) + buffer_s
-    for first, second, apart_s in _within(timed, reach_s, period_s):
-        one, other = number[first.movement], number[second.movement]
-        ahead_s, behind_s = int(margins.seconds[one, other]) + buffer_s, int(margins.seconds[other, one]) + buffer_s
-        if margins.conflict[one, other] and apart_s < ahead_s and -apart_s < behind_s:
-            yield TooClose(first, second, apart_s, ahead_s)
 
 
-def _within(timed: list[Timed], reach_s: int, period_s: float | None) -> Iterator[tuple[Timed, Timed, float]]:
+def following(timed: list[Timed], reach_s: int, period_s: float | None) -> Iterator[tuple[Timed, Timed, float]]:
     """Each movement with those of other runs that follow it by less than `reach_s`."""
     lap_s = period_s or 0
     laps = [math.floor(own.time_s / lap_s) if lap_s else 0 for own in timed]

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from capkit.core.errors import InputError, did_you_mean
 from capkit.core.files.forms.spelling import Spellings
+from capkit.core.files.values import DAY_S
 from capkit.core.wording import brief_clock
 from capkit.station.case import Case, Closure
 from capkit.station.diagram.case import JUNCTIONS, Diagram
@@ -17,7 +18,6 @@ from capkit.station.timetable.names import track_named
 lazy from capkit.station.diagram.cells import find_cells
 
 _KIND_OF_PLACE = re.compile(r"(platform|track|point)s?|switch(es)?|and", re.IGNORECASE)
-_DAY_S = 86_400
 _LONGEST_NIGHT_S = 16 * 3600  # "23:00 to 05:00" is a night's work, but "11:00 to 10:00" is a slip
 
 
@@ -44,10 +44,10 @@ def _times(closure: Closure) -> list[tuple[int, int]]:
     """A timetable may write half past midnight as 00:30 or as 24:30, so "23:00 to 01:00" closes both."""
     if closure.from_s < closure.until_s:
         return [(closure.from_s, closure.until_s)]
-    if closure.from_s > _DAY_S or not 0 < closure.until_s + _DAY_S - closure.from_s <= _LONGEST_NIGHT_S:
+    if closure.from_s > DAY_S or not 0 < closure.until_s + DAY_S - closure.from_s <= _LONGEST_NIGHT_S:
         return []
-    night = closure.from_s, closure.until_s + _DAY_S
-    return [(closure.from_s - _DAY_S, closure.until_s), night] if closure.until_s else [night]
+    night = closure.from_s, closure.until_s + DAY_S
+    return [(closure.from_s - DAY_S, closure.until_s), night] if closure.until_s else [night]
 
 
 def faulty_closures(case: Case) -> Iterator[tuple[str, str]]:

@@ -1,13 +1,14 @@
 """The time that each pair of moves costs in a timetable."""
 
-from bisect import bisect_left
+from collections import defaultdict
 
 import numpy as np
 import pandas as pd
 
 from capkit.station.case import Case
-from capkit.station.holds import movements, rows_by_train
-from capkit.station.rules.margins import Movement, margins_of
+from capkit.station.holds import rows_by_train
+from capkit.station.rules.checker import following, timed_movements
+from capkit.station.rules.margins import leaving_and_coming, margins_of
 
 _LOOKING_BACK_S = 900  # beyond the longest margin: a move with so much to spare waits for nothing
 
@@ -32,45 +33,20 @@ def governing_margins(case: Case, timetable: pd.DataFrame, period_s: float | Non
     margins = margins_of(case)
     needed = np.where(margins.conflict, margins.seconds, np.nan)
     for track, reoccupation_s in case.held_to_reoccupation.items():
-        leaving, coming = (
-            [place for place, own in enumerate(margins.movements) if (own.event, own.track) == (event, track)]
-            for event in ("departure", "arrival")
-        )
-        needed[np.ix_(leaving, coming)] = np.fmax(needed[np.ix_(leaving, coming)], reoccupation_s)
+        pairs = np.ix_(*leaving_and_coming(margins.movements, track))
+        needed[pairs] = np.fmax(needed[pairs], reoccupation_s)
     number = {movement: place for place, movement in enumerate(margins.movements)}
-    moves = [
-        (time_s, train, number[movement])
-        for train, rows in rows_by_train(timetable).items()
-        for route, begin, end in movements(case, rows)
-        for movement, time_s in (
-            (Movement(route.name, "departure", route.origin), begin),
-            (Movement(route.name, "arrival", route.destination), end),
-        )
-        if movement in number
-    ]
+    moves = timed_movements(case, rows_by_train(timetable), number)
     reach_s = int(np.nan_to_num(needed).max(initial=0)) + _LOOKING_BACK_S
-    earlier = sorted(_around_the_period(moves, period_s) if period_s else moves)
-    times, found = [time_s for time_s, _, _ in earlier], []
-    for time_s, train, second in moves:
-        lap = int(time_s // period_s) if period_s else 0
-        at_s, name = (time_s - lap * period_s, f"{train} {-lap}") if period_s else (time_s, train)
-        waits = [
-            (at_s - other_s - needed[first, second], first)
-            for other_s, other, first in earlier[bisect_left(times, at_s - reach_s) : bisect_left(times, at_s + 0.5)]
+    waits = defaultdict(list)
+    for one, other, apart_s in following(moves, reach_s + 1, period_s):
+        for earlier, move in [(one, other)] if apart_s else [(one, other), (other, one)]:
+            first, second = number[earlier.movement], number[move.movement]
             # A margin that is negative, and is kept, puts the two in the other order.
-            if other != name and needed[first, second] > 0 and not other_s - at_s >= needed[second, first]
-        ]
-        if waits:
-            spare_s, first = min(waits)
-            routes = margins.movements[first].route, margins.movements[second].route
-            found.append((*routes, int(needed[first, second]), int(spare_s)))
+            if needed[first, second] > 0 and not -apart_s >= needed[second, first]:
+                waits[move].append((apart_s - needed[first, second], first, needed[first, second]))
+    found = []
+    for move in filter(waits.get, moves):
+        spare_s, first, margin_s = min(waits[move])
+        found.append((margins.movements[first].route, move.movement.route, int(margin_s), int(spare_s)))
     return pd.DataFrame(found, columns=["first", "second", "margin_s", "spare_s"])
-
-
-def _around_the_period(moves: list[tuple[int, str, int]], period_s: float) -> list[tuple[float, str, int]]:
-    """Those of one period and of the one before. Each run of a train has a name of its own."""
-    return [
-        (time_s % period_s + turn * period_s, f"{train} {turn - int(time_s // period_s)}", move)
-        for time_s, train, move in moves
-        for turn in (-1, 0)
-    ]

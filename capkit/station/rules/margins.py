@@ -1,13 +1,14 @@
 """Planning rules, spelt out: the least time from each movement to each other train's."""
 
 import re
-from functools import lru_cache
+from functools import cache, lru_cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from capkit.station.case import Case, Margin, Route
+from capkit.station.case import Case, Route
 
 
 class Movement(NamedTuple):
@@ -50,10 +51,7 @@ def margins_of(case: Case) -> Margins:
     seconds, is_given = _as_given(case, movements)
     for track in case.tracks:
         if (reoccupation_s := case.cell_by_name[track].reoccupation_s) and track not in case.held_to_reoccupation:
-            leaving, coming = (
-                [number for number, own in enumerate(movements) if (own.event, own.track) == (event, track)]
-                for event in ("departure", "arrival")
-            )
+            leaving, coming = leaving_and_coming(movements, track)
             for pairs, least_s in ((np.ix_(leaving, coming), reoccupation_s), (np.ix_(coming, leaving), 1)):
                 seconds[pairs], is_given[pairs] = np.maximum(seconds[pairs], least_s), True
     # Like a hold of no length, margins that leave no whole second between them are no conflict.
@@ -64,27 +62,28 @@ def margins_of(case: Case) -> Margins:
     return Margins(movements, seconds, conflict, is_given)
 
 
+def leaving_and_coming(movements: list[Movement], track: str) -> tuple[list[int], list[int]]:
+    """The numbers of the departures from a track, and of the arrivals on it."""
+    on_it = [(number, own.event) for number, own in enumerate(movements) if own.track == track]
+    return [n for n, event in on_it if event == "departure"], [n for n, event in on_it if event == "arrival"]
+
+
 def _as_given(case: Case, movements: list[Movement]) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
     number = {movement: place for place, movement in enumerate(movements)}
-    known: dict[tuple[str, str], list[int]] = {}
 
+    @cache
     def numbers(name: str, event: str) -> list[int]:
-        if (name, event) not in known:
-            known[name, event] = [number[movement_of(case, route, event)] for route in routes_named(case, name)]
-        return known[name, event]
+        return [number[movement_of(case, route, event)] for route in routes_named(case, name)]
 
     unset = np.iinfo(np.int64).min
     outright, general = np.full((2, len(movements), len(movements)), unset)
-    for margin, first, second in _pairs(case.margins):
-        firsts, seconds = numbers(first, margin.first_event), numbers(second, margin.second_event)
-        if first in case.route_by_name and second in case.route_by_name:
-            outright[firsts[0], seconds[0]] = max(outright[firsts[0], seconds[0]], margin.margin_s)
-        else:
-            pairs = np.ix_(firsts, seconds)
-            general[pairs] = np.maximum(general[pairs], margin.margin_s)
+    for margin in case.margins:
+        for first, second in product(margin.first, margin.second):
+            firsts, seconds = numbers(first, margin.first_event), numbers(second, margin.second_event)
+            if first in case.route_by_name and second in case.route_by_name:
+                outright[firsts[0], seconds[0]] = max(outright[firsts[0], seconds[0]], margin.margin_s)
+            else:
+                pairs = np.ix_(firsts, seconds)
+                general[pairs] = np.maximum(general[pairs], margin.margin_s)
     given = np.where(outright > unset, outright, general)
     return np.where(given > unset, given, 0), given > unset
-
-
-def _pairs(margins: tuple[Margin, ...]) -> list[tuple[Margin, str, str]]:
-    return [(margin, first, second) for margin in margins for first in margin.first for second in margin.second]

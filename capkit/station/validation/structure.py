@@ -20,12 +20,12 @@ def structure_faults(case: Case, label: Label = file_of, spoilt: Collection[str]
     yield from _duplicates(case)
     yield from _cells(case, label)
     yield from _routes(case, label, spoilt)
+    yield from _traffic(case, label)
     if "train_types" not in spoilt:
         yield from _whole_types(case)
         yield from _unknown_types(case, label)
         yield from coupled_ends(case)
     yield from _stops(case)
-    yield from _traffic(case, label)
     yield from _relations(case)
     yield from coupling_faults(case)
     yield from window_faults(case, label, spoilt)
