@@ -58,7 +58,7 @@ def dispatchers(seeds):
 def test_calm_days_run_as_planned_and_bad_days_keep_the_rules_with_no_deadlock_or_foresight():
     tried = 0
     for seed, planned, dispatcher in dispatchers(range(90)):
-        plan = dispatcher._plan.times
+        plan = dispatcher.planned_s
         none, random = np.zeros(plan.shape), np.random.default_rng(seed)
         assert (dispatcher.day(none, none).run.times == plan).all(), seed
         for _ in range(4):

@@ -54,7 +54,7 @@ class _Days:
         self.apart = EventGraph(planned, tail[own], head[own], length[own], own[own])
 
         closed = closed_holds(case, mapped.problem.cells)
-        self._closable = holds_on_closed_cells(mapped.problem, sketch.choices, closed, order.events)
+        self._closable = holds_on_closed_cells(mapped.problem, sketch, closed)
         self._entry: list[Law | None] = [None] * len(planned)
         self._dwell: list[Law | None] = [None] * len(planned)
         self._fixed_s = np.zeros(len(planned))

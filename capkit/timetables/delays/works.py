@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from capkit.core.arrays import Ints, Records, record
-from capkit.scheduling.problem import FOREVER, Problem
+from capkit.scheduling.problem import FOREVER, Problem, Solution
 
 _NOISE_S = 1e-3
 
@@ -14,16 +14,16 @@ _NOISE_S = 1e-3
 _CLOSABLE = record("cell first start last end since until")
 
 
-def holds_on_closed_cells(problem: Problem, choices: Ints, closed: Ints, events: int) -> Records:
-    """Each train has so many `events`. One that stands there from the start cannot come later, so it is left out."""
-    spans = defaultdict(list)
-    for cell, from_s, until_s in closed.tolist():
-        spans[cell].append((from_s, until_s))
+def holds_on_closed_cells(problem: Problem, run: Solution, closed: Ints) -> Records:
+    """A train that stands there from the start cannot come later, so it is left out."""
+    spans, events = defaultdict(list), run.times.shape[1]
+    for cell, *span in closed.tolist():
+        spans[cell].append(span)
     rows = [
         (hold.cell, number * events + hold.first, hold.start, number * events + hold.last, hold.end, *span)
-        for number, (train, choice) in enumerate(zip(problem.trains, choices.tolist(), strict=True))
-        for hold in problem.kinds[train.kind][choice].holds
-        for span in spans.get(hold.cell, ())
+        for number, train in enumerate(problem.trains if spans else ())
+        for hold in problem.kinds[train.kind][run.choices[number]].holds
+        for span in spans[hold.cell]
         if hold.start != -FOREVER
     ]
     return np.array(rows, _CLOSABLE)

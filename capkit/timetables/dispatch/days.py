@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from capkit.core.arrays import Ints
 from capkit.core.budget import Budget
 from capkit.core.errors import RejectedTimetable
 from capkit.core.knock_on import Delays, Floats
@@ -17,8 +18,8 @@ from capkit.station.checker import violations
 from capkit.station.node.stations import stations_of
 from capkit.timetables.delays.order import running_order
 from capkit.timetables.delays.works import holds_on_closed_cells, in_the_works
-from capkit.timetables.dispatch.kernel import dispatch_day, new_desk
-from capkit.timetables.dispatch.problem import Booking, Ints, Moves, Plan, moves_and_plan
+from capkit.timetables.dispatch.kernel import dispatch_day
+from capkit.timetables.dispatch.problem import Booking, Desk, desks
 from capkit.timetables.given import as_sketch, mix_of, with_mix
 from capkit.timetables.taken import closed_holds
 
@@ -28,12 +29,12 @@ _MOST_RUNS_A_DAY = 20
 
 
 class Day(NamedTuple):
-    """By train and event, but for `other_track`. `cell` is the one waited for, or -1."""
+    """`knock_on_s` is by event, and so is the `cell` that was waited for, or -1."""
 
     run: Solution
     knock_on_s: Ints
     cell: Ints
-    other_track: Ints
+    track_changes: int
 
 
 class Dispatcher:
@@ -44,15 +45,13 @@ class Dispatcher:
         # A run that is planned too short is taken as enough.
         self._too_fast = {(own.rule, own.train) for own in violations(self._case, timetable) if own.rule == "shunt"}
         self._mapped, planned = as_sketch(_with_any_dwell(case), timetable)
-        problem = self._mapped.problem
+        problem, self.planned_s = self._mapped.problem, planned.times
         bookings = [_booking(case, self._mapped.portion_types(train.kind), priorities) for train in problem.trains]
         self._closed = closed_holds(case, problem.cells)
         stops = [stop for kind in self._mapped.case.train_types for stop in kind.stops] if self._mapped.case else []
         is_node = bool(stations_of(case)) or any(stop.optional or stop.slack_s for stop in stops)
         order = running_order(problem, planned)
-        self._attempts, self._choices = moves_and_plan(problem, planned, order, bookings, self._closed, is_node)
-        self._moves, self._plan = self._attempts[-1]
-        self._desk = new_desk(self._plan, len(problem.cells))
+        self._attempts, self._choices = desks(problem, planned, order, bookings, self._closed, is_node)
         self._worst: Day | None = None
         self.track_changes: list[int] = []  # by day
         self.days_in_order = 0
@@ -62,63 +61,50 @@ class Dispatcher:
         self, late_s: Floats, longer_s: Floats, kept: Delays, budget: Budget, tell: Callable[[int], None]
     ) -> Delays:
         """At least one day, and more until the budget expires. `kept` has the same days with the order kept."""
-        rows: list[tuple[Floats | Ints, ...]] = []
-        changes: list[int | None] = []
-        while len(rows) < len(late_s) and not (rows and budget.expired()):
+        days: list[Day | None] = []
+        while len(days) < len(late_s) and not (days and budget.expired()):
             with budget.catching_interrupt():
-                day = self.day(late_s[len(rows)], longer_s[len(rows)])
-                tell(len(self.track_changes) + len(rows))
-                if day is None:
-                    row, changed = tuple(part[len(rows)] for part in kept), None
-                else:
-                    delay_s = day.run.times - self._plan.times
-                    row, changed = (
-                        (delay_s.ravel(), day.knock_on_s.ravel(), day.cell.ravel()),
-                        int(day.other_track.sum()),
-                    )
-                    if self._worst is None or day.knock_on_s.sum() > self._worst.knock_on_s.sum():
-                        self._worst = day
-                changes[len(rows) :], rows[len(rows) :] = [changed], [row]
-        self.days_in_order += changes[: len(rows)].count(None)
-        self.track_changes += [int(changed or 0) for changed in changes[: len(rows)]]
-        return Delays(*map(np.array, zip(*rows, strict=True)))
+                days.append(self.day(late_s[len(days)], longer_s[len(days)]))
+                tell(len(self.track_changes) + len(days))
+        found = Delays._make(part[: len(days)].copy() for part in kept)
+        for number, day in enumerate(days):
+            self.track_changes.append(day.track_changes if day else 0)
+            if day is None:
+                self.days_in_order += 1
+                continue
+            found.delay_s[number] = (day.run.times - self.planned_s).ravel()
+            found.knock_on_s[number], found.cause[number] = day.knock_on_s, day.cell
+            if self._worst is None or day.knock_on_s.sum() > self._worst.knock_on_s.sum():
+                self._worst = day
+        return found
 
     def worst_day(self) -> pd.DataFrame | None:
         return None if self._worst is None else self.checked_timetable(self._worst)
 
     def day(self, late_s: Floats, longer_s: Floats) -> Day | None:
         """Delays are by train and event, and are rounded to the second. None if trains would wait in a ring."""
-        plan, desk = self._plan, self._desk
-        late, longer = (np.rint(delays).astype(np.int64).reshape(plan.times.shape) for delays in (late_s, longer_s))
-        if (run := next(filter(None, (self._run(*own, late, longer) for own in self._attempts)), None)) is None:
-            return None
-        real = plan.moves >= 0
-        tracks = self._moves.track
-        return Day(
-            run,
-            np.where(real, desk.waited, 0),
-            desk.cause.copy(),
-            ((tracks[desk.moves] != tracks[plan.moves]) & real).any(axis=1).astype(np.int64),
-        )
+        for desk in self._attempts:
+            events, tracks = desk.events, desk.moves["track"]
+            events["late"], events["longer"] = np.rint(late_s).ravel(), np.rint(longer_s).ravel()
+            if run := self._run(desk):
+                changed = (tracks[events["move"]] != tracks[events["planned_move"]]).reshape(run.times.shape)
+                return Day(run, events["waited"].copy(), events["cause"].copy(), int(changed.any(axis=1).sum()))
+        return None
 
-    def _run(self, moves: Moves, plan: Plan, late: Ints, longer: Ints) -> Solution | None:
+    def _run(self, desk: Desk) -> Solution | None:
         """A day on which a train overstays into the works is run again, and the dispatcher then knows that it would."""
-        desk, real = self._desk, plan.moves >= 0
-        desk.stays_until[:] = -NEVER
+        events = desk.events
+        events["stays_until"] = -NEVER
         for _ in range(_MOST_RUNS_A_DAY):
-            if not dispatch_day(moves, plan, late, longer, desk):
+            events["time"], events["move"], events["cause"] = events["planned"], -1, -1
+            if not dispatch_day(desk):
                 return None
-            last_moves = desk.moves[np.arange(len(real)), real.sum(axis=1) - 1]
-            run = Solution(self._choices[last_moves], np.where(real, desk.times, plan.times), 0)
-            if not len(self._closed):
-                return run
-            holds, times = (
-                holds_on_closed_cells(self._mapped.problem, run.choices, self._closed, real.shape[1]),
-                run.times.ravel(),
-            )
+            times = events["time"].copy()
+            run = Solution(self._choices[desk.trains["came_by"]], times.reshape(self.planned_s.shape), 0)
+            holds = holds_on_closed_cells(self._mapped.problem, run, self._closed)
             if not len(overstays := holds[in_the_works(holds, times)]):
                 return run
-            desk.stays_until.ravel()[overstays["first"]] = times[overstays["last"]]
+            events["stays_until"][overstays["first"]] = times[overstays["last"]]
         return None
 
     def checked_timetable(self, day: Day) -> pd.DataFrame:
