@@ -304,3 +304,15 @@ def test_a_track_that_is_marked_as_shared_gets_routes_for_calling_on():
     session.set("link", track(session, "2").name, "shared", True)
     station = review(session.now.case, None).station
     assert station.shared_tracks == ("2",) and any("calling-on" in route.tags for route in station.routes)
+
+
+def test_the_turn_that_a_single_slip_lacks_needs_no_track():
+    """Each line has a track on its long side. The slip's one turn passes both, so they stay where they are."""
+    session = Session(capkit.Case("drawn", 18))
+    session.draw([(0, 0), (30, 0)])
+    session.draw([(0, 1), (8, 1), (10, -1), (12, -1)])
+    session.set("node", "b1", "kind", "border")
+    before = [link.length_m for link in session.now.case.diagram.links if link.track]
+    session.set("node", "x1", "kind", "single_slip")
+    session.move("E", (31, 0))
+    assert [link.length_m for link in session.now.case.diagram.links if link.track] == before

@@ -1,7 +1,7 @@
 """What railML says of lengths, speeds, gradients and tracks reaches the diagram as it was meant."""
 
 import pytest
-from layout_files import FILES, RAILML_2, RAILML_3, limits, read_text, ways_through
+from layout_files import FILES, RAILML_2, RAILML_3, limits, railml_3, read_text, ways_through
 
 import capkit
 
@@ -143,3 +143,19 @@ def test_an_import_starts_with_a_supplement_that_is_assumed_until_it_is_given(tm
     assert layout.case.settings["signalling"] == {"supplement_percent": 5, "assumed": ["supplement_percent"]}
     assert given.case.settings["signalling"] == {"supplement_percent": 3}
     assert "a supplement of 5%" in str(layout) and "a supplement of" not in str(given)
+
+
+def crossing(*spots):
+    places = "".join(f'<spotLocation netElementRef="{element}" pos="{pos}"/>' for element, pos in spots)
+    return f'<crossing id="X">{places}</crossing>'
+
+
+def test_a_crossing_that_lies_on_two_net_elements_is_a_diamond(tmp_path):
+    diagram = read_text(tmp_path, railml_3({"a": 900, "b": 700}, crossing(("a", 400), ("b", 300)))).diagram
+    assert diagram.node_by_name["X"].kind == "diamond" and len(ways_through(diagram)) == 4
+
+
+def test_a_crossing_beyond_a_buffer_stop_is_left_out(tmp_path):
+    stop = '<bufferStop id="stop"><spotLocation netElementRef="a" pos="800"/></bufferStop>'
+    diagram = read_text(tmp_path, railml_3({"a": 900, "b": 700}, stop, crossing(("a", 900), ("b", 300)))).diagram
+    assert sum(link.length_m for link in diagram.links) == 1500

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from capkit.layout.editing.geometry import Point
 from capkit.station.diagram.case import Diagram, Node
 
 WIDTH = 860
@@ -18,7 +19,14 @@ _LETTER_PX = 6.7
 _ROW_PX, _LEAST_ROW_PX, _TALL_PX, _TALLEST_PX = 36, 22, 620, 1400
 _FLYOVER_GAP_PX = 7
 _MOST_STROKES_FOR_GAPS = 2_000
-_SYMBOLS = {"joint": "joint", "buffer": "buffer stop", "slip": "slip", "single_slip": "slip", "diamond": "diamond"}
+_SYMBOLS = {
+    "signal": "signal",
+    "joint": "joint",
+    "buffer": "buffer stop",
+    "slip": "slip",
+    "single_slip": "slip",
+    "diamond": "diamond",
+}
 
 
 class Stroke(NamedTuple):
@@ -87,41 +95,39 @@ def draw_diagram(diagram: Diagram, cell_of: Mapping[str, str]) -> Drawing:
     )
     x_scale = (WIDTH - left - right) / (np.ptp(xs) or 1)
     x_least, y_most = xs.min(), ys.max()
-    drawn = {
-        name: [(float(left + (x - x_least) * x_scale), float(MARGIN_PX + (y_most - y) * y_scale)) for x, y in line]
-        for name, line in lines.items()
-    }
+
+    def in_pixels(point: Point) -> Point:
+        return float(left + (point[0] - x_least) * x_scale), float(MARGIN_PX + (y_most - point[1]) * y_scale)
+
     strokes = []
     for link in diagram.links:
         note = f"{link.name}: {link.length_m:.0f} m, {link.speed_kmh:g} km/h"
         if link.assumed:
             note += ", assumed"
         cell = cell_of.get(link.name, "")
-        strokes += [Stroke(*a, *b, cell, (link.name,), note) for a, b in pairwise(drawn[link.name])]
+        strokes += [Stroke(*a, *b, cell, (link.name,), note) for a, b in pairwise(map(in_pixels, lines[link.name]))]
 
     symbols: list[Symbol] = []
     labels: list[Label] = []
     for node in diagram.nodes:
-        # Each leg as drawn, from the node outward.
-        legs = [(leg.side, drawn[leg.link.name][:: 1 if leg.outward else -1]) for leg in diagram.legs[node.name]]
-        symbols += _symbols(node, legs)
-        if node.kind == "border":
-            (x, y), inner = legs[0][1][0], legs[0][1][-1]
-            text = short(node.name)
-            labels.append(Label(x + math.copysign(text_px(text) / 2 + 6, x - inner[0]), y, text, node.name))
+        for line in headings(diagram, node):
+            (x, y), (to_x, to_y) = map(in_pixels, line)
+            if node.kind == "border":
+                text = short(node.name)
+                labels.append(Label(x + math.copysign(text_px(text) / 2 + 6, x - to_x), y, text, node.name))
+            elif node.kind in _SYMBOLS:
+                name = f"{node.name} (assumed)" if node.assumed else node.name
+                symbols.append(Symbol(x, y, _SYMBOLS[node.kind], name, math.degrees(math.atan2(to_y - y, to_x - x))))
     height = round(2 * MARGIN_PX + np.ptp(ys) * y_scale)
     return Drawing(tuple(_with_flyover_gaps(strokes)), tuple(symbols), tuple(labels), height)
 
 
-def _symbols(node: Node, legs: list[tuple[str, list[tuple[float, float]]]]) -> Iterable[Symbol]:
-    name = f"{node.name} (assumed)" if node.assumed else node.name
-    for side, line in legs if node.kind == "signal" else legs[:1]:
-        (x, y), (to_x, to_y) = line[0], next((point for point in line if point != line[0]), line[0])
-        angle = math.degrees(math.atan2(to_y - y, to_x - x))
-        if node.kind == "signal" and node.direction in (side, "both"):
-            yield Symbol(x, y, "signal", name, angle)
-        elif node.kind in _SYMBOLS:
-            yield Symbol(x, y, _SYMBOLS[node.kind], name, angle)
+def headings(diagram: Diagram, node: Node) -> list[tuple[Point, Point]]:
+    """The node's place, and the next point along each way that a signal faces, or along any other node's first leg."""
+    legs = diagram.legs[node.name]
+    facing = [leg for leg in legs if node.kind == "signal" and node.direction in (leg.side, "both")]
+    lines = map(diagram.outward, facing or legs[:1])
+    return [(line[0], next((point for point in line if point != line[0]), line[0])) for line in lines]
 
 
 def _with_flyover_gaps(strokes: list[Stroke]) -> Iterable[Stroke]:

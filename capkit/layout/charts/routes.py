@@ -52,8 +52,8 @@ def speed_profile(case: Any, route: str) -> alt.LayerChart:
     spans = _spans(movement, blocking)
     bands = alt.Chart(spans[::2]).mark_rect(color=style.FAINT, opacity=0.6)
     bands = bands.encode(x="start_m:Q", x2="end_m:Q", tooltip=alt.Tooltip("cell:N", title="Cell"))
-    chart = alt.LayerChart(layer=[bands, lines, _span_labels(spans)]).properties(width=style.WIDTH, height=260)
-    return style.finish(chart, f"Speed on route {chosen.name}", _describe(chosen, movement))
+    chart = alt.LayerChart(layer=[bands, lines, _span_labels(spans)])
+    return style.finish(chart, f"Speed on route {chosen.name}", _describe(chosen, movement), height=260)
 
 
 def blocking_stairs(case: Any, route: str) -> alt.LayerChart | alt.Chart:
@@ -176,9 +176,7 @@ def _table_stairs(case: Case, route: Route) -> alt.Chart:
         tooltip=_HOLD_TOOLTIP,
     )
     subtitle = f"From {route.origin} to {route.destination} in {route.run_s} s, as in the locking table. No dwell."
-    return style.finish(
-        chart.properties(width=style.WIDTH, height=260), f"Blocking times of route {route.name}", subtitle
-    )
+    return style.finish(chart, f"Blocking times of route {route.name}", subtitle, height=260)
 
 
 def _rerun(interlocking: Interlocking, name: str) -> tuple[Route, Movement, Blocking]:

@@ -37,7 +37,7 @@ def schematic(case: Any, route: str | None = None, *, scheme: str | None = None)
     A diagram with positions is drawn as given. Any other case is laid out from the order of cells in its routes.
     """
     case = case_of(case)
-    if not case.routes and case.diagram and (route is not None or not _is_placed(case.diagram)):
+    if not case.routes and case.diagram and (route is not None or not case.diagram.is_placed):
         case = derive(case).case
     chosen = None if route is None else find_route(case, route)
     if scheme is None and chosen and chosen.schemes:
@@ -60,11 +60,11 @@ def schematic(case: Any, route: str | None = None, *, scheme: str | None = None)
         _rules([s for s in drawing.strokes if s.cell and s.cell not in tracks], style.MUTED, 2.5, tooltip),
         _rules([s for s in drawing.strokes if s.cell in tracks], style.INK, 4, tooltip),
     ]
-    subtitle = [drawing.note] if drawing.note else []
+    subtitle = []
     if chosen:
         layers.append(_rules(_strokes_of(chosen, drawing, network), style.BOUND, 5, tooltip))
         title += f": route {chosen.name}"
-        subtitle.insert(0, f"From {chosen.origin} to {chosen.destination}, in orange. It locks {len(locked)} cells.")
+        subtitle.append(f"From {chosen.origin} to {chosen.destination}, in orange. It locks {len(locked)} cells.")
     return _finish(drawing, layers, _cell_labels(drawing, [*tracks, *locked]), title, subtitle)
 
 
@@ -124,8 +124,6 @@ def heat_map(result: Any) -> alt.LayerChart | alt.Chart:
     texts = {name: (f"{short(name)}: {shares.get(name, 0):.0%}", short(name)) for name in order}
     busiest = ", ".join(f"{short(name)} ({share:.0%})" for name, share in list(shares.items())[:4])
     subtitle = [f"Share of the occupation time. Busiest: {busiest}."]
-    if drawing.note:
-        subtitle.append(drawing.note)
     return _finish(drawing, layers, place_labels(drawing, texts), title, subtitle)
 
 
@@ -139,13 +137,9 @@ def find_route(case: Case, name: str) -> Route:
     return case.route_by_name[name]
 
 
-def _is_placed(diagram: Diagram) -> bool:
-    return all(node.x is not None for node in diagram.nodes)
-
-
 def _drawing(case: Case, needed: Iterable[str]) -> tuple[Drawing, Network | None]:
     """The diagram if it can be drawn and has every cell that is `needed`: the table may have been corrected since."""
-    if case.diagram and _is_placed(case.diagram):
+    if case.diagram and case.diagram.is_placed:
         try:
             drawing, network = _drawn(case.diagram)
         except InputError:
@@ -222,6 +216,8 @@ def _finish(
         marks = symbols.mark_point(fill=style.INK, stroke="white", strokeWidth=0.6, size=size, opacity=1)
         tooltip = style.tooltips({"kind:N": "Element", "name:N": "Name"})
         layers = [*layers, marks.encode(shape=shape, angle=alt.Angle("angle:Q", scale=None), tooltip=tooltip)]
+    if drawing.note:
+        subtitle = [*subtitle, drawing.note]
     unlabelled = {stroke.cell for stroke in drawing.strokes if stroke.cell} - {label.name for label in labels}
     if unlabelled:
         subtitle = [*subtitle, "Point at a cell to see a name that has no room."]

@@ -64,7 +64,7 @@ def grid_of(draft: Draft) -> Point:
 
 def with_positions(diagram: Diagram) -> Diagram:
     """The diagram as it is if every node has a position, and otherwise laid out as an imported one is."""
-    if all(node.x is not None for node in diagram.nodes):
+    if diagram.is_placed:
         return diagram
     lines = {run.edge(): run.links for run in runs(diagram)}
     junctions: dict[str, Junction] = {}

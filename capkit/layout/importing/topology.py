@@ -34,7 +34,9 @@ def connect(survey: Survey) -> None:
     order = {end: index for index, end in enumerate(ends_of(survey.edges))}
     passable = nx.empty_graph(order)
     passable.add_edges_from(survey.joins)
-    for group in nx.connected_components(nx.compose(passable, nx.Graph(survey.touches))):
+    meeting = passable.copy()
+    meeting.add_edges_from((a, b) for a, b in survey.touches if a in order and b in order)  # some were left out
+    for group in nx.connected_components(meeting):
         _make_junction(survey, sorted(group, key=order.__getitem__), passable)
     survey.edges = list(_merged(survey.edges))
     orient(survey.edges)
@@ -64,8 +66,7 @@ def _drop_closed(survey: Survey) -> None:
             survey.assume("track", edge.id, "The file marks this track as closed: left out.")
     survey.edges = [edge for edge in survey.edges if not edge.closed]
     joined = survey.joined
-    for pairs in (survey.joins, survey.touches):
-        pairs[:] = [(a, b) for a, b in pairs if not (a.edge.closed or b.edge.closed)]
+    survey.joins = [(a, b) for a, b in survey.joins if not (a.edge.closed or b.edge.closed)]
     for end in joined - survey.joined:
         end.label = Junction(kind="buffer", assumed=True)
 

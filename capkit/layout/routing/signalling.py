@@ -109,10 +109,8 @@ def read_signalling(values: Mapping[str, Any]) -> Signalling:
     problems = Problems("the signalling settings")
     checked: dict[str, Any] = {}
     for key, value in values.items():
-        try:
+        with problems.catching():
             checked[key] = _checked(key, value)
-        except InputError as error:
-            problems.add("", str(error))
     problems.raise_if_any()
     return Signalling(**checked)
 

@@ -172,6 +172,11 @@ class Diagram:
     def borders(self) -> tuple[str, ...]:
         return tuple(node.name for node in self.nodes if node.kind == "border")
 
+    @property
+    def is_placed(self) -> bool:
+        """Whether every node has a position."""
+        return all(node.x is not None for node in self.nodes)
+
     @cached_property
     def schemes(self) -> tuple[str, ...]:
         """The schemes that some element names."""

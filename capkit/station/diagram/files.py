@@ -123,7 +123,7 @@ _PAIRS = ("bends", "effort")
 def read(source: Source, problems: Problems) -> Diagram | None:
     """The case's diagram, if it has one.
 
-    Whether the diagram makes sense is for `diagram_faults`, which needs the case's schemes.
+    Whether the diagram makes sense is for `add_diagram_faults`, which needs the case's schemes.
     """
     if not (source.has(NODES) or source.has(LINKS)):
         return None

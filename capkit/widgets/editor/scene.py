@@ -8,6 +8,7 @@ from capkit.capacity.compress.answer import Compression
 from capkit.core.brief import Brief
 from capkit.core.wording import counted
 from capkit.layout.answer import DOUBT
+from capkit.layout.charts.drawing import headings
 from capkit.layout.editing import crossings, properties, traffic
 from capkit.layout.editing.draft import Draft
 from capkit.layout.editing.fields import Field
@@ -51,24 +52,20 @@ def scene(revision: Revision, grid: Point) -> dict[str, Any]:
         }
         for link in whole.links
     ]
-    nodes = []
-    for node in view.nodes:
-        legs = [(leg.side, view.outward(leg)) for leg in view.legs[node.name]]
-        facing = [line for side, line in legs if node.direction in (side, "both")] if node.kind == "signal" else []
-        lines = facing or [line for _, line in legs[:1]]
-        nodes.append(
-            {
-                "name": node.name,
-                "kind": node.kind,
-                "at": (node.x, node.y),
-                "toward": [next((point for point in line if point != line[0]), line[0]) for line in lines],
-                "colour": colour(draft.nodes[node.name]),
-                "assumed": node.assumed,
-                "distant": node.distant_m,
-                "stop": node.stop_before_m,
-                "note": f"{node.kind.replace('_', ' ')} {node.name}",
-            }
-        )
+    nodes = [
+        {
+            "name": node.name,
+            "kind": node.kind,
+            "at": (node.x, node.y),
+            "toward": [point for _, point in headings(view, node)],
+            "colour": colour(draft.nodes[node.name]),
+            "assumed": node.assumed,
+            "distant": node.distant_m,
+            "stop": node.stop_before_m,
+            "note": f"{node.kind.replace('_', ' ')} {node.name}",
+        }
+        for node in view.nodes
+    ]
     bridges = [{"at": bridge.point, "over": bridge.over} for bridge in crossings.bridges(draft, scheme)]
     return {"links": links, "nodes": nodes, "bridges": bridges, "grid": grid}
 

@@ -1,7 +1,5 @@
 """railML 2.x: tracks with switches along them, and the Norwegian extension's routes and sections."""
 
-from collections import Counter
-from dataclasses import dataclass
 from itertools import dropwhile
 from typing import Literal
 from xml.etree.ElementTree import Element
@@ -22,14 +20,6 @@ from capkit.layout.importing.survey import RESTRICTION_ENDS, Edge, End, Junction
 _MAIN_FUNCTIONS = ("home", "exit", "blocking", "intermediate")
 # Drawing programs round a track's length, and leave an element at its very end a little beyond it.
 _SLACK_M = 5.0
-
-
-@dataclass(frozen=True)
-class _Port:
-    """A <connection>. Once those that name each other are joined, the tracks form a network."""
-
-    element: Element
-    end: End
 
 
 def read(root: Element, name: str) -> Survey:
@@ -80,7 +70,7 @@ def _hold_both_ways(pieces: list[Edge], kind: Literal["speed", "gradient"]) -> N
 class _Reader:
     def __init__(self, root: Element, survey: Survey) -> None:
         self.survey = survey
-        self.ports: list[_Port] = []
+        self.ports: dict[Element, End] = {}  # each <connection>. Those that name each other are joined
         self.stations = survey.add_stations({ocp.get("id", ""): _name(ocp) for ocp in root.iter("ocp")})
         self.owners = {
             connection.get("id"): owner
@@ -90,11 +80,11 @@ class _Reader:
         }
         self.crossing_ends: dict[Element, tuple[End, End]] = {}
         self.signals_are_typed = any(s.get("type") or s.get("function") for s in root.iter("signal"))
-        used = Counter(change.get("profileRef") for change in root.iter("speedChange"))
+        used = {change.get("profileRef") for change in root.iter("speedChange")}
         profiles = [p.get("id") for p in root.iter("speedProfile") if p.get("influence") != "decreasing"]
-        self.basic_profile = next((profile for profile in profiles if used[profile]), None)
-        if self.basic_profile and (others := sorted(filter(None, used.keys() - {self.basic_profile}))):
-            for profile in others:
+        self.basic_profile = next((profile for profile in profiles if profile in used), None)
+        for profile in sorted(filter(None, used)):
+            if self.basic_profile not in (None, profile):
                 survey.assume("speed", clean(profile), "Only the first speed profile is read. This one is left out.")
         self.group_speeds = {
             group.get("id"): [speed for s in group.iter("speed") if (speed := number(s, "vMax"))]
@@ -106,8 +96,8 @@ class _Reader:
         for ocp in root.iter("ocp"):
             title = self.stations[ocp.get("id", "")]
             codes = (ocp.get(key) for key in ("code", "abbrevation", "number"))
-            others_ = (e.get("entry") or e.get("name") for e in ocp if e.tag in ("designator", "additionalName"))
-            survey.other_names[title].update(filter(None, (*codes, *others_)))
+            others = (e.get("entry") or e.get("name") for e in ocp if e.tag in ("designator", "additionalName"))
+            survey.other_names[title].update(filter(None, (*codes, *others)))
             if ocp.get("id") not in named:
                 self.station_of_track |= {track.get("ref"): title for track in ocp.iter("trackRef")}
 
@@ -137,15 +127,8 @@ class _Reader:
                 start = at(element)
                 if element.get("dir") == "down" and start + length > edge.length_m:
                     start = max(0.0, start - length)
-                edge.spans.append(
-                    Span(
-                        start,
-                        min(start + length, edge.length_m),
-                        "platform",
-                        station,
-                        platform_number(element.get("name", "")),
-                    )
-                )
+                stop = min(start + length, edge.length_m)
+                edge.spans.append(Span(start, stop, "platform", station, platform_number(element.get("name", ""))))
             elif element.tag == "crossSection" and element.get("ocpRef") in self.stations and element.get("pos"):
                 edge.spans.append(Span(at(element), at(element), "station", self.stations[element.get("ocpRef", "")]))
             elif element.tag == "signal" and _is_out_of_use(element):
@@ -202,7 +185,7 @@ class _Reader:
     def _add_end(self, element: Element, end: End) -> None:
         for child in element:
             if child.tag == "connection":
-                self.ports.append(_Port(child, end))
+                self.ports[child] = end
             elif child.tag == "bufferStop":
                 end.label = _label(child, "buffer")
             elif child.tag in ("openEnd", "macroscopicNode"):
@@ -244,7 +227,7 @@ class _Reader:
             connection.get("course", ""), -leftness.get(owner.get("trackContinueCourse", ""), 0)
         )
         end.diverges = True
-        self.ports.append(_Port(connection, end.far))
+        self.ports[connection] = end.far
         return end
 
     def _add_crossing(self, element: Element, label: Junction, low: End, high: End) -> None:
@@ -299,22 +282,23 @@ class _Reader:
 
     def connect(self) -> None:
         problems = Problems()
-        by_id: dict[str | None, _Port] = {}
+        by_id: dict[str | None, Element] = {}
         for port in self.ports:
-            if port.element.get("id") and by_id.setdefault(port.element.get("id"), port) is not port:
-                problems.add(describe(port.element), "this id is used twice.")
+            if port.get("id") and by_id.setdefault(port.get("id"), port) is not port:
+                problems.add(describe(port), "this id is used twice.")
         partners: dict[End, End] = {}
-        for port in self.ports:
-            other = by_id.get(port.element.get("ref", ""))
-            if other is None or other is port:
+        for port, end in self.ports.items():
+            other = by_id.get(port.get("ref"), port)
+            if other is port:
                 continue
-            if partners.get(port.end, other.end) != other.end or partners.get(other.end, port.end) != port.end:
-                problems.add(describe(port.element), f"it names {describe(other.element)}, which leads elsewhere.")
-            elif port.end not in partners:
-                partners |= {port.end: other.end, other.end: port.end}
-                self.survey.joins.append((port.end, other.end))
+            there = self.ports[other]
+            if partners.get(end, there) != there or partners.get(there, end) != end:
+                problems.add(describe(port), f"it names {describe(other)}, which leads elsewhere.")
+            elif end not in partners:
+                partners |= {end: there, there: end}
+                self.survey.joins.append((end, there))
         problems.raise_if_any()
-        for port in self.ports:
-            if port.end not in partners:
-                port.end.label = _label(port.element, "border")
-                port.end.label.assume("end", "This connection leads to nothing in the file: taken as a border.")
+        for port, end in self.ports.items():
+            if end not in partners:
+                end.label = _label(port, "border")
+                end.label.assume("end", "This connection leads to nothing in the file: taken as a border.")

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice, pairwise
+from itertools import combinations, islice
 from xml.etree.ElementTree import Element
 
 from capkit.core.errors import InputError
@@ -156,14 +156,10 @@ class _Reader:
 
     def _add_signals(self) -> None:
         functions = {_ref(signal, "refersTo"): signal.get("function") for signal in self.root.iter("signalIL")}
-        signals = list(self.root.iter("signalIS"))
+        signals = {signal: signal.find("isTrainMovementSignal") for signal in self.root.iter("signalIS")}
 
-        def movement(signal: Element) -> Element | None:
-            return signal.find("isTrainMovementSignal")
-
-        typed = any(functions.values()) or any(movement(signal) is not None for signal in signals)
-        for signal in signals:
-            moves = movement(signal)
+        typed = any(functions.values()) or any(moves is not None for moves in signals.values())
+        for signal, moves in signals.items():
             function = functions.get(signal.get("id", "")) or (None if moves is None else moves.get("type", "main"))
             untyped = not typed and not any(child.tag.startswith("is") for child in signal)
             main = function not in _NOT_MAIN if function else untyped
@@ -216,12 +212,8 @@ class _Reader:
                 if is_basic:
                     edge.spans.append(Span(low, high, "speed", speed))
                 else:
-                    edge.note(
-                        "speed",
-                        "",
-                        "Temporary limits, and those of other profiles than the basic one, are left out.",
-                        low,
-                    )
+                    text = "Temporary limits, and those of other profiles than the basic one, are left out."
+                    edge.note("speed", "", text, low)
 
     def _add_labels(self) -> None:
         joined = self.survey.joined
@@ -313,5 +305,5 @@ class _Reader:
             if len(met) < 2 and not touching.intersection(met):
                 survey.assume("junction", _name(crossing), "The file does not say which lines cross here: left out.")
             else:
-                survey.touches += pairwise(met)
+                survey.touches += combinations(met, 2)
                 met[0].label = Junction(_name(crossing), crossing.get("id", ""))

@@ -70,7 +70,8 @@ def cleaned(tags: Mapping[str, Any]) -> Tags:
 
 def from_xml(root: Element) -> Map:
     live = (element for element in root if element.get("action") != "delete" and element.get("visible") != "false")
-    found = from_overpass({"remark": root.findtext("remark"), "elements": map(_as_json, live)})
+    nodes_first = sorted(live, key=lambda element: element.tag != "node")
+    found = _from_elements(map(_as_json, nodes_first), root.findtext("remark"))
     boxes = [[number(b, key) or 0 for key in ("minlon", "minlat", "maxlon", "maxlat")] for b in root.iterfind("bounds")]
     if boxes:
         west, south, east, north = zip(*boxes, strict=True)
@@ -95,6 +96,11 @@ def _as_json(element: Element) -> dict[str, Any]:
 
 
 def from_overpass(document: dict[str, Any]) -> Map:
+    nodes_first = sorted(document["elements"], key=lambda element: element["type"] != "node")
+    return _from_elements(nodes_first, document.get("remark"))
+
+
+def _from_elements(elements: Iterable[dict[str, Any]], remark: str | None) -> Map:
     def node(element: dict[str, Any], name: Any) -> str:
         if "lon" not in element:
             return str(name)
@@ -105,10 +111,10 @@ def from_overpass(document: dict[str, Any]) -> Map:
         pairs = zip(points or [None] * len(names), names or [None] * len(points), strict=True)
         return found.add_way(name, [node(point or {}, own) for point, own in pairs], element.get("tags", {}))
 
-    if "error" in (remark := document.get("remark") or ""):
+    if remark and "error" in remark:
         raise InputError(f"Overpass stopped early, so the map is not whole: {clean(remark)}")
     found = Map()
-    for element in sorted(document["elements"], key=lambda element: element["type"] != "node"):
+    for element in elements:
         if element["type"] == "node":
             node(element, element["id"])
         elif element["type"] == "way":

@@ -43,6 +43,10 @@ def read(found: Map, name: str, station: str | None = None) -> Survey:
     return _Reader(found, name, station).read()
 
 
+def _is_shut(tags: Tags) -> bool:
+    return tags.get("railway") in _NOT_IN_USE or ("railway" in tags and is_disused(tags))
+
+
 def _has_signal(tags: Tags, kind: str) -> bool:
     value = tags.get(f"railway:signal:{kind}", "no")
     if kind == "train_protection":  # Lines with cab signalling have marker boards instead.
@@ -89,7 +93,7 @@ class _Reader:
         self.continued: dict[End, End] = {}
         self.titles: dict[Site, str] = {}
         self.has_outlines = False
-        self.shut = {n for way in found.ways.values() if self._is_shut(way.tags) for n in way.nodes}
+        self.shut = {n for way in found.ways.values() if _is_shut(way.tags) for n in way.nodes}
 
     def read(self) -> Survey:
         seen: set[frozenset[str]] = set()
@@ -118,10 +122,6 @@ class _Reader:
                 self._add_junction(node, ends, self.places[node] - middle)
         return self.survey
 
-    @staticmethod
-    def _is_shut(tags: Tags) -> bool:
-        return tags.get("railway") in _NOT_IN_USE or ("railway" in tags and is_disused(tags))
-
     def _around(self, lines: dict[str, Way]) -> dict[str, complex]:
         places = self.map.places
         nodes = list(dict.fromkeys(node for way in lines.values() for node in way.nodes if node in places))
@@ -141,12 +141,11 @@ class _Reader:
         if self.site and self.site.stops:
             present = self.site.railways
         elif self.site:
-            near: dict[str, float] = defaultdict(lambda: math.inf)
-            for way in lines.values():
-                points = np.array([self.degrees[node] for node in way.nodes if node in self.degrees])
-                near[way.tags["railway"]] = min(near[way.tags["railway"]], self.site.distance_m(points))
-            allowed = present & self.site.railways or present
-            present = {kind for kind in allowed if near[kind] <= min(map(near.__getitem__, allowed)) + 2 * _ABREAST_M}
+            near = {}
+            for kind in present & self.site.railways or present:
+                nodes = (node for way in lines.values() if way.tags["railway"] == kind for node in way.nodes)
+                near[kind] = self.site.distance_m(np.array([self.degrees[n] for n in nodes if n in self.degrees]))
+            present = {kind for kind in near if near[kind] <= min(near.values()) + 2 * _ABREAST_M}
         return next(railway for railway in RAILWAYS if railway in present)
 
     def _plane(self) -> Plane:
@@ -231,37 +230,34 @@ class _Reader:
         near = KDTree(points).query(points, k=list(range(1, min(_NEIGHBOURS, len(points)) + 1)))[1]
         angles = np.angle(steps[near] ** 2 * np.conj(steps[:, None]) ** 2) / 2
         # The median of the angles to its neighbours, by length.
-        order = np.argsort(angles, axis=1)
-        weights = np.take_along_axis(np.abs(steps[near]) + 1e-9, order, axis=1).cumsum(axis=1)
-        rows = np.arange(len(points))
-        usual = angles[rows, order[rows, np.argmax(weights >= weights[:, -1:] / 2, axis=1)]]
+        usual = np.quantile(angles, 0.5, axis=1, weights=np.abs(steps[near]) + 1e-9, method="inverted_cdf")
         for edge, angle in zip(self.lines, usual, strict=True):
             edge.level = 0.0 if edge.service == "crossover" else math.exp(-((angle / _ASLANT) ** 2))
 
     def _add_stations(self) -> None:
-        served: list[tuple[Site, Edge, float, float, str]] = []
+        served: list[tuple[Site, Tags, Edge, float, float]] = []
         for site in self.sites:
             for node in (node for node in site.stops if node in self.ends):
                 end = self.ends[node][0]
-                served.append((site, end.edge, end.at, end.at, ";".join(numbers_of(self.tags[node]))))
+                served.append((site, self.tags[node], end.edge, end.at, end.at))
         beside = []
         for tags, corners, stretches in platforms(self.map, self.railway, self.plane, self.lines, self.way_tags):
             site = site_of(tags, corners, self.sites, self.railway)
             beside += [(site, tags, *stretch) for stretch in stretches]
         self.has_outlines = bool(beside)
         known: dict[Site, list[Tags]] = defaultdict(list)
-        sure = [(site, edge) for site, tags, edge, *_ in beside if at_own_height(tags, self.way_tags[edge], [])]
-        for site, edge in [*(stop[:2] for stop in served), *sure]:
+        sure = [(site, tags, edge) for site, tags, edge, *_ in beside if at_own_height(tags, self.way_tags[edge], [])]
+        for site, _, edge, *_ in [*served, *sure]:
             known[site].append(self.way_tags[edge])
         for site, tags, edge, low, high in beside:
             if not known[site] or at_own_height(tags, self.way_tags[edge], known[site]):
-                served.append((site, edge, float(low), float(high), ";".join(numbers_of(tags))))
+                served.append((site, tags, edge, float(low), float(high)))
         self.titles = named = titles(self.sites)
         with_platforms = {site for site, *_ in served}
         if len(self.sites) == 1 and not self.sites[0].name:
             named[self.sites[0]] = ""
-        for site, edge, begin, end_m, numbers in served:
-            edge.spans.append(Span(begin, end_m, "platform", named[site], numbers))
+        for site, tags, edge, low, high in served:
+            edge.spans.append(Span(low, high, "platform", named[site], ";".join(numbers_of(tags))))
         for site in self.sites:
             if site not in with_platforms and site.anchor is not None:
                 self._add_abreast(named[site], self.plane.of(site.anchor))

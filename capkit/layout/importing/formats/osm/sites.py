@@ -62,8 +62,8 @@ def is_disused(tags: Tags) -> bool:
 
 def modes_of(tags: Tags) -> set[str]:
     """The railways that a station or platform says that it serves."""
-    modes = {mode for mode in (*RAILWAYS[2:], "monorail", "funicular") if tags.get(mode) == "yes"}
-    modes |= {tags["station"]} if tags.get("station") in (*RAILWAYS[2:], "monorail", "funicular") else set()
+    others = (*RAILWAYS[2:], "monorail", "funicular")
+    modes = {mode for mode in others if tags.get(mode) == "yes" or tags.get("station") == mode}
     return modes | set(RAILWAYS[:2]) if tags.get("train") == "yes" else modes
 
 
