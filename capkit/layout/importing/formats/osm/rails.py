@@ -246,9 +246,11 @@ class _Reader:
             beside += [(site, tags, *stretch) for stretch in stretches]
         self.has_outlines = bool(beside)
         known: dict[Site, list[Tags]] = defaultdict(list)
-        sure = [(site, tags, edge) for site, tags, edge, *_ in beside if at_own_height(tags, self.way_tags[edge], [])]
-        for site, _, edge, *_ in [*served, *sure]:
+        for site, _, edge, *_ in served:
             known[site].append(self.way_tags[edge])
+        for site, tags, edge, *_ in beside:
+            if at_own_height(tags, self.way_tags[edge], []):
+                known[site].append(self.way_tags[edge])
         for site, tags, edge, low, high in beside:
             if not known[site] or at_own_height(tags, self.way_tags[edge], known[site]):
                 served.append((site, tags, edge, float(low), float(high)))
