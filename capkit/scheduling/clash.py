@@ -5,7 +5,7 @@ from dataclasses import replace
 from capkit.core.budget import Budget
 from capkit.scheduling.bracket import Bracket
 from capkit.scheduling.models.exact import solve_exactly
-from capkit.scheduling.problem import NEVER, Problem
+from capkit.scheduling.problem import FOREVER, NEVER, Problem
 from capkit.scheduling.search.general.network import Network
 from capkit.scheduling.search.general.search import GeneralSearch
 
@@ -17,9 +17,7 @@ _SEARCH_WORK = 5_000_000
 
 def find_clash(problem: Problem, network: Network, budget: Budget) -> tuple[int, ...]:
     """Trains that are proven not to fit together, with none to spare as far as can be told; or none."""
-    stands = [
-        any(hold != hold.finite() for alternative in kind for hold in alternative.holds) for kind in problem.samples
-    ]
+    stands = [not kind.offsets.isdisjoint((-FOREVER, FOREVER)) for kind in problem.layers]
     tied = [
         index
         for index, train in enumerate(problem.trains)

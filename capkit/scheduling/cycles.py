@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from capkit.scheduling.layers import Layers, layers_of
+from capkit.scheduling.layers import Layers
 from capkit.scheduling.precedence import Graph, earliest_times, order_graph
 from capkit.scheduling.problem import NEVER, Alternative, Problem, Solution
 
@@ -17,7 +17,7 @@ _MOST_WAITING = 300  # on one cell: a longer queue is no timetable with a few co
 def with_vanishing_holds(problem: Problem) -> Problem:
     """Where a track's hold has no length at short dwells, let the stay that has it shorten it to nothing."""
     kinds = []
-    for kind in map(layers_of, problem.kinds):
+    for kind in problem.layers:
         stays = [[s._replace(least=s.least - 1) if s.may_vanish else s for s in layer] for layer in kind.stays]
         kinds.append(Layers(kind.moves, stays, kind.place))
     return replace(problem, kinds=tuple(kinds))

@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 from typing import Any, NamedTuple
 
 from capkit.core.errors import InputError
@@ -126,14 +127,20 @@ class Layers(Sequence[Alternative]):
                 yield from (self.ranks[event][number] + rest for rest in self.choices(allowed, event + 1, move.target))
 
     @cached_property
-    def sample(self) -> list[Alternative]:
-        """A few paths that have every move between them."""
-        found, before = set[int](), {0: 0}
-        for moves, ranks in zip(self.moves, self.ranks, strict=True):
-            through = {move: before[move.source] + rank for move, rank in zip(moves, ranks, strict=True)}
-            found.update(through.values())
-            before = {move.target: choice for move, choice in through.items()}
-        return [self[choice] for choice in sorted(found)]
+    def offsets(self) -> set[int]:
+        """From a move to the start or the end of any hold."""
+        found: set[int] = set()
+        for move in chain.from_iterable(self.moves):
+            found.update(move.opens, move.closes, *((hold.start, hold.end) for hold in move.holds))
+        return found
+
+    @cached_property
+    def limits(self) -> set[int]:
+        """Of the waits, and of the time before and after each move."""
+        found = {limit for move in chain.from_iterable(self.moves) for limit in (move.lead, move.tail)}
+        for moves, stays in zip(self.moves, self.stays, strict=False):
+            found.update(*((stays[move.target].least, stays[move.target].most) for move in moves))
+        return found
 
     def _path(self, numbers: list[int]) -> Alternative:
         moves = [layer[number] for layer, number in zip(self.moves, numbers, strict=True)]

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from capkit.scheduling.layers import Layers
+from capkit.scheduling.layers import Layers, layers_of
 from capkit.scheduling.paths import FOREVER, NEVER, Alternative, Hold
 
 __all__ = ["FOREVER", "NEVER", "Alternative", "Hold"]
@@ -121,7 +121,7 @@ class Problem:
             if train.first_window != (0, NEVER):
                 found.append(Rule(CLOCK, (Event(number),), *train.first_window))
             if train.last_window != (0, NEVER):
-                found.append(Rule(CLOCK, (Event(number, len(self.kinds[train.kind][0].waits)),), *train.last_window))
+                found.append(Rule(CLOCK, (Event(number, len(self.layers[train.kind].stays)),), *train.last_window))
         for chain in self.chains:
             events = [Event(train) for train in chain.trains]
             links = in_turn(events, chain.least, chain.most, self.cyclic and not chain.at_entry)
@@ -138,9 +138,9 @@ class Problem:
         return least, min([NEVER, *(trains * most for trains, _, most in rings)])
 
     @cached_property
-    def samples(self) -> list[Sequence[Alternative]]:
-        """By kind, paths that have all its moves between them."""
-        return [kind.sample if isinstance(kind, Layers) else kind for kind in self.kinds]
+    def layers(self) -> list[Layers]:
+        """By kind."""
+        return [layers_of(kind) for kind in self.kinds]
 
     @cached_property
     def counts(self) -> list[int]:
@@ -155,8 +155,7 @@ class Problem:
     @cached_property
     def reach(self) -> int:
         """The farthest that a hold's start or end lies from its event."""
-        holds = (hold.finite() for kind in self.samples for alternative in kind for hold in alternative.holds)
-        return max((max(abs(hold.start), abs(hold.end)) for hold in holds), default=0)
+        return max((abs(offset) for kind in self.layers for offset in kind.offsets if abs(offset) < NEVER), default=0)
 
     @cached_property
     def longest_needed(self) -> int:
@@ -176,11 +175,10 @@ class Problem:
     def unit(self) -> int:
         """The largest step that divides all the data. Without a period, some optimum has all its times on it."""
         times = [gap for rule in self.all_rules for gap in (rule.least, rule.most)]
-        for alternative in (alternative for kind in self.samples for alternative in kind):
-            times += [*alternative.leads, *alternative.tails]
-            times += [alternative.entry] if any(chain.at_entry for chain in self.chains) else []
-            times += [limit for wait in alternative.waits for limit in wait]
-            times += [offset for hold in alternative.holds for offset in (hold.start, hold.end)]
+        for kind in self.layers:
+            times += kind.offsets | kind.limits
+            if any(chain.at_entry for chain in self.chains):
+                times += [move.entry for move in kind.moves[0]]
         return math.gcd(*(time for time in times if abs(time) < NEVER)) or 1
 
     def windows(self, train: Train, alternative: Alternative, makespan: int = NEVER) -> list[tuple[int, int]] | None:

@@ -33,6 +33,7 @@ _LITTLE_EFFORT = 0.25  # likewise, with counted work
 _MOST_TRAINS_TO_CLOSE = 30
 _MOST_TRAINS_STARTED_TWICE = 2_000
 _LEAST_SHARE_ASIDE = 0.3  # prices may run on beyond their stage, since half of them is worth little
+_SHARE_FOR_TRACKS = 0.15  # of a time limit, for their reoccupation times
 _PRICING_ROUNDS = 6
 _MILP_NODES = 20_000
 
@@ -49,7 +50,7 @@ class Solver:
         self, problem: Problem, budget: Budget, watch: Watch = lambda bracket, done: None, proven: int = 0
     ) -> None:
         self._problem, self._budget, self._watch = problem, budget, watch
-        self._listed = listed = with_reoccupation(problem)
+        self._listed = listed = with_reoccupation(problem, budget.share(_SHARE_FOR_TRACKS))
         self._is_sum = problem.objective == "sum"
         self._load = LoadBound(listed)
         self._search = Search(problem, budget)
@@ -83,7 +84,8 @@ class Solver:
                 self._schedule_and_fix()
             else:
                 self._search.start(sketch)
-                if sketch is not None and len(self._problem.trains) <= _MOST_TRAINS_STARTED_TWICE:
+                may_go_on = self._search.best is None or not self._budget.expired()
+                if sketch is not None and may_go_on and len(self._problem.trains) <= _MOST_TRAINS_STARTED_TWICE:
                     self._search.start()  # a sketch from another layout may use none of this one's new routes
                 self._watch(self.bracket, 0.0)
                 if self._search.best is None and not self._problem.cyclic and not self._listed.origins:
@@ -131,6 +133,8 @@ class Solver:
 
     def _auto(self) -> None:
         """Each stage names the share of the budget at which it ends."""
+        if self._budget.expired():
+            return
         self._searching_s = max(1e-9, self._budget.remaining_s())
         if len(self._problem.trains) <= _MOST_TRAINS_TO_CLOSE:
             self._search_then_close()

@@ -15,7 +15,6 @@ import pandas as pd
 from capkit.core.errors import InputError
 from capkit.core.files.values import join_list
 from capkit.scheduling.builder import Builder, rows_of
-from capkit.scheduling.layers import layers_of
 from capkit.scheduling.problem import CLOCK, NEVER, Alternative, Chain, Event, Problem, Service, Solution, Train
 from capkit.scheduling.service_rules import Events, running, service_rules, spacing, timed_events
 from capkit.scheduling.spacing import Spacer
@@ -175,7 +174,7 @@ class StationProblem:
 
     def _choices_by(self, kind: int, ways: tuple[tuple[str, str, str], ...]) -> list[int]:
         """The paths that have just these routes in, tracks and routes out."""
-        layers = layers_of(self.problem.kinds[kind])
+        layers = self.problem.layers[kind]
         routes = {route for route_in, _, route_out in ways for route in (route_in, route_out)}
         tracks = {track for _, track, _ in ways}
         likely = layers.choices(lambda move: move.label.route in routes and move.label.track in tracks)

@@ -18,7 +18,7 @@ from capkit.core.budget import Budget
 from capkit.core.highs import solve_matrix
 from capkit.scheduling.bounds.passages import Gate, Passage, gates, headways, passages
 from capkit.scheduling.bounds.rows import Floats
-from capkit.scheduling.layers import Layers, layers_of
+from capkit.scheduling.layers import Layers
 from capkit.scheduling.problem import NEVER, Problem
 
 _MOST_PASSAGES = 150  # at one gate. The headways and the flow take their square, which is then about half a second
@@ -56,7 +56,7 @@ def _tour(problem: Problem, gate: Gate, ways: list[Passage]) -> tuple[Floats, In
     """The times from way to way, each way's visit, and each visit's trains. A day begins and ends at one more way."""
     times, visit_of = headways(ways), np.array([way.visit for way in ways])
     starts = np.array([way.at_gate.start for way in ways])
-    layers = [layers_of(problem.kinds[visit.kind]) for visit in gate.visits]
+    layers = [problem.layers[visit.kind] for visit in gate.visits]
     # A train that passes twice keeps no headway to itself.
     for (one, early), (other, late) in permutations(enumerate(gate.visits), 2):
         if early.kind == late.kind and early.event < late.event:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from capkit.scheduling.bounds.rows import Floats
-from capkit.scheduling.layers import Layers, Move, layers_of
+from capkit.scheduling.layers import Layers, Move
 from capkit.scheduling.problem import FOREVER, Hold, Problem
 
 
@@ -47,7 +47,7 @@ class _Stretch(NamedTuple):
 def gates(problem: Problem) -> list[Gate]:
     """The busiest first. Of those that have the same visits, the others add nothing."""
     visits: dict[int, dict[Visit, int]] = defaultdict(dict)
-    for number, kind in enumerate(map(layers_of, problem.kinds)):
+    for number, kind in enumerate(problem.layers):
         for event in range(len(kind.moves)) if problem.counts[number] else ():
             for cell, length in _surely_held(kind, event).items():
                 visits[cell][Visit(number, event)] = length
@@ -79,7 +79,7 @@ def passages(problem: Problem, gate: Gate, away: int, most: int) -> list[Passage
     """With the events up to so far `away` from the gate. None if there are more than `most`."""
     found: dict[Passage, None] = {}
     for number, visit in enumerate(gate.visits):
-        kind = layers_of(problem.kinds[visit.kind])
+        kind = problem.layers[visit.kind]
         first, last = max(0, visit.event - away), min(len(kind.stays), visit.event + max(away, 1))
         stretches = [_Stretch(None)]
         for event in range(first, last + 1):

@@ -7,7 +7,7 @@ import numpy as np
 
 from capkit.core.arrays import Ints, Records, record, spread
 from capkit.scheduling.barred import barred
-from capkit.scheduling.layers import Held, Layers, Move, layers_of
+from capkit.scheduling.layers import Held, Layers, Move
 from capkit.scheduling.problem import Problem
 
 FAR = 2**30  # an offset beyond any timetable
@@ -41,7 +41,7 @@ class Arrays(NamedTuple):
 
 class Network:
     def __init__(self, problem: Problem) -> None:
-        self.kinds = [layers_of(kind) for kind in problem.kinds]
+        self.kinds = problem.layers
         self.cells, self._step = len(problem.cells), problem.step
         self._tracks = {cell for kind in self.kinds for stays in kind.stays for stay in stays for cell in stay.cells}
         self._shapes: dict[tuple[tuple[int, int, int], ...], int] = {}
