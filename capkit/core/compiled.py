@@ -12,11 +12,14 @@ from typing import Any, cast
 
 import numba
 import numpy as np
-from numba.core import event
+from llvmlite.binding import Linkage
+from numba.core import codegen, compiler, event
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from capkit.core.budget import someone_watches
+
+_NUMBA_TRIED = (0, 68)  # `_PartLibrary` rests on this release's inner workings. Any other compiles the slower way
 
 
 class _Notice(event.Listener):
@@ -98,14 +101,40 @@ def lean_kernel[Function: Callable[..., Any]](function: Function) -> Function:
     return _compiled(function, _nrt=False)
 
 
+class _PartLibrary(codegen.JITCodeLibrary):
+    """numba would optimise a part and make its machine code, and do both again in each caller, up to the kernel."""
+
+    def _optimize_final_module(self) -> None:
+        for_callers = self._final_module.clone()
+        for function in for_callers.functions:
+            if not function.is_declaration and function.linkage == Linkage.external:
+                function.linkage = Linkage.linkonce_odr
+        self._shared_module = for_callers
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                function.linkage = Linkage.available_externally
+
+
+class _PartCompiler(compiler.Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        if numba.version_info.short == _NUMBA_TRIED:
+            self.state.library = _PartLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
+def _part[Function: Callable[..., Any]](function: Function, **options: Any) -> Function:
+    options |= {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": _PartCompiler}
+    return cast(Function, register_jitable(**options)(function))
+
+
 def inlined[Function: Callable[..., Any]](function: Function) -> Function:
     """A part of a lean kernel. With no way in from Python it compiles sooner, and a call copies no arguments."""
-    return cast(Function, register_jitable(_nrt=False, forceinline=True, error_model="numpy")(function))
+    return _part(function, forceinline=True)
 
 
 def called[Function: Callable[..., Any]](function: Function) -> Function:
     """A large part of a lean kernel, which would take long to compile again at each place that uses it."""
-    return cast(Function, register_jitable(_nrt=False, error_model="numpy")(function))
+    return _part(function)
 
 
 def random_state(*seeds: int) -> NDArray[np.uint64]:
