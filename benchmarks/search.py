@@ -1,4 +1,4 @@
-"""What the parts of the search earn: a second's search, the grid, several periods, and the time to compile."""
+"""What the parts of the search earn: a second's search, several periods, and the time to compile."""
 
 import os
 import statistics
@@ -7,25 +7,16 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from unittest import mock
 
 import capkit
 from benchmarks import stations
 from benchmarks.brackets import day_and_peak
 from benchmarks.harness import PUBLIC, ROOT, Table
 from capkit.layout import stub_terminal
-from capkit.scheduling.solve import Solver
 from capkit.station.case import Case
 from capkit.station.variations import without_fixed_times
 
 _FIRST_USES = ("compress bdd", "plan neustadt", "repair northgate data/northgate/timetable.csv")
-
-
-def _with_and_without_grid(name: str, case: Case, effort: float) -> dict[str, object]:
-    value = capkit.compress(case, effort=effort).value
-    with mock.patch.object(Solver, "_grids", None):
-        without = capkit.compress(case, effort=effort).value
-    return {"Case": name, "With the grid": value, "Without": without, "Longer by": f"{without / value - 1:.1%}"}
 
 
 def _in_two_periods(name: str, case: Case, effort: float) -> dict[str, object]:
@@ -46,10 +37,6 @@ def _first_use(command: str, cache: str) -> dict[str, object]:
 
 def run(quick: bool) -> Iterator[Table]:
     effort = 0.02 if quick else 1.0
-    days = {"bdd S1": capkit.load("bdd"), "bdd-seconds S1": capkit.load("bdd-seconds")}
-    rows = [_with_and_without_grid(name, case.with_scheme("S1"), effort) for name, case in days.items()]
-    yield Table("What the grid earns, with the default budget", rows)
-
     cycles = {
         "neustadt, flat, without its fixed times": without_fixed_times(capkit.load("neustadt")).with_scheme("flat"),
         "Terminus with a single lead": stations.single_lead(),
