@@ -31,7 +31,9 @@ def run(quick: bool) -> Iterator[Table]:
     yield Table("The grid, with the default budget", [_grid(name, case, effort) for name, case in days.items()])
     rows = [_annealer(tolerance_s, limit_s) for tolerance_s in ((0,) if quick else (0, 30))]
     yield Table(f"Saturation's annealer on beijing-south, in {limit_s} s", rows, "Without it, HiGHS has all the time.")
-    days["neustadt, flat, as a day"] = without_fixed_times(capkit.load("neustadt")).with_scheme("flat").with_period(None)
+    days["neustadt, flat, as a day"] = (
+        without_fixed_times(capkit.load("neustadt")).with_scheme("flat").with_period(None)
+    )
     yield Table(
         f"Random insertion: the mean trains of {runs} runs",
         [_insertion(name, case, runs) for name, case in days.items()],

@@ -37,9 +37,10 @@ def cell_cliques(cell: ArrayLike, start_s: ArrayLike, end_s: ArrayLike) -> Cliqu
     origin = int(starts.min(initial=0))
     span = int(ends.max(initial=0)) - origin + 1
     starts, ends = (cells * span + times - origin for times in (starts, ends))
-    opening, closing = np.unique(starts), np.unique(ends)
+    opening, closing = np.sort(starts), np.sort(ends)
     # The last start before each end: after it, the set of holds can only shrink.
-    moments = np.unique(opening[np.searchsorted(opening, closing) - 1])
+    moments = opening[np.searchsorted(opening, closing) - 1]
+    moments = moments[np.diff(moments, prepend=-1) > 0]
     return Cliques(
         np.searchsorted(moments, starts), np.searchsorted(moments, ends), moments // span, moments % span + origin
     )

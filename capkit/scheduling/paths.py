@@ -1,6 +1,7 @@
 """One whole path of a train: a chain of events with limits on each wait, and holds at offsets from them."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
@@ -90,3 +91,22 @@ class Alternative:
             )
             times.append(max([times[-1] + least, *clear_at]))
         return tuple(later - earlier for earlier, later in pairwise(times))
+
+
+def cells_that_matter(alternatives: Iterable[Alternative]) -> list[int]:
+    """Without the cells that can never decide anything: those always held within a hold of one other cell."""
+    shadows: dict[int, set[int]] = {}
+    for alternative in alternatives:
+        by_events: dict[tuple[int, int], list[Hold]] = defaultdict(list)
+        for hold in alternative.holds:
+            by_events[hold.first, hold.last].append(hold)
+        for holds in by_events.values():
+            for hold in holds:
+                if shadows.get(hold.cell, True):
+                    wider = {h.cell for h in holds if h.start <= hold.start and hold.end <= h.end} - {hold.cell}
+                    shadows[hold.cell] = shadows.get(hold.cell, wider) & wider
+    kept = set(shadows)
+    for cell in sorted(shadows):
+        if shadows[cell] & kept:
+            kept.remove(cell)
+    return sorted(kept)

@@ -388,26 +388,19 @@ class Case:
         """Scale every hold about its movement's event on the track, rounding to the longer hold.
 
         That event is an arrival's end, or a departure's beginning. A shunt arrives at the track that it leads to, and
-        departs over every other cell. A block that a train keeps while it stands at a halt is not given up any sooner,
-        nor taken again any later. Margins and reoccupation times are scaled too.
+        departs over every other cell. Margins and reoccupation times are scaled too.
 
         Args:
             factor: The number to multiply by. 1 changes nothing.
         """
         # As a decimal, so that 1.1 times 60 is 66 and not a hair more.
         exact = Fraction(f"{require_number('headway_factor', factor, most=100, above=True):.12g}")
-        kept = self._kept_at_halts()
 
         def scaled(route: Route, lock: Lock) -> Lock:
             arrives = route.origin not in self.cell_by_name or route.origin != lock.cell == route.destination
             run_before, run_after = (route.run_s, 0) if arrives else (0, route.run_s)
             before_s = math.ceil(exact * (lock.before_s + run_before)) - run_before
-            after_s = math.ceil(exact * (lock.after_s + run_after)) - run_after
-            if (route.origin, lock.cell) in kept:
-                before_s = max(before_s, lock.before_s)
-            if (route.destination, lock.cell) in kept:
-                after_s = max(after_s, lock.after_s)
-            return replace(lock, before_s=before_s, after_s=after_s)
+            return replace(lock, before_s=before_s, after_s=math.ceil(exact * (lock.after_s + run_after)) - run_after)
 
         return replace(
             self,
@@ -415,19 +408,6 @@ class Case:
             routes=tuple(replace(r, locks=tuple(scaled(r, k) for k in r.locks)) for r in self.routes),
             margins=tuple(replace(margin, margin_s=math.ceil(exact * margin.margin_s)) for margin in self.margins),
         )
-
-    def _kept_at_halts(self) -> set[tuple[str, str]]:
-        """Each track with the cells beyond it that a route in holds, and that a route on needs no time to set."""
-        beyond, set_already = set(), set()
-        for route in self.routes:
-            is_past_the_track = False
-            for lock in route.locks:
-                if is_past_the_track and lock.after_s >= 0:
-                    beyond.add((route.destination, lock.cell))
-                if route.run_s and not lock.before_s:
-                    set_already.add((route.origin, lock.cell))
-                is_past_the_track |= route.origin != lock.cell == route.destination
-        return beyond & set_already
 
     def with_border_headway(self, headway_s: int, borders: Iterable[str] | None = None) -> Case:
         """Set the open line's headway at these borders; by default at all.

@@ -39,6 +39,7 @@ def steps(case: Case, train_type: TrainType, joins: bool = False) -> list[list[S
         if route.stock in ("", train_type.stock):
             leaving[route.origin].append(route)
     last, tracks = len(train_type.stops) - 1, set(case.tracks)
+    route_tags = {tag for route in case.routes for tag in route.tags}
 
     def ways_out(index: int, track: str) -> list[Route | None]:
         if index < last:
@@ -55,9 +56,12 @@ def steps(case: Case, train_type: TrainType, joins: bool = False) -> list[list[S
     found = []
     for index, stop in enumerate(train_type.stops):
         may_call_on = tracks if joins and index == last else case.shared_tracks
+        # Most tracks lack a tag that no route could make up for.
+        of_the_track = set(stop.allow) - route_tags
         possible = (
             Step(way_in, track, way_out)
             for way_in, track in arriving
+            if of_the_track.issubset(case.cell_by_name[track].tags)
             if track in may_call_on or name_of(way_in) not in case.calling_on
             for way_out in ways_out(index, track)
         )

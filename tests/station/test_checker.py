@@ -185,21 +185,3 @@ def test_the_headway_factor_rounds_to_the_longer_hold():
     lock = STATION.with_headway_factor(1.16).routes[0].locks[0]
     assert (lock.before_s, lock.after_s) == (70 - 40, -11)
     assert STATION.with_headway_factor(1.1).routes[0].locks[0].before_s == 66 - 40
-
-
-def test_a_headway_factor_below_1_opens_no_gap_between_two_halts():
-    """No signal stands between P and Q, so the train keeps the block B and the track Q while it stands on P."""
-    routes = (
-        Route("in", "A", "P", 100, (Lock("P", 0, 0), Lock("B", 0, 60), Lock("Q", 0, 60))),
-        Route("on", "P", "Q", 100, (Lock("P", 0, -80), Lock("B", 0, -10), Lock("Q", 0, 0))),
-        Route("out", "Q", "Z", 40, (Lock("Q", 0, -20),)),
-    )
-    cells = (Cell("P", "track"), Cell("B", "throat"), Cell("Q", "track"))
-    case = Case("Halts", 18, cells, routes, (TrainType("T", "A", "Z", (Stop(60, 60), Stop(60, 60))),))
-    rows = frame([("1", "T", "in", "P", "on", 200, 260), ("1", "T", "on", "Q", "out", 360, 420)])
-    holds = capkit.check(case.with_headway_factor(0.5), rows).holds
-    assert sorted(holds[["cell", "start_s", "end_s"]].values.tolist()) == [
-        ["B", 150, 260 + 45],
-        ["P", 150, 260 + 10],
-        ["Q", 150, 420 + 10],
-    ]

@@ -18,6 +18,7 @@ from capkit.saturation.case import Candidate, Rules
 from capkit.saturation.search.needs import ByEvent, Events, needs
 from capkit.saturation.search.packing import Columns, Packing
 from capkit.scheduling.builder import rows_of
+from capkit.scheduling.paths import cells_that_matter
 from capkit.scheduling.problem import FOREVER, NEVER, Alternative, Problem, Solution, Train
 from capkit.scheduling.station_problem import StationProblem
 from capkit.station.case import Case, TrainType
@@ -241,7 +242,9 @@ def _over_two_laps(holds: NDArray[np.int64], period_s: int | None) -> NDArray[np
 def _packing(rules: Rules, candidates: Sequence[Candidate], blocks: Sequence[Block]) -> Packing:
     sizes = np.array([len(block.times) for block in blocks], np.int64)
     width = int(sizes.sum())
-    held = [_over_two_laps(block.holds(), rules.period_s) for block in blocks]
+    cells = set(cells_that_matter(block.way for block in blocks))
+    matters = ([hold.cell in cells for hold in block.way.holds] for block in blocks)
+    held = [_over_two_laps(block.holds()[:, own], rules.period_s) for block, own in zip(blocks, matters, strict=True)]
     holds = np.concatenate([np.zeros((3, 0), np.int64), *(own.reshape(3, -1) for own in held)], axis=1)
     owners = _joined(
         np.tile(np.arange(end - own.shape[2], end), own.shape[1])

@@ -1,13 +1,13 @@
 """A problem as flat arrays, path by path, for the grid search."""
 
-from collections import defaultdict
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from capkit.core.arrays import Ints
-from capkit.scheduling.problem import FOREVER, NEVER, Hold, Problem
+from capkit.scheduling.paths import cells_that_matter
+from capkit.scheduling.problem import FOREVER, NEVER, Problem
 
 # Columns of Packed.holds and of Packed.events.
 CELL, FIRST, START, LAST, END = range(5)
@@ -28,7 +28,7 @@ class Packed(NamedTuple):
 
 def pack(problem: Problem) -> Packed:
     alternatives = problem.alternatives
-    cells = _cells_that_matter(problem)
+    cells = cells_that_matter(alternatives)
     place = {cell: index for index, cell in enumerate(cells)}
     held = [[(place[h.cell], *h[1:]) for h in a.holds if h.cell in place] for a in alternatives]
     events = np.zeros((len(alternatives), max(len(a.leads) for a in alternatives), 5), np.int64)
@@ -72,26 +72,6 @@ def typical_hold_s(packed: Packed) -> float:
 
 def _ints(values: object) -> Ints:
     return np.array(values, np.int64)
-
-
-def _cells_that_matter(problem: Problem) -> list[int]:
-    """Without the cells that can never decide anything: those always held within a hold of one other cell."""
-    alternatives = problem.alternatives
-    shadows: dict[int, set[int]] = {}
-    for alternative in alternatives:
-        by_events: dict[tuple[int, int], list[Hold]] = defaultdict(list)
-        for hold in alternative.holds:
-            by_events[hold.first, hold.last].append(hold)
-        for holds in by_events.values():
-            for hold in holds:
-                if shadows.get(hold.cell, True):
-                    wider = {h.cell for h in holds if h.start <= hold.start and hold.end <= h.end} - {hold.cell}
-                    shadows[hold.cell] = shadows.get(hold.cell, wider) & wider
-    kept = set(shadows)
-    for cell in sorted(shadows):
-        if shadows[cell] & kept:
-            kept.remove(cell)
-    return sorted(kept)
 
 
 def grid_sizes(packed: Packed, unit: int) -> list[float]:
