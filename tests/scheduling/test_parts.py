@@ -26,8 +26,8 @@ def random_problem(seed):
     """Wilder than any station: chains of up to four events, several tracks held at once, and holds that meet."""
     rng = random.Random(seed)
 
-    def alternative():
-        waits = [(least := rng.choice([0, 0, 1, 3]), least + rng.choice([0, 1, 2])) for _ in range(rng.randint(1, 3))]
+    def alternative(stays):
+        waits = [(least := rng.choice([0, 0, 1, 3]), least + rng.choice([0, 1, 2])) for _ in range(stays)]
         holds = [
             Hold(cell, event, start := rng.randint(-2, 1), event, start + rng.randint(1, 3))
             for event in range(len(waits) + 1)
@@ -40,7 +40,8 @@ def random_problem(seed):
         zeros = (0,) * (len(waits) + 1)
         return Alternative(tuple(waits), tuple(holds) or (Hold(4, 0, 0, 0, 1),), zeros, zeros, zeros)
 
-    kinds = tuple(tuple(alternative() for _ in range(rng.randint(1, 2))) for _ in range(rng.randint(1, 2)))
+    stays_by_kind = [rng.randint(1, 3) for _ in range(rng.randint(1, 2))]
+    kinds = tuple(tuple(alternative(stays) for _ in range(rng.randint(1, 2))) for stays in stays_by_kind)
     trains = tuple(Train(number % len(kinds)) for number in range(rng.randint(len(kinds), 3)))
     return Problem(tuple("abcde"), kinds, trains, "period")
 
