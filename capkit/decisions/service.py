@@ -2,28 +2,27 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from capkit.capacity.compress.answer import Compression
-from capkit.capacity.plan.answer import Plan
-from capkit.capacity.plan.options import Options
+from capkit.capacity.plan.answer import Plan, with_proof_of
+from capkit.capacity.plan.question import Question, require_plannable
 from capkit.capacity.plan.solve import default_work
 from capkit.capacity.plan.spare import SparePaths, spare_paths_within
 from capkit.capacity.plan.station import Station
 from capkit.capacity.plan.study import plan_within
-from capkit.capacity.plan.trials import require_kept, trial
-from capkit.capacity.plan.validation import require_plannable
+from capkit.capacity.plan.trials import Trials
 from capkit.capacity.works import without_works
 from capkit.core.brief import Figure, side_by_side
 from capkit.core.budget import Budget
 from capkit.core.errors import InputError, did_you_mean, require_number
 from capkit.core.limits import MOST_PERIODS_TRIED
 from capkit.core.wording import coming_round, duration
-from capkit.decisions.side_by_side import includes, larger_than, smallest_first, spread
+from capkit.decisions.side_by_side import includes, larger_than, reseeded, smallest_first, spread
 from capkit.station.case import Case
 from capkit.timetables.delays.ranking import Punctuality
 from capkit.timetables.delays.schemes import hours_of, punctuality
@@ -70,7 +69,7 @@ class Interval(NamedTuple):
         return self._replace(found=0) if self.may_be_none else self
 
 
-def difference(first: Case, other: Case, own: tuple[int, int], others: tuple[int, int]) -> Interval:
+def difference(first: Case, other: Case, own: tuple[float, float], others: tuple[float, float]) -> Interval:
     """How much more the other layout has, within proven limits. Each has a figure that was found, and its bound."""
     low, high = others[0] - own[1], others[1] - own[0]
     if includes(other, first):
@@ -222,19 +221,22 @@ def fitted(case: Case, buffer_s: int, budget: Budget, start: Plan | None, prove:
         budget = budget.share(1)
         budget.time_limit, budget.effort = None, _LEAST_WORK
     case = without_works(case)
-    station, usual, part = Station(case), start.periods if start else 1, budget
-    fewest = max(usual, too_few + 1)
+    question, usual, part = Question(Station(case), case), start.periods if start else 1, budget
+    fewest, earlier = max(usual, too_few + 1), start.timetable if start else None
     for periods in range(fewest, max(fewest, MOST_PERIODS_TRIED) + 1):
-        options, earlier = Options(case.period_s, periods=periods), start.timetable if start else None
-        outcome = trial(station, case, options, part, default_work(case, part), buffer_s, earlier, prove)
-        if outcome.timetable is not None or outcome.never_fits or (periods == usual and not outcome.impossible):
+        question = question.with_options(periods=periods)
+        outcome = Trials(part, default_work(case, part)).run(question, 1, buffer_s, earlier, prove)
+        never_fits = outcome.never_fits(part)
+        if outcome.best or never_fits or (periods == usual and not outcome.is_ruled_out):
             break
         part = budget.share(0.5, _MORE_PERIODS)
-    most_s = buffer_s - 1 if outcome.never_fits else case.period_s
-    found = Plan(value=None, bound=most_s, any_periods_bound=most_s, timetable=None, case=case, options=options)
-    if outcome.timetable is None:
+    most_s = buffer_s - 1 if never_fits else case.period_s
+    found = Plan(
+        value=None, bound=most_s, any_periods_bound=most_s, timetable=None, case=case, options=question.options
+    )
+    if (timetable := outcome.timetable()) is None:
         return found
-    return replace(found, value=buffer_s, timetable=require_kept(case, options, outcome.timetable, buffer_s))
+    return replace(found, value=buffer_s, timetable=question.checked(timetable, buffer_s))
 
 
 def plan_together(
@@ -270,16 +272,10 @@ def plan_together(
         return plan
 
     found = smallest_first(planned, stations, budget, {name: plan for name, plan in known.items() if plan.infeasible})
-
-    def with_shared_proof(name: str) -> Plan:
-        plan, larger = found[name], [found[other] for other in larger_than(name, stations)]
-        if any(other.any_periods_bound is None for other in larger):
-            return replace(plan, bound=None, any_periods_bound=None, infeasible=True)
-        most_s = min(other.any_periods_bound or 0 for other in larger)
-        alike = (other.bound for other in larger if other.periods == plan.periods and other.bound is not None)
-        return replace(plan, bound=None if plan.bound is None else min(most_s, *alike), any_periods_bound=most_s)
-
-    return {name: with_shared_proof(name) for name in stations}
+    return {
+        name: reduce(with_proof_of, [found[other] for other in larger_than(name, stations)], plan)
+        for name, plan in found.items()
+    }
 
 
 def plan_service(
@@ -288,15 +284,13 @@ def plan_service(
     """The service with its plans alone. Each station has one scheme and a period. It leaves part of a time limit."""
     try:
         for case in stations.values():
-            require_plannable(case, Options(int(case.available_s)))
+            require_plannable(case)
     except InputError as error:
         cause = " ".join(str(error).split())
         return Service({}, terms, notes=(f"There is no buffer, spare path or delay, as no plan can be made: {cause}",))
     plans = plan_together(stations, terms.buffer_s, budget.share(*_PLANS), starts)
     if any(is_open(plan, terms.buffer_s) for plan in plans.values()) and not budget.expired():
-        again = budget.share(*_PLANS)
-        again.seed = (budget.seed + 1) % 2**31
-        plans = plan_together(stations, terms.buffer_s, again, starts, plans)
+        plans = plan_together(stations, terms.buffer_s, reseeded(budget.share(*_PLANS), 1), starts, plans)
     return Service(plans, terms)
 
 

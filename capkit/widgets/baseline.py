@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from capkit.capacity.compress import findings
 from capkit.capacity.compress.answer import Compression
-from capkit.capacity.plan.answer import Plan
+from capkit.capacity.plan.answer import Plan, with_proof_of
 from capkit.core.brief import Brief
 from capkit.core.wording import some
 from capkit.decisions.side_by_side import gain
@@ -69,7 +69,4 @@ def _best_of(new: Plan, old: Plan) -> Plan:
     if new.value is None or old.value is None:
         is_settled = old.value is not None or (old.infeasible and not new.infeasible)
         return old if is_settled else new
-    best = new if new.value > old.value else old
-    strongest = min((plan for plan in (old, new) if plan.periods == best.periods), key=lambda plan: plan.bound or 0)
-    any_periods_bound = min(plan.any_periods_bound or 0 for plan in (old, new))
-    return replace(best, bound=strongest.bound, binding=strongest.binding, any_periods_bound=any_periods_bound)
+    return with_proof_of(new, old) if new.value > old.value else with_proof_of(old, new)

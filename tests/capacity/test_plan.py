@@ -9,6 +9,7 @@ from small_services import fits, halt, random_service
 from small_stations import random_station
 
 import capkit
+from capkit.capacity.plan.answer import with_proof_of
 from capkit.cli.dispatch import main
 from capkit.station.case import EVENTS, Relation, Traffic
 from capkit.station.checker import violations
@@ -58,6 +59,13 @@ def test_small_services_equal_brute_force(seed):
         return
     assert result.status in ("optimal", "infeasible")
     assert result.value == case.period_s or not fits(case, 0 if result.value is None else result.value + 1, **options)
+
+
+def test_a_bound_that_is_taken_over_comes_with_the_trains_that_give_it():
+    found = capkit.plan(halt(Traffic("A", 6)))
+    own, looser = replace(found, bound=600, binding=("B",)), replace(found, bound=500, binding=("A",))
+    shared = with_proof_of(own, looser)
+    assert (shared.bound, shared.binding) == (500, ("A",)) and with_proof_of(looser, own).binding == ("A",)
 
 
 def test_the_command_writes_a_timetable_that_check_passes(tmp_path, capsys):

@@ -1,6 +1,6 @@
 """A repeating timetable, with the buffer that it keeps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,7 @@ import pandas as pd
 from capkit.capacity.answer import StationResult
 from capkit.capacity.plan.dwells import uneven_dwells
 from capkit.capacity.plan.misfit.changes import Change
-from capkit.capacity.plan.options import Options
+from capkit.capacity.plan.question import Options
 from capkit.capacity.plan.spare import SparePaths
 from capkit.capacity.plan.wording import OPTIONS, minute
 from capkit.core.brief import Brief, bracketed
@@ -189,3 +189,15 @@ class Plan(StationResult):
         return (
             dict.fromkeys(("services.csv", "gaps.csv", "connections.csv", "changed_timetable.csv")) | super()._files()
         )
+
+
+def with_proof_of(plan: Plan, looser: Plan) -> Plan:
+    """With the bounds of a plan of the same trains, on a station that allows every timetable of this one's."""
+    if plan.any_periods_bound is None or looser.any_periods_bound is None:
+        return replace(plan, bound=None, any_periods_bound=None, infeasible=True)
+    bound, binding = looser.bound, looser.binding
+    if bound is None or looser.periods != plan.periods:
+        bound, binding = looser.any_periods_bound, ()
+    if plan.bound is not None and bound < plan.bound:
+        plan = replace(plan, bound=bound, binding=binding)
+    return replace(plan, any_periods_bound=min(plan.any_periods_bound or 0, looser.any_periods_bound))

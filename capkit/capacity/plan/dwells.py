@@ -1,13 +1,10 @@
 """A service keeps one dwell from train to train, as far as the buffer allows."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
-from capkit.capacity.plan.options import Options
-from capkit.capacity.plan.station import Station
-from capkit.capacity.plan.trials import trial
+from capkit.capacity.plan.question import Question
+from capkit.capacity.plan.trials import Trials
 from capkit.core.budget import Budget
 from capkit.scheduling.problem import Solution
 from capkit.scheduling.service_rules import running
@@ -36,32 +33,14 @@ def uneven_dwells(case: Case, timetable: pd.DataFrame) -> dict[str, tuple[int, i
     return found
 
 
-def steadied(
-    station: Station, case: Case, options: Options, best: Solution, budget: Budget, work: float
-) -> tuple[Options, Solution]:
+def steadied(question: Question, best: Solution, budget: Budget, work: float) -> tuple[Question, Solution]:
     """Hold one service after another to one dwell, wherever the trains then fit with the same buffer."""
-    mapped = station.mapped(case, options)
-    services: dict[str, tuple[list[int], int]] = {}
-    for service in mapped.problem.services:
-        kind = mapped.problem.trains[service.trains[0]].kind
-        services |= dict.fromkeys(
-            mapped.portion_types(kind), (list(service.trains), len(mapped.problem.kinds[kind][0].leads))
-        )
-
-    def spread_s(name: str) -> int:
-        trains, events = services[name]
-        return int(np.ptp(np.diff(best.times[trains, :events]), axis=0).sum())
-
-    waiting = could_vary(case)
-    while waiting:
-        name = min(waiting, key=spread_s)
-        steadier, share = replace(options, steady=(*options.steady, name)), min(0.5, 2 / len(waiting))
-        if not spread_s(name):
-            options = steadier
-        elif not budget.expired():
-            tried = trial(station, case, steadier, budget.share(share), share * work, best.value, best, prove=False)
-            work -= tried.spent
-            if tried.planner.best:
-                options, best = steadier, tried.planner.best
-        waiting.remove(name)
-    return options, best
+    trials, uneven = Trials(budget, work), uneven_dwells(question.case, question.mapped.timetable(best))
+    services = sorted(could_vary(question.case), key=lambda name: np.ptp(uneven.get(name, 0)))
+    for done, name in enumerate(services):
+        if name in uneven and budget.expired():
+            break
+        steadier = question.with_options(steady=(*question.options.steady, name))
+        if found := trials.run(steadier, min(0.5, 2 / (len(services) - done)), best.value, best, prove=False).best:
+            question, best = steadier, found
+    return question, best

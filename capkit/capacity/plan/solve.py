@@ -8,10 +8,12 @@ from dataclasses import replace
 from functools import cache, cached_property, partial
 from itertools import count
 
+import pandas as pd
+
 from capkit.capacity.plan.bounds import Load
-from capkit.capacity.plan.options import Options
 from capkit.capacity.plan.proof.prover import Prover
 from capkit.capacity.plan.proof.tree import CANNOT_FIT, UNKNOWN
+from capkit.capacity.plan.question import Question
 from capkit.capacity.plan.station import Station, together
 from capkit.core import workers
 from capkit.core.budget import Budget
@@ -72,28 +74,17 @@ class Planner:
 
     That is for the options' number of periods, and `load_bound` for any number.
 
-    `binding` names the types whose trains gave the bound, and `cells` the cells, where their load did.
+    `binding` names the types whose trains gave the bound.
     """
 
-    def __init__(
-        self,
-        station: Station,
-        case: Case,
-        options: Options,
-        seed: int,
-        least: int = 0,
-        most: int | None = None,
-    ) -> None:
-        self._station, self._case, self._options, self._seed, self._least = station, case, options, seed, least
-        self.mapped = station.mapped(case, options)
-        self._trains = case.trains * options.periods
+    def __init__(self, question: Question, seed: int, least: int = 0, most: int | None = None) -> None:
+        self.question, self._seed, self._least = question, seed, least
+        self._trains = len(question.mapped.problem.trains)
         self.best: Solution | None = None
-        self.bound = self.load_bound = options.period_s or 0 if most is None else most
+        self.bound = self.load_bound = question.period_s if most is None else most
         self.binding: tuple[str, ...] = ()
-        self.cells: tuple[str, ...] = ()
-        self.load = Load(station, running(case), options.period_s or 0)
-        self._provers: list[tuple[tuple[str, ...], Prover]] = []
-        self._whole: Prover | None = None
+        self._load = Load(question.case)
+        self._provers: dict[tuple[str, ...], Prover] = {}  # by their types, which are none for the whole service
         self._stride = 0
         self.spent = 0.0
 
@@ -105,10 +96,19 @@ class Planner:
     def closed(self) -> bool:
         return self.wanted > self.bound
 
+    @property
+    def is_ruled_out(self) -> bool:
+        """Whether it is proven that no buffer fits in the options' number of periods."""
+        return self.closed and self.best is None
+
+    def timetable(self) -> pd.DataFrame | None:
+        """The best so far. The checker has not seen it yet."""
+        return self.question.mapped.timetable(self.best) if self.best else None
+
     def new_search(self, number: int, settings: Settings | None = None) -> GeneralSearch:
-        network = self._station.network(self._options.step_s)
+        network = self.question.station.network(self.question.options.step_s)
         own = settings or FOR_BUFFERS[number % len(FOR_BUFFERS)]
-        return GeneralSearch(self.mapped.problem, network, (self._seed, number), own)
+        return GeneralSearch(self.question.mapped.problem, network, (self._seed, number), own)
 
     @cached_property
     def _climbers(self) -> list[_Climber]:
@@ -120,26 +120,30 @@ class Planner:
         search.aim(self.bound, least)
         return search.retimed(sketch) if least <= self.bound else None
 
-    def start_from(self, sketch: Solution) -> None:
-        """Its order may allow more than it kept. If it does not fit, the search begins by mending it."""
+    def start_from(self, sketch: pd.DataFrame | Solution | None, kept_s: int = 0) -> None:
+        """Its order may allow more than the buffer that it kept. If it does not fit, the search first mends it."""
+        if sketch is None:
+            return
+        if isinstance(sketch, pd.DataFrame):
+            sketch = self.question.mapped.sketch(sketch, self.question.period_s, kept_s)
         found = self.widest(sketch, self.wanted)
         self.best = found or self.best
         self._climbers[0].take(found or replace(sketch, value=-1))
 
     def bound_by_load(self, budget: Budget) -> None:
         if not self.closed:
-            self._by_load(self.load.of_cells(self.wanted, self.bound, budget))
+            self._by_load(self._load.of_cells(self.wanted, self.bound, budget))
 
     def _by_load(self, bound: int) -> None:
         if bound < self.bound:
-            self.bound, self.binding, self.cells = bound, self.load.types, self.load.cells
-            self.load_bound = bound
+            self.bound = self.load_bound = bound
+            self.binding = self._load.types
 
     def never_fits(self, budget: Budget) -> bool:
         """Whether it is proven that the trains do not fit, however many periods their tracks take to come round."""
-        if self.best or not self.closed or self.load_bound < self._least:
+        if not self.is_ruled_out or self.load_bound < self._least:
             return self.load_bound < self._least
-        paths, once = self._station.paths, self._station.mapped(self._case, replace(self._options, periods=1)).problem
+        paths, once = self.question.station.paths, self.question.with_options(periods=1).mapped.problem
         if paths is None or len(once.trains) > _MOST_TRAINS_TO_PROVE:
             return False
         return Prover(paths, once, self._seed, cores_only=True).decide(self._least, _CORES_WORK, budget) == CANNOT_FIT
@@ -165,7 +169,7 @@ class Planner:
             self.spent += piece
 
     def _bound_by_throats(self, wanted: int, work: float, budget: Budget) -> None:
-        self._by_load(self.load.of_throats(wanted, self.bound, budget, _THROAT_WORK * 8 * work))
+        self._by_load(self._load.of_throats(wanted, self.bound, budget, _THROAT_WORK * 8 * work))
 
     def _find(self, wanted: int, work: float, budget: Budget) -> Solution | None:
         """With little work, the exact search still finds what the general one misses in a small service."""
@@ -175,9 +179,7 @@ class Planner:
 
     def _prove(self, wanted: int, work: float, budget: Budget, parts: bool = True) -> Solution | None:
         self._provers = self._provers or self._new_provers(parts)
-        whole = self._whole = next(
-            (prover for types, prover in self._provers if len(types) == len(running(self._case))), None
-        )
+        whole = self._provers.get(())
         found, share = None, work / (1 if self._trains <= _MOST_TRAINS_TO_PROVE_ALONE else 2)
         if whole and self._trains <= _MOST_TRAINS_TO_PROVE_ALONE:
             trying = share / 5 if parts else share
@@ -186,7 +188,7 @@ class Planner:
                 outcome = whole.decide(wanted, trying, budget)
                 trying -= whole.work
                 if outcome == CANNOT_FIT:
-                    self.bound, self.binding, self.cells = wanted - 1, (), ()
+                    self.bound, self.binding = wanted - 1, ()
                 elif outcome == UNKNOWN or whole.found is None:
                     break
                 else:
@@ -203,14 +205,14 @@ class Planner:
         self._stride = self._stride or max(1, (self.bound - wanted) // 2)
         while wanted <= self.bound and work > 0 and not budget.expired():
             trial = max(wanted, self.bound + 1 - self._stride)
-            hopeful = [entry for entry in self._provers if entry[1].fits < trial]
+            hopeful = [(types, prover) for types, prover in self._provers.items() if prover.fits < trial]
             for place, (types, prover) in enumerate(hopeful):
                 allowed = work * (0.7 if place == 0 else 0.4) / (2 if self._stride > 1 else 1)
                 outcome = prover.decide(trial, allowed, budget)
                 work -= prover.work
                 if outcome == CANNOT_FIT:
-                    self.bound, self.binding, self.cells = trial - 1, () if prover is self._whole else types, ()
-                    self._provers.sort(key=lambda entry, proved=prover: entry[1] is not proved)  # type: ignore[misc]
+                    self.bound, self.binding = trial - 1, types
+                    self._provers = {types: prover} | self._provers  # It is the first to try next time.
                     self._stride = self._stride * 2 if prover.work < allowed / 16 else self._stride
                     break
             else:
@@ -218,23 +220,25 @@ class Planner:
                     return
                 self._stride = max(1, (self.bound + 1 - trial) // 3)
 
-    def _new_provers(self, parts: bool) -> list[tuple[tuple[str, ...], Prover]]:
+    def _new_provers(self, parts: bool) -> dict[tuple[str, ...], Prover]:
         """Leaving trains out only relaxes. The parts to try are the types that cannot avoid some cell."""
-        mix, paths = running(self._case), self._station.paths
+        question, case = self.question, self.question.case
+        mix, paths = running(case), question.station.paths
         if paths is None:
-            return []
+            return {}
         cells: dict[str, set[int]] = {traffic.type: set() for traffic in mix}
-        for kind in {train.kind for train in self.mapped.problem.trains}:
-            for name in together(self._case, self.mapped.types[kind]):
+        for kind in {train.kind for train in question.mapped.problem.trains}:
+            for name in together(case, question.mapped.types[kind]):
                 cells.get(name, set()).update(paths.certain_cells[kind])
         sharing = {tuple(name for name in cells if cell in cells[name]) for cell in set().union(*cells.values())}
         largest = [part for part in sharing if not any(set(part) < set(other) for other in sharing)]
         largest.sort(key=lambda part: (-sum(t.count for t in mix if t.type in part), part))
-        provers = []
+        provers = {}
         for types in dict.fromkeys([*largest[: _MOST_PARTS if parts else 0], tuple(cells)]):
-            part = replace(self._case, traffic=tuple(t for t in mix if t.type in types))
-            if part.trains * self._options.periods <= _MOST_TRAINS_TO_PROVE:
-                provers.append((types, Prover(paths, self._station.mapped(part, self._options).problem, self._seed)))
+            part = replace(case, traffic=tuple(t for t in mix if t.type in types))
+            if part.trains * question.options.periods <= _MOST_TRAINS_TO_PROVE:
+                prover = Prover(paths, replace(question, case=part).mapped.problem, self._seed)
+                provers[types if len(types) < len(mix) else ()] = prover
         return provers
 
 
@@ -243,6 +247,5 @@ def compile_kernels() -> None:
     """Run every kernel once on a toy, which compiles it or loads it from the cache."""
     routes = (Route("in", "A", "1", 1, (Lock("1", 1, 1),)), Route("out", "1", "A", 1, (Lock("1", 1, 1),)))
     types = (TrainType("T", "A", "A", (Stop(1, 2),)),)
-    toy = Case("toy", 1, (Cell("1", "track"),), routes, types, (Traffic("T", 2),))
-    planner = Planner(Station(toy), toy, Options(60), 0)
-    planner.solve(Budget(), _FIRST_ROUND)
+    toy = Case("toy", 1, (Cell("1", "track"),), routes, types, (Traffic("T", 2),), period_s=60)
+    Planner(Question(Station(toy), toy), 0).solve(Budget(), _FIRST_ROUND)

@@ -1,18 +1,16 @@
 """The room that a pattern leaves: more paths of one type, with every service free to move within its rules."""
 
-from __future__ import annotations
-
 import math
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from capkit.capacity.answer import StationResult
 from capkit.capacity.plan.bounds import Load
-from capkit.capacity.plan.options import MOST_TRAINS
-from capkit.capacity.plan.solve import compile_kernels, default_work
+from capkit.capacity.plan.question import MOST_TRAINS, Question, require_plannable
+from capkit.capacity.plan.solve import Planner, compile_kernels, default_work
 from capkit.capacity.plan.station import Station, together
-from capkit.capacity.plan.trials import Outcome, require_kept, trial
-from capkit.capacity.plan.validation import require_plannable
+from capkit.capacity.plan.trials import Trials
 from capkit.core.brief import Brief, Figure, bracketed
 from capkit.core.budget import Budget, Progress
 from capkit.core.errors import InputError, did_you_mean, require_whole
@@ -115,42 +113,42 @@ def spare_paths_within(
     require_plannable(more.case(1), options)
     compile_kernels()
     budget.restart()
-    station, work = Station(more.case(1)), default_work(plan.case, budget)
-    left, room = work, (MOST_TRAINS - plan.case.trains) // more.trains_a_path
+    question, work = Question(Station(more.case(1)), plan.case, options), default_work(plan.case, budget)
+    trials, room = Trials(budget, work), (MOST_TRAINS - plan.case.trains) // more.trains_a_path
     is_kept = plan.value is not None and plan.value >= buffer_s
     found, timetable = (0, plan.timetable) if is_kept else (-1, None)
     bound, is_general = None, True
     if plan.periods in plan.periods_ruled_out or (plan.bound is not None and buffer_s > plan.bound):
         bound, is_general = -1, plan.any_periods_bound is None or buffer_s > plan.any_periods_bound
 
-    def tried(paths: int, share: float, prove: bool) -> Outcome:
-        nonlocal found, timetable, bound, is_general, left
-        start, part = plan.timetable if timetable is None else timetable, budget.share(share)
-        outcome = trial(station, more.case(paths), options, part, share * left, buffer_s, start, prove)
-        left -= outcome.spent
-        if outcome.timetable is not None:
-            found, timetable = paths, outcome.timetable
-        elif outcome.impossible:
-            bound, is_general = paths - 1, outcome.never_fits
-        bar.update(1 - left / work, f"{found} paths" if found >= 0 else "")
+    def tried(paths: int, share: float, prove: bool) -> Planner:
+        nonlocal found, timetable, bound, is_general
+        start = plan.timetable if timetable is None else timetable
+        outcome = trials.run(replace(question, case=more.case(paths)), share, buffer_s, start, prove)
+        if outcome.best:
+            found, timetable = paths, outcome.timetable()
+        elif outcome.is_ruled_out:
+            bound, is_general = paths - 1, outcome.never_fits(budget)
+        bar.update(1 - trials.left / work, f"{found} paths" if found >= 0 else "")
         return outcome
 
     with Progress(f"Looking for paths for {type}", progress) as bar, budget.catching_interrupt():
-        bound = _by_load(station, more, room, buffer_s, budget.share(0.3)) if bound is None else bound
+        bound = _by_load(more, room, buffer_s, budget.share(0.3)) if bound is None else bound
         stride = max(1, (room if bound is None else bound) // 4)
-        while stride and found < (most := room if bound is None else bound) and left > 0 and not budget.expired():
+        while stride and found < (most := room if bound is None else bound) and trials.may_go_on:
             stride = min(stride, most - found)
-            if tried(found + stride, _FINDING if stride == 1 else 0.05, prove=False).timetable is None:
+            if not tried(found + stride, _FINDING if stride == 1 else 0.05, prove=False).best:
                 stride //= 2
         unproven = found
-        while bound is not None and max(unproven, found) < bound and left > 0 and not budget.expired():
+        while bound is not None and max(unproven, found) < bound and trials.may_go_on:
             paths = (max(unproven, found) + bound + 2) // 2
-            unproven = unproven if tried(paths, 1 if paths == bound == found + 1 else 0.5, True).impossible else paths
+            if not tried(paths, 1 if paths == bound == found + 1 else 0.5, prove=True).is_ruled_out:
+                unproven = paths
     case = more.case(max(0, found))
     return SparePaths(
         value=None if timetable is None else found,
         bound=None if bound == -1 else bound,
-        timetable=None if timetable is None else require_kept(case, options, timetable, buffer_s),
+        timetable=None if timetable is None else replace(question, case=case).checked(timetable, buffer_s),
         infeasible=bound == -1,
         budget=budget,
         elapsed_s=budget.elapsed_s(),
@@ -185,19 +183,16 @@ class More:
         return replace(self._case, traffic=tuple(mix.values()))
 
 
-def _by_load(station: Station, more: More, room: int, buffer_s: int, budget: Budget) -> int | None:
+def _by_load(more: More, room: int, buffer_s: int, budget: Budget) -> int | None:
     """The most paths that the load allows, or None if that is more than can be planned."""
 
     def is_too_much(paths: int) -> bool:
-        case = more.case(paths)
-        return Load(station, running(case), int(case.available_s)).of_cells(buffer_s, buffer_s, budget) < buffer_s
+        """Once the time is up, no more is proven."""
+        return not budget.expired() and Load(more.case(paths)).of_cells(buffer_s, buffer_s, budget) < buffer_s
 
     low, high = 0, min(8, room)
     while not is_too_much(high):
-        if high == room or budget.expired():
+        if high == room:
             return None
         low, high = high, min(room, 4 * high)
-    while high - low > 1 and not budget.expired():
-        middle = (low + high) // 2
-        low, high = (low, middle) if is_too_much(middle) else (middle, high)
-    return high - 1
+    return bisect_left(range(high), True, low + 1, key=is_too_much) - 1

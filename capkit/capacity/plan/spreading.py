@@ -10,23 +10,19 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from capkit.capacity.plan.options import Options
+from capkit.capacity.plan.question import Question
 from capkit.capacity.plan.solve import Planner
-from capkit.capacity.plan.station import Station
 from capkit.core.budget import Budget
 from capkit.core.highs import solve_matrix
 from capkit.core.workers import together
 from capkit.scheduling.problem import Solution
 from capkit.scheduling.search.general.settings import RESTLESS
 from capkit.scheduling.search.workers import STEP
-from capkit.station.case import Case
 
 _A_FIT = 0.15  # the most of a worker's work that one fit may take
 _ENOUGH = 500_000  # for each pair of trains
 _WORK_AN_ARC = 8_000
-_DELAY_S = (
-    120  # the mean of the delays against which slack is spread: one passes a gap g with a chance of exp(-g / this)
-)
+_DELAY_S = 120  # the mean delay against which slack is spread: one passes a gap g with a chance of exp(-g / this)
 # That curve is taken as straight between these multiples of the mean: roughly at first, and last finely.
 _ROUGH, _FINE = np.array([0, 0.5, 1.25, 2.5, 4.5]), np.linspace(0, 4.5, 25)
 _MOST_SHIFT_S = 300  # of any event, so that trains which are farther apart need not be looked at
@@ -35,21 +31,14 @@ _DWELL_PRICE = 0.05  # for a mean delay's worth of needless dwell, likewise
 _TRACK_PRICE = 0.25  # for each further track that a service uses
 
 
-def enough_work(trains: int, budget: Budget) -> float:
-    return _ENOUGH * trains**2 * max(1, budget.effort)
-
-
-def spread(
-    station: Station, case: Case, options: Options, start: Solution, most: int, work: float, budget: Budget
-) -> Solution:
+def spread(question: Question, start: Solution, most: int, work: float, budget: Budget) -> Solution:
     """The buffer stays that of `start`, unless it happens to grow, up to `most`."""
-    planner = Planner(station, case, options, budget.seed, most=most)
-    tidy = Planner(station, case, replace(options, one_platform=True), budget.seed)
-    turning = {kind.name for kind in case.train_types if any(stop.turnback for stop in kind.stops)}
-    scale_s, sampling = station.network(options.step_s).typical_hold_s, budget.share(0.8)
+    planner = Planner(question, budget.seed, most=most)
+    tidy = Planner(question.with_options(one_platform=True), budget.seed)
+    work, sampling = min(work, _ENOUGH * question.case.trains**2 * max(1, budget.effort)), budget.share(0.8)
 
     def worked(number: int) -> tuple[float, Solution]:
-        timer = _Timer(planner, turning, scale_s, budget)
+        timer = _Timer(planner, budget)
         search, best = (planner, tidy)[number].new_search(2 + number), timer.timed(start)
         while search.work + timer.work < work and not sampling.expired():
             search.scatter()
@@ -63,12 +52,15 @@ def spread(
 
     best = min(together([partial(worked, number) for number in range(2)], budget), key=lambda pair: pair[0])[1]
     best = planner.widest(best, best.value + 1) or best
-    return best if budget.expired() else _Timer(planner, turning, scale_s, budget).timed(best, _FINE)[1]
+    return best if budget.expired() else _Timer(planner, budget).timed(best, _FINE)[1]
 
 
 class _Timer:
-    def __init__(self, planner: Planner, turning: set[str], scale_s: float, budget: Budget) -> None:
-        self._mapped, self._turning, self._budget, self.work = planner.mapped, turning, budget, 0
+    def __init__(self, planner: Planner, budget: Budget) -> None:
+        question = planner.question
+        self._mapped, self._budget, self.work = question.mapped, budget, 0
+        self._turning = {kind.name for kind in question.case.train_types if any(stop.turnback for stop in kind.stops)}
+        scale_s = question.station.network(question.options.step_s).typical_hold_s
         self._search = planner.new_search(0, RESTLESS._replace(margin=(2 * _MOST_SHIFT_S + _DELAY_S) / scale_s))
 
     def timed(self, start: Solution, knots: NDArray[np.float64] = _ROUGH) -> tuple[float, Solution]:

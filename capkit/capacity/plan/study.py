@@ -12,21 +12,20 @@ import pandas as pd
 from capkit.capacity.plan import spreading
 from capkit.capacity.plan.answer import Plan
 from capkit.capacity.plan.dwells import could_vary, steadied
-from capkit.capacity.plan.misfit.changes import Change, least_changes
-from capkit.capacity.plan.misfit.clash import Clash, find_clash, require_no_contradiction
-from capkit.capacity.plan.options import Options
+from capkit.capacity.plan.misfit.changes import least_changes
+from capkit.capacity.plan.misfit.clash import Demand, find_clash, require_no_contradiction
+from capkit.capacity.plan.question import Options, Question, require_plannable
 from capkit.capacity.plan.solve import Planner, better, compile_kernels, default_work
 from capkit.capacity.plan.spare import More, spare_paths_within
 from capkit.capacity.plan.station import Station
-from capkit.capacity.plan.trials import require_kept, trial
-from capkit.capacity.plan.validation import require_plannable
+from capkit.capacity.plan.trials import Trials
 from capkit.capacity.plan.wording import row
 from capkit.capacity.works import no_works, without_works
 from capkit.core.budget import Budget, Progress
 from capkit.core.errors import InputError, RejectedTimetable, require_periods, require_whole
 from capkit.core.files.cases import load_station
+from capkit.core.files.tables import TableInput
 from capkit.core.limits import MOST_PERIODS_TRIED, MOST_SECONDS
-from capkit.scheduling.problem import Solution
 from capkit.scheduling.service_rules import in_force, running
 from capkit.station.case import HOUR_S, Case
 from capkit.station.formations.couplings import fixed_orders, formations
@@ -83,68 +82,57 @@ def plan(
     budget, whole = Budget(time_limit, seed, effort, workers), load_station(case)
     types = list(dict.fromkeys(spare)) if isinstance(spare, Iterable) and not isinstance(spare, str) else [spare]
     require_whole("spare_buffer_s", spare_buffer_s, most=MOST_SECONDS)
+    station = whole.with_scheme(scheme).with_release(release)
     for name in types:
-        More(whole.with_scheme(scheme), name)
+        More(station, name)
     compile_kernels()
     budget.restart()
     found = plan_within(
-        whole,
+        station if period_s is None else station.with_period(period_s),
         budget.share(1 / (1 + len(types))),
-        scheme=scheme,
-        release=release,
-        period_s=period_s,
         periods=periods,
-        step_s=step_s,
-        one_platform=one_platform,
-        same_dwell=same_dwell,
         progress=progress,
         start=start,
+        step_s=require_whole("step_s", step_s, 1, MOST_SECONDS),
+        one_platform=one_platform,
+        same_dwell=same_dwell,
     )
+    notes = found.notes
+    if not scheme and len(whole.schemes) > 1:
+        notes = (f"No scheme was named, so the first was taken: {station.scheme}.", *notes)
     paths = [
         spare_paths_within(found, name, budget.share(1 / (len(types) - place)), spare_buffer_s, progress)
         for place, name in enumerate(types if found.timetable is not None else ())
     ]
-    return replace(found, spare=tuple(paths), budget=budget, elapsed_s=budget.elapsed_s())
+    return replace(found, spare=tuple(paths), notes=notes, budget=budget, elapsed_s=budget.elapsed_s())
 
 
 def plan_within(
-    case: Case | str | Path,
+    given: Case,
     budget: Budget,
     *,
-    scheme: str | None = None,
-    release: str | None = None,
-    period_s: int | None = None,
     periods: int | None = None,
-    step_s: int = 1,
-    one_platform: bool = False,
-    same_dwell: bool = False,
     progress: bool | None = False,
-    start: Plan | pd.DataFrame | str | Path | None = None,
+    start: Plan | TableInput | None = None,
     spread: bool = True,
     prove: bool = True,
     explain: bool = True,
     proven: Plan | None = None,
+    **options: Any,
 ) -> Plan:
-    """`plan` for other studies. The budget's clock starts again here, once the kernels are compiled.
+    """`plan` for other studies, of one scheme. The budget's clock starts again here, once the kernels are compiled.
 
     Without `prove` the work goes into the timetable, and the bound may be weak. Without `spread` neither the slack
     nor the dwells are evened out. Without `explain` there is no search for a clash. `proven` is a plan of this very
-    question, whose bound is taken over.
+    question, whose bound is taken over. `options` are fields of `Options`.
     """
-    whole = load_station(case)
-    case = without_works(whole).with_scheme(scheme).with_release(release)
-    case = case.with_period(case.period_s or HOUR_S if period_s is None else period_s)
-    options = Options(case.period_s, require_whole("step_s", step_s, 1, MOST_SECONDS), one_platform, same_dwell)
-    if periods is not None or proven is not None:
-        options = replace(options, periods=proven.periods if proven else require_periods(periods or 0, case.period_s))
+    case = without_works(given).with_period(given.period_s or HOUR_S)
+    periods = proven.periods if proven else periods
+    fewest = 1 if periods is None else require_periods(periods, case.period_s)
+    question = Question(Station(case), case, Options(periods=fewest, **options))
     validate_for_solving(case)
-    require_plannable(case, options)
-    notes = []
-    if not scheme and len(whole.schemes) > 1:
-        notes.append(f"No scheme was named, so the first was taken: {case.scheme}.")
-    if period_s is None and whole.period_s is None:
-        notes.append("The case has no period_s, so its traffic was taken as one hour's.")
-
+    require_plannable(case, question.options)
+    notes = [] if given.period_s else ["The case has no period_s, so its traffic was taken as one hour's."]
     notes += [
         f"The relation{row(r.place)} between {r.type} and {r.other_type} lapses, as one of them has no trains."
         for r in case.relations
@@ -156,68 +144,64 @@ def plan_within(
     budget.restart()
     if start is None and (rigid := without_slack(case)):
         with suppress(InputError):  # a rule of service may need the slack
-            asked: dict[str, Any] = {"step_s": step_s, "one_platform": one_platform, "same_dwell": same_dwell}
-            start = plan_within(rigid, budget.share(0.4), periods=options.periods, spread=False, explain=False, **asked)
+            start = plan_within(
+                rigid, budget.share(0.4), periods=fewest, spread=False, prove=False, explain=False, **options
+            )
     earlier = start.timetable if isinstance(start, Plan) else None if start is None else read_timetable(start)
-    station, work = Station(case), default_work(case, budget)
+    work = default_work(case, budget)
     if proven is None:
         with budget.catching_interrupt():
-            require_no_contradiction(station, case, options, budget)
+            require_no_contradiction(question, budget)
     with Progress(f"Planning {case.trains} trains", progress) as bar:
-        planning = partial(_planned, station, case, budget, bar, spread, prove, proven)
+        planned = partial(_planned, budget, bar, spread, prove, proven)
         kept_s = int(start.value or 0) if isinstance(start, Plan) else 0
-        found = planning(options, earlier, kept_s, 0.75 if spread or explain else 1)
+        found = planned(question, earlier, kept_s, 0.75 if spread or explain else 1)
         if periods is not None and found.periods_ruled_out:
             found = replace(found, infeasible=True)
-        for more in range(2, MOST_PERIODS_TRIED + 1) if periods is None and proven is None else ():
+        for more in range(2, MOST_PERIODS_TRIED + 1) if periods is None else ():
             if found.timetable is not None or found.infeasible or budget.expired():
                 break
             bar.update(0.5, f"trying {more} periods")
-            freer = replace(options, periods=more)
+            freer, ruled_out = question.with_options(periods=more), found.periods_ruled_out
             with budget.catching_interrupt():
-                tried = trial(station, case, freer, budget.share(0.25), _MORE_PERIODS * work, 0, earlier, prove)
-                if tried.timetable is not None:
-                    found = replace(
-                        planning(freer, tried.timetable, 0, 0.75), periods_ruled_out=found.periods_ruled_out
-                    )
-                elif tried.impossible:
-                    found = replace(found, periods_ruled_out=(*found.periods_ruled_out, more))
+                tried = Trials(budget.share(0.25), _MORE_PERIODS * work).run(freer, start=earlier, prove=prove)
+                if tried.best:
+                    found = replace(planned(freer, tried.timetable(), 0, 0.75), periods_ruled_out=ruled_out)
+                elif tried.is_ruled_out:
+                    found = replace(found, periods_ruled_out=(*ruled_out, more))
         if found.timetable is None and explain:
             bar.update(0.5, "looking for what clashes")
-            found = _explained(station, found, budget, work)
-    return replace(found, notes=tuple(notes), assumed=no_works(whole), elapsed_s=budget.elapsed_s())
+            found = _explained(question, found, budget, work)
+    return replace(found, notes=tuple(notes), assumed=no_works(given), elapsed_s=budget.elapsed_s())
 
 
 def _planned(
-    station: Station,
-    case: Case,
     budget: Budget,
     bar: Progress,
     spread: bool,
     prove: bool,
     proven: Plan | None,
-    options: Options,
+    question: Question,
     earlier: pd.DataFrame | None,
     earlier_buffer_s: int,
     share: float,
 ) -> Plan:
     """The plan for one number of periods. Its search takes this `share` of the time."""
-    planner, even, work = Planner(station, case, options, budget.seed), None, default_work(case, budget)
-    if not options.same_dwell and could_vary(case):
-        even = Planner(station, case, replace(options, same_dwell=True), budget.seed)
+    planner, even, work = Planner(question, budget.seed), None, default_work(question.case, budget)
+    if not question.options.same_dwell and could_vary(question.case):
+        even = Planner(question.with_options(same_dwell=True), budget.seed)
 
     def watch(done: float) -> None:
         bar.update(done, f"{planner.best.value} s, bound {planner.bound} s" if planner.best else "")
 
     with budget.catching_interrupt():
         for each in filter(None, (planner, even)):
-            if earlier is not None:
-                each.start_from(each.mapped.sketch(earlier, options.period_s, earlier_buffer_s))
-        if proven is None or proven.bound is None:
-            planner.bound_by_load(budget.share(0.3))
-        else:
+            each.start_from(earlier, earlier_buffer_s)
+        if proven and proven.bound is not None:
             planner.bound, planner.binding = int(proven.bound), proven.binding
             planner.load_bound = proven.any_periods_bound or planner.bound
+        elif prove or not budget.timed:  # On a large node the bound takes seconds.
+            planner.bound_by_load(budget.share(0.3))
         if even:  # whole services move faster than single trains, and are what a planner wants
             even.bound = planner.bound
             even.solve(budget.share(0.2), _SAME_DWELLS * work, prove=False)
@@ -228,44 +212,45 @@ def _planned(
     best = better(even_best, planner.best)
     with budget.catching_interrupt():
         if best and spread:
-            kept = replace(options, same_dwell=True) if even else options
+            kept = (even or planner).question
             if even and best is not even_best:
-                kept, best = steadied(station, case, options, best, budget.share(0.4), _STEADYING * work)
-            left = min(_SPREADING * work + max(0, work - planner.spent), spreading.enough_work(case.trains, budget))
-            best = spreading.spread(station, case, kept, best, planner.bound, left, budget.share(1))
-    found = _answer(case, options, planner, best, budget)
+                kept, best = steadied(question, best, budget.share(0.4), _STEADYING * work)
+            left = _SPREADING * work + max(0, work - planner.spent)
+            best = spreading.spread(kept, best, planner.bound, left, budget.share(1))
+    planner.best = best
+    found = _answer(planner, budget)
     even_best = even_best if even and found.uneven_dwells else best
     return replace(found, same_dwell_buffer_s=int(even_best.value) if even_best else None)
 
 
-def _answer(case: Case, options: Options, planner: Planner, best: Solution | None, budget: Budget) -> Plan:
-    if best is not None and best.value > planner.bound:
+def _answer(planner: Planner, budget: Budget) -> Plan:
+    """The planner's bracket, with its timetable checked."""
+    question, best = planner.question, planner.best
+    if best and best.value > planner.bound:
         raise RejectedTimetable(f"A timetable keeps {best.value} s, against a bound of {planner.bound} s.")
-    is_ruled_out = planner.closed and best is None
-    infeasible = is_ruled_out and planner.never_fits(budget)
+    infeasible = planner.is_ruled_out and planner.never_fits(budget)
     # The trains that rule out one number of periods need not be those that rule out all.
     binding = () if infeasible and planner.load_bound >= 0 else planner.binding
     return Plan(
         value=int(best.value) if best else None,
-        bound=None if is_ruled_out else int(planner.bound),
+        bound=None if planner.is_ruled_out else int(planner.bound),
         any_periods_bound=None if infeasible else int(planner.load_bound),
-        periods_ruled_out=(options.periods,) if is_ruled_out else (),
-        timetable=require_kept(case, options, planner.mapped.timetable(best), best.value) if best else None,
+        periods_ruled_out=(question.options.periods,) if planner.is_ruled_out else (),
+        timetable=question.checked(question.mapped.timetable(best), best.value) if best else None,
         infeasible=infeasible,
         budget=budget,
-        case=case,
-        options=options,
-        binding=binding if len(binding) < len(running(case)) else (),
+        case=question.case,
+        options=question.options,
+        binding=binding if len(binding) < len(running(question.case)) else (),
     )
 
 
-def _explained(station: Station, found: Plan, budget: Budget, work: float) -> Plan:
-    case, options, clash = found.case, found.options, Clash((), (), "")
-    mended: list[Change] = []
+def _explained(question: Question, found: Plan, budget: Budget, work: float) -> Plan:
+    demands: tuple[Demand, ...] = ()
     with budget.catching_interrupt():
-        if options.periods in found.periods_ruled_out:
+        if found.periods in found.periods_ruled_out:
             never = found.any_periods_bound is None
-            clash = find_clash(station, case, options, found.binding, budget.share(0.3), _CLASHING * work, never)
-            found = replace(found, clash=clash.words, clash_cause=clash.cause)
-        mended += least_changes(station, case, options, clash.demands, budget.share(1), work)
-    return replace(found, mended=tuple(mended))
+            demands, words, cause = find_clash(question, found.binding, budget.share(0.3), _CLASHING * work, never)
+            found = replace(found, clash=words, clash_cause=cause)
+        return replace(found, mended=tuple(least_changes(question, demands, budget.share(1), work)))
+    return found

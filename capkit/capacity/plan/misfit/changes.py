@@ -8,9 +8,9 @@ from typing import NamedTuple
 import pandas as pd
 
 from capkit.capacity.plan.misfit.clash import Demand, demands_of
-from capkit.capacity.plan.options import Options
+from capkit.capacity.plan.question import NO_OPTIONS, Question
 from capkit.capacity.plan.station import Station, together
-from capkit.capacity.plan.trials import require_kept, trial
+from capkit.capacity.plan.trials import Trials
 from capkit.capacity.plan.wording import OPTIONS, minute, relation_words, row
 from capkit.core.budget import Budget
 from capkit.core.wording import counted, duration
@@ -19,7 +19,7 @@ from capkit.station.case import TIMETABLE_COLUMNS, Case, Relation, Stop, Traffic
 
 _MOST_NAMED = 3
 _FEW_PARTS = 2  # a change of more parts than this comes after the simple ones, however small it is
-_SHARE_A_TRIAL = 0.03
+_SHARE_A_TRIAL = 0.04  # of what is left
 _DWELLS = ("shorter", "longer")
 _COST = {"option": 1, "trains": 2}  # any number of seconds is a smaller change than these
 
@@ -44,24 +44,23 @@ class Change(NamedTuple):
 Amounts = Mapping[Lever, int]
 
 
-def least_changes(
-    station: Station, case: Case, options: Options, clash: Sequence[Demand], budget: Budget, work: float
-) -> list[Change]:
+def least_changes(question: Question, clash: Sequence[Demand], budget: Budget, work: float) -> list[Change]:
     """Single changes to the clash, the smallest first. If none of seconds will do, also several together."""
-    mender, every = _Mender(station, case, options, budget, work), demands_of(case, options)
+    trials, case = Trials(budget, work), question.case
+    mender, every = _Mender(question, trials), demands_of(question)
     levers = sorted(_levers(case, clash or every), key=lambda lever: (lever.sort in _DWELLS, lever.sort == "trains"))
     busiest = sorted((lever for lever in levers if lever.sort == "trains"), key=lambda lever: -lever.most)[:2]
     levers = list(dict.fromkeys([*busiest, *levers]))
     found: list[tuple[Amounts, pd.DataFrame]] = []
     for lever in levers:
-        if mender.left < (0.3 if found else 0.5) * work:
+        if trials.left < (0.3 if found else 0.5) * work:
             break
         if (timetable := mender.fit({lever: lever.most}, None)) is not None:
             found.append(mender.lessened({lever: lever.most}, lever, timetable))
     if all(_size(amounts)[0] for amounts, _ in found):
         found += mender.together([lever for lever in _levers(case, every) if lever.sort not in _DWELLS])
     found.sort(key=lambda pair: (sum(map(bool, pair[0].values())) > _FEW_PARTS, _size(pair[0])))
-    changes = (_checked(case, options, amounts, timetable) for amounts, timetable in found[: _MOST_NAMED + 1])
+    changes = (_checked(question, amounts, timetable) for amounts, timetable in found[: _MOST_NAMED + 1])
     return list({change.words: change for change in changes if change.words}.values())[:_MOST_NAMED]
 
 
@@ -97,29 +96,29 @@ def _running_together(case: Case, name: str) -> list[Traffic]:
     return [traffic for traffic in running(case) if traffic.type in together(case, name)]
 
 
-def _changed(case: Case, options: Options, amounts: Amounts) -> tuple[Case, Options]:
+def _changed(question: Question, amounts: Amounts) -> Question:
+    case, options = question.case, question.options
     mix, relations, types = {t.type: t for t in case.traffic}, list(case.relations), dict(case.type_by_name)
     for (sort, source, most, place), amount in ((lever, amount) for lever, amount in amounts.items() if amount):
         if isinstance(source, str):
-            options = replace(options, **{source: getattr(Options(None), source)})
+            options = replace(options, **{source: getattr(NO_OPTIONS, source)})
         elif isinstance(source, Relation):
-            least_s, most_s = relations[place].least_s, relations[place].most_s
-            limits = (least_s - amount, most_s) if sort == "sooner" else (least_s, most_s + amount)
-            relations[place] = replace(source, least_s=limits[0], most_s=limits[1])
+            limit = {"least_s": source.least_s - amount} if sort == "sooner" else {"most_s": source.most_s + amount}
+            relations[place] = replace(relations[place], **limit)  # type: ignore[arg-type]
         elif sort == "minute":
             options = replace(options, minute_give_s={**options.minute_give_s, source.type: amount})
         elif sort == "interval":
             mix[source.type] = replace(mix[source.type], tolerance_s=source.tolerance_s + amount)
         elif sort == "trains":
             for own in _running_together(case, source.type):
-                count, period_s = own.count // most * (most - amount), int(case.available_s)
+                count, period_s = own.count // most * (most - amount), question.period_s
                 even = own.every_s and count and period_s % (count * options.step_s) == 0
                 mix[own.type] = replace(mix[own.type], count=count, every_s=period_s // count if even else None)
         else:
             stops = tuple(_stretched(stop, sort, amount) for stop in types[source.type].stops)
             types[source.type] = replace(types[source.type], stops=stops)
-    parts = {"traffic": tuple(mix.values()), "relations": tuple(relations), "train_types": tuple(types.values())}
-    return replace(case, **parts), options  # type: ignore[arg-type]
+    changed = replace(case, traffic=tuple(mix.values()), relations=tuple(relations), train_types=tuple(types.values()))
+    return Question(question.station if changed.train_types == case.train_types else Station(changed), changed, options)
 
 
 def _stretched(stop: Stop, sort: str, seconds: int) -> Stop:
@@ -129,22 +128,17 @@ def _stretched(stop: Stop, sort: str, seconds: int) -> Stop:
 
 
 class _Mender:
-    def __init__(self, station: Station, case: Case, options: Options, budget: Budget, work: float) -> None:
-        self._station, self._case, self._options, self._budget = station, case, options, budget
-        self._work = self.left = work
+    def __init__(self, question: Question, trials: Trials) -> None:
+        self._question, self._trials = question, trials
 
     def fit(self, amounts: Amounts, start: pd.DataFrame | None) -> pd.DataFrame | None:
-        case, options = _changed(self._case, self._options, amounts)
-        if self.left <= 0 or self._budget.expired():
+        if not self._trials.may_go_on:
             return None
-        if not case.trains:
+        changed = _changed(self._question, amounts)
+        if not changed.case.trains:
             return pd.DataFrame(columns=list(TIMETABLE_COLUMNS))
         start = None if start is None or start.empty else start
-        station = self._station if case.train_types == self._case.train_types else Station(case)
-        work = _SHARE_A_TRIAL * (self._work + self.left) / 2
-        outcome = trial(station, case, options, self._budget.share(2 * _SHARE_A_TRIAL), work, 0, start, prove=False)
-        self.left -= outcome.spent
-        return outcome.timetable
+        return self._trials.run(changed, _SHARE_A_TRIAL, start=start, prove=False).timetable()
 
     def lessened(self, amounts: Amounts, lever: Lever, timetable: pd.DataFrame) -> tuple[Amounts, pd.DataFrame]:
         """With this lever giving as little as it can. It is known not to do without."""
@@ -176,20 +170,20 @@ class _Mender:
         return [(amounts, timetable)]
 
 
-def _checked(case: Case, options: Options, amounts: Amounts, timetable: pd.DataFrame) -> Change:
+def _checked(question: Question, amounts: Amounts, timetable: pd.DataFrame) -> Change:
     """A minute that may give becomes the minute at which the train then arrives."""
-    changed, options = _changed(case, options, amounts)
-    mix, period_s = {traffic.type: traffic for traffic in changed.traffic}, int(case.available_s)
-    for name in options.minute_give_s.keys() & set(timetable["type"]):
+    case, eased = question.case, _changed(question, amounts)
+    mix, period_s = {traffic.type: traffic for traffic in eased.case.traffic}, question.period_s
+    for name in eased.options.minute_give_s.keys() & set(timetable["type"]):
         trains = timetable[timetable["type"] == name].groupby("train")
         times = trains["arrival_s"].first() if timed_event(case, name) == "arrival" else trains["departure_s"].last()
         at_s, give_s = mix[name].at_s or 0, mix[name].tolerance_s
         off_s = min(((time_s - at_s + period_s // 2) % period_s - period_s // 2 for time_s in times), key=abs)
         mix[name] = replace(mix[name], at_s=(at_s + off_s - max(-give_s, min(off_s, give_s))) % period_s)
-    changed = replace(changed, traffic=tuple(mix.values()))
+    changed = replace(eased.case, traffic=tuple(mix.values()))
     phrases = (_words(case, changed, lever, amount) for lever, amount in amounts.items() if amount)
     words = ", and ".join(dict.fromkeys(filter(None, phrases)))
-    return Change(words, changed, require_kept(changed, options, timetable, 0))
+    return Change(words, changed, replace(eased, case=changed).checked(timetable, 0))
 
 
 def _words(case: Case, changed: Case, lever: Lever, amount: int) -> str:

@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from capkit.capacity.plan.options import Options
+from capkit.capacity.plan.bounds import Load
 from capkit.capacity.plan.proof.prover import Prover
 from capkit.capacity.plan.proof.tree import CANNOT_FIT
-from capkit.capacity.plan.station import Station, together
-from capkit.capacity.plan.trials import trial
+from capkit.capacity.plan.question import NO_OPTIONS, Question
+from capkit.capacity.plan.station import together
+from capkit.capacity.plan.trials import Trials
 from capkit.capacity.plan.wording import OPTIONS, minute, relation_words, row, stay_words
 from capkit.core.budget import Budget
 from capkit.core.errors import InputError
@@ -33,18 +34,20 @@ class Clash(NamedTuple):
     cause: str
 
 
-def demands_of(case: Case, options: Options) -> list[Demand]:
-    mix = running(case)
+def demands_of(question: Question) -> list[Demand]:
+    mix, options = running(question.case), question.options
     return [
         *(Demand("trains", traffic) for traffic in sorted(mix, key=lambda traffic: -traffic.count)),
-        *(Demand("option", name) for name in OPTIONS if getattr(options, name) != getattr(Options(None), name)),
-        *(Demand("relation", relation) for relation in in_force(case)),
+        *(Demand("option", name) for name in OPTIONS if getattr(options, name) != getattr(NO_OPTIONS, name)),
+        *(Demand("relation", relation) for relation in in_force(question.case)),
         *(Demand("minute", traffic) for traffic in mix if traffic.at_s is not None),
         *(Demand("interval", traffic) for traffic in mix if traffic.every_s),
     ]
 
 
-def _only(case: Case, options: Options, kept: Sequence[Demand]) -> tuple[Case, Options]:
+def _only(question: Question, kept: Sequence[Demand]) -> Question:
+    case = question.case
+
     def has(sort: str, source: object) -> bool:
         return any(demand.sort == sort and demand.source is source for demand in kept)
 
@@ -53,9 +56,9 @@ def _only(case: Case, options: Options, kept: Sequence[Demand]) -> tuple[Case, O
         for t in case.traffic
         if has("trains", t)
     )
-    chosen = {name: getattr(options, name) for name in OPTIONS if Demand("option", name) in kept}
+    given_up = {name: getattr(NO_OPTIONS, name) for name in OPTIONS if Demand("option", name) not in kept}
     relations = tuple(relation for relation in case.relations if has("relation", relation))
-    return replace(case, traffic=mix, relations=relations), Options(options.period_s, periods=options.periods, **chosen)
+    return replace(question, case=replace(case, traffic=mix, relations=relations)).with_options(**given_up)
 
 
 def _fewest(case: Case, demands: list[Demand], clashes: Callable[[list[Demand]], bool]) -> list[Demand]:
@@ -79,61 +82,53 @@ def _types_of(demand: Demand) -> set[str]:
     return set() if isinstance(source, str) else {source.type, getattr(source, "other_type", source.type)}
 
 
-def require_no_contradiction(station: Station, case: Case, options: Options, budget: Budget) -> None:
+def require_no_contradiction(question: Question, budget: Budget) -> None:
     """Relations that rule each other out at any station are bad input."""
+    case = question.case
     related = _with_partners(case, (name for r in in_force(case) for name in (r.type, r.other_type)))
-    demands = [d for d in demands_of(case, options) if d.sort not in ("option", "minute") and _types_of(d) <= related]
-    if len(in_force(case)) < 2 or (paths := station.paths) is None:
+    demands = [d for d in demands_of(question) if d.sort not in ("option", "minute") and _types_of(d) <= related]
+    if len(in_force(case)) < 2 or (paths := question.station.paths) is None:
         return
 
     def clashes(kept: list[Demand]) -> bool:
-        prover = Prover(paths, station.mapped(*_only(case, options, kept)).problem, 0, any_station=True)
+        prover = Prover(paths, _only(question, kept).mapped.problem, 0, any_station=True)
         return prover.decide(0, _WORK_ON_RULES, budget) == CANNOT_FIT
 
     if clashes(demands):
         fewest = _fewest(case, demands, clashes)
         if sum(demand.sort == "relation" for demand in fewest) > 1:
-            rules = "; ".join(_words(case, options, fewest))
-            period = duration(options.period_s or 0)
+            rules = "; ".join(_words(question, fewest))
+            period = duration(question.period_s)
             raise InputError(f"These relations contradict each other at any station, in a period of {period}: {rules}.")
 
 
-def find_clash(
-    station: Station,
-    case: Case,
-    options: Options,
-    binding: Sequence[str],
-    budget: Budget,
-    work: float,
-    in_any_periods: bool,
-) -> Clash:
+def find_clash(question: Question, binding: Sequence[str], budget: Budget, work: float, in_any_periods: bool) -> Clash:
     """The whole is proven not to fit, and so are the `binding` types alone, if there are any."""
-    demands = [d for d in demands_of(case, options) if not binding or _types_of(d) <= _with_partners(case, binding)]
-    share, cause = min(0.5, 4 / len(demands)), ""
+    types = _with_partners(question.case, binding)
+    demands = [demand for demand in demands_of(question) if not binding or _types_of(demand) <= types]
+    trials, share, cause = Trials(budget, work), min(0.5, 4 / len(demands)), ""
 
     def clashes(kept: list[Demand]) -> bool:
-        nonlocal work
-        if work <= 0 or budget.expired():
+        if not trials.may_go_on:
             return False
-        outcome = trial(station, *_only(case, options, kept), budget.share(share), share * work)
-        work -= outcome.spent
-        return outcome.never_fits if in_any_periods else outcome.impossible
+        outcome = trials.run(_only(question, kept), share)
+        return outcome.never_fits(budget) if in_any_periods else outcome.is_ruled_out
 
-    demands = _fewest(case, demands, clashes)
-    load = trial(station, *_only(case, options, demands), budget, 0).planner.load
-    if load.cells:
+    demands = _fewest(question.case, demands, clashes)
+    load = Load(_only(question, demands).case)
+    if load.of_cells(0, 0, budget) < 0 and load.cells:
         cause = f"On {some(load.cells, 6)} these trains need at least {duration(load.needed_s)} in each period."
-    return Clash(tuple(demands), _words(case, options, demands), cause)
+    return Clash(tuple(demands), _words(question, demands), cause)
 
 
-def _words(case: Case, options: Options, demands: Sequence[Demand]) -> tuple[str, ...]:
+def _words(question: Question, demands: Sequence[Demand]) -> tuple[str, ...]:
     """A phrase for each service with its rules, then for each relation and option."""
-    phrases = []
+    case, phrases = question.case, []
     for sort, source in sorted(demands, key=lambda demand: demand.sort == "option"):
         if isinstance(source, Relation):
             phrases.append(relation_words(source) + row(source.place))
         elif isinstance(source, str):
-            phrases.append(OPTIONS[source].format(step_s=options.step_s))
+            phrases.append(OPTIONS[source].format(step_s=question.options.step_s))
         elif sort == "trains":
             parts = [f"{counted(source.count, 'train')} of {source.type}"]
             if Demand("interval", source) in demands:
