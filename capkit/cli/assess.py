@@ -18,7 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         action="store_false",
         help="skip the search for a better order and routes, which takes most of the time",
     )
-    options.add(parser, "release", "buffer_s", "time_limit", "effort", "seed", "workers")
+    options.add(parser, "release", "buffer_s", "budget")
     options.add_out(parser, writes=_TABLES)
 
 

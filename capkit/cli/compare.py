@@ -23,7 +23,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--spare", dest="path_type", metavar="TYPE", help="with a period, count spare paths of this type"
     )
     parser.add_argument("--dispatch", action="store_true", help="with a period, simulate delays with a dispatcher")
-    options.add(parser, "release", "buffer_s", "fixed_times", "time_limit", "effort", "seed", "workers")
+    options.add(parser, "periods", "release", "buffer_s", "fixed_times", "budget")
     options.add_out(parser, writes="schemes gains by_cell conflicts service plans")
 
 

@@ -16,16 +16,4 @@ def add_arguments(parser: ArgumentParser) -> None:
         action=BooleanOptionalAction,
         help="find the shortest period in which the mix repeats (default: if the case has a period)",
     )
-    options.add(
-        parser,
-        "scheme",
-        "periods",
-        "release",
-        "buffer_s",
-        "fixed_times",
-        "time_limit",
-        "effort",
-        "seed",
-        "workers",
-        "out",
-    )
+    options.add(parser, "scheme", "periods", "release", "buffer_s", "fixed_times", "budget", "out")

@@ -15,5 +15,5 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--front", action="store_true", help="also find the front of occupancy against deviation")
     parser.add_argument("--method", choices=("auto", "milp", "nsga2"), help="how to solve (default: auto)")
-    options.add(parser, "time_limit", "effort", "seed", "workers")
+    options.add(parser, "budget")
     options.add_out(parser, writes="timetable by_train by_section front front_timetables front_sections")

@@ -1,7 +1,7 @@
 """What commands share: options, exit statuses, and the way that an answer is handed over.
 
 def add_arguments(parser):
-    options.add(parser, "case", "scheme", "time_limit", "seed", "out")
+    options.add(parser, "case", "scheme", "budget", "out")
 
 Each option's `dest` is a keyword of the study.
 """
@@ -46,12 +46,14 @@ _SHARED: dict[str, tuple[str, dict[str, Any]]] = {
 
 
 def add(parser: ArgumentParser, *names: str) -> None:
-    """Add shared arguments: case, timetable, scheme, release, buffer_s, time_limit, effort, seed, workers, out."""
+    """Add shared arguments by their keywords, or: case, timetable, out, and budget for the four of a search."""
     for name in names:
         if name == "case":
             parser.add_argument("case", metavar="CASE", help="a folder, an .xlsx workbook or a packaged example")
         elif name == "timetable":
             parser.add_argument("timetable", metavar="TIMETABLE", help="a .csv or .xlsx file")
+        elif name == "budget":
+            add(parser, "time_limit", "effort", "seed", "workers")
         elif name == "out":
             add_out(parser)
         else:

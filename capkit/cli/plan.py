@@ -16,5 +16,5 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     add("--spare", action="append", metavar="TYPE", help="count the further paths that fit for this type; may repeat")
     options.add_seconds(parser, "--spare-buffer", "the buffer that they must leave (default: 0)")
-    options.add(parser, "scheme", "periods", "release", "time_limit", "effort", "seed", "workers")
+    options.add(parser, "scheme", "periods", "release", "budget")
     options.add_out(parser, writes="timetable services gaps connections changed_timetable")

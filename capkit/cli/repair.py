@@ -19,5 +19,5 @@ def add_arguments(parser: ArgumentParser) -> None:
     for name, (item, meaning) in _LISTS.items():
         parser.add_argument(f"--{name}", nargs="+", action="extend", metavar=item, help=meaning)
     parser.add_argument("--scheme", metavar="S", help="the scheme (default: the first with all the timetable's routes)")
-    options.add(parser, "periods", "release", "buffer_s", "time_limit", "effort", "seed", "workers")
+    options.add(parser, "periods", "release", "buffer_s", "budget")
     options.add_out(parser, writes="timetable changes left_out violations")

@@ -22,5 +22,5 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("to fit more trains into a timetable").add_argument
     add("--existing", metavar="TIMETABLE", help="the trains that stay as they are")
     add("--add", metavar="TYPE", help="the type of the trains to fit in")
-    options.add(parser, "scheme", "release", "buffer_s", "time_limit", "effort", "seed", "workers")
+    options.add(parser, "scheme", "release", "buffer_s", "budget")
     options.add_out(parser, writes="timetable operations limits")

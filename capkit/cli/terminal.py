@@ -24,5 +24,5 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add(parser, "case")
     add_rules(parser, "even", "fixed")
     parser.add_argument("--method", choices=("auto", "milp"), help="a tree search, or the Pyomo model (default: auto)")
-    options.add(parser, "time_limit", "effort", "seed", "workers")
+    options.add(parser, "budget")
     options.add_out(parser, writes="timetable turns computed_intervals")

@@ -33,7 +33,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         action=BooleanOptionalAction,
         help="measure the shortest period in which the mix repeats (default: if the case has a period)",
     )
-    options.add(parser, "scheme", "release", "buffer_s", "fixed_times", "time_limit", "effort", "seed", "workers")
+    options.add(parser, "scheme", "release", "buffer_s", "fixed_times", "budget")
     options.add_out(parser, writes="proposals candidates unit_costs timetables/*")
 
 

@@ -131,11 +131,7 @@ def capacity_brackets(comparison: Any) -> alt.TopLevelMixin:
     if rows.empty:
         fixed = any(result.fixed and result.value for result in comparison.results.values())
         return style.message(title, _FIXED if fixed else "No scheme has a timetable.")
-    measure: dict[str, Any] = {
-        "title": f"Capacity ({comparison.unit.lower()})",
-        "scale": alt.Scale(zero=False, padding=20),
-        "axis": alt.Axis(format=",~f", tickCount=8),
-    }
+    measure = measure_of(f"Capacity ({comparison.unit.lower()})", ",~f")
     colour = colour_by(schemes["scheme"], "", field="x")
     chart = intervals(rows.assign(series=""), "Scheme", measure, colour, ",.1f")
     return style.finish(chart, title, [FOUND, "Where two bands overlap, no gain is proven."])
@@ -206,7 +202,17 @@ def _band(table: pd.DataFrame, y: str) -> tuple[pd.Series, pd.Series]:
     return (table[y] * bound / table["value"]).where(table["capacity_bound"].notna(), table[y]), table[y]
 
 
+def measure_of(title: str, tick_format: str) -> dict[str, Any]:
+    """An axis that shows the brackets as wide as it can."""
+    return {
+        "title": title,
+        "scale": alt.Scale(zero=False, padding=20),
+        "axis": alt.Axis(format=tick_format, tickCount=8),
+    }
+
+
 def intervals(rows: pd.DataFrame, axis: str, measure: dict[str, Any], colour: alt.Color, number_format: str) -> Any:
+    """A dot at `found` in a band from `low` to `high`, for each `x` and `series` of the rows."""
     base = alt.Chart(rows).encode(
         alt.Y("x:N", title=axis, sort=None),
         colour,

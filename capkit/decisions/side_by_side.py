@@ -45,17 +45,29 @@ def spread[Item, Found](
     items: Sequence[Item],
     budget: Budget,
     work: float = 1.0,
-    watch: Callable[[], None] = lambda: None,
+    watch: Callable[[int], None] = lambda done: None,
 ) -> list[Found]:
-    """Solve the items side by side. Each has its share of the workers, and of the time or else so much `work`."""
-    at_once = min(budget.workers, len(items))
+    """Solve the items side by side. Each has its share of the workers, and of the time or else so much `work`.
+
+    `watch` hears how many are done.
+    """
+    at_once, done = min(budget.workers, len(items)), []
 
     def run(place: int) -> Found:
         part = budget.share(1 / math.ceil((len(items) - place) / at_once), work)
         part.workers = budget.workers // at_once
-        return solve(items[place], part)
+        found = solve(items[place], part)
+        done.append(place)
+        return found
 
-    return together([partial(run, place) for place in range(len(items))], budget, watch)
+    return together([partial(run, place) for place in range(len(items))], budget, lambda: watch(len(done)))
+
+
+def reseeded(budget: Budget, step: int) -> Budget:
+    """The rest of the budget, for a search with another seed."""
+    part = budget.share(1)
+    part.seed = (budget.seed + step) % 2**31
+    return part
 
 
 def smallest_first[Name, Found](

@@ -10,6 +10,7 @@ from markupsafe import Markup
 
 from capkit.core.brief import Brief
 from capkit.core.charts import style
+from capkit.decisions.charts import colour_by, intervals, measure_of
 from capkit.reporting.page import chart_block, fragment, render
 from capkit.reporting.plan import Run
 
@@ -98,22 +99,13 @@ def _comparisons(runs: Sequence[Run]) -> Iterator[Markup]:
 def _bracket_chart(
     answered: Answered, found: str, low: str, high: str, title: str, axis: str, number_format: str
 ) -> alt.TopLevelMixin:
-    rows = [
-        (" · ".join(filter(None, [run.scenario, summary.get("scheme")])), *map(summary.get, (found, low, high)))
+    rows = pd.DataFrame(
+        {"x": " · ".join(filter(None, [run.scenario, summary.get("scheme")])), "series": ""}
+        | {"found": summary[found], "low": summary.get(low), "high": summary.get(high)}
         for run, summary in answered
         if summary.get(found) is not None
-    ]
-    base = alt.Chart(pd.DataFrame(rows, columns=["scenario", "found", "low", "high"]).astype({"high": float})).encode(
-        y=alt.Y("scenario:N", sort=None, title=None, axis=alt.Axis(grid=True)),
-        tooltip=["scenario:N", *(alt.Tooltip(f"{name}:Q", format=number_format) for name in ("found", "low", "high"))],
     )
-    x: dict[str, Any] = {
-        "title": axis,
-        "scale": alt.Scale(zero=False, padding=20),
-        "axis": alt.Axis(format=number_format, tickCount=8),
-    }
-    proven = base.transform_filter("isValid(datum.low) && isValid(datum.high)")
-    band = proven.mark_bar(opacity=2 * style.BAND_OPACITY, size=12).encode(alt.X("low:Q", **x), x2="high:Q")
-    dot = base.mark_circle(size=80, opacity=1).encode(alt.X("found:Q", **x))
-    chart = alt.layer(band, dot).properties(width=style.WIDTH, height=alt.Step(24))
+    # With no proof at one end there is no band.
+    rows.loc[rows["low"].isna() | rows["high"].isna(), ["low", "high"]] = None
+    chart = intervals(rows, "Scenario", measure_of(axis, number_format), colour_by([""], ""), number_format)
     return style.finish(chart, title, "The dot is what was found. The true figure is proven to lie in the band.")

@@ -1,5 +1,6 @@
 """docs/commands.md is held to the parser. After changing a command, renew it: python tests/cli/test_reference.py"""
 
+import inspect
 import re
 from collections import Counter
 from functools import cache
@@ -7,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+import capkit
 from capkit.cli.dispatch import COMMANDS, command_parser
 
 PAGE = Path(__file__).parents[2] / "docs/commands.md"
@@ -61,6 +63,13 @@ def test_the_page_lists_just_the_arguments_that_a_command_takes(command):
 
 def test_the_page_lists_the_shared_options_once():
     assert arguments_in(written(SHARED)) == arguments_in("\n".join(table(shared()))), __doc__
+
+
+@pytest.mark.parametrize("command", ["compress", "plan", "check", "assess", "repair", "compare", "upgrade", "saturate"])
+def test_a_command_has_each_shared_option_that_its_study_takes(command):
+    shared_keywords = {"scheme", "release", "periods", "buffer_s", "fixed_times", "time_limit", "effort", "workers"}
+    taken = shared_keywords & set(inspect.signature(getattr(capkit, command)).parameters)
+    assert taken <= {action.dest for action in command_parser(command)._actions}
 
 
 if __name__ == "__main__":

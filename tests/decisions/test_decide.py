@@ -61,6 +61,20 @@ def test_a_case_with_no_schemes_and_no_room_gets_a_verdict(crossing):
 
 
 @pytest.mark.parametrize(
+    ("demand", "finding"), [(30, "fits"), (31, "does not fit, as the station is full from the start")]
+)
+def test_one_scheme_is_judged_by_itself(crossing, demand, finding):
+    headline = decide(crossing, ["flat"], demand=demand).brief().headline
+    assert headline == f"Crossing, scheme flat: the demand {finding}."
+
+
+def test_no_test_of_the_verdict_is_begun_once_the_time_is_up(crossing):
+    found = decide(crossing, time_limit=1e-6)
+    assert set(found.robustness["state"]) == {"not tested"} and found.schemes["fits"].min() > 0
+    assert "The verdict was not tested with a headway of 0 s on the open line, or with a buffer" in str(found)
+
+
+@pytest.mark.parametrize(
     ("keywords", "cause"),
     [
         ({"max_rate": 70}, "0.7 is 70%"),

@@ -104,6 +104,7 @@ def test_nothing_is_built_at_a_barred_place(neustadt):
 def test_where_the_platform_binds_it_is_proven_that_no_joint_or_signal_helps():
     answer = capkit.upgrade(halt(), kinds=["joint", "signal"], cyclic=True, **QUICK)
     assert answer.proposals.empty and answer.ceiling == 0 and len(answer.candidates)
+    assert answer.case == capkit.routes(answer.case).case and answer.case.schemes == ("as drawn",)
     assert "no single change of these kinds gives more capacity, and that is proven" in answer.sentences()[0]
 
 
@@ -167,7 +168,7 @@ def test_a_list_of_changes_that_was_cut_short_proves_nothing(monkeypatch):
 
 def test_ctrl_c_returns_the_best_so_far(monkeypatch):
     def press(_, __, text=""):
-        if text.startswith("bounds"):
+        if text.startswith("longer searches"):
             raise KeyboardInterrupt
 
     monkeypatch.setattr(Progress, "update", press)

@@ -18,7 +18,7 @@ from capkit.core.files.cases import load_station
 from capkit.core.limits import MOST_SECONDS
 from capkit.decisions.compare.answer import Comparison
 from capkit.decisions.service import judge_service, plan_service, terms_of
-from capkit.decisions.side_by_side import answered, compress_together, gain, questions_of, spread
+from capkit.decisions.side_by_side import answered, compress_together, gain, questions_of, reseeded, spread
 from capkit.scheduling.solve import prepare
 from capkit.station.case import Case
 from capkit.station.validation import validate_for_solving
@@ -27,7 +27,6 @@ SEARCHES = 3
 _MOST_SEARCHES = 100
 _SEARCH_WORK, _SEARCHES_TIME = 0.06, 0.15  # the counted work of one, and the share of a time limit for them all
 _CAPACITY_TIME = 0.5  # of a time limit, where the service is planned too
-_SEEDS = 2**31
 
 
 def compare(
@@ -125,20 +124,18 @@ def _independent_searches(
     results: Sequence[Compression], searches: int, budget: Budget, progress: bool | None
 ) -> list[tuple[Compression, ...]]:
     """Each scheme searched afresh with other seeds. None starts from another's timetable, so none is favoured."""
-    jobs, begun = list(product(range(searches), results)), []
+    jobs = list(product(range(searches), results))
 
     def afresh(job: tuple[int, Compression], part: Budget) -> Compression | None:
         number, result = job
-        begun.append(job)
-        if part.interrupted:
+        if budget.expired():
             return None
-        part.seed = (budget.seed + 1 + number) % _SEEDS
         proof = replace(result, value=None, timetable=None, occupation_s=None)  # its bound, but not its timetable
-        found = answered(result.question, part, start=proof)
+        found = answered(result.question, reseeded(part, 1 + number), start=proof)
         return None if part.interrupted else found
 
     with Progress("Independent searches", progress) as bar:
-        found = spread(afresh, jobs, budget, _SEARCH_WORK, lambda: bar.update(len(begun) / len(jobs)))
+        found = spread(afresh, jobs, budget, _SEARCH_WORK, lambda done: bar.update(done / len(jobs)))
     rounds = (tuple(filter(None, each)) for each in batched(found, len(results), strict=True))
     return [each for each in rounds if len(each) == len(results)]
 

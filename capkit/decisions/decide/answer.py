@@ -1,5 +1,6 @@
 """The result of `decide`: the verdict, when each scheme runs out, and what each dearer one is worth."""
 
+import math
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
@@ -17,7 +18,7 @@ from capkit.decisions.decide.money import Appraisal, Values
 from capkit.decisions.decide.stress import StressTest
 from capkit.decisions.decide.wording import Wording
 from capkit.decisions.service import SERVICE_COLUMNS, Interval, Service, Terms, difference
-from capkit.decisions.side_by_side import Gain, gain, includes
+from capkit.decisions.side_by_side import Gain, gain
 from capkit.station.case import HOUR_S, Case
 
 _YEARS_SHOWN_BEYOND = 30
@@ -172,7 +173,7 @@ class Decision(SchemesAnswer):
         """In a day. A path is worth something only once there is a train for it."""
         cheapest, trains = next(iter(self.stations)), self.demand.after(years)
         base, own = (
-            (min(trains, room.fits), trains if room.at_most is None else min(trains, room.at_most))
+            (min(trains, room.fits), min(trains, room.limit))
             for room in (self._room(cheapest, years), self._room(name, years))
         )
         case = self.stations[name]
@@ -209,13 +210,11 @@ class Decision(SchemesAnswer):
         base, room = self.rooms[cheapest], self.rooms[name]
         found = low = high = None
         if name != cheapest:
-            found = room.fits - base.fits
-            low = None if base.at_most is None else room.fits - base.at_most
-            high = None if room.at_most is None else room.at_most - base.fits
-            if includes(self.stations[name], self.stations[cheapest]):
-                low = max(low or 0, 0)
+            brackets = (base.fits, base.limit), (room.fits, room.limit)
+            extra = difference(self.stations[cheapest], self.stations[name], *brackets)
+            found, low, high = (None if math.isinf(paths) else paths for paths in extra)
 
-        def cost(paths: int | None) -> float | None:
+        def cost(paths: float | None) -> float | None:
             return (self.costs[name] - self.costs[cheapest]) / paths if self.costs and paths and paths > 0 else None
 
         paths = {"extra_paths": found, "extra_paths_low": low, "extra_paths_high": high}

@@ -7,7 +7,7 @@ import pandas as pd
 
 from capkit.core.charts import style
 from capkit.core.errors import require_choice
-from capkit.decisions.charts import FOUND, cases_of, colour_by, intervals, named
+from capkit.decisions.charts import FOUND, cases_of, colour_by, intervals, measure_of, named
 from capkit.station.wording.case import time_of
 
 _PROVEN = "Each dot is a checked timetable. None lies beyond its band, unless its tracks come round in more periods."
@@ -88,11 +88,7 @@ def stress_tests(decision: Any) -> alt.TopLevelMixin:
     rows = rows.assign(found=tests["occupation_rate"], high=found).dropna(subset="low")
     if rows.empty:
         return style.message(title, "No rule needed a timetable: see the verdict.")
-    measure: dict[str, Any] = {
-        "title": "Occupation rate",
-        "scale": alt.Scale(zero=False, padding=20),
-        "axis": alt.Axis(format=".1~%", tickCount=8),
-    }
+    measure = measure_of("Occupation rate", ".1~%")
     limit = alt.Chart(pd.DataFrame({"limit": [decision.max_rate]})).mark_rule(
         color=style.ALERT, strokeDash=[5, 3], size=2
     )

@@ -8,13 +8,13 @@ from collections.abc import Mapping
 from capkit.capacity.compress.question import Question
 from capkit.capacity.plan.answer import Plan
 from capkit.core.budget import Budget
-from capkit.core.limits import MOST_TRAINS
 from capkit.decisions.decide.demand import Demand
 from capkit.decisions.decide.headroom import (
     ENOUGH,
     NOT_ENOUGH,
     UNDECIDED,
     Headroom,
+    below,
     least_refuted,
     roomiest,
     shared_rooms,
@@ -47,8 +47,8 @@ def service_rooms(
         fitting, at_most = _greatest_part(plan.case, buffer_s, part), None
         if state == NOT_ENOUGH:
             at_most = plan.case.trains - 1
-        elif not demand.services and (refuted := _too_many(stations[name], buffer_s, part)) <= MOST_TRAINS:
-            at_most = refuted - 1
+        elif not demand.services:
+            at_most = below(_too_many(stations[name], buffer_s, part))
         return Headroom(0, at_most, None).with_timetable(fitting).with_timetable(roomiest(smaller).result)
 
     def carried_over(case: Case, start: Plan, part: Budget) -> Plan | None:
@@ -70,6 +70,8 @@ def _grown(case: Case, room: Headroom, buffer_s: int, peak: int, budget: Budget)
     fits, best, failed = room.fits, room.result if isinstance(room.result, Plan) else None, too_many
     while fits + 1 < failed and not budget.interrupted:
         decisive = fits < peak < failed
+        if budget.expired() and not decisive:
+            break
         trains = peak if decisive else (fits + failed) // 2
         part = budget.share(1 / (failed - fits - 1).bit_length(), _FIRST_TRY if decisive else _TRY)
         plan = fitted(with_extra_paths(case, trains), buffer_s, part, best, prove=decisive)
@@ -78,7 +80,7 @@ def _grown(case: Case, room: Headroom, buffer_s: int, peak: int, budget: Budget)
         else:
             failed = trains
             too_many = too_many if is_open(plan, buffer_s) else trains
-    return Headroom(fits, too_many - 1 if too_many <= MOST_TRAINS else None, best)
+    return Headroom(fits, below(too_many), best)
 
 
 def _greatest_part(case: Case, buffer_s: int, budget: Budget) -> Plan | None:

@@ -7,6 +7,7 @@ is proven not to fit cannot with more. Nothing is scaled from one number of trai
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from capkit.capacity.compress import findings
@@ -40,8 +41,12 @@ class Headroom:
     at_most: int | None
     result: Compression | Plan | None
 
+    @property
+    def limit(self) -> float:
+        return math.inf if self.at_most is None else self.at_most
+
     def rules_out(self, trains: int) -> bool:
-        return self.at_most is not None and trains > self.at_most
+        return trains > self.limit
 
     def with_timetable(self, result: Compression | Plan | None) -> Headroom:
         """Any timetable of the result keeps the rules. It counts if it has more trains."""
@@ -91,13 +96,10 @@ def headrooms(stations: Mapping[str, Case], allowed_s: float, budget: Budget) ->
     """The stations must have no fixed times."""
 
     def measured(name: str, smaller: dict[str, Headroom], part: Budget) -> Headroom:
-        start = roomiest(smaller).result
-        return _headroom(stations[name], allowed_s, part, start if isinstance(start, Compression) else None)
+        return _headroom(stations[name], allowed_s, part, roomiest(smaller).result)
 
-    def carried_over(case: Case, start: Any, part: Budget) -> Compression | None:
-        return _carried_over(case, allowed_s, start, part)
-
-    return shared_rooms(stations, smallest_first(measured, stations, budget.share(0.9)), carried_over, budget)
+    rooms = smallest_first(measured, stations, budget.share(0.9))
+    return shared_rooms(stations, rooms, partial(_carried_over, allowed_s), budget)
 
 
 def roomiest(rooms: Mapping[str, Headroom]) -> Headroom:
@@ -117,24 +119,25 @@ def shared_rooms(
     best = roomiest(rooms)
     shared: dict[str, Headroom] = {}
     for name, case in stations.items():
-        limits = (rooms[larger].at_most for larger in larger_than(name, stations))
-        room = replace(rooms[name], at_most=min((most for most in limits if most is not None), default=None))
-        if room.state(best.fits) == UNDECIDED:
+        tightest = min((rooms[larger] for larger in larger_than(name, stations)), key=lambda room: room.limit)
+        room = replace(rooms[name], at_most=tightest.at_most)
+        if room.state(best.fits) == UNDECIDED and not budget.expired():
             part = budget.share(1 / (len(stations) - len(shared)), _LAST_RESORT)
             room = room.with_timetable(carried_over(case, best.result, part))
         shared[name] = room
     return shared
 
 
-def _carried_over(case: Case, allowed_s: float, start: Compression, budget: Budget) -> Compression | None:
+def _carried_over(allowed_s: float, case: Case, start: Compression, budget: Budget) -> Compression | None:
     """As many trains as another layout's timetable has, if they fit here too."""
     result = compress_within(with_trains(case, start.trains), budget, periods=start.periods, start=start)
     return result if state_within(result, allowed_s) == ENOUGH else None
 
 
-def _headroom(case: Case, allowed_s: float, budget: Budget, start: Compression | None) -> Headroom:
+def _headroom(case: Case, allowed_s: float, budget: Budget, start: Any) -> Headroom:
+    """`start` is the compression of a layout that this one includes, or None."""
     too_many = least_refuted(case, allowed_s, budget.share(0.25))
-    best = _carried_over(case, allowed_s, start, budget.share(_LAST_RESORT, _LAST_RESORT)) if start else None
+    best = _carried_over(allowed_s, case, start, budget.share(_LAST_RESORT, _LAST_RESORT)) if start else None
     trains = too_many - 1
     # What this run of reports knows of the case's own traffic holds here too.
     if own := findings.recall(question_of(case), "auto", budget.share(_LAST_RESORT, _LAST_RESORT)):
@@ -161,13 +164,21 @@ def _headroom(case: Case, allowed_s: float, budget: Budget, start: Compression |
         start = start if result.value is None else result
         scale = 0.5 if result.value is None else allowed_s / max(1, result.value)
         trains = math.floor(result.trains * scale * (1 - _BACK_OFF * misses))
-    return Headroom(fits, too_many - 1 if too_many <= MOST_TRAINS else None, best)
+    return Headroom(fits, below(too_many), best)
+
+
+def below(too_many: int) -> int | None:
+    """The most trains that may fit. Beyond the limit on trains, nothing is proven."""
+    return too_many - 1 if too_many <= MOST_TRAINS else None
 
 
 def least_refuted(case: Case, allowed_s: float, budget: Budget, buffer_s: int = 0) -> int:
-    """A number of trains whose bound exceeds the time, while that of one train fewer does not."""
+    """A number of trains whose bound exceeds the time, while that of one train fewer does not.
+
+    Once the budget is used up, the first such number that is found will do.
+    """
     open_, refuted, trains, guesses = 0, MOST_TRAINS + 1, case.trains, 0
-    while open_ + 1 < refuted:
+    while open_ + 1 < refuted and not (refuted <= MOST_TRAINS and budget.expired()):
         trains = min(max(trains, open_ + 1), refuted - 1)
         mapped = station_problem(with_trains(case, trains), cyclic=bool(case.period_s), buffer_s=buffer_s)
         bound = LoadBound(with_reoccupation(mapped.problem))

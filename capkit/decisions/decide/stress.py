@@ -24,7 +24,7 @@ Stations = Mapping[str, Case]
 
 @dataclass(frozen=True)
 class StressTest:
-    """Each scheme's state under a stricter rule. There are none where the rule cannot be put to the case."""
+    """Each scheme's state under a stricter rule. There are none where the rule does not suit, or time ran out."""
 
     name: str
     trains: int
@@ -42,12 +42,14 @@ def stress_a_mix(
         (_headway_rule(headway_s), _spaced(peak, headway_s), 0, 1 / 3),
         (f"a buffer of {buffer_s} s between trains", peak, buffer_s, 1 / 2),
     ):
-        test = StressTest(name, trains, {})
         too_small = {scheme: NOT_ENOUGH for scheme, room in rooms.items() if room.rules_out(trains)}
+        test = StressTest(name, trains, too_small)
         if len(too_small) < len(peak):
             test = _compressed(name, cases, allowed_s, budget.share(time, _STRESS_WORK), buffer_s=buffer)
-        tests.append(replace(test, states=test.states | too_small))
-        rooms = _with_timetables(rooms, test.results, tests[-1].states)
+        if test.states:
+            test = replace(test, states=test.states | too_small)
+            rooms = _with_timetables(rooms, test.results, test.states)
+        tests.append(test)
     if first.period_s is None:
         tests.append(_hourly_test(peak, max_rate, budget.share(1, _HOURLY_WORK)))
     return tests, rooms
@@ -59,15 +61,17 @@ def stress_a_service(
     """As `stress_a_mix`. The buffer is part of the verdict here, and the occupation rate is one of its tests."""
     first = next(iter(peak.values()))
     trains, starts = first.trains, {name: room.result for name, room in rooms.items()}
-    states = {name: NOT_ENOUGH for name, room in rooms.items() if room.rules_out(trains)}
-    open_ = _spaced({name: case for name, case in peak.items() if name not in states}, headway_s)
-    plans = plan_together(open_, buffer_s, budget.share(0.6, _PLAN_WORK), starts, spread=False, explain=False)
-    states = {name: states.get(name) or state_of(plans[name], buffer_s) for name in peak}
-    rooms = _with_timetables(rooms, plans, states)
+    too_small = {name: NOT_ENOUGH for name, room in rooms.items() if room.rules_out(trains)}
+    states = {}
+    if not budget.expired():
+        open_ = _spaced({name: case for name, case in peak.items() if name not in too_small}, headway_s)
+        plans = plan_together(open_, buffer_s, budget.share(0.6, _PLAN_WORK), starts, spread=False, explain=False)
+        states = {name: too_small.get(name) or state_of(plans[name], buffer_s) for name in peak}
+        rooms = _with_timetables(rooms, plans, states)
     free = {name: variations.without_fixed_times(case) for name, case in peak.items()}
     rule = f"an occupation rate of at most {100 * max_rate:.4g}%"
     rated = _compressed(rule, free, round(max_rate * first.available_s, 6), budget.share(1, _HOURLY_WORK))
-    both = {name: worst([rated.states[name], room.state(trains)]) for name, room in rooms.items()}
+    both = {name: worst([state, rooms[name].state(trains)]) for name, state in rated.states.items()}
     return [StressTest(_headway_rule(headway_s), trains, states), replace(rated, states=both)], rooms
 
 
@@ -92,10 +96,13 @@ def _spaced(stations: Stations, headway_s: int) -> dict[str, Case]:
 
 
 def _compressed(name: str, stations: Stations, allowed_s: float, budget: Budget, **options: Any) -> StressTest:
+    trains = next(iter(stations.values())).trains
+    if budget.expired():
+        return StressTest(name, trains, {})
     found = compress_together(list(stations.values()), budget.share(0.9), **options)
     results = {scheme: with_more_periods(own, allowed_s, budget) for scheme, own in zip(stations, found, strict=True)}
     states = {scheme: state_within(result, allowed_s) for scheme, result in results.items()}
-    return StressTest(name, next(iter(stations.values())).trains, states, results)
+    return StressTest(name, trains, states, results)
 
 
 def _hourly_test(peak: Stations, max_rate: float, budget: Budget) -> StressTest:

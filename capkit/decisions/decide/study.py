@@ -4,9 +4,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from capkit.capacity.plan.options import Options
+from capkit.capacity.plan.question import require_plannable
 from capkit.capacity.plan.solve import compile_kernels
-from capkit.capacity.plan.validation import require_plannable
 from capkit.core.budget import Budget, Progress
 from capkit.core.errors import InputError, did_you_mean, require_number, require_whole
 from capkit.core.files.tables import TableInput
@@ -148,7 +147,7 @@ def decide(
                 continue
             allowed_s = round(max_rate * first.available_s, 6)
             rooms[year] = headrooms(cases, allowed_s, share.share(0.7 if first.period_s else 1, _HEADROOM_WORK))
-            if first.period_s:
+            if first.period_s and not budget.expired():
                 services[year] = plan_service(today, terms, share, _timetables(rooms[year]))
         bar.update(0.4, "testing the verdict")
         peak = stages[plan.peak_stage] if plan.services else _at(stations, plan.peak, clock_face)
@@ -212,7 +211,7 @@ def _stages(given: Stations, plan: Demand, fixed_times: bool) -> tuple[dict[int,
     for case in (case for cases in stages.values() for case in cases.values()):
         validate_for_solving(case)
         if clock_face:
-            require_plannable(case, Options(int(case.available_s)))
+            require_plannable(case)
     return stages, clock_face, notes
 
 

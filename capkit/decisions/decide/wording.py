@@ -9,12 +9,14 @@ from capkit.core.brief import Brief, Figure, side_by_side
 from capkit.core.wording import coming_round, duration
 from capkit.decisions.decide.headroom import ENOUGH, NOT_ENOUGH, UNDECIDED, judge
 from capkit.decisions.decide.money import DOES_NOT_PAY, OPEN, PAYS, money
-from capkit.station.wording.case import time_of, trains_in
+from capkit.station.wording.case import subject, time_of, trains_in
 
 if TYPE_CHECKING:
     from capkit.decisions.decide.answer import Decision
 
 _WHETHER_IT_PAYS = {PAYS: "it pays", DOES_NOT_PAY: "it pays in no planned year", OPEN: "it is open whether it pays"}
+_SEARCH_FOR_LONGER = "Search for longer before you decide."
+_LOOK_FURTHER = "Look for a change that gains more, or plan for fewer trains."
 
 
 class Wording:
@@ -44,11 +46,11 @@ class Wording:
             caveats += today.caveats()
             assumed += today.assumed()
             detail += [*map(Figure.sentence, today.paths()), *today.clashes()]
-        is_one_station = (
-            len({case.name for case in decision.stations.values()}) == 1 and self.cheapest != self.case.name
-        )
+        opening = self.case.name if self.dearer else subject(self.case)
+        if len({case.name for case in decision.stations.values()}) > 1:
+            opening = "The verdict"
         return Brief(
-            f"{self.case.name}: {headline}." if is_one_station else f"The verdict: {headline}.",
+            f"{opening}: {headline}.",
             [*figures, *self._money()],
             reason=reason,
             advice=[advice],
@@ -64,10 +66,16 @@ class Wording:
     def _verdict(self) -> tuple[str, str]:
         """The headline and the advice."""
         states, choice, cheapest, other = self.decision.states, self.decision.choice, self.cheapest, self.contender
-        appraisal = self.decision.appraisals.get(other or "")
+        last = self.plan.year(self.plan.first_year + self.plan.years)
+        until = f" up to {last}" if self.plan.peak > self.plan.trains else ""
+        if other is None:
+            if states[cheapest] == ENOUGH:
+                return f"the demand fits{until}", "Capacity gives no reason to build more."
+            if states[cheapest] == UNDECIDED:
+                return f"it is still open whether the demand fits{until}", _SEARCH_FOR_LONGER
+            return f"the demand does not fit, as the station is full {self._full(cheapest)}", _LOOK_FURTHER
         if choice == cheapest:
-            last = self.plan.year(self.plan.first_year + self.plan.years)
-            headline = f"{cheapest} is enough" + (f" up to {last}" if self.plan.peak > self.plan.trains else "")
+            headline, appraisal = f"{cheapest} is enough{until}", self.decision.appraisals.get(other)
             if appraisal and appraisal.state == PAYS:
                 return headline, f"Consider {other} all the same, since it pays on the values given."
             return headline, f"Keep to {cheapest}: capacity gives no reason to build more."
@@ -81,16 +89,13 @@ class Wording:
             headline = f"it is still open whether {doubtful} is enough"
             if states[cheapest] == NOT_ENOUGH:
                 headline = f"{cheapest} is full {self._full(cheapest)}, and {headline}"
-            return headline, "Search for longer before you decide."
-        headline = f"{cheapest} is not enough: it is full {self._full(cheapest)}"
-        if other:
-            full = f"{cheapest} is full {self._full(cheapest)}, and {other} {self._full(other)}"
-            if self._full(cheapest) == self._full(other):
-                full = f"both layouts are full {self._full(other)}"
-            headline = f"{other} does not solve the problem, as {full}"
+            return headline, _SEARCH_FOR_LONGER
+        full = f"{cheapest} is full {self._full(cheapest)}, and {other} {self._full(other)}"
+        if self._full(cheapest) == self._full(other):
+            full = f"both layouts are full {self._full(other)}"
         if len(states) > 2:
-            headline = f"no scheme solves the problem, as {full}"
-        return headline, "Look for a change that gains more, or plan for fewer trains."
+            return f"no scheme solves the problem, as {full}", _LOOK_FURTHER
+        return f"{other} does not solve the problem, as {full}", _LOOK_FURTHER
 
     def _money(self) -> Iterator[Figure]:
         for name, appraisal in self.decision.appraisals.items():
@@ -130,6 +135,8 @@ class Wording:
         survived = [test.name for test in decision.tests if test.states and judge(test.states) == verdict]
         if survived and decision.verdict != UNDECIDED:
             yield f"The verdict survives each of these: {', '.join(survived)}."
+        if untested := [test.name for test in decision.tests if not test.states]:
+            yield f"The verdict was not tested with {', or with '.join(untested)}."
         for name, figures in self.figures.items():
             if decision.states[name] == ENOUGH and figures["runs_out_earliest"]:
                 yield f"{name} is full {self._full(name)}."

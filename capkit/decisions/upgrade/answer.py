@@ -4,14 +4,13 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from capkit.core.brief import Brief, Figure
+from capkit.core.brief import Brief, Figure, bracketed
 from capkit.core.files.cases import case_files, case_workbook
-from capkit.core.files.output import safe_names, write_files
+from capkit.core.files.output import safe_names
 from capkit.core.files.writing import csv_text
 from capkit.core.wording import coming_round, counted, duration
 from capkit.decisions.answer import SchemesAnswer
@@ -123,28 +122,28 @@ class Upgrade(SchemesAnswer):
         base, trains = self.results[AS_DRAWN], counted(self.case.trains, "train")
         if base.value is None:
             return Figure("As drawn", "do not fit", "proven" if base.infeasible else "", trains)
+        verb = "keep a buffer of"
         if isinstance(self._measure, Capacity):
-            label, limit = f"As drawn, {trains} {'repeat in' if self._measure.cyclic else 'take'}", "at least"
-        else:
-            label, limit = f"As drawn, {trains} keep a buffer of", "at most"
-        if base.value == base.any_periods_bound:
-            return Figure(label, duration(base.value), "proven")
-        return Figure(label, duration(base.value), "found", f"{limit} {duration(base.any_periods_bound or 0)}")
+            verb = "repeat in" if self._measure.cyclic else "take"
+        return bracketed(f"As drawn, {trains} {verb}", base.value, base.any_periods_bound, duration)
 
     def _figure(self, row: Any) -> Figure:
         base, found = self.results[AS_DRAWN], self.results[row.scheme]
         remarks = [f"if {coming_round(found.periods)}"] if found.periods > 1 else []
-        unit = " switches" if self.costs_assumed else ""
-        cost = [f"costs {row.cost:{'.3g' if row.cost < 999 else ',.0f'}}{unit}"] if row.cost else []
-        if base.value is None:
-            return Figure(row.scheme, duration(row.value), "found", "; ".join([*remarks, *cost]))
-        lead = f"+{self._measure.amount(self._measure.lead(base.value, found.value))}"
-        if self._is_exact(row.scheme):
-            return Figure(row.scheme, lead, "proven", "; ".join([*remarks, *cost]))
-        remarks.append(f"truly {self._interval(row)}")
-        if row.verdict == UNCLEAR:
-            remarks.append("within the noise")
-        return Figure(row.scheme, lead, "found", "; ".join([*remarks, *cost]))
+        value, is_exact = duration(row.value), False
+        if base.value is not None:
+            value, is_exact = f"+{self._lead(row.scheme)}", self._is_exact(row.scheme)
+            if not is_exact:
+                remarks.append(f"truly {self._interval(row)}")
+            if row.verdict == UNCLEAR:
+                remarks.append("within the noise")
+        if row.cost:
+            unit = " switches" if self.costs_assumed else ""
+            remarks.append(f"costs {row.cost:{'.3g' if row.cost < 999 else ',.0f'}}{unit}")
+        return Figure(row.scheme, value, "proven" if is_exact else "found", "; ".join(remarks))
+
+    def _lead(self, scheme: str) -> str:
+        return self._measure.amount(self._measure.lead(self.results[AS_DRAWN].value, self.results[scheme].value))
 
     def _is_exact(self, scheme: str) -> bool:
         return all(own.value == own.any_periods_bound for own in (self.results[AS_DRAWN], self.results[scheme]))
@@ -168,8 +167,7 @@ class Upgrade(SchemesAnswer):
             how = "in" if self.measure == "capacity" else "with a buffer of"
             rounds = f", if {coming_round(found.periods)}" if found.periods > 1 else ""
             return f"makes the trains fit, {how} {duration(row.value)}{rounds}"
-        lead = self._measure.amount(self._measure.lead(base.value, found.value))
-        gained = f"gains {lead} {'in capacity' if self.measure == 'capacity' else 'of buffer'}"
+        gained = f"gains {self._lead(scheme)} {'in capacity' if self.measure == 'capacity' else 'of buffer'}"
         if self._is_exact(scheme):
             return f"{gained}, which is proven"
         verdicts = {
@@ -231,18 +229,9 @@ class Upgrade(SchemesAnswer):
         costs = pd.DataFrame(self.unit_costs.items(), columns=["item", "cost"])
         return {"proposals": self.proposals, "candidates": self.candidates, "unit_costs": costs}
 
-    def save(self, path: str | Path, *, overwrite: bool = False) -> None:
-        """A folder gets the summary, the tables, `case/` and a timetable for each scheme. A workbook is that case.
-
-        Args:
-            path: The folder, or a workbook if it ends in `.xlsx`.
-            overwrite: Replace even files that are not as capkit left them.
-        """
-        path = Path(path)
-        if path.suffix.lower() == ".xlsx":
-            write_files(path.parent, {path.name: case_workbook(self.case, self.tables())}, overwrite=overwrite)
-        else:
-            super().save(path, overwrite=overwrite)
+    def _workbook(self) -> bytes:
+        """The case, with the tables as further sheets."""
+        return case_workbook(self.case, self.tables())
 
     @cached_property
     def _timetable_files(self) -> dict[str, str]:

@@ -1,6 +1,6 @@
 """A change made into a station of its own, with what is known of it so far."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,6 +14,7 @@ from capkit.decisions.upgrade.measures import Found
 from capkit.decisions.upgrade.schemes import as_schemes
 from capkit.layout.editing.crossings import bridges
 from capkit.layout.editing.draft import Draft
+from capkit.layout.editing.schemes import AS_DRAWN
 from capkit.layout.routing.interlocking import derive, require_diagram
 from capkit.station.case import Case
 from capkit.station.rules.margins import margins_of
@@ -58,6 +59,8 @@ class Workshop:
         """One case with a scheme for each. On a diagram, that may give each further routes."""
         if self._station.diagram is None:
             return as_rule_schemes({entry.change.name: entry.station for entry in entries})
+        if len(entries) == 1:  # The station as drawn has its routes already.
+            return replace(self._station, schemes=(AS_DRAWN,))
         diagrams = {entry.change.name: require_diagram(entry.station) for entry in entries}
         return derive(replace(self._station, diagram=as_schemes(diagrams), schemes=tuple(diagrams)), True).case
 
@@ -104,9 +107,9 @@ class Workshop:
         return self._costed(change, station, works.tracks, quantities(before, after, work))
 
 
-def offer(station: Case, types: Iterable[str] | None = None) -> frozenset[object]:
-    """All that a station gives to the trains of these types, whatever its routes are called."""
-    routes = routes_in_use(station, types)
+def offer(station: Case) -> frozenset[object]:
+    """All that a station gives to its traffic, whatever its routes are called."""
+    routes = routes_in_use(station)
     ends = {end for route in routes for end in (route.origin, route.destination) if end in station.tracks}
     offered: list[object] = [replace(route, name="", schemes=()) for route in routes]
     offered += [station.cell_by_name[end] for end in ends]

@@ -1,23 +1,19 @@
 """What an upgrade is to improve: the time that the traffic needs, or the buffer that a regular service keeps."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import NamedTuple
-
-import pandas as pd
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 from capkit.capacity.compress import findings
 from capkit.capacity.compress.answer import Compression
 from capkit.capacity.compress.study import compress_within
 from capkit.capacity.plan.answer import Plan
 from capkit.capacity.plan.bounds import Load
-from capkit.capacity.plan.station import Station
 from capkit.capacity.plan.study import plan_within
 from capkit.core.budget import Budget
 from capkit.decisions.side_by_side import Gain, gain, ratio
 from capkit.scheduling.bounds.load import LoadBound
 from capkit.scheduling.bounds.reoccupation import with_reoccupation
-from capkit.scheduling.service_rules import running
 from capkit.scheduling.station_problem import station_problem
 from capkit.station.case import Case
 from capkit.station.variations import without_fixed_times
@@ -40,16 +36,13 @@ class Capacity:
     buffer_s: int
     name = "capacity"
 
-    def solve(
-        self, station: Case, budget: Budget, start: Found | None = None, timetable: pd.DataFrame | None = None
-    ) -> Found:
-        """`timetable` is the start's, on this station's routes."""
-        begin = replace(start, timetable=timetable) if isinstance(start, Compression) else None
-        return compress_within(station, budget, cyclic=self.cyclic, buffer_s=self.buffer_s, start=begin)
+    def solve(self, station: Case, budget: Budget, start: Any) -> Found:
+        """`start` is an earlier answer of this measure, with its timetable on this station's routes; or None."""
+        return compress_within(station, budget, cyclic=self.cyclic, buffer_s=self.buffer_s, start=start)
 
-    def settled(self, results: list[Found]) -> list[Found]:
+    def settled(self, results: list[Any]) -> list[Any]:
         """Shared with each other, and with what a run of reports has found for the same questions."""
-        return list(findings.settle([own for own in results if isinstance(own, Compression)]))
+        return findings.settle(results)
 
     def screen(self, station: Case, as_drawn: float | None) -> Screen:
         load_s = _load_s(station, self.cyclic, self.buffer_s)
@@ -63,8 +56,7 @@ class Capacity:
         """By how much a value is better than another."""
         return _lead_of_none(base, value) if base is None or value is None else base / max(value, 1) - 1
 
-    def gain(self, base: Found, found: Found) -> Gain:
-        assert isinstance(base, Compression) and isinstance(found, Compression)
+    def gain(self, base: Any, found: Any) -> Gain:
         return gain(base, found)
 
     def amount(self, lead: float, upward: bool = False) -> str:
@@ -77,18 +69,18 @@ class Buffer:
 
     name = "buffer"
 
-    def solve(
-        self, station: Case, budget: Budget, start: Found | None = None, timetable: pd.DataFrame | None = None
-    ) -> Found:
+    def solve(self, station: Case, budget: Budget, start: Any) -> Found:
         periods = start.periods if start and start.periods > 1 else None
-        return plan_within(station, budget, periods=periods, start=timetable, spread=False, explain=False)
+        return plan_within(
+            station, budget, periods=periods, start=start and start.timetable, spread=False, explain=False
+        )
 
     def settled(self, results: list[Found]) -> list[Found]:
         return results
 
     def screen(self, station: Case, as_drawn: float | None) -> Screen:
         period_s, wanted_s = int(station.available_s), 0 if as_drawn is None else int(as_drawn) + 1
-        bound = Load(Station(station), running(station), period_s).of_cells(wanted_s, period_s, Budget())
+        bound = Load(station).of_cells(wanted_s, period_s, Budget())
         return Screen(bound, _load_s(without_fixed_times(station), True, wanted_s))
 
     def merit(self, value: float | None) -> float:
@@ -107,6 +99,11 @@ class Buffer:
 
 
 type Measure = Capacity | Buffer
+
+
+def holds_by_cell(found: Found) -> Any:
+    """The length of each hold in seconds, grouped by its cell."""
+    return (found.holds["end_s"] - found.holds["start_s"]).astype(int).groupby(found.holds["cell"])
 
 
 def _lead_of_none(base: float | None, value: float | None) -> float:

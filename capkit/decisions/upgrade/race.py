@@ -6,41 +6,39 @@ much work in each round as any change does, so a change that gains nothing finds
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
-from capkit.capacity.plan.answer import Plan
 from capkit.core.budget import Budget, Progress
-from capkit.core.errors import InputError, RejectedTimetable
-from capkit.decisions.side_by_side import spread
+from capkit.core.errors import RejectedTimetable
+from capkit.decisions.side_by_side import reseeded, spread
+from capkit.decisions.upgrade.candidates.ground import Ground
 from capkit.decisions.upgrade.candidates.works import Change
 from capkit.decisions.upgrade.entries import Entry, Workshop, offer
 from capkit.decisions.upgrade.measures import Found, Measure, Screen
+from capkit.decisions.upgrade.prices import by_price
 from capkit.decisions.upgrade.schemes import carried
 from capkit.layout.editing.geometry import meetings
 from capkit.layout.editing.schemes import AS_DRAWN
 from capkit.station.case import Case
 from capkit.station.rules.margins import margins_of
-from capkit.station.variations import without_fixed_times
 
 # By stage: its share of the time, and the work of each of its searches, where one `compress` or `plan` is 1.
 _STAGES = {
     "listing changes": (0.15, 0.0),
     "as drawn": (0.08, 0.7),
     "screening": (0.22, 0.0),
-    "short searches": (0.17, 0.1),
-    "bounds": (0.04, 0.1),
-    "longer searches": (0.10, 0.24),
+    "short searches": (0.19, 0.1),
+    "longer searches": (0.12, 0.24),
     "screening pairs": (0.05, 0.0),
     "pairs": (0.05, 0.24),
     "as drawn again": (0.04, 0.7),
     "final searches": (0.10, 0.7),
 }
 _OPENINGS = 3
-_SHORT, _LONGER, _TIGHTENED, _LEADERS, _PAIRS = 24, 8, 10, 3, 5  # how many take part
+_SHORT, _LONGER, _LEADERS, _PAIRS = 24, 8, 3, 5  # how many take part
 _LOCKS_SCREENED, _FEWEST_SCREENED, _MOST_SCREENED = 180_000, 12, 500  # the unit of that work is a lock, or a conflict
 _PAIRS_A_SINGLE = 0.2
 _MOST_TRAINS_AT_FULL_WORK = 45
@@ -53,7 +51,6 @@ _SET_UPS_A_SEARCH, _SET_UPS_A_FINALIST = 1.5, 2
 _SET_UPS_A_SEARCH_BY_RULES = 0.7  # Screening has spelt out the margins already.
 _STEPS_TO_TRY_A_CHANGE = 1.6  # in times that the slowest screening took: its own, and the least for a search
 _MOST_TAKEN = 0.7  # of the time that is left, by a stage whose own share is too short for its searches
-_SEEDS = 2**31
 
 
 class _Search(NamedTuple):
@@ -90,7 +87,8 @@ class Race:
         self.pairs: list[Entry] = []
         self._is_unfair = False
         self._openings: list[float] = []
-        self._set_up_s = 0.0  # how long it takes to screen one change
+        # How long it takes to screen one change. Until that is measured, as long as the station as drawn has taken.
+        self._set_up_s = budget.elapsed_s()
         self.unscreened, self.listed_all = 0, True
 
     def listed(self, changes: Iterable[Change]) -> list[Change]:
@@ -104,19 +102,17 @@ class Race:
         self.unscreened = len(found)
         return found
 
-    def open(self) -> Found:
+    def open(self) -> None:
         """Search the station as drawn several times over, and keep the best."""
-        began_s = self._budget.elapsed_s()
-        if self._budget.timed:
+        if self._budget.timed and self._has_time_for(self._set_up_s):
+            began_s = self._budget.elapsed_s()
             self._measure.screen(self.base.station, None)  # Its time tells how many searches there is room for.
-        self._set_up_s = self._budget.elapsed_s() - began_s
+            self._set_up_s = self._budget.elapsed_s() - began_s
         searches = [_Search(self.base, self.base, seed=number) for number in range(_OPENINGS)]
         for _, found in self._searched("as drawn", searches, at_least=1):
             self._keep(self.base, found)
             if found.value is not None:
                 self._openings.append(found.value)
-        assert self.base.found
-        return self.base.found
 
     @property
     def noise(self) -> float:
@@ -130,8 +126,12 @@ class Race:
             shortfall = math.inf
         return min(shortfall, lead(base.value, base.found.bound)) if base.found and base.value is not None else 0.0
 
-    def run(self, changes: Sequence[Change], pairs: bool) -> None:
-        """The changes come in the order in which to screen them."""
+    def run(self, changes: Sequence[Change], ground: Ground | None, pairs: bool) -> None:
+        """Screen the changes in the order of their prices, and search the hopeful."""
+        assert self.base.found
+        if not self._has_time_for(_STEPS_TO_TRY_A_CHANGE * self._set_up_s):
+            return
+        changes = by_price(ground, self.base.found, changes)
         if not self._budget.timed:
             changes = changes[: self._most_screened + sum(change.kind == "own" for change in changes)]
         stage, step_s = self._stage("screening"), self._set_up_s
@@ -149,7 +149,6 @@ class Race:
             self._set_up_s = max(step_s / 2, stage.elapsed_s() / (len(self.entries) + 1))  # with the station as drawn
         most = max(min(_SHORT, self._most_screened // 4), _LONGER, 2 * self._top)
         self._round("short searches", self._shortlist(most), at_least=1 if self._has_time_for(step_s / 2) else 0)
-        self._tighten()
         self._round("longer searches", self.ranked(self.entries)[: max(_LONGER, self._top)])
         if pairs:
             self._try_pairs()
@@ -203,6 +202,10 @@ class Race:
     def lead(self, entry: Entry) -> float:
         return self._measure.lead(self.base.value, entry.value) if entry.found else 0.0
 
+    def most_lead(self, entry: Entry) -> float:
+        """The most that the entry's bound allows it to gain."""
+        return self._measure.lead(self.base.value, entry.bound)
+
     def ranked(self, entries: Sequence[Entry]) -> list[Entry]:
         """Those that were searched, the best first. For the cost, only the gain beyond the noise counts at first."""
 
@@ -242,29 +245,24 @@ class Race:
         Beyond the first few, those are left out that the stage has no time for.
         """
         set_ups = _SET_UPS_A_SEARCH if self.base.station.diagram else _SET_UPS_A_SEARCH_BY_RULES
-        least_s, ended = set_ups * self._set_up_s, []
+        least_s = set_ups * self._set_up_s
         stage = self._stage(name, least_s * (len(searches) if self.base.found else 1))
         if stage.timed and least_s:
             searches = searches[: max(at_least, round(stage.remaining_s() / least_s))]
         if not searches:
             return []
 
-        def solve(place: int, part: Budget) -> list[tuple[Entry, Found]]:
+        def solve(place: int, part: Budget) -> tuple[Entry, Found] | None:
             if place >= at_least and stage.expired():
-                return []
+                return None
             entry, start, work, seed = searches[place]
-            part = part.share(min(1, 2 * work), work)
-            part.seed = (part.seed + seed) % _SEEDS
-            found = self._solve(entry, part, start)
-            ended.append(place)
-            return [(entry, found)]
+            return entry, self._solve(entry, reseeded(part.share(min(1, 2 * work), work), seed), start)
 
-        def show() -> None:
-            self._show(name, min(len(ended), len(searches) - 1), len(searches))
+        def show(done: int) -> None:
+            self._show(name, min(done, len(searches) - 1), len(searches))
 
-        show()
-        results = spread(solve, range(len(searches)), stage, _STAGES[name][1] * self._scale, show)
-        return [result for own in results for result in own]
+        show(0)
+        return list(filter(None, spread(solve, range(len(searches)), stage, _STAGES[name][1] * self._scale, show)))
 
     @cached_property
     def _screen_as_drawn(self) -> Screen:
@@ -279,7 +277,7 @@ class Race:
         return entry
 
     def _could_gain(self, entry: Entry) -> bool:
-        return self._measure.lead(self.base.value, entry.bound) > 0
+        return self.most_lead(entry) > 0
 
     def _by_promise(self, entries: Iterable[Entry]) -> list[Entry]:
         def key(entry: Entry) -> tuple[float, float]:
@@ -312,11 +310,12 @@ class Race:
     def _solve(self, entry: Entry, budget: Budget, start: Entry) -> Found:
         station, earlier = entry.station, start.found
         if earlier is None or earlier.timetable is None:
-            return self._measure.solve(station, budget)
+            return self._measure.solve(station, budget, None)
         tracks = {
             start.tracks.get(name, name): entry.tracks.get(name, name) for name in {**start.tracks, **entry.tracks}
         }
-        return self._measure.solve(station, budget, earlier, carried(earlier.timetable, earlier.case, station, tracks))
+        timetable = carried(earlier.timetable, earlier.case, station, tracks)
+        return self._measure.solve(station, budget, replace(earlier, timetable=timetable))
 
     def _keep(self, entry: Entry, found: Found) -> None:
         """The better timetable and the stronger bound, of two answers for the same routes."""
@@ -332,37 +331,6 @@ class Race:
             alike = (own.bound for own in (old, found) if own and own.periods == best.periods)
             bound = min(entry.bound, *alike, key=merit)
             entry.found = replace(best, bound=bound, any_periods_bound=int(entry.bound or 0), infeasible=False)
-
-    def _tighten(self) -> None:
-        """Lower the most that any change could gain: by the trains that bind, then by searching where it is highest."""
-        stage, work = self._stage("bounds"), _STAGES["bounds"][1] * self._scale
-        if stage.expired() or stage.remaining_s() < self._set_up_s:
-            return
-        self._bound_by_binding_types(stage.share(0.3, 5 * work))
-        for number in range(_TIGHTENED):
-            self._show("bounds", number, _TIGHTENED)
-            weakest = max(self.entries, key=lambda entry: self._measure.merit(entry.bound), default=None)
-            if stage.expired() or weakest is None or weakest.found or not self._could_gain(weakest):
-                return
-            self._keep(weakest, self._solve(weakest, stage.share(1 / (_TIGHTENED - number), work), self.base))
-
-    def _bound_by_binding_types(self, budget: Budget) -> None:
-        """A change that offers some trains nothing new leaves what is proven of those trains alone."""
-        station, types = self.base.station, _binding_types(self.base.found)
-        if not types or not any(map(self._could_gain, self.entries)):
-            return
-        offered = offer(station, types)
-        alike = [entry for entry in self.entries if self._could_gain(entry) and offer(entry.station, types) <= offered]
-        part = station if self._measure.name == "buffer" else without_fixed_times(station)
-        part = replace(
-            part,
-            traffic=tuple(traffic for traffic in part.traffic if traffic.type in types),
-            relations=tuple(own for own in part.relations if {own.type, own.other_type} <= set(types)),
-        )
-        with suppress(InputError):  # the trains of a coupling may not run without the rest
-            if alike and (bound := self._measure.solve(part, budget).any_periods_bound) is not None:
-                for entry in alike:
-                    entry.bound = min(entry.bound, bound, key=self._measure.merit)
 
     def _try_pairs(self) -> None:
         """One change often just moves the bottleneck, so a leader's partner need not gain anything alone."""
@@ -381,10 +349,6 @@ class Race:
                 pair.members = leader, partner
                 self.pairs.append(pair)
         self._round("pairs", self._by_promise(filter(self._could_gain, self.pairs))[:_PAIRS])
-
-
-def _binding_types(found: Found | None) -> tuple[str, ...]:
-    return () if found is None else found.binding if isinstance(found, Plan) else found.binding_types
 
 
 def _fit_together(one: Entry, other: Entry) -> bool:

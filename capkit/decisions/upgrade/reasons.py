@@ -10,7 +10,7 @@ from capkit.capacity.plan.answer import Plan
 from capkit.core.wording import counted
 from capkit.decisions.movements import at_once, movement, routes_taken
 from capkit.decisions.upgrade.entries import Entry
-from capkit.decisions.upgrade.measures import Found
+from capkit.decisions.upgrade.measures import Found, holds_by_cell
 from capkit.decisions.upgrade.schemes import forerunners
 from capkit.layout.routing.interlocking import require_diagram
 from capkit.station.case import CALLING_ON, Case
@@ -77,10 +77,7 @@ def _relieved(base: Found, found: Found) -> str:
     """The busy cell that binds, or else is spared most. Its busiest part counts, where the change has divided it."""
     if base.timetable is None:
         return ""
-    before, after = (
-        (own.holds["end_s"] - own.holds["start_s"]).groupby(own.holds["cell"]).sum() // own.periods
-        for own in (base, found)
-    )
+    before, after = (holds_by_cell(own).sum() // own.periods for own in (base, found))
     old, new = (require_diagram(own.case) for own in (base, found))
     cell_of, new_cell_of = find_cells(old).of_link, find_cells(new).of_link
     parts: dict[str, set[str]] = {cell: set() for cell in before.index}

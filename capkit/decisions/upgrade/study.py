@@ -18,11 +18,11 @@ from capkit.decisions.upgrade.candidates.ground import Ground
 from capkit.decisions.upgrade.costs import unit_costs
 from capkit.decisions.upgrade.entries import Entry
 from capkit.decisions.upgrade.measures import Buffer, Capacity, Measure
-from capkit.decisions.upgrade.prices import by_price
 from capkit.decisions.upgrade.race import Race
 from capkit.decisions.upgrade.reasons import why
 from capkit.layout.editing.moving import with_positions
 from capkit.layout.routing.interlocking import Interlocking, derive, require_diagram
+from capkit.scheduling.service_rules import running
 from capkit.scheduling.solve import prepare
 from capkit.station.case import HOUR_S, Case
 from capkit.station.validation import validate_for_solving
@@ -112,14 +112,14 @@ def upgrade(
         listed = changes(ground, kinds, barred, own) if ground else changes_to_rules(station, kinds, barred, own)
         found = race.listed(listed)
         with budget.catching_interrupt():
-            race.run(by_price(ground, race.open(), found), pairs)
+            race.open()
+            race.run(found, ground, pairs)
             finished = race.finish()
         final, best = finished or race.finish()
 
     results = {entry.change.name: entry.found for entry in (race.base, *best) if entry.found}
     # Fixed times that were set aside for the search are the planner's all the same.
     kept = {name: getattr(drawn, name) for name in ("traffic", "relations", "windows", "closures")}
-    ceilings = [measure.lead(race.base.value, entry.bound) for entry in race.entries]
     rows = [_proposal(race, measure, entry) for entry in best]
     return Upgrade(
         case=replace(final, **kept),
@@ -127,7 +127,7 @@ def upgrade(
         proposals=pd.DataFrame(rows, columns=PROPOSAL_COLUMNS).astype(dict.fromkeys(PROPOSAL_COLUMNS[2:5], float)),
         candidates=pd.DataFrame(map(_candidate, _in_order(race)), columns=CANDIDATE_COLUMNS),
         noise=race.noise,
-        ceiling=max(0.0, *ceilings) if ceilings else None,
+        ceiling=max(0.0, *map(race.most_lead, race.entries)) if race.entries else None,
         unscreened=race.unscreened,
         listed_all=race.listed_all,
         unit_costs=priced,
@@ -151,9 +151,8 @@ def _as_drawn(case: Case) -> Interlocking:
 
 def _is_regular(case: Case) -> bool:
     """Whether the traffic is a service with fixed times that repeats."""
-    running = [traffic for traffic in case.traffic if traffic.count]
-    timed = bool(case.relations) or any(own.every_s or own.at_s is not None for own in running)
-    hourly = {own.count * own.every_s for own in running if own.every_s} == {HOUR_S}
+    timed = bool(case.relations) or any(own.every_s or own.at_s is not None for own in running(case))
+    hourly = {own.count * own.every_s for own in running(case) if own.every_s} == {HOUR_S}
     return timed and (case.period_s is not None or hourly) and not case.windows
 
 

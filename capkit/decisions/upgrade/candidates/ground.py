@@ -1,21 +1,20 @@
 """A station as a place to build on: its stretches of plain line, the room on them, and where trains can go."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
+import networkx as nx
 import numpy as np
-from numpy.typing import NDArray
 
-from capkit.decisions.upgrade.candidates.works import Site
-from capkit.layout.editing.draft import as_run
+from capkit.decisions.upgrade.candidates.works import Site, turned
 from capkit.layout.editing.geometry import TOUCH, Point, height_at, is_rising
 from capkit.layout.editing.runs import Run, runs
 from capkit.layout.routing.interlocking import Interlocking, require_diagram
 from capkit.layout.routing.network import Move, Network
-from capkit.station.case import Case, Route
-from capkit.station.diagram.case import JUNCTIONS, Node
+from capkit.station.case import Case, Route, TrainType
+from capkit.station.diagram.case import JUNCTIONS, Link, Node
 from capkit.station.paths import steps
 
 # Assumed: the least length of a connection, in metres, for each speed. A station may have tighter ones of its own.
@@ -78,7 +77,9 @@ class Ground:
         self.case = interlocking.case
         self.diagram = require_diagram(self.case)
         self.network = Network(self.diagram)
-        self.runs = [rightward(run) for run in runs(self.diagram)]
+        moves = {move: self.network.onward(move) if self.network.is_open(move) else [] for move in self.network.rails}
+        self._graph = nx.DiGraph(moves)
+        self.runs = [_rightward(run) for run in runs(self.diagram)]
         self.used = {
             move for route in routes_in_use(self.case) for move in interlocking.movements[route.name].way.moves
         }
@@ -91,6 +92,7 @@ class Ground:
             and all(a[1] != b[1] for a, b in pairwise(run.points))
         ] + [(length_m, speed) for speed, length_m in LENGTH_FOR_SPEED.items()]
         self.shortest_m = min(length_m for length_m, _ in self._precedents)
+        self._track_xs = np.array([x for k in self.diagram.links if k.track for x, _ in self.diagram.points(k)])
         self.stretches = [stretch for run in self.runs for stretch in self._stretches(run)]
         self._parts = [
             (k.name, min(part), max(part)) for k in self.diagram.links for part in pairwise(self.diagram.points(k))
@@ -152,64 +154,59 @@ class Ground:
     def distance_to_tracks(self, x: float) -> float:
         return float(np.abs(self._track_xs - x).min())
 
-    @cached_property
-    def _track_xs(self) -> NDArray[np.float64]:
-        return np.array([x for link in self.diagram.links if link.track for x, _ in self.diagram.points(link)])
+    def moves_at(self, end: str, leaving: bool) -> list[Move]:
+        """By which a train leaves a track or a border, or comes to it."""
+        if end in self.network.tracks:
+            return [chain[-1 if leaving else 0] for chain in self.network.tracks[end]]
+        return [Move(leg.link.name, leg.outward == leaving) for leg in self.diagram.legs[end]]
+
+    def distances(self, ends: Iterable[str], leaving: bool, tolls: Mapping[Move, float]) -> dict[Move, float]:
+        """The least tolls on the way from these tracks or borders to each move, or from each move to them."""
+        starts = [move for end in ends for move in self.moves_at(end, leaving)]
+        graph = self._graph if leaving else self._graph.reverse(copy=False)
+
+        def toll(move: Move, next_move: Move, _: object) -> float:
+            return tolls.get(move if leaving else next_move, 0)
+
+        return nx.multi_source_dijkstra_path_length(graph, starts, weight=toll) if starts else {}
 
     @cached_property
-    def _reaches(self) -> list[tuple[set[Move], set[Move]]]:
+    def _reaches(self) -> list[tuple[dict[Move, float], dict[Move, float]]]:
         """For arrivals, departures and any shunts: the moves that can follow a start, and those that lead to an end."""
-        network, types = self.network, [self.case.type_by_name[t.type] for t in self.case.traffic if t.count]
-
-        def inward(names: Iterable[str]) -> list[Move]:
-            legs = (leg for name in names if name in self.diagram.borders for leg in self.diagram.legs[name])
-            return [Move(leg.link.name, leg.outward) for leg in legs]
-
-        def reached(starts: Iterable[Move], backward: bool = False) -> set[Move]:
-            found, waiting = set(), list(starts)
-            while waiting:
-                move = waiting.pop()
-                if move not in found and network.is_open(move.reverse() if backward else move):
-                    found.add(move)
-                    waiting += network.rails[move]
-            return {move.reverse() for move in found} if backward else found
-
-        on_tracks = [move for chains in network.tracks.values() for chain in chains for move in chain]
-        from_tracks, to_tracks = reached(on_tracks), reached(on_tracks, backward=True)
-        reaches = [
-            (reached(inward(own.origin for own in types)), to_tracks),
-            (from_tracks, reached(inward(own.destination for own in types), backward=True)),
+        types, tracks, borders = running_types(self.case), set(self.diagram.tracks), set(self.diagram.borders)
+        journeys = [
+            (borders & {own.origin for own in types}, tracks),
+            (tracks, borders & {own.destination for own in types}),
         ]
         if any(len(own.stops) > 1 for own in types):
-            reaches.append((from_tracks, to_tracks))
-        return reaches
+            journeys.append((tracks, tracks))
+        return [(self.distances(starts, True, {}), self.distances(ends, False, {})) for starts, ends in journeys]
 
     def _stretches(self, run: Run) -> Iterator[Stretch]:
-        begin = 0
-        for end, link in enumerate(run.links, 1):
-            if link.track or not is_rising(self.diagram.points(link)):
-                yield from self._stretch(run, begin, end - 1)
-                begin = end
-            elif run.nodes[end].kind == "signal" or end == len(run.links):
-                yield from self._stretch(run, begin, end)
-                begin = end
-
-    def _stretch(self, run: Run, begin: int, end: int) -> Iterator[Stretch]:
-        if begin < end and (own := Run(run.diagram, run.links[begin:end])).length_m:
-            yield Stretch(own, self._margin_m(own.nodes[0]), own.length_m - self._margin_m(own.nodes[-1]))
+        parts: list[list[Link]] = [[]]
+        for link, node in zip(run.links, run.nodes[1:], strict=True):
+            is_plain = not link.track and is_rising(self.diagram.points(link))
+            if is_plain:
+                parts[-1].append(link)
+            if not is_plain or node.kind == "signal":
+                parts.append([])
+        for own in (Run(run.diagram, tuple(links)) for links in parts):
+            if own.length_m:
+                yield Stretch(own, self._margin_m(own.nodes[0]), own.length_m - self._margin_m(own.nodes[-1]))
 
     def _margin_m(self, node: Node) -> float:
         return self.spacing_m if node.kind in JUNCTIONS else _MARGINS_M.get(node.kind, _MARGIN_M)
 
 
-def rightward(run: Run) -> Run:
-    if (run.nodes[0].x or 0) <= (run.nodes[-1].x or 0):
-        return run
-    return Run(run.diagram, tuple(as_run(link, False) for link in reversed(run.links)))
+def _rightward(run: Run) -> Run:
+    return run if (run.nodes[0].x or 0) <= (run.nodes[-1].x or 0) else turned(run)
 
 
-def routes_in_use(case: Case, types: Iterable[str] | None = None) -> list[Route]:
-    """Those that some train of the traffic, or of these types, may take."""
-    names = [traffic.type for traffic in case.traffic if traffic.count] if types is None else types
-    taken = (step for name in names for stop in steps(case, case.type_by_name[name]) for step in stop)
+def running_types(case: Case) -> list[TrainType]:
+    return [case.type_by_name[traffic.type] for traffic in case.traffic if traffic.count]
+
+
+def routes_in_use(case: Case) -> list[Route]:
+    """Those that some train of the traffic may take."""
+    taken = (step for own in running_types(case) for stop in steps(case, own) for step in stop)
     return list({route.name: route for step in taken for route in (step.way_in, step.way_out) if route}.values())

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
+from typing import NamedTuple
 
 from capkit.core.wording import unused
-from capkit.decisions.upgrade.candidates.ground import Ground
+from capkit.decisions.upgrade.candidates.ground import Ground, running_types
 from capkit.decisions.upgrade.candidates.works import Change, Site, Works
 from capkit.layout.editing.geometry import Point, is_rising
 from capkit.layout.editing.runs import Run
@@ -22,11 +23,11 @@ def platforms(ground: Ground) -> Iterator[Change]:
     for track, run, first, last in _tracks(ground):
         (first, left), (last, right) = _end(ground, run, first, -1), _end(ground, run, last, 1)
         own = Run(run.diagram, run.links[first:last])
-        if not is_rising(own.points) or None in (left, right):
+        if not is_rising(own.points) or left is None or right is None:
             continue
         for side, word in ((1, "above"), (-1, "below")):
             lines = [[(x, y + side * rows * ground.row) for x, y in own.points] for rows in _FREE_ROWS]
-            line = [*(end[1] for end in left or ()), *lines[0], *(end[1] for end in right or ())]
+            line = [*(lead.point for lead in left), *lines[0], *(lead.point for lead in right)]
             if is_rising(line) and all(map(ground.is_clear, (line, *lines[1:]))):
                 name = unused(f"{track}{'a' if side > 0 else 'b'}", ground.case.cell_by_name)
                 yield Change(
@@ -34,7 +35,7 @@ def platforms(ground: Ground) -> Iterator[Change]:
                     f"platform {word} {track}",
                     f"One more platform track, {name}, {word} track {track} in the drawing and as long.",
                     (partial(_add, run=own, rise=side * ground.row, track=name, left=left, right=right),),
-                    frozenset((*own.names, *(end[0].link for end in (*(left or ()), *(right or ()))))),
+                    frozenset((*own.names, *(lead.site.link for lead in left + right))),
                     tuple(line),
                 )
 
@@ -85,8 +86,7 @@ def sharing(ground: Ground) -> Iterator[Change]:
 
 
 def _train_lengths(ground: Ground) -> list[float]:
-    types = (ground.case.type_by_name[traffic.type] for traffic in ground.case.traffic if traffic.count)
-    return [own.length_m for own in types if own.length_m]
+    return [own.length_m for own in running_types(ground.case) if own.length_m]
 
 
 def _tracks(ground: Ground) -> Iterator[tuple[str, Run, int, int]]:
@@ -98,31 +98,37 @@ def _tracks(ground: Ground) -> Iterator[tuple[str, Run, int, int]]:
                 yield track, run, own[0], own[-1] + 1
 
 
-Lead = list[tuple[Site, Point, Link]]  # the switch of a new track and the line to it; empty at a buffer stop
+class Lead(NamedTuple):
+    """The switch of a new track, and the line to it."""
+
+    site: Site
+    point: Point
+    link: Link
 
 
-def _end(ground: Ground, run: Run, index: int, way: int) -> tuple[int, Lead | None]:
-    """The last node to copy on one side of a track, and the lead there. That is None if there is no room for one."""
+def _end(ground: Ground, run: Run, index: int, way: int) -> tuple[int, list[Lead] | None]:
+    """The last node to copy on one side of a track, and its leads: none at a buffer stop, and None with no room."""
     outward = range(index, len(run.nodes) if way > 0 else -1, way)
     near = [i for i in outward if abs(run.positions_m[i] - run.positions_m[index]) <= _LEAD_M]
     if run.nodes[near[-1]].kind == "buffer":
         return near[-1], []
     index = next((i for i in near if run.nodes[i].kind == "signal"), index)
+    side = 0 if way > 0 else -1
     for stretch in ground.stretches:
-        if stretch.run.nodes[0 if way > 0 else -1] is run.nodes[index] and stretch.run.names[0] in run.names:
+        if stretch.run.nodes[side] is run.nodes[index] and stretch.run.names[0] in run.names:
             length_m = min(_LEAD_M, stretch.high_m if way > 0 else stretch.run.length_m - stretch.low_m)
             if length_m >= _SHORTEST_LEAD_M:
                 x = stretch.x_at(length_m if way > 0 else stretch.run.length_m - length_m)
-                beside = stretch.run.links[0 if way > 0 else -1]
-                lead = Link("", "", "", length_m, min(beside.speed_kmh, _LOOP_KMH), direction=beside.direction)
-                return index, [(stretch.site(x), stretch.point(x), lead)]
+                beside = stretch.run.links[side]
+                link = Link("", "", "", length_m, min(beside.speed_kmh, _LOOP_KMH), direction=beside.direction)
+                return index, [Lead(stretch.site(x), stretch.point(x), link)]
     return index, None
 
 
-def _add(works: Works, run: Run, rise: float, track: str, left: Lead | None, right: Lead | None) -> None:
+def _add(works: Works, run: Run, rise: float, track: str, left: list[Lead], right: list[Lead]) -> None:
     draft, names = works.draft, []
-    switches = [[works.put(site, "switch") for site, _, _ in lead or ()] for lead in (left, right)]
-    for switch in (*switches[0], *switches[1]):
+    switches = [works.put(lead.site, "switch") for lead in left + right]
+    for switch in switches:
         works.set_apart(switch)
     for node, link in zip(run.nodes, (*run.links, None), strict=True):
         kind = "joint" if node.kind == "plain" and node in (run.nodes[0], run.nodes[-1]) else node.kind
@@ -137,10 +143,10 @@ def _add(works: Works, run: Run, rise: float, track: str, left: Lead | None, rig
         speed_kmh = min(link.speed_kmh, _LOOP_KMH)
         like = replace(link, track=track if link.track else "", cell="", tags=tags, bends=bends, speed_kmh=speed_kmh)
         works.lay(start, end, like)
-    for switch, (_, _, lead) in zip(switches[0], left or (), strict=True):
-        works.lay(switch, names[0], lead)
-    for switch, (_, _, lead) in zip(switches[1], right or (), strict=True):
-        works.lay(names[-1], switch, lead)
+    for lead in left:
+        works.lay(switches[0], names[0], lead.link)
+    for lead in right:
+        works.lay(names[-1], switches[-1], lead.link)
 
 
 def _lengthen(works: Works, track: str, more_m: float, taken: dict[str, float]) -> None:

@@ -123,7 +123,7 @@ class Works:
         for leg in self.draft.legs(node):
             run = run_of(self.draft.diagram(), leg.link.name)
             if not leg.outward:
-                run = Run(run.diagram, tuple(as_run(link, False) for link in reversed(run.links)))
+                run = turned(run)
             if run.nodes[-1].kind in JUNCTIONS and run.length_m < _LEAST_SPACING_M:
                 raise InputError(f'There is no room for a switch beside "{run.nodes[-1].name}".')
             edge = run.edge()
@@ -177,6 +177,11 @@ class Works:
         for name in sides[1] - sides[0]:
             if (cell := diagram.link_by_name[name].cell) in names[0]:
                 self.draft.change_link(name, cell=unused(cell, taken))
+
+
+def turned(run: Run) -> Run:
+    """The same run, in the other direction."""
+    return Run(run.diagram, tuple(as_run(link, False) for link in reversed(run.links)))
 
 
 def _cell_about(diagram: Diagram, name: str) -> set[str]:
