@@ -79,7 +79,7 @@ def sweep_chart(table: pd.DataFrame, y: str | None = None, *, x: str | None = No
         base.mark_line().encode(alt.Y("found:Q", **measure), *dashes),
         base.mark_circle(size=55, opacity=1).encode(alt.Y("found:Q", **measure), tooltip=_tips(axis, number_format)),
     )
-    return style.finish(chart.properties(width=style.WIDTH, height=280), title, subtitle)
+    return style.finish(chart, title, subtitle, height=280)
 
 
 def area_growth(table: pd.DataFrame) -> alt.TopLevelMixin:
@@ -116,7 +116,7 @@ def area_growth(table: pd.DataFrame) -> alt.TopLevelMixin:
     )
     chart = alt.layer(base.mark_line().encode(dashes), base.mark_circle(size=40, opacity=1))
     subtitle = "The mean over the area's cells, in the timetable found. A track's share includes waiting."
-    return style.finish(chart.properties(width=style.WIDTH, height=280), title, subtitle)
+    return style.finish(chart, title, subtitle, height=280)
 
 
 def capacity_brackets(comparison: Any) -> alt.TopLevelMixin:

@@ -21,13 +21,6 @@ from capkit.reporting.notebooks import Notebook
 logging.getLogger("papermill").addHandler(logging.NullHandler())  # What it would log, `execute` raises.
 
 
-class _OwnKernel(AsyncKernelManager):
-    """Ignores the installed kernels, since the one named python3 may belong to another environment."""
-
-    def __init__(self, **settings: Any) -> None:
-        super().__init__(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), **settings)
-
-
 class Kernels:
     """Those of one run of reports. Ctrl-C reaches the main thread alone, which must end the other threads' too."""
 
@@ -57,7 +50,11 @@ def execute(
     Its studies use the file of `findings`, and add to it. Once those are `final`, their figures stand as they are.
     """
 
-    class Kernel(_OwnKernel):
+    class Kernel(AsyncKernelManager):
+        def __init__(self, **settings: Any) -> None:
+            # It ignores the installed kernels, since the one named python3 may belong to another environment.
+            super().__init__(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), **settings)
+
         async def start_kernel(self, **settings: Any) -> None:  # type: ignore[override]
             handover = {HANDOVER: json.dumps([str(findings), notebook.name, final])}
             await super().start_kernel(**settings | {"env": os.environ | handover})

@@ -12,7 +12,8 @@ from capkit.core.budget import Budget
 from capkit.decisions.decide import headroom, study
 from capkit.decisions.decide.headroom import Headroom
 from capkit.decisions.decide.money import Appraisal, values_of
-from capkit.decisions.service import Interval, plan_service
+from capkit.decisions.planning import plan_service
+from capkit.decisions.service import Interval
 from capkit.station.case import Traffic
 
 QUICK = {"effort": 0.02, "delays": {"days": 20}}

@@ -9,7 +9,6 @@ import pandas as pd
 
 from capkit.capacity.plan.wording import between, minute
 from capkit.core.charts import style
-from capkit.core.errors import InputError
 from capkit.core.wording import duration
 from capkit.station.charts import platforms
 from capkit.station.wording.case import subject
@@ -17,7 +16,7 @@ from capkit.station.wording.case import subject
 _SIZE, _HUB, _RIM = 560, 0.3, 0.8  # the face in pixels, and the radii between which the tracks lie, as shares
 _TICKS_S = (1, 5, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21_600, 86_400)
 _MOST_TICKS = 15
-_NO_TIMETABLE = "There is no timetable to draw."
+_WANTED = "the answer of capkit.plan"
 
 
 def station_clock(plan: Any) -> alt.TopLevelMixin:
@@ -26,9 +25,10 @@ def station_clock(plan: Any) -> alt.TopLevelMixin:
     Args:
         plan: An answer of `plan`.
     """
-    title = f"The station clock of {subject(_checked(plan).case)}"
+    style.require_answer(plan, "connections", _WANTED)
+    title = f"The station clock of {subject(plan.case)}"
     if plan.timetable is None:
-        return style.message(title, _NO_TIMETABLE)
+        return style.message(title, style.NO_TIMETABLE)
     period_s, stops, centre = plan.period_s * plan.periods, plan.timetable, _SIZE / 2
     tracks = [track for track in plan.case.tracks if track in set(stops["track"])]
     pitch = centre * (_RIM - _HUB) / len(tracks)
@@ -88,7 +88,8 @@ def period_platforms(plan: Any) -> alt.TopLevelMixin:
     Args:
         plan: An answer of `plan`.
     """
-    chart: Any = platforms(_checked(plan))
+    style.require_answer(plan, "connections", _WANTED)
+    chart: Any = platforms(plan)
     if plan.timetable is None or plan.connections.empty:
         return chart  # type: ignore[no-any-return]
     trains, ties, period_s = plan.timetable.groupby("train")["track"], plan.connections, plan.period_s * plan.periods
@@ -118,9 +119,3 @@ def period_platforms(plan: Any) -> alt.TopLevelMixin:
         chart.title.subtitle[-1],
     ]
     return style.finish(chart + lines + dots, chart.title.text, subtitle)
-
-
-def _checked(plan: Any) -> Any:
-    if not hasattr(plan, "connections"):
-        raise InputError(f"This chart needs the answer of capkit.plan, not {type(plan).__name__}.")
-    return plan

@@ -17,7 +17,8 @@ from capkit.core.errors import InputError, require_whole
 from capkit.core.files.cases import load_station
 from capkit.core.limits import MOST_SECONDS
 from capkit.decisions.compare.answer import Comparison
-from capkit.decisions.service import judge_service, plan_service, terms_of
+from capkit.decisions.planning import judge_service, plan_service
+from capkit.decisions.service import terms_of
 from capkit.decisions.side_by_side import answered, compress_together, gain, questions_of, reseeded, spread
 from capkit.scheduling.solve import prepare
 from capkit.station.case import Case

@@ -71,7 +71,7 @@ def demand_outlook(decision: Any) -> alt.TopLevelMixin:
         "The black line is the demand, with dots in the planned years.",
         "Up to a scheme's line the trains are proven to fit, and above its band they are proven not to.",
     ]
-    return style.finish(chart.properties(width=style.WIDTH, height=300), title, subtitle)
+    return style.finish(chart, title, subtitle, height=300)
 
 
 def stress_tests(decision: Any) -> alt.TopLevelMixin:
@@ -148,4 +148,4 @@ def net_present_value(decision: Any) -> alt.TopLevelMixin:
         f"Against {next(iter(decision.stations))}, and discounted to the first year. Above the black line it pays.",
         "The band covers what the searches left open and the spread of delays, but no doubt in demand or prices.",
     ]
-    return style.finish(chart.properties(width=style.WIDTH, height=280), title, subtitle)
+    return style.finish(chart, title, subtitle, height=280)

@@ -19,7 +19,7 @@ from capkit.decisions.decide.headroom import (
     roomiest,
     shared_rooms,
 )
-from capkit.decisions.service import fitted, is_open
+from capkit.decisions.planning import fitted, is_open
 from capkit.decisions.side_by_side import smallest_first
 from capkit.station.case import Case
 from capkit.station.variations import Group, counts_of, groups, with_extra_paths, without_fixed_times

@@ -16,7 +16,7 @@ from capkit.capacity.compress.study import compress_within, question_of
 from capkit.capacity.plan.answer import Plan
 from capkit.core.budget import Budget
 from capkit.core.limits import MOST_TRAINS
-from capkit.decisions.service import fitted
+from capkit.decisions.planning import fitted
 from capkit.decisions.side_by_side import answered, larger_than, smallest_first
 from capkit.scheduling.bounds.load import LoadBound
 from capkit.scheduling.bounds.reoccupation import with_reoccupation

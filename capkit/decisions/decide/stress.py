@@ -11,7 +11,7 @@ from capkit.core.budget import Budget
 from capkit.core.limits import MOST_TRAINS
 from capkit.decisions.decide.clock_face import state_of
 from capkit.decisions.decide.headroom import ENOUGH, NOT_ENOUGH, Headroom, state_within, with_more_periods, worst
-from capkit.decisions.service import plan_together
+from capkit.decisions.planning import plan_together
 from capkit.decisions.side_by_side import compress_together
 from capkit.station import variations
 from capkit.station.case import Case

@@ -18,7 +18,8 @@ from capkit.decisions.decide.headroom import Headroom, headrooms
 from capkit.decisions.decide.money import values_of
 from capkit.decisions.decide.shares import gains_by_share, mixed_stations
 from capkit.decisions.decide.stress import stress_a_mix, stress_a_service
-from capkit.decisions.service import Service, Terms, is_open, judge_service, plan_service, plan_together, terms_of
+from capkit.decisions.planning import is_open, judge_service, plan_service, plan_together
+from capkit.decisions.service import Service, Terms, terms_of
 from capkit.decisions.side_by_side import includes
 from capkit.scheduling.solve import prepare
 from capkit.station import variations

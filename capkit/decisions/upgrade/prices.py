@@ -4,7 +4,7 @@ A cell's price is the load bound's, and some more if the timetable holds it long
 save by it on their cheapest way. Any other change is worth the price of the place that it works on.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from itertools import zip_longest
 
@@ -22,7 +22,6 @@ from capkit.scheduling.bounds.pieces import listable
 from capkit.scheduling.service_rules import running
 from capkit.scheduling.station_problem import station_problem
 from capkit.station.case import Case
-from capkit.station.diagram.case import JUNCTIONS, Link, Node
 from capkit.station.rules.costs import governing_margins
 from capkit.station.variations import without_fixed_times
 
@@ -114,16 +113,7 @@ def _cell_prices(case: Case, base: Found) -> dict[str, float]:
 
 
 def _tolls(network: Network, of_a_hold: Mapping[str, float]) -> dict[Move, float]:
-    """A cell's toll is paid at its switches, since joints can part the rest from them; or else along its links."""
-    diagram = network.diagram
-    places: dict[str, list[Node | Link]] = defaultdict(list)
-    for node in diagram.nodes:
-        if node.kind in JUNCTIONS:
-            cells = [network.cell_of.get(leg.link.name) for leg in diagram.legs[node.name] if not leg.link.track]
-            places[next(filter(None, cells), "")].append(node)
-    with_switches = set(places)
-    for link in diagram.links:
-        if not link.track and (cell := network.cell_of.get(link.name, "")) not in with_switches:
-            places[cell].append(link)
-    toll = {place: of_a_hold.get(cell, 0) / len(own) for cell, own in places.items() for place in own}
-    return {move: toll.get(network.node_after(move), 0) + toll.get(network.link(move), 0) for move in network.rails}
+    """A cell's toll is spread over its links. That of a track is paid by standing there."""
+    links = Counter(network.cell_of.values())
+    cells = {move: network.cell_of.get(move.link) for move in network.rails if not network.link(move).track}
+    return {move: of_a_hold[cell] / links[cell] for move, cell in cells.items() if cell}

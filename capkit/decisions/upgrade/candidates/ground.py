@@ -67,7 +67,7 @@ class Stretch:
     def move(self, index: int = 0) -> Move:
         """To the right."""
         link = self.run.links[index]
-        return Move(link.name, self.run.diagram.link_by_name[link.name].start == link.start)
+        return Move(link.name, self.run.is_forward(link))
 
 
 class Ground:

@@ -15,6 +15,7 @@ from capkit.layout.editing.runs import Run, run_of
 from capkit.layout.routing.network import Move
 from capkit.station.case import Case
 from capkit.station.diagram.case import JUNCTIONS, Diagram, Link, Node
+from capkit.station.diagram.cells import circuits
 
 KINDS = ("crossover", "bypass", "flyover", "slip", "platform", "longer", "sharing", "signal", "joint", "faster")
 CLEAR_M, SIGNAL_M = 25.0, 50.0  # from a switch to its joint, and to a signal before it
@@ -150,7 +151,7 @@ class Works:
         index = next(i for i, end_m in enumerate(run.positions_m[1:]) if end_m >= at_m)
         link = run.links[index]
         share = (at_m - run.positions_m[index]) / (link.length_m or 1)
-        forward = self.draft.links[link.name].start == link.start
+        forward = run.is_forward(link)
         direction = "both" if kind != "signal" else "left" if forward else "right"
         self._split(link.name, share if forward else 1 - share, kind, direction)
 
@@ -171,27 +172,13 @@ class Works:
     def _part_named_cell(self, before: str, beyond: str) -> None:
         """Links with one cell name are one cell whatever lies between them, so those beyond a joint need another."""
         diagram = self.draft.diagram()
-        sides = [_cell_about(diagram, name) for name in (before, beyond)]
-        names = [{diagram.link_by_name[name].cell for name in side} - {""} for side in sides]
-        taken = {link.track or link.cell for link in diagram.links}
-        for name in sides[1] - sides[0]:
-            if (cell := diagram.link_by_name[name].cell) in names[0]:
-                self.draft.change_link(name, cell=unused(cell, taken))
+        circuit_of = {link.name: own.links for own in circuits(diagram) for link in own.links}
+        names, taken = {link.cell for link in circuit_of[before]}, {link.cell_name for link in diagram.links}
+        for link in circuit_of[beyond]:
+            if link.cell and link.cell in names and link not in circuit_of[before]:
+                self.draft.change_link(link.name, cell=unused(link.cell, taken))
 
 
 def turned(run: Run) -> Run:
     """The same run, in the other direction."""
     return Run(run.diagram, tuple(as_run(link, False) for link in reversed(run.links)))
-
-
-def _cell_about(diagram: Diagram, name: str) -> set[str]:
-    """The links that a link reaches with no joint, track or other cell's name between."""
-    found, waiting, cell = {name}, [diagram.link_by_name[name]], diagram.link_by_name[name].cell
-    while waiting:
-        link = waiting.pop()
-        for node in (end for end in (link.start, link.end) if not diagram.node_by_name[end].divides_cells):
-            for other in (leg.link for leg in diagram.legs[node] if leg.link.name not in found and not leg.link.track):
-                if not other.cell or other.cell == (cell := cell or other.cell):
-                    found.add(other.name)
-                    waiting.append(other)
-    return found
