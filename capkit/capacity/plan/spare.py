@@ -1,5 +1,7 @@
 """The room that a pattern leaves: more paths of one type, with every service free to move within its rules."""
 
+from __future__ import annotations  # so that help() can show a signature that names Plan
+
 import math
 from bisect import bisect_left
 from dataclasses import dataclass, replace
