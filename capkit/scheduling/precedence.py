@@ -90,7 +90,7 @@ def _handovers(holds: list[_Turn], cyclic: bool) -> list[tuple[int, int, int, in
 def earliest_times(graph: Graph, period: int = 0) -> Ints | None:
     """The least time of every event, as `[train, event]`, or None if the order cannot be kept."""
     times = graph.earliest.copy()
-    cycle = _longest_paths(graph.tail, graph.head, graph.length - graph.laps * period, times)
+    cycle = longest_paths(graph.tail, graph.head, graph.length - graph.laps * period, times)
     return None if len(cycle) else times.reshape(-1, graph.events)
 
 
@@ -99,7 +99,7 @@ def least_cycle(graph: Graph) -> tuple[Fraction, Ints] | None:
     period, critical = Fraction(0), np.zeros(0, np.int64)
     while True:
         lengths = graph.length * period.denominator - graph.laps * period.numerator
-        cycle = _longest_paths(graph.tail, graph.head, lengths, np.zeros(len(graph.earliest), np.int64))
+        cycle = longest_paths(graph.tail, graph.head, lengths, np.zeros(len(graph.earliest), np.int64))
         if not len(cycle):
             return period, critical
         laps = int(graph.laps[cycle].sum())
@@ -109,7 +109,7 @@ def least_cycle(graph: Graph) -> tuple[Fraction, Ints] | None:
 
 
 @kernel
-def _longest_paths(tail: Ints, head: Ints, length: Ints, times: Ints) -> Ints:
+def longest_paths(tail: Ints, head: Ints, length: Ints, times: Ints) -> Ints:
     """Raise `times` until every arc holds. Returns the arcs of a cycle of positive length, in order, or none."""
     came_by = np.full(len(times), -1, np.int64)
     seen_from = np.empty(len(times), np.int64)

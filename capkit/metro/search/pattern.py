@@ -9,17 +9,16 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from capkit.core.compiled import kernel
+from capkit.core.arrays import Ints
+from capkit.core.knock_on import Floats
 from capkit.metro.case import EVENTS, TIMETABLE_COLUMNS, TURN, Rules, Terminal
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
+from capkit.scheduling.precedence import longest_paths
 
 APART_S = 0.001  # Events that conflict or share a platform never coincide, so that their order is never in doubt.
 UNLISTED = -1e18  # The interval of a pair that does not conflict: still negative with any margin added.
 _TICKS_A_SECOND = 1_000_000
+_NOISE_S = 1e-8  # by which an arc may fall short, so that rounding error makes no cycle too long
 
 
 class Problem:
@@ -48,8 +47,7 @@ class Problem:
         self.phase = (np.arange(len(self.home)) - self.first[self.home]) / self.count[self.home]
 
         # By service: the last one before it that differs only in name, or -1.
-        keys = list(zip(self.count, self.late_s, self.early_s, map(tuple, self.turn_s), strict=True))
-        self.twin = np.array([max((j for j in range(k) if keys[j] == key), default=-1) for k, key in enumerate(keys)])
+        self.twin = twins(list(zip(self.count, self.late_s, self.early_s, map(tuple, self.turn_s), strict=True)))
 
     def gaps_s(self, platform: Ints, event: Ints, home: Ints, service: Ints) -> Floats:
         """The least time from each event to each other, 0 where they may coincide. `platform` is by service."""
@@ -59,6 +57,11 @@ class Problem:
         gap = np.where(together & (event[:, None] < event), self.turn_s[home, at], gap)
         gap = gap + self.late_s[service][:, None] + self.early_s[service]
         return np.where(together | (gap >= 0) | (gap.T >= 0), np.maximum(gap, APART_S), 0.0)
+
+
+def twins(keys: list[object]) -> Ints:
+    """For each, the place of the last one before it that is equal, or -1."""
+    return np.array([max((j for j in range(k) if keys[j] == key), default=-1) for k, key in enumerate(keys)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,9 +92,17 @@ def shortest(problem: Problem, pattern: Pattern) -> Pattern:
     """The pattern at its shortest period, with its platforms and the order of conflicting events kept."""
     arcs = _Arcs(problem, pattern)
     laps = arcs.laps + arcs.phase[arcs.second] - arcs.phase[arcs.first]
-    period_s, starts = _least_period(arcs.node[arcs.first], arcs.node[arcs.second], arcs.gap_s, laps, len(arcs.node))
-    times = (starts[arcs.node] / period_s + arcs.phase).reshape(2, -1)
-    return replace(pattern, period_s=period_s, times=times - np.floor(times[0, problem.first])[problem.home])
+    period_s = APART_S
+    # Raise the period to that of a cycle that does not fit, until all do.
+    while True:
+        starts, cycle = arcs.longest_paths(arcs.gap_s - laps * period_s - _NOISE_S)
+        if not len(cycle):
+            break
+        if laps[cycle].sum() < 1e-9:
+            return replace(pattern, period_s=np.inf)
+        period_s = max(arcs.gap_s[cycle].sum() / laps[cycle].sum(), period_s * (1 + 1e-14))
+    times = (starts / period_s + arcs.phase).reshape(2, -1)
+    return replace(pattern, period_s=float(period_s), times=times - np.floor(times[0, problem.first])[problem.home])
 
 
 def written(problem: Problem, pattern: Pattern) -> tuple[float, pd.DataFrame]:
@@ -102,11 +113,11 @@ def written(problem: Problem, pattern: Pattern) -> tuple[float, pd.DataFrame]:
     while True:
         phase = np.round(arcs.phase * period)
         lengths = gaps - arcs.laps * period - phase[arcs.second] + phase[arcs.first]
-        starts = np.zeros(len(arcs.node))
-        if not len(_rising_cycle(arcs.node[arcs.first], arcs.node[arcs.second], lengths, starts)):
+        starts, cycle = arcs.longest_paths(lengths)
+        if not len(cycle):
             break
         period, extra = period + extra, 2 * extra
-    ticks = starts[arcs.node] + phase
+    ticks = starts + phase
     ticks = (ticks - ticks[0]) % period
     case = problem.case
     rows = [
@@ -140,47 +151,8 @@ class _Arcs:
         self.gap_s = gaps[self.first, self.second]
         self.laps = np.floor(times[self.first] - times[self.second]) + 1
 
-
-@kernel
-def _least_period(first: Ints, second: Ints, gap_s: Floats, laps: Floats, nodes: int) -> tuple[float, Floats]:
-    """The largest cycle ratio: raise the period to that of a cycle that does not fit, until all do."""
-    period_s = APART_S
-    while True:
-        starts = np.zeros(nodes)
-        cycle = _rising_cycle(first, second, gap_s - laps * period_s, starts)
-        if len(cycle) == 0:
-            return period_s, starts
-        length_s, turns = 0.0, 0.0
-        for arc in cycle:
-            length_s += gap_s[arc]
-            turns += laps[arc]
-        if turns < 1e-9:
-            return np.inf, starts
-        period_s = max(length_s / turns, period_s * (1 + 1e-14))
-
-
-@kernel
-def _rising_cycle(first: Ints, second: Ints, length: Floats, starts: Floats) -> Ints:
-    """Raise `starts` to longest paths. The arcs of a cycle of positive length if there is one, else none."""
-    nodes = len(starts)
-    reached_by = np.full(nodes, -1)
-    cycle = np.empty(nodes, np.int64)
-    while True:
-        raised = -1
-        for arc in range(len(first)):
-            if starts[first[arc]] + length[arc] > starts[second[arc]] + 1e-8:
-                raised = second[arc]
-                starts[raised] = starts[first[arc]] + length[arc]
-                reached_by[raised] = arc
-        if raised < 0:
-            return cycle[:0]
-        for _ in range(nodes):
-            if reached_by[raised] >= 0:
-                raised = first[reached_by[raised]]
-        if reached_by[raised] >= 0:
-            node = raised
-            for size in range(nodes):
-                cycle[size] = reached_by[node]
-                node = first[reached_by[node]]
-                if node == raised:
-                    return cycle[: size + 1]
+    def longest_paths(self, lengths: Floats) -> tuple[Floats, Ints]:
+        """Each event's least time but for its phase, and the arcs of a cycle of positive length, if there is one."""
+        starts = np.zeros(len(self.node))
+        cycle = longest_paths(self.node[self.first], self.node[self.second], lengths, starts)
+        return starts[self.node], cycle

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from capkit.core.budget import Budget
 from capkit.metro.search import tree as kernels
-from capkit.metro.search.pattern import Floats, Ints, Pattern, Problem, shortest
-from capkit.metro.search.tree import FOUND, LEVEL, OPEN, PAUSED, REFUTED, WORK, Groups, Tree
+from capkit.metro.search.pattern import Floats, Ints, Pattern, Problem, shortest, twins
+from capkit.metro.search.tree import DECISION, FOUND, GROUP, OPEN, PAIR, PAUSED, REFUTED, STATE, Tree
 
 _STEP_WORK = 5_000_000  # a few hundredths of a second between looks at the clock
 _CALL_WORK = 100_000  # what the Python around one search costs, in the kernel's steps
@@ -20,31 +20,14 @@ class Space:
 
     def __init__(self, problem: Problem, random: np.random.Generator) -> None:
         self.problem, self.random = problem, random
-        self.groups = self._all_groups = _groups(problem)
-        self.nodes = int(self.groups.node.max()) + 1
-        size, services = len(self.groups.node), len(problem.count)
-        levels = min(8 * size * size + 50, _MOST_STACK_BYTES // (8 * (self.nodes**2 + size)))
-        self.tree = Tree(
-            counters=np.zeros(5, np.int64),
-            least=np.empty((levels, self.nodes, self.nodes)),
-            platform=np.empty(services, np.int64),
-            platform_taken=np.empty(len(problem.case.platforms), np.int64),
-            train=np.empty(size, np.int64),
-            train_taken=np.empty(len(problem.home), np.int64),
-            decision=np.empty((levels, 4), np.int64),
-            allowed=np.empty((levels, len(problem.home)), np.int64),
-            cut=np.empty(levels),
-            table_s=np.empty((2, services + 1, 2, services + 1)),
-            pair=np.empty((size * size // 2, 2), np.int64),
-            window=np.empty((size * size // 2, 4)),
-            weight=np.ones((size, size)),
-        )
+        self.tree = _new_tree(problem)
+        self.groups, self.nodes = self.tree.groups.view(np.recarray), len(self.tree.least[0])
         self.outcome = PAUSED
         self._period_s = math.nan
 
     @property
     def work(self) -> int:
-        return int(self.tree.counters[WORK])
+        return int(self.tree.state["work"])
 
     @property
     def refuted(self) -> bool:
@@ -64,12 +47,12 @@ class Space:
         else:
             arrivals = np.arange(1, len(problem.home))
             least[0, arrivals], least[arrivals, 0] = 0, -1
-        self.groups = self._all_groups
-        self._start(least, np.full(len(problem.count), OPEN), np.full(len(self.groups.node), OPEN))
+        self.tree.twin[:] = problem.twin
+        self._start(least, np.full(len(problem.count), OPEN), np.full(len(self.groups), OPEN))
 
     def start_near(self, pattern: Pattern, loose: NDArray[np.bool_], movable: NDArray[np.bool_]) -> None:
         """Begin a search that keeps the order of all nodes but the `loose`, and all platforms but the `movable`."""
-        problem, groups = self.problem, self._all_groups
+        problem, groups = self.problem, self.groups
         times, train = self.locate(pattern)
         at = times[groups.node] + groups.phase
         home = np.where(groups.home == OPEN, problem.home[train], groups.home)
@@ -78,10 +61,10 @@ class Space:
         g, h = np.nonzero(problem.gaps_s(pattern.platform, groups.event, home, service) * np.outer(kept, kept))
         g, h = g[g != h], h[g != h]
         least = np.maximum(self._order_on_platforms(), times - times[:, None] - 1)
-        behind = (at[h] - at[g]) % groups.repeat[g, h]
+        behind = (at[h] - at[g]) % self.tree.repeat[g, h]
         u, v = groups.node[g], groups.node[h]
         np.maximum.at(least, (u, v), times[v] - times[u] - behind)
-        self.groups = groups._replace(twin=np.full_like(groups.twin, -1))
+        self.tree.twin[:] = -1
         self._start(least, np.where(movable, OPEN, pattern.platform), np.where(kept, train, OPEN))
 
     def find(self, period_s: float, work: float, budget: Budget, noise: float = 0.0) -> Pattern | None:
@@ -90,15 +73,15 @@ class Space:
         while self.outcome in (PAUSED, FOUND) and self.work < until and not budget.expired():
             replay, self._period_s = period_s != self._period_s, period_s
             step, seed = int(min(_STEP_WORK, until - self.work)), int(self.random.integers(2**31))
-            self.outcome = kernels.explore(self.groups, self.tree, float(period_s), replay, step, noise, seed)
+            self.outcome = kernels.explore(self.tree, float(period_s), replay, step, noise, seed)
             if self.outcome == FOUND:
-                self.tree.counters[WORK] += _CALL_WORK + 100 * len(self.problem.home) ** 2 + self.nodes**3 // 2
+                self.tree.state["work"] += _CALL_WORK + 100 * len(self.problem.home) ** 2 + self.nodes**3 // 2
                 return shortest(self.problem, self._pattern())
         return None
 
     def locate(self, pattern: Pattern) -> tuple[Floats, Ints]:
         """A pattern's time for each node, and its train for each group."""
-        problem, train = self.problem, np.full(len(self.groups.node), OPEN)
+        problem, train = self.problem, np.full(len(self.groups), OPEN)
         arrivals, trains = pattern.times[0] % 1, len(problem.home)
         by_feeder = np.lexsort((arrivals, pattern.feeder))
         if not problem.rules.even:
@@ -110,12 +93,12 @@ class Space:
         return np.concatenate([arrivals[by_feeder[problem.first]], pattern.times[1, problem.first]]), train
 
     def _pattern(self) -> Pattern:
-        problem, groups, tree = self.problem, self.groups, self.tree
-        times, trains = tree.least[tree.counters[LEVEL], 0].copy(), len(problem.home)
+        problem, tree = self.problem, self.tree
+        times, trains = tree.least[tree.state["level"], 0].copy(), len(problem.home)
         if not problem.rules.even:
             feeder = problem.home[tree.train[:trains]] if problem.rules.flexible else problem.home
             return Pattern(math.inf, tree.platform.copy(), feeder, times.reshape(2, -1))
-        departures = times[groups.node[groups.departure]][problem.home] + problem.phase
+        departures = times[len(problem.count) + problem.home] + problem.phase
         arrivals = times[problem.home] + problem.phase
         if problem.rules.flexible:
             arriving = np.argsort(tree.train[:trains])
@@ -137,8 +120,8 @@ class Space:
 
     def _start(self, least: Floats, platform: Ints, train: Ints) -> None:
         tree = self.tree
-        tree.counters[:WORK] = 0
-        tree.counters[WORK] += _CALL_WORK + self.nodes**3 // 2
+        tree.state["level"] = tree.state["top"] = 0
+        tree.state["work"] += _CALL_WORK + self.nodes**3 // 2
         tree.platform[:], tree.train[:] = platform, train
         for taken, chosen in ((tree.platform_taken, platform), (tree.train_taken, train)):
             taken[:] = 0
@@ -147,37 +130,42 @@ class Space:
         tree.least[0], self._period_s = least, math.nan
 
 
-def _groups(problem: Problem) -> Groups:
-    """Arrivals first, then departures. Each is a row of node, phase, count, service and home."""
+def _new_tree(problem: Problem) -> Tree:
+    """Its groups are the arrivals, and then the departures."""
     rules, services, trains = problem.rules, len(problem.count), len(problem.home)
+    homes, counts = (range(services), problem.count) if rules.even else (problem.home, [1] * trains)
+    arrivals = [(0, node, k, k, counts[node], 0.0) for node, k in enumerate(homes)]
+    departures = [(1, len(homes) + node, *rest) for _, node, *rest in arrivals]
     train_twin = np.full(trains, -1)
-    if rules.even:
-        arrivals = [(k, 0.0, count, k, k) for k, count in enumerate(problem.count)]
-        departures = [(services + k, 0.0, count, k, k) for k, count in enumerate(problem.count)]
-        if rules.flexible:
-            arrivals = [(k, phase, 1, k, OPEN) for k, phase in zip(problem.home, problem.phase, strict=True)]
-    else:
-        arrivals = [(train, 0.0, 1, OPEN if rules.flexible else k, k) for train, k in enumerate(problem.home)]
-        departures = [(trains + train, 0.0, 1, k, k) for train, k in enumerate(problem.home)]
-        last_alike: dict[tuple[float, float], int] = {}
-        for train, k in enumerate(problem.home):
-            margins = problem.late_s[k], problem.early_s[k]
-            train_twin[train], last_alike[margins] = last_alike.get(margins, -1), train
-    node, phase, count, service, home = (np.array(column) for column in zip(*arrivals, *departures, strict=True))
-    return Groups(
-        event=np.repeat([0, 1], [len(arrivals), len(departures)]),
-        node=node,
-        phase=phase,
-        service=service,
-        home=home,
-        repeat=1 / np.lcm.outer(count, count),
+    if rules.flexible and rules.even:
+        arrivals = [(0, k, k, OPEN, 1, phase) for k, phase in zip(problem.home, problem.phase, strict=True)]
+    elif rules.flexible:
+        arrivals = [(0, train, OPEN, k, 1, 0.0) for train, k in enumerate(homes)]
+        train_twin = twins(list(zip(problem.late_s[homes], problem.early_s[homes], strict=True)))
+    groups = np.array(arrivals + departures, GROUP)
+    size, nodes = len(groups), 2 * len(homes)
+    levels = min(8 * size * size + 50, _MOST_STACK_BYTES // (8 * (nodes**2 + size)))
+    return Tree(
+        groups=groups,
+        repeat=1 / np.lcm.outer(groups["count"], groups["count"]),
         train_home=problem.home,
         train_phase=problem.phase,
         train_twin=train_twin,
-        twin=problem.twin,
+        twin=problem.twin.copy(),
         departure=len(arrivals) + (np.arange(services) if rules.even else problem.first),
         late_s=np.append(problem.late_s, problem.late_s.min()),
         early_s=np.append(problem.early_s, problem.early_s.min()),
         turn_s=problem.turn_s,
         interval_s=problem.interval_s,
+        state=np.zeros(1, STATE)[0],
+        least=np.empty((levels, nodes, nodes)),
+        platform=np.empty(services, np.int64),
+        platform_taken=np.empty(len(problem.case.platforms), np.int64),
+        train=np.empty(size, np.int64),
+        train_taken=np.empty(trains, np.int64),
+        decisions=np.empty(levels, DECISION),
+        allowed=np.empty((levels, trains), np.int64),
+        table_s=np.empty((2, services + 1, 2, services + 1)),
+        pairs=np.empty(size * size // 2, PAIR),
+        weight=np.ones((size, size)),
     )
