@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import cached_property
 
 from capkit.capacity.plan.proof.shapes import Paths
-from capkit.scheduling.layers import layers_of
 from capkit.scheduling.search.general.network import Network
 from capkit.scheduling.station_problem import StationProblem, station_problem
 from capkit.station.case import Case
@@ -34,7 +33,7 @@ class Station:
     def paths(self) -> Paths | None:
         """As the exact search takes them, unless they are too many."""
         problem = self.kinds.problem
-        return Paths(problem) if sum(layers_of(kind).paths for kind in problem.kinds) <= _MOST_PATHS_TO_PROVE else None
+        return Paths(problem) if sum(kind.paths for kind in problem.layers) <= _MOST_PATHS_TO_PROVE else None
 
 
 def together(case: Case, name: str) -> list[str]:

@@ -13,7 +13,6 @@ import numpy as np
 
 from capkit.core.arrays import Ints, Records, record
 from capkit.scheduling.barred import Barred, barred
-from capkit.scheduling.layers import layers_of
 from capkit.scheduling.problem import Alternative, Problem
 
 PIECE = record("first last portion")  # two slots
@@ -38,7 +37,7 @@ class Paths:
     def __init__(self, problem: Problem) -> None:
         self.firsts = [0, *accumulate(map(len, problem.kinds))]
         self.slots = np.tile(np.arange(max(len(kind[0].leads) for kind in problem.kinds)), (self.firsts[-1], 1))
-        for first, kind in zip(self.firsts, map(layers_of, problem.kinds), strict=False):
+        for first, kind in zip(self.firsts, problem.layers, strict=False):
             for choice in range(len(kind)):
                 for event, number in enumerate(kind.numbers(choice)):
                     self.slots[first + choice, event] = kind.moves[event][number].slot
