@@ -56,7 +56,7 @@ def line_front(result: LineResult) -> Any:
     )
     ring = base.properties(data=front[front.chosen]).mark_point(size=220, color=style.INK, opacity=1).encode(y=y)
     subtitle = "The least occupancy for a deviation lies in the band. The ring marks the chosen point."
-    return style.finish((band + marks + ring).properties(width=style.WIDTH, height=320), title, subtitle)
+    return style.finish(band + marks + ring, title, subtitle, height=320)
 
 
 def time_distance(
@@ -117,11 +117,11 @@ def time_distance(
         )
     )
     places, height = place_layers(distance, y, max(distance.values()))
-    chart = alt.layer(*places, paths.add_params(style.time_zoom())).properties(width=style.WIDTH, height=height)
+    chart = alt.layer(*places, paths.add_params(style.time_zoom()))
     subtitle = (
         f"Occupancy {result.value:,.10g} min, deviation {result.deviation_min:,.10g} min. Ctrl and scroll to zoom."
     )
-    return style.finish(chart, title, subtitle)
+    return style.finish(chart, title, subtitle, height=height)
 
 
 def line_deviations(result: LineResult) -> Any:

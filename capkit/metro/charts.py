@@ -52,12 +52,13 @@ def terminal_pattern(result: TerminalResult) -> alt.TopLevelMixin:
         arriving.encode(color=style.type_colour(services, field="arrives_as", title="Service"), **place),
     )
     return style.finish(
-        chart.properties(width=style.WIDTH, height=_PLATFORM_HEIGHT * len(case.platforms)),
+        chart,
         f"Trains at the platforms, repeating every {period_s:,.0f} s",
         [
             f"{result.trains_per_hour:.1f} trains an hour, with {result.rules}.",
             "A dot is the service that a train arrives as. Its bar runs to the departure, in that service's colour.",
         ],
+        height=_PLATFORM_HEIGHT * len(case.platforms),
     )
 
 
@@ -84,9 +85,10 @@ def terminal_capacities(tradeoff: TerminalTradeoff) -> alt.TopLevelMixin:
         base.mark_text(align="left", dx=6, color=style.INK).encode(x="most_trains_per_hour:Q", text="label:N"),
     )
     return style.finish(
-        chart.properties(width=style.WIDTH, height=_PLATFORM_HEIGHT * len(table)),
+        chart,
         "What even headways and a margin for delay cost",
         f"Theoretical: free headways. Regular: even headways. Robust: even, at necessity {tradeoff.necessity:g}.",
+        height=_PLATFORM_HEIGHT * len(table),
     )
 
 

@@ -13,13 +13,13 @@ from capkit.core.files.tables import Row, TableInput, read_table
 from capkit.core.files.values import DAY_S, join_list
 from capkit.core.limits import MOST_TRAINS
 from capkit.core.wording import brief_clock
-from capkit.station.case import TIMETABLE_COLUMNS, Case
+from capkit.station.case import TIMETABLE_COLUMNS, Case, TrainType
 from capkit.station.formations.given import with_waiting_times
 from capkit.station.formations.links import connected
-from capkit.station.timetable.columns import TIMETABLE
-from capkit.station.timetable.gaps import TIMES, Gaps
+from capkit.station.timetable.columns import TIMES, TIMETABLE, copy_time
+from capkit.station.timetable.gaps import Gaps
 from capkit.station.timetable.names import find_types, spell_as_known
-from capkit.station.timetable.turns import Trains, carry_portions_past_midnight, fill_coupled_times, link_trains
+from capkit.station.timetable.turns import Fault, Trains, carry_portions_past_midnight, fill_coupled_times, link_trains
 from capkit.station.validation import Names
 
 _HOUR_S = 3600
@@ -28,7 +28,7 @@ _LONGEST_GAP_OVER_MIDNIGHT_S = 4 * 3600
 # A train that is there from the start, or stays, is given this much more than its least dwell, to leave room to move.
 _SPARE_DWELL_S = 900
 
-Faults = dict[str, list[tuple[str, str]]]  # by train: places and causes
+Faults = dict[str, list[Fault]]  # by train
 
 
 class PartlyRead(NamedTuple):
@@ -82,11 +82,17 @@ def read_partly(timetable: TableInput, case: Case | None, assigned: bool, known:
         trains[row["train"]].append(row)
     if not trains:
         problems.add(label, "there are no trains.")
-    own = Problems()
+    own: list[Fault] = []
     trains, links = link_trains(dict(trains), case, problems, own)
     if len(trains) > MOST_TRAINS:
         problems.add(label, f"there are {len(trains):,} trains; the limit is {MOST_TRAINS:,}.")
-    faults = _by_train(own, trains, problems)
+    owners = {row.place: name for name, stops in reversed(trains.items()) for row in stops}
+    faults: Faults = defaultdict(list)
+    for place, cause in own:
+        if place in owners:
+            faults[owners[place]].append((place, cause))
+        else:
+            problems.add(place, cause)
     problems.raise_if_any()
     places = {name: stops[0].place for name, stops in trains.items()}
     mislinked = set(faults)
@@ -97,13 +103,13 @@ def read_partly(timetable: TableInput, case: Case | None, assigned: bool, known:
             _require_type(name, stops, faults)
     fill_coupled_times(trains, links)
     coupled = {*links, *(other for others in links.values() for other in others)}
-    for name in [name for name in trains if name not in faults and name not in coupled]:
-        for fault in gaps.add_rows(name, trains[name]) if gaps else ():
-            faults[name].append(fault)
-    if case is not None:
-        _time_passing_trains(trains, case)
-    untimed = _standing_ends(trains, case) if case else []
+    untimed = []
     for name, stops in trains.items():
+        if gaps and name not in faults and name not in coupled:
+            for fault in gaps.add_rows(name, stops):
+                faults[name].append(fault)
+        if case and (kind := case.type_by_name.get(stops[0]["type"])):
+            untimed += _times_that_go_without_saying(stops, kind, case)
         if gaps and name not in faults:
             gaps.mark_times(name, stops, assigned)
         if name not in mislinked:
@@ -131,18 +137,6 @@ def read_partly(timetable: TableInput, case: Case | None, assigned: bool, known:
     return PartlyRead(with_waiting_times(table), dict(faults), places)
 
 
-def _by_train(own: Problems, trains: Trains, others: Problems) -> Faults:
-    """Those that are on no train's row go to `others`."""
-    faults: Faults = defaultdict(list)
-    for message in own.messages:
-        rows = ((name, row.place) for name, stops in trains.items() for row in stops)
-        if found := next((pair for pair in rows if message.startswith(f"{pair[1]}: ")), None):
-            faults[found[0]].append((found[1], message.removeprefix(f"{found[1]}: ")))
-        else:
-            others.add("", message)
-    return faults
-
-
 def _require_type(name: str, stops: list[Row], faults: Faults) -> None:
     train_type = next((row["type"] for row in stops if row["type"]), "")
     if not train_type:
@@ -154,33 +148,21 @@ def _require_type(name: str, stops: list[Row], faults: Faults) -> None:
             faults[name].append((row.place, cause))
 
 
-def _time_passing_trains(trains: Trains, case: Case) -> None:
-    """A type that may not stop has one time, which timetables print in either column."""
-    for stops in trains.values():
-        kind = case.type_by_name.get(stops[0]["type"])
-        for row, stop in zip(stops, kind.stops if kind and not case.is_standing(kind) else (), strict=False):
-            for column, other in (TIMES, TIMES[::-1]) if not stop.max_dwell_s else ():
-                if row[column] is None:
-                    row[column] = row[other]
-                    row.clocks |= {column} if other in row.clocks else set()
+def _times_that_go_without_saying(stops: list[Row], kind: TrainType, case: Case) -> list[tuple[Row, str, int]]:
+    """A type that may not stop has one time, which timetables print in either column. So it is copied to the other.
 
-
-def _standing_ends(trains: Trains, case: Case) -> list[tuple[Row, str, int]]:
-    """The empty times that mean nothing, as the train starts or ends on its track, each with a dwell to set it by.
-
-    For now they take the stop's other time.
+    A train that starts or ends on its track has one there too. Those copies are returned, with a dwell to set them by.
     """
     found = []
-    for stops in trains.values():
-        if (kind := case.type_by_name.get(stops[0]["type"])) is None:
-            continue
-        for at, end, (column, other) in ((0, kind.origin, TIMES), (-1, kind.destination, TIMES[::-1])):
-            row, stop = stops[at], kind.stops[at]
-            if case.is_platform_end(end) and row[column] is None and row[other] is not None:
-                row[column] = row[other]
-                row.clocks |= {column} if other in row.clocks else set()
-                spare_s = min(_SPARE_DWELL_S, (stop.max_dwell_s - stop.min_dwell_s) // 2)
-                found.append((row, column, stop.min_dwell_s + spare_s))
+    for (column, other), at, end in ((TIMES, 0, kind.origin), (TIMES[::-1], -1, kind.destination)):
+        for row, stop in zip(stops, kind.stops, strict=False):
+            if row[column] is None and not stop.max_dwell_s and not case.is_standing(kind):
+                copy_time(row, column, row, other)
+        row, stop = stops[at], kind.stops[at]
+        if case.is_platform_end(end) and row[column] is None and row[other] is not None:
+            copy_time(row, column, row, other)
+            spare_s = min(_SPARE_DWELL_S, (stop.max_dwell_s - stop.min_dwell_s) // 2)
+            found.append((row, column, stop.min_dwell_s + spare_s))
     return found
 
 

@@ -11,8 +11,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from capkit.core.errors import CapkitWarning, InputError, did_you_mean, require_whole
-from capkit.core.files.cases import load_station
-from capkit.core.files.values import join_list
+from capkit.core.files.values import join_list, split_list
 from capkit.core.wording import counted, some
 from capkit.station.case import Case
 from capkit.station.check import period_of, scheme_of
@@ -23,7 +22,7 @@ from capkit.station.holds import Row, Trains, rows_by_train
 from capkit.station.paths import Step, is_through, name_of, steps
 from capkit.station.timetable_files import read_partly
 from capkit.station.validation import validate, validate_for_solving
-from capkit.timetables.given import Timetable, with_mix
+from capkit.timetables.given import Timetable, load_with_routes, with_mix
 
 _MOST_NAMED = 12
 
@@ -45,11 +44,13 @@ class Booked(NamedTuple):
 
     def without(self, left_out: Iterable[LeftOut], may_be_empty: bool = False) -> Booked:
         """Those that are coupled to these trains go too."""
-        order = {train: place for place, train in enumerate(self.places)}
         known = {fault.train: fault for fault in (*self.left_out, *left_out)}
         causes = with_portions(rows_by_train(self.rows), dict.fromkeys(known, ""))
-        faults = [known.get(train) or LeftOut(train, self.places[train], cause) for train, cause in causes.items()]
-        faults.sort(key=lambda fault: order[fault.train])
+        faults = [
+            known.get(train) or LeftOut(train, row, causes[train])
+            for train, row in self.places.items()
+            if train in causes
+        ]
         rows = self.rows[~self.rows["train"].isin(causes)].reset_index(drop=True)
         if rows.empty and not may_be_empty:
             raise refusal(faults)
@@ -75,9 +76,7 @@ def refusal(faults: list[LeftOut]) -> InputError:
 
 def read_booked(case: Case | str | Path, timetable: Timetable, scheme: str | None, release: str | None) -> Booked:
     """The case is narrowed to the timetable's scheme. Routes and tracks may be empty, or not the case's."""
-    whole = load_station(case)
-    if not whole.routes and whole.diagram:
-        raise InputError(f"{whole.name} has a diagram but no interlocking tables. Derive them with `capkit routes`.")
+    whole = load_with_routes(case)
     with warnings.catch_warnings(action="ignore", category=CapkitWarning):  # they were given when it was read
         validate(whole)
     rows, faults, places = read_partly(timetable, whole, assigned=False, known=("type",))
@@ -88,7 +87,7 @@ def read_booked(case: Case | str | Path, timetable: Timetable, scheme: str | Non
             left_out.append(LeftOut(train, places[train], cause))
     station = whole.with_scheme(scheme or scheme_of(whole, rows)).with_release(release)
     booked = Booked(station, rows, [], places).without(left_out)
-    tangled = _tangled(station, rows_by_train(booked.rows)) if "turns_into" in rows else ()
+    tangled = _tangled(station, rows_by_train(booked.rows))
     return booked.without(LeftOut(train, places[train], cause) for train, cause in tangled)
 
 
@@ -120,7 +119,7 @@ class Layout:
     def ways(self, rows: list[Row]) -> list[list[Step]]:
         """By stop, the ways that this train's type has to make it. There are none if it has no way through."""
         found = self._steps(as_portion(self.case, rows), bool(rows[-1].turns_into))
-        return found if all(found) else []
+        return list(found) if all(found) else []
 
     def tracks(self, rows: list[Row], stop: int) -> list[str]:
         usable = {step.track for own in self.ways(rows)[stop : stop + 1] for step in own}
@@ -134,7 +133,6 @@ class Layout:
                 validate_for_solving(replace(with_mix(self.case, {kind.name: 1}), couplings=()))
             except InputError as error:
                 return 0, f"Its type has no way through the station ({error.problems[0].rstrip('.')})."
-        ways = list(ways)
         for stop, row in enumerate(rows):
             ways[stop] = [step for step in ways[stop] if row.track in ("", step.track)]
             if row.track and not is_through(ways):
@@ -193,4 +191,4 @@ def left_out_sentences(table: pd.DataFrame) -> list[str]:
 
 def _sentence(fault: LeftOut) -> str:
     cause = fault.cause if f'"{fault.train}"' in fault.cause else f'"{fault.train}". {fault.cause}'
-    return f"{cause} These tracks would do: {some(fault.tracks.split(' '), 20)}." if fault.tracks else cause
+    return f"{cause} These tracks would do: {some(split_list(fault.tracks), 20)}." if fault.tracks else cause

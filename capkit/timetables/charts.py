@@ -6,7 +6,6 @@ import altair as alt
 import pandas as pd
 
 from capkit.core.charts import style
-from capkit.core.errors import InputError
 from capkit.core.files.values import split_list
 from capkit.core.wording import clock
 from capkit.station.wording.case import time_of
@@ -14,7 +13,9 @@ from capkit.station.wording.case import time_of
 _MOST_CELLS = 20
 _NO_CYCLE = "The timetable cannot be compressed."
 _HOURS = alt.Axis(labelAngle=0, labelOverlap=True, labelExpr="format(datum.value, '02')")
+_AREAS = alt.Y("area:N", title=None, sort=None)
 _PERCENT = alt.Axis(format=".0%", tickCount=8)
+_PUNCTUALITY = alt.Y("punctuality:Q", title="Punctuality", axis=_PERCENT, scale=alt.Scale(domain=[0, 1]))
 
 
 def conflicts(assessment: Any) -> alt.TopLevelMixin:
@@ -54,30 +55,32 @@ def consumption(assessment: Any) -> alt.TopLevelMixin:
     areas = _table(assessment, "areas", "assess", "critical_chain").dropna()
     if areas.empty:
         return style.message(title, _NO_CYCLE)
-    areas = areas.assign(label=[f"consumption {share:.0%}" for share in areas["consumption"]])
-    areas = areas.assign(end=areas[["occupancy", "limit"]].max(axis=1))
-    scale = alt.Scale(domain=[0, max(1, 1.2 * areas["end"].max())])
-    x: dict[str, Any] = {
-        "title": f"Share of the {'period' if assessment.case.period_s else 'operating time'}",
-        "axis": _PERCENT,
-        "scale": scale,
-    }
-    tips: list[Any] = [
-        "area:N",
-        "trains:Q",
-        alt.Tooltip("occupation_s:Q", title="occupation (s)"),
-        *_shares("occupancy", "limit"),
-    ]
-    base = alt.Chart(areas).encode(alt.Y("area:N", title=None, sort=list(areas["area"])), tooltip=tips)
+    areas = areas.assign(
+        label=areas["consumption"].map("consumption {:.0%}".format), end=areas[["occupancy", "limit"]].max(axis=1)
+    )
+    x = alt.X(
+        "occupancy:Q",
+        title=f"Share of the {'period' if assessment.case.period_s else 'operating time'}",
+        axis=_PERCENT,
+        scale=alt.Scale(domain=[0, max(1, 1.2 * areas["end"].max())]),
+    )
+    base = alt.Chart(areas).encode(
+        _AREAS,
+        tooltip=[
+            "area:N",
+            "trains:Q",
+            alt.Tooltip("occupation_s:Q", title="occupation (s)"),
+            *_shares("occupancy", "limit"),
+        ],
+    )
     colour = alt.condition("datum.consumption > 1", alt.value(style.ALERT), alt.value(style.VALUE))
     chart = alt.layer(
-        base.mark_bar(height=16).encode(alt.X("occupancy:Q", **x), color=colour),
-        base.mark_tick(color=style.INK, thickness=2, size=24).encode(alt.X("limit:Q", **x)),
-        base.mark_text(align="left", dx=8, color=style.INK).encode(alt.X("end:Q", **x), text="label:N"),
-    ).properties(width=style.WIDTH, height=30 * len(areas))
-    return style.finish(
-        chart, title, "The black mark is the limit. Consumption is occupancy over limit; red is above 100%."
+        base.mark_bar(height=16).encode(x, color=colour),
+        base.mark_tick(color=style.INK, thickness=2, size=24).encode(x="limit:Q"),
+        base.mark_text(align="left", dx=8, color=style.INK).encode(x="end:Q", text="label:N"),
     )
+    subtitle = "The black mark is the limit. Consumption is occupancy over limit; red is above 100%."
+    return style.finish(chart, title, subtitle, height=30 * len(areas))
 
 
 def hourly_consumption(assessment: Any) -> alt.TopLevelMixin:
@@ -94,25 +97,19 @@ def hourly_consumption(assessment: Any) -> alt.TopLevelMixin:
     span = list(range(int(hours["hour"].min()), int(hours["hour"].max()) + 1))
     base = alt.Chart(hours).encode(
         alt.X("hour:O", title="Hour of arrival", scale=alt.Scale(domain=span), axis=_HOURS),
-        alt.Y("area:N", title=None, sort=list(hours["area"].unique())),
+        _AREAS,
         tooltip=["area:N", "hour:O", "trains:Q", *_shares("occupancy", "limit", "consumption")],
     )
     top = max(100, hours["percent"].max())
-    layers = [
-        base.mark_rect(stroke="white").encode(
-            alt.Color(
-                "percent:Q",
-                title="%",
-                scale=alt.Scale(domain=[0, top], range=list(style.HEAT)),
-                legend=alt.Legend(gradientLength=70),
-            )
-        )
-    ]
+    scale = alt.Scale(domain=[0, top], range=style.HEAT)
+    chart = base.mark_rect(stroke="white").encode(
+        alt.Color("percent:Q", title="%", scale=scale, legend=alt.Legend(gradientLength=70))
+    )
     if len(span) <= 30:
         ink = alt.condition(f"datum.percent > {0.55 * top}", alt.value("white"), alt.value(style.INK))
-        layers.append(base.mark_text().encode(text="percent:Q", color=ink))
-    chart = alt.layer(*layers).properties(width=style.WIDTH, height=30 * hours["area"].nunique())
-    return style.finish(chart, title, "Above 100, that hour's trains take more of the area than its limit allows.")
+        chart += base.mark_text().encode(text="percent:Q", color=ink)
+    subtitle = "Above 100, that hour's trains take more of the area than its limit allows."
+    return style.finish(chart, title, subtitle, height=30 * hours["area"].nunique())
 
 
 def capacity_methods(assessment: Any) -> alt.TopLevelMixin:
@@ -132,7 +129,7 @@ def capacity_methods(assessment: Any) -> alt.TopLevelMixin:
         .mark_bar()
         .encode(
             alt.X("utilisation:Q", title="Utilisation, where 100% is the method's own limit", axis=_PERCENT),
-            alt.Y("area:N", title=None, sort=list(rows["area"].unique())),
+            _AREAS,
             alt.YOffset("how:N", scale=alt.Scale(domain=order)),
             alt.Color("how:N", title="Method", scale=alt.Scale(domain=order, range=style.colours(len(order)))),
             tooltip=["area:N", "method:N", "period:N", "trains:Q", *_shares("utilisation"), "capacity:Q"],
@@ -183,25 +180,30 @@ def insertion_runs(insertion: Any) -> alt.TopLevelMixin:
     top = 1.08 * max(1, runs["trains"].max(), planned.capacity_bound or 0)
     width = max(1, round(top / 120))
     counts = (runs["trains"] // width * width).value_counts().rename_axis("low").reset_index(name="runs")
-    x: dict[str, Any] = {
-        "title": f"Trains {time_of(insertion.case)}",
-        "scale": alt.Scale(domain=[0, top]),
-        "axis": alt.Axis(tickCount=10),
-    }
-    bars = alt.Chart(counts.assign(high=counts["low"] + width, floor=0)).mark_rect(color=style.VALUE)
-    tips: list[Any] = [alt.Tooltip("low:Q", title="from (trains)"), "runs:Q"]
-    layers = [bars.encode(alt.X("low:Q", **x), alt.Y("runs:Q", title="Runs"), x2="high:Q", y2="floor:Q", tooltip=tips)]
+    x = alt.X(
+        "low:Q",
+        title=f"Trains {time_of(insertion.case)}",
+        scale=alt.Scale(domain=[0, top]),
+        axis=alt.Axis(tickCount=10),
+    )
+    chart = (
+        alt.Chart(counts.assign(high=counts["low"] + width, floor=0))
+        .mark_rect(color=style.VALUE)
+        .encode(
+            x,
+            alt.Y("runs:Q", title="Runs"),
+            x2="high:Q",
+            y2="floor:Q",
+            tooltip=[alt.Tooltip("low:Q", title="from (trains)"), "runs:Q"],
+        )
+    )
     if planned.capacity and planned.capacity_bound:
         label = f"Compressed: {planned.capacity:,}, bound {planned.capacity_bound:,}"
-        band = alt.Chart(pd.DataFrame([{"low": planned.capacity, "high": planned.capacity_bound, "label": label}]))
-        band = band.encode(alt.X("low:Q", **x))
-        layers += [
-            band.mark_rect(color=style.BOUND, opacity=style.BAND_OPACITY).encode(x2="high:Q"),
-            band.mark_rule(color=style.BOUND, strokeWidth=2),
-            band.mark_text(align="right", dx=-6, y=12, color=style.BOUND).encode(text="label:N"),
-        ]
-    chart = alt.layer(*layers).properties(width=style.WIDTH, height=200)
-    return style.finish(chart, "Trains that fit when placed at random, beside the same mix planned")
+        band = alt.Chart(pd.DataFrame([{"low": planned.capacity, "high": planned.capacity_bound}])).encode(x)
+        chart += band.mark_rect(color=style.BOUND, opacity=style.BAND_OPACITY).encode(x2="high:Q")
+        chart += band.mark_rule(color=style.BOUND, strokeWidth=2)
+        chart += band.mark_text(align="right", dx=-6, y=12, color=style.BOUND, text=label)
+    return style.finish(chart, "Trains that fit when placed at random, beside the same mix planned", height=200)
 
 
 def punctuality(study: Any) -> alt.TopLevelMixin:
@@ -223,7 +225,7 @@ def punctuality(study: Any) -> alt.TopLevelMixin:
                 scale=alt.Scale(domain=[start_s, end_s], nice=False),
                 axis=style.clock_axis(start_s, end_s, "Planned arrival (hh:mm)"),
             ),
-            alt.Y("punctuality:Q", title="Days on time", axis=_PERCENT, scale=alt.Scale(domain=[0, 1])),
+            _PUNCTUALITY.title("Days on time"),
             style.type_colour(study.case.type_by_name, trains["type"].unique()),
             tooltip=["train:N", "type:N", "arrival:N", *_shares("punctuality"), delay],
         )
@@ -248,12 +250,12 @@ def knock_on(study: Any) -> alt.TopLevelMixin:
         .mark_bar()
         .encode(
             alt.X("minutes:Q", title="Waiting in a day, all trains together (min)"),
-            alt.Y("cell:N", title="Cell", sort=list(shown["cell"])),
+            alt.Y("cell:N", title="Cell", sort=None),
             tooltip=["cell:N", alt.Tooltip("minutes:Q", format=".1f"), *_shares("share")],
         )
     )
     subtitle = f"The worst {len(shown)} of {len(cells)} cells." if len(shown) < len(cells) else ""
-    return style.finish(chart.properties(width=style.WIDTH, height=style.ROW_HEIGHT * len(shown)), title, subtitle)
+    return style.finish(chart, title, subtitle, height=style.ROW_HEIGHT * len(shown))
 
 
 def buffer_tradeoff(study: Any) -> alt.TopLevelMixin:
@@ -268,7 +270,7 @@ def buffer_tradeoff(study: Any) -> alt.TopLevelMixin:
         return style.message(title, "No buffers were tried.")
     buffers = buffers.assign(label=buffers["buffer_s"].astype(str) + " s")
     if len(study.between):
-        buffers = pd.concat([buffers, study.between.assign(label="")], ignore_index=True)
+        buffers = pd.concat([buffers, study.between.assign(label="")])
     waits = alt.Tooltip("knock_on_s:Q", title="knock-on delay (s)", format=".0f")
     base = alt.Chart(buffers).encode(
         alt.X("capacity:Q", title=f"Trains {time_of(study.case)}", scale=alt.Scale(zero=False, padding=25)),
@@ -280,9 +282,7 @@ def buffer_tradeoff(study: Any) -> alt.TopLevelMixin:
         return (base.mark_line(point=True).encode(y) + labels).properties(width=style.WIDTH // 2 - 20, height=240)
 
     target = alt.Chart(pd.DataFrame({"punctuality": [study.target]})).mark_rule(color=style.BOUND, strokeDash=[5, 3])
-    on_time = panel(
-        alt.Y("punctuality:Q", title="Punctuality", axis=_PERCENT, scale=alt.Scale(domain=[0, 1])), align="left", dx=5
-    )
+    on_time = panel(_PUNCTUALITY, align="left", dx=5)
     chart = (on_time + target.encode(y="punctuality:Q")) | panel(
         alt.Y("knock_on_s:Q", title="Knock-on delay a train (s)"), align="right", dx=-4
     )
@@ -292,10 +292,8 @@ def buffer_tradeoff(study: Any) -> alt.TopLevelMixin:
 
 
 def _table(answer: Any, name: str, study: str, mark: str = "") -> pd.DataFrame:
-    if not hasattr(answer, mark or name):
-        raise InputError(f"This chart needs the answer of capkit.{study}, not {type(answer).__name__}.")
-    table: pd.DataFrame = getattr(answer, name)
-    return table
+    style.require_answer(answer, mark or name, f"the answer of capkit.{study}")
+    return getattr(answer, name)
 
 
 def _shares(*fields: str) -> list[alt.Tooltip]:

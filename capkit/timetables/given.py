@@ -33,13 +33,18 @@ SERVICE_RULES = ("interval", "minute", "relation", "window", "order")
 MIX_WORK = 0.5  # of a compression's, for the one that stands beside another study
 
 
+def load_with_routes(case: Case | str | Path) -> Case:
+    whole = load_station(case)
+    if not whole.routes and whole.diagram:
+        raise InputError(f"{whole.name} has a diagram but no interlocking tables. Derive them with `capkit routes`.")
+    return whole
+
+
 def read_given(
     case: Case | str | Path, timetable: Timetable, scheme: str | None, release: str | None
 ) -> tuple[Case, pd.DataFrame]:
     """The case, narrowed to the timetable's scheme, and the timetable, whose routes and tracks may be empty."""
-    whole = load_station(case)
-    if not whole.routes and whole.diagram:
-        raise InputError(f"{whole.name} has a diagram but no interlocking tables. Derive them with `capkit routes`.")
+    whole = load_with_routes(case)
     rows = read_timetable(timetable, whole, assigned=False)
     station = whole.with_scheme(scheme or scheme_of(whole, rows)).with_release(release)
     validate_for_solving(replace(with_mix(station, mix_of(rows)), couplings=()))
@@ -61,7 +66,7 @@ def with_allowances(case: Case, timetable: pd.DataFrame) -> Case:
     runs_s: dict[tuple[str, str, str], set[int]] = defaultdict(set)
     for route in case.routes:
         runs_s[route.origin, route.destination, route.stock].add(route.run_s)
-    longest_s: dict[str, dict[int, int]] = defaultdict(dict)
+    longest_s: dict[str, Counter[int]] = defaultdict(Counter)
     for rows in rows_by_train(timetable).values():
         kind = case.type_by_name[rows[0].type]
         for stop, (before, row) in enumerate(pairwise(rows), 1):
@@ -69,13 +74,13 @@ def with_allowances(case: Case, timetable: pd.DataFrame) -> Case:
             if named := case.route_by_name.get(row.route_in or before.route_out):
                 usual_s = {named.run_s}
             if row.run_in_s not in usual_s and row.run_in_s > min(usual_s, default=0):
-                longest_s[kind.name][stop] = max(row.run_in_s, longest_s[kind.name].get(stop, 0))
+                longest_s[kind.name][stop] = max(row.run_in_s, longest_s[kind.name][stop])
 
     def widened(kind: TrainType) -> TrainType:
         stops = list(kind.stops)
         for stop, own in enumerate(steps(case, kind, joins=True) if kind.name in longest_s else ()):
             quickest_s = min((step.way_in.run_s for step in own if step.way_in), default=0)
-            if (slack_s := longest_s[kind.name].get(stop, 0) - quickest_s) > (stops[stop].slack_s or 0):
+            if (slack_s := longest_s[kind.name][stop] - quickest_s) > (stops[stop].slack_s or 0):
                 stops[stop] = replace(stops[stop], slack_s=slack_s)
         return replace(kind, stops=tuple(stops))
 
@@ -84,7 +89,7 @@ def with_allowances(case: Case, timetable: pd.DataFrame) -> Case:
 
 def require_a_mix(case: Case, timetable: pd.DataFrame, study: str) -> None:
     """Its trains can only be run again in another order if the case says how they are coupled."""
-    trains = rows_by_train(timetable) if "turns_into" in timetable else {}
+    trains = rows_by_train(timetable)
     for joint in joints(trains):
         if not coupling_of(case, *((trains[name][0].type for name in side) for side in joint)):
             raise InputError(
@@ -96,7 +101,7 @@ def require_a_mix(case: Case, timetable: pd.DataFrame, study: str) -> None:
 def named_problem(case: Case, timetable: pd.DataFrame, buffer_s: int = 0, *more: Formation) -> StationProblem:
     """The problem of running the timetable's trains, under their own names and at any time, and one each of `more`."""
     case = with_allowances(case, timetable)
-    given = given_formations(case, rows_by_train(timetable)) if "turns_into" in timetable else []
+    given = given_formations(case, rows_by_train(timetable))
     alone = timetable[~timetable["train"].isin([name for _, names in given for name in names])]
     firsts = alone.drop_duplicates("train")
     names = tuple(map(Window, firsts["train"], firsts["type"], strict=False))

@@ -115,3 +115,10 @@ def test_tracks_are_needed_unless_they_are_to_be_assigned_and_names_are_the_case
         read("a,XT,7:00,7:05", assigned=True)
     with pytest.raises(InputError, match='row 2: type "XTT" is not in BDD. Did you mean "XT"'):
         read("a,XTT,7:00,7:05", case=bdd)
+
+
+def test_a_ring_of_turns_names_only_its_own_trains():
+    rows = pd.DataFrame({"train": list("ABCD"), "type": "x", "turns_into": ["B", "A C", "D", ""]})
+    with pytest.raises(capkit.InputError) as refused:
+        capkit.read_timetable(rows.assign(arrival_s=1, departure_s=1), assigned=False)
+    assert sorted(problem.split('"')[1] for problem in refused.value.problems) == ["A", "B"]

@@ -157,3 +157,9 @@ def test_a_track_that_no_route_reaches_adds_no_capacity():
     closed = station({"1": "a", "2": "a", "3": "a"}).with_tracks_closed(["3"])
     expected = assess(station({"1": "a", "2": "a"}), THREE_TRAINS).methods
     assert assess(closed, THREE_TRAINS).methods.equals(expected)
+
+
+def test_the_tracks_that_would_do_keep_their_names_whole():
+    case = station({"short": "", "up main": "", "down main": ""}, lengths={"short": 100})
+    rows = timetable(("A", "long", "short", 100, 200), ("B", "any", "short", 300, 400))
+    assert "These tracks would do: up main, down main." in repr(assess(case, rows))

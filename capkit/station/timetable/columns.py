@@ -3,8 +3,10 @@
 import re
 from collections.abc import Collection
 
-from capkit.core.files.columns import Column, Table
+from capkit.core.files.columns import Column, Row, Table
 from capkit.core.limits import MOST_TRAINS
+
+TIMES = ("arrival_s", "departure_s")
 
 _TRAIN = (
     "train id", "train number", "train no", "train nr", "train name", "headcode", "reporting number", "trip id", "trip",
@@ -24,6 +26,13 @@ _TELLING = re.compile(
     "platf|track|berth|bay|route|path|arr|dep|time|dwell|date|day|turn|forms|next|becomes|coupl|split|join|length"
 )
 _FAR_ENDS = re.compile("origin|destination|^from$|^to$")
+
+
+def copy_time(row: Row, column: str, source: Row, source_column: str) -> None:
+    """A copy of a clock time is one too, and so may be carried past midnight."""
+    row[column] = source[source_column]
+    if source_column in source.clocks:
+        row.clocks.add(column)
 
 
 def _of_event(word: str, short: str, *foreign: str) -> tuple[str, ...]:

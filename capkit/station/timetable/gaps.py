@@ -13,10 +13,8 @@ from capkit.station.case import Case, TrainType
 from capkit.station.diagram.derivation import may_pass
 from capkit.station.node.stations import stations_of
 from capkit.station.paths import Step, dwells, name_of, steps, tracks_named
-from capkit.station.timetable.columns import TIMETABLE
+from capkit.station.timetable.columns import TIMES, TIMETABLE, copy_time
 from capkit.station.timetable.names import words_of
-
-TIMES = ("arrival_s", "departure_s")
 
 
 class _Call(NamedTuple):
@@ -83,8 +81,7 @@ class Gaps:
         source, source_column = next((row, column) for row, column in events if row[column] is not None)
         for row, column in events:
             if row[column] is None:
-                row[column] = source[source_column]
-                row.clocks |= {column} if source_column in source.clocks else set()
+                copy_time(row, column, source, source_column)
             source, source_column = row, column
         if assigned:
             for row, step in zip(rows, self._way(kind, rows, blank, frozenset()), strict=True):

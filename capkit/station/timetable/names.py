@@ -3,14 +3,14 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, partial
 
 from capkit.core.errors import warn
 from capkit.core.files.columns import Row, fold
 from capkit.core.files.forms.spelling import Spellings, respell
 from capkit.core.wording import counted, some
 from capkit.station.case import Case, TrainType
-from capkit.station.paths import each_path, tracks_named
+from capkit.station.paths import Step, name_of, steps, tracks_named
 
 _PLATFORM_NUMBER = re.compile(
     r"(?:(?:platform|plat|pl|p|track|t|gleis|gl)\.? ?)?0*(\d{1,9}(?: ?[a-f])?)(?:[.,]0+|g|道)?", re.I
@@ -18,6 +18,11 @@ _PLATFORM_NUMBER = re.compile(
 _SECTOR = re.compile(r"(\d+)\s*(?:[a-h]{0,8}|[a-h]\s*[-–/]\s*[a-h]|nord|süd|ost|north|south|east|west)", re.I)
 _NOT_YET_KNOWN = re.compile(r"t\.?b\.?[acd]\.?|n/?a|\?+|unknown|any|to be \w+", re.I)
 _MOST_NAMED = 3
+_OF_A_STEP: dict[str, Callable[[Step], str]] = {
+    "route_in": lambda step: name_of(step.way_in),
+    "track": lambda step: step.track,
+    "route_out": lambda step: name_of(step.way_out),
+}
 
 
 def spell_as_known(rows: list[Row], case: Case | None) -> None:
@@ -67,20 +72,26 @@ def number_of(code: str) -> str:
 
 def find_types(trains: dict[str, list[Row]], case: Case) -> Iterator[tuple[str, str]]:
     """Type the trains that have none, or only a class such as RE. Yields each that cannot be, with the cause."""
-    finder = _Finder(case)
+    steps_of = cache(partial(steps, case))
     guessed: Counter[str] = Counter()
     astray = []
     for name, stops in trains.items():
         given = {row["type"] for row in stops} - {""}
         label = min(given, default="")
+        # `from` and `to` may also be faraway stations, which say nothing.
+        ends = [end if end in case.border_names else "" for end in (stops[0]["from"], stops[-1]["to"])]
         if kind := case.type_by_name.get(label):
-            ends = zip(finder.borders(stops, by_routes=False), (kind.origin, kind.destination), strict=True)
-            if any(border and border != own for border, own in ends):
+            if not _runs_between(kind, ends):
                 astray.append(name)
         elif len(given) < 2 and (of_class := [t for t in case.train_types if begins(t.name, label)]):
-            fitting = finder.fitting(name, stops, of_class)
+            if first := case.route_by_name.get(stops[0]["route_in"]):
+                ends[0] = first.origin if first.origin in case.border_names else ""
+            if last := case.route_by_name.get(stops[-1]["route_out"]):
+                ends[1] = last.destination if last.destination in case.border_names else ""
+            possible = [t for t in of_class if len(t.stops) == len(stops) and _runs_between(t, ends)]
+            fitting = _fitting(case, name, stops, possible, steps_of)
             if len({(t.origin, t.destination) for t in fitting}) != 1:
-                yield name, _why_untyped(name, label, fitting, finder.borders(stops))
+                yield name, _why_untyped(name, label, fitting, ends)
                 continue
             chosen = max(fitting, key=lambda t: t.length_m or 0)
             if len(fitting) > 1:
@@ -94,54 +105,36 @@ def find_types(trains: dict[str, list[Row]], case: Case) -> Iterator[tuple[str, 
         warn(f"The `from` or `to` of {some(astray, _MOST_NAMED)} is not its type's border. The type's counts.")
 
 
-class _Finder:
-    def __init__(self, case: Case) -> None:
-        self.case = case
-        self.ways = cache(self._ways)
+def _runs_between(kind: TrainType, borders: list[str]) -> bool:
+    return borders[0] in ("", kind.origin) and borders[1] in ("", kind.destination)
 
-    def _ways(self, type_name: str) -> list[set[str]]:
-        """For each stop's route in, track and route out, the names that the type can use."""
-        kind = self.case.type_by_name[type_name]
-        found: list[set[str]] = [set() for _ in range(3 * len(kind.stops))]
-        for _, path in zip(range(10_000), each_path(self.case, kind), strict=False):
-            routes = [route.name if route else "" for route in path.routes]
-            names = (name for stop in zip(routes, path.tracks, routes[1:], strict=False) for name in stop)
-            for usable, name in zip(found, names, strict=True):
-                usable.add(name)
-        return found
 
-    def borders(self, stops: list[Row], by_routes: bool = True) -> tuple[str, str]:
-        """ "" where the rows do not say. `from` and `to` may also be faraway stations, which say nothing."""
-        ends = [stops[0]["from"], stops[-1]["to"]]
-        if by_routes:
-            first, last = (self.case.route_by_name.get(name) for name in (stops[0]["route_in"], stops[-1]["route_out"]))
-            ends = [first.origin if first else ends[0], last.destination if last else ends[1]]
-        origin, destination = (end if end in self.case.border_names else "" for end in ends)
-        return origin, destination
+def _fitting(
+    case: Case, name: str, stops: list[Row], types: list[TrainType], steps_of: Callable[[TrainType], list[list[Step]]]
+) -> list[TrainType]:
+    """Each sign narrows the choice, if any of the types has it."""
+    untimed = stops[0]["arrival_s"] is None, stops[-1]["departure_s"] is None
+    dwells = [(row["departure_s"] or 0) - (row["arrival_s"] or 0) for row in stops]
 
-    def fitting(self, name: str, stops: list[Row], types: list[TrainType]) -> list[TrainType]:
-        """Borders bind. Each further sign narrows the choice if any type has it."""
-        origin, destination = self.borders(stops)
-        types = [t for t in types if len(t.stops) == len(stops) and origin in ("", t.origin)]
-        types = [t for t in types if destination in ("", t.destination)]
-        booked = [row[column] for row in stops for column in ("route_in", "track", "route_out")]
-        untimed = stops[0]["arrival_s"] is None, stops[-1]["departure_s"] is None
-        dwells = [(row["departure_s"] or 0) - (row["arrival_s"] or 0) for row in stops]
+    def narrow(has_sign: Callable[[TrainType], bool]) -> None:
+        types[:] = list(filter(has_sign, types)) or types
 
-        def narrow(has_sign: Callable[[TrainType], bool]) -> None:
-            types[:] = list(filter(has_sign, types)) or types
-
-        narrow(lambda t: tuple(map(self.case.is_platform_end, (t.origin, t.destination))) == untimed)
-        narrow(
-            lambda t: all(not used or used in usable for used, usable in zip(booked, self.ways(t.name), strict=True))
+    def may_run_as_booked(kind: TrainType) -> bool:
+        return all(
+            row[column] in ("", *map(name_in, own))
+            for row, own in zip(stops, steps_of(kind), strict=True)
+            for column, name_in in _OF_A_STEP.items()
         )
-        narrow(lambda t: words_of(name)[:1] == words_of(t.name)[:1])
-        if len({(t.origin, t.destination) for t in types}) == 1:  # a dwell is no sign of where a train goes
-            narrow(lambda t: all(s.min_dwell_s <= d <= s.max_dwell_s for s, d in zip(t.stops, dwells, strict=True)))
-        return types
+
+    narrow(lambda t: tuple(map(case.is_platform_end, (t.origin, t.destination))) == untimed)
+    narrow(may_run_as_booked)
+    narrow(lambda t: words_of(name)[:1] == words_of(t.name)[:1])
+    if len({(t.origin, t.destination) for t in types}) == 1:  # a dwell is no sign of where a train goes
+        narrow(lambda t: all(s.min_dwell_s <= d <= s.max_dwell_s for s, d in zip(t.stops, dwells, strict=True)))
+    return types
 
 
-def _why_untyped(name: str, label: str, fitting: list[TrainType], borders: tuple[str, str]) -> str:
+def _why_untyped(name: str, label: str, fitting: list[TrainType], borders: list[str]) -> str:
     lead = f'"{name}" has no type' if not label else f'"{label}" is not a whole type\'s name'
     if fitting:
         return f"{lead}, and could be {_either(fitting)}. Give its type, or its borders in the columns `from` and `to`."

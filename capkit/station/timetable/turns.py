@@ -4,6 +4,7 @@ import copy
 import re
 from collections import Counter
 from collections.abc import Iterator
+from graphlib import CycleError, TopologicalSorter
 
 from capkit.core.errors import Problems
 from capkit.core.files.forms.spelling import Spellings
@@ -11,21 +12,26 @@ from capkit.core.files.tables import Row
 from capkit.core.files.values import DAY_S, BadValue, split_list
 from capkit.station.case import TIMETABLE_COLUMNS, Case
 from capkit.station.formations.links import connected
+from capkit.station.timetable.columns import TIMES, copy_time
 from capkit.station.validation import Names
 
 Trains = dict[str, list[Row]]
+Fault = tuple[str, str]  # a place and a cause
 Links = dict[str, list[str]]  # by train: those that it turns into
 
 # A portion's two ends: where its row is, its time and its route there, and the word for it.
 _ARRIVAL, _DEPARTURE = (0, "arrival_s", "route_in", "arriving"), (-1, "departure_s", "route_out", "leaving")
 
 
-def link_trains(trains: Trains, case: Case | None, problems: Problems, own: Problems) -> tuple[Trains, Links]:
+def link_trains(trains: Trains, case: Case | None, problems: Problems, own: list[Fault]) -> tuple[Trains, Links]:
     """`own` takes the faults that spoil no other train than that of their row."""
     links = {name: others for name, stops in trains.items() if (others := _named(name, stops, trains, own))}
     _part_those_that_run_on(trains, links, case)
-    for name in _on_rings(links):
-        problems.add(trains[name][-1].place, f'"{name}" turns, in the end, into itself.')
+    try:
+        TopologicalSorter(links).prepare()
+    except CycleError as ring:
+        for name in ring.args[1]:
+            problems.add(trains[name][-1].place, f'"{name}" turns, in the end, into itself.')
     if problems:
         return trains, {}
     fed = Counter(other for others in links.values() for other in others)
@@ -54,18 +60,18 @@ def link_trains(trains: Trains, case: Case | None, problems: Problems, own: Prob
     return joined, links
 
 
-def _named(name: str, stops: list[Row], trains: Trains, problems: Problems) -> list[str]:
+def _named(name: str, stops: list[Row], trains: Trains, faults: list[Fault]) -> list[str]:
     """A stop may be written once for each train that it turns into."""
     rows = [row for row in stops if row["turns_into"]]
     if not rows:
         return []
     if rows[-1] is not stops[-1] or len({(row["track"], row["arrival_s"]) for row in rows}) > 1:
-        problems.add(rows[0].place, f'turns_into belongs on the last row of "{name}" alone.')
+        faults.append((rows[0].place, f'turns_into belongs on the last row of "{name}" alone.'))
         return []
     stops[:] = [row for row in stops if not row["turns_into"] or row is rows[-1]]
     others = list(dict.fromkeys(other for row in rows for other in _items(row["turns_into"], trains)))
     for other in (other for other in others if other not in trains):
-        problems.add(rows[-1].place, f'"{name}" turns into "{other}", which has no row.{Names(trains).hint(other)}')
+        faults.append((rows[-1].place, f'"{name}" turns into "{other}", which has no row.{Names(trains).hint(other)}'))
     return [other for other in others if other in trains]
 
 
@@ -118,23 +124,11 @@ def _part(trains: Trains, links: Links, name: str) -> None:
     links[names[0]] = [names[1], *onward]
 
 
-def _on_rings(links: Links) -> list[str]:
-    fed = Counter(other for others in links.values() for other in others)
-    free = [name for name in links if not fed[name]]
-    for name in free:  # the list grows
-        for other in links.get(name, ()):
-            fed[other] -= 1
-            if not fed[other]:
-                free.append(other)
-    return [name for name in links if fed[name]]
-
-
-def _merge(arrival: Row, departure: Row, problems: Problems) -> None:
+def _merge(arrival: Row, departure: Row, faults: list[Fault]) -> None:
     arrival["to"] = departure["to"] or arrival["to"]
     for column in TIMETABLE_COLUMNS[1:]:
         if arrival[column] in (None, ""):
-            arrival[column] = departure[column]
-            arrival.clocks |= departure.clocks & {column}
+            copy_time(arrival, column, departure, column)
         elif departure[column] not in (None, "", arrival[column]):
             cause = (
                 f'"{arrival["train"]}" turns into "{departure["train"]}" ({departure.place}), so they are one stop, '
@@ -142,7 +136,7 @@ def _merge(arrival: Row, departure: Row, problems: Problems) -> None:
             )
             if runs_on := {"arrival_s": departure["train"], "departure_s": arrival["train"]}.get(column):
                 cause += f' If "{runs_on}" gains or loses a portion here, name it in its own turns_into.'
-            problems.add(arrival.place, cause)
+            faults.append((arrival.place, cause))
 
 
 def _meetings(trains: Trains, links: Links) -> Iterator[list[Row]]:
@@ -150,16 +144,16 @@ def _meetings(trains: Trains, links: Links) -> Iterator[list[Row]]:
     return ([trains[name][stop] for name, stop in group] for group in connected(stops))
 
 
-def _share_what_is_common(trains: Trains, links: Links, case: Case | None, problems: Problems) -> None:
+def _share_what_is_common(trains: Trains, links: Links, case: Case | None, faults: list[Fault]) -> None:
     """The track, and the type if it is an ordinary one. A portion has no route, nor time, where it is coupled."""
     for rows in _meetings(trains, links):
         booked = [row for row in rows if row["track"]]
         for row in (row for row in booked if row["track"] != booked[0]["track"]):
-            problems.add(
-                row.place,
+            cause = (
                 f'"{row["train"]}" is on track {row["track"]}, but is coupled with "{booked[0]["train"]}" '
-                f"({booked[0].place}), which is on {booked[0]['track']}.",
+                f"({booked[0].place}), which is on {booked[0]['track']}."
             )
+            faults.append((row.place, cause))
         kinds = (case.type_by_name.get(row["type"]) if case else None for row in rows)
         ordinary = [
             kind.name for kind in kinds if kind and case and {kind.origin, kind.destination} <= {*case.border_names}
@@ -178,12 +172,11 @@ def fill_coupled_times(trains: Trains, links: Links) -> None:
     coupled = {(id(trains[name][-1]), "departure_s") for name in links}
     coupled |= {(id(trains[other][0]), "arrival_s") for others in links.values() for other in others}
     for rows in _meetings(trains, links):
-        timed = [(row, time) for row in rows for time in ("arrival_s", "departure_s") if row[time] is not None]
+        timed = [(row, time) for row in rows for time in TIMES if row[time] is not None]
         for row in rows if timed else ():
             source, column = next((pair for pair in timed if pair[0] is row), timed[0])
-            for time in (time for time in ("arrival_s", "departure_s") if (id(row), time) in coupled):
-                row[time] = source[column]
-                row.clocks |= {time} if column in source.clocks else set()
+            for time in (time for time in TIMES if (id(row), time) in coupled):
+                copy_time(row, time, source, column)
 
 
 def carry_portions_past_midnight(trains: Trains, links: Links) -> None:

@@ -16,6 +16,7 @@ from capkit.station.check import MOST_SHOWN, Check
 from capkit.station.holds import holds
 from capkit.station.wording.case import subject
 from capkit.station.wording.places import place_of
+from capkit.timetables.assess.consumption import busiest
 from capkit.timetables.bookings import left_out_sentences
 from capkit.timetables.repair.completing import ASSIGNED
 
@@ -83,7 +84,7 @@ class Assessment(Result):
     @property
     def how_full(self) -> str:
         """The one verdict: that of UIC 406, for the fullest area in the fullest hour."""
-        peak = _busiest(self.hours)
+        peak = busiest(self.hours)
         if peak is None:
             return "How full the station is cannot be told."
         when = f"In the fullest hour, from {minute_clock(peak['hour'] * HOUR_S)},"
@@ -115,7 +116,7 @@ class Assessment(Result):
     def brief(self) -> Brief:
         words, faults = self.given.faults()
         left = f", and {len(self.left_out):,} more that cannot run" if len(self.left_out) else ""
-        advice, peak = "Simulate delays to see whether the timetable has room enough to recover.", _busiest(self.hours)
+        advice, peak = "Simulate delays to see whether the timetable has room enough to recover.", busiest(self.hours)
         if not self.ok:
             advice = "Repair the timetable, to see how little must change to make it work."
         elif peak and peak["consumption"] > 1:
@@ -139,13 +140,13 @@ class Assessment(Result):
 
     def _chosen_routes(self) -> str:
         """A verdict near the limit may turn on routes that the planner did not book."""
-        peak = _busiest(self.hours)
+        peak = busiest(self.hours)
         if peak and abs(peak["consumption"] - 1) < _NEAR_THE_LIMIT and any(ASSIGNED in note for note in self.notes):
             return "The timetable leaves routes open, and another choice of them could tip this verdict."
         return ""
 
     def summary(self) -> dict[str, Any]:
-        day, peak, free = _busiest(self.areas), _busiest(self.hours), self.free
+        day, peak, free = busiest(self.areas), busiest(self.hours), self.free
         return super().summary() | {
             "case": self.case.name,
             "scheme": self.case.scheme,
@@ -170,8 +171,3 @@ class Assessment(Result):
     def tables(self) -> dict[str, pd.DataFrame]:
         names = ("left_out", "conflicts", "violations", "critical_chain", "areas", "hours", "methods", "fullness")
         return super().tables() | {"assessed": self.given.timetable} | {name: getattr(self, name) for name in names}
-
-
-def _busiest(table: pd.DataFrame) -> dict[Any, Any] | None:
-    known = table.dropna()
-    return known.nlargest(1, "consumption").to_dict("records")[0] if len(known) else None

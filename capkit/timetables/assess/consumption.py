@@ -12,10 +12,9 @@ from capkit.core.errors import InputError, did_you_mean, require_number
 from capkit.scheduling.cycles import some_cells, some_trains
 from capkit.scheduling.problem import Problem, Solution
 from capkit.station import occupation
-from capkit.station.case import Case
+from capkit.station.case import HOUR_S, Case
 from capkit.timetables.assess.orders import kept_cycle
 
-HOUR_S = 3600
 _LIMITS = {"throat": 0.7, "track": 0.5}  # within the ranges commonly quoted from UIC 406 (2013)
 _NUMBERS = {"waste": (0.25, 0, 0.99), "fixed_s": (0, 0, math.inf), "peak_s": (HOUR_S, 60, 24 * HOUR_S)}
 _COLUMNS = ["area", "kind", "trains", "occupation_s", "occupancy", "limit", "consumption"]
@@ -96,6 +95,12 @@ def tables(
 def _first_moment(problem: Problem, train: int, times: Any) -> int:
     """A train that is there from the start counts when it leaves."""
     return int(times[0] if problem.kinds[problem.trains[train].kind][0].label.moves[0].route else times[1])
+
+
+def busiest(table: pd.DataFrame) -> dict[Any, Any] | None:
+    """The row of greatest consumption."""
+    known = table.dropna()
+    return known.nlargest(1, "consumption").to_dict("records")[0] if len(known) else None
 
 
 def empty_tables() -> tuple[pd.DataFrame, pd.DataFrame]:

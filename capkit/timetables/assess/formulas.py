@@ -1,18 +1,17 @@
 """The design code's utilisation formulas (TB 10621-2014) and Potthoff's method, beside the compression."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from capkit.layout.route_pairs import headways, route_holds
-from capkit.station.case import Case, Lock, Route
+from capkit.layout.route_pairs import least_apart, route_holds
+from capkit.station.case import Case
 from capkit.station.holds import movements, rows_by_train
 from capkit.station.occupation import counted_once
-from capkit.timetables.assess.consumption import Area, Rates
+from capkit.timetables.assess.consumption import Area, Rates, busiest
 
 COLUMNS = ["area", "method", "period", "period_s", "trains", "utilisation", "capacity"]
 
@@ -44,10 +43,8 @@ Estimate = tuple[str, str, float, int, float]
 
 def _compression(area: Area, areas: pd.DataFrame, hours: pd.DataFrame, time_s: float) -> Iterator[Estimate]:
     for period, period_s, table in (("day", time_s, areas), ("peak", min(time_s, 3600), hours)):
-        known = table[table["area"] == area.name].dropna()
-        if len(known):
-            busiest = known.loc[known["consumption"].idxmax()]
-            yield "UIC 406", period, period_s, int(busiest["trains"]), float(busiest["consumption"])
+        if row := busiest(table[table["area"] == area.name]):
+            yield "UIC 406", period, period_s, row["trains"], row["consumption"]
 
 
 def _design_code(case: Case, area: Area, held: pd.DataFrame, rates: Rates) -> Iterator[Estimate]:
@@ -76,30 +73,26 @@ def _design_code(case: Case, area: Area, held: pd.DataFrame, rates: Rates) -> It
 
 def _peak(held: pd.DataFrame, length_s: float) -> tuple[float, float]:
     """The most seconds held in any window of this length, and when that window begins."""
-    starts, ends = np.sort(held["start_s"].to_numpy()), np.sort(held["end_s"].to_numpy())
-
-    def held_until(times: np.ndarray) -> np.ndarray:
-        def passed(moments: np.ndarray) -> np.ndarray:
-            count = np.searchsorted(moments, times)
-            return np.asarray(count * times - np.concatenate([[0], np.cumsum(moments)])[count])
-
-        return np.asarray(passed(starts) - passed(ends))
-
+    starts, ends = np.sort(held["start_s"]), np.sort(held["end_s"])
+    moments = np.sort(np.concatenate([starts, ends]))
+    holding = np.searchsorted(starts, moments) - np.searchsorted(ends, moments)  # just before each moment
+    held_s = np.cumsum(holding * np.diff(moments, prepend=0))
     begins = np.concatenate([starts, ends - length_s, [0]])
-    busy_s = held_until(begins + length_s) - held_until(begins)
+    busy_s = np.interp(begins + length_s, moments, held_s) - np.interp(begins, moments, held_s)
     return float(busy_s.max()), float(begins[busy_s.argmax()])
 
 
 def potthoff(case: Case, cells: tuple[str, ...], uses: Counter[str], period_s: float) -> tuple[float, float]:
     """The utilisation of these cells, and the factor by which the traffic could grow before that reaches 1."""
-    parts = []
+    holds, routes = defaultdict(list), {}
     for name in uses:
-        if spans := [span for span in route_holds(case, case.route_by_name[name]) if span[0] in cells]:
-            first = min(start for _, start, _ in spans)
-            locks = tuple(Lock(cell, first - start, end - first) for cell, start, end in spans)
-            parts.append(Route(name, "", "", 0, locks))
-    barred_s = headways(replace(case, routes=tuple(parts), release="sectional")).to_numpy().clip(min=0)
-    counts = np.array([uses[route.name] for route in parts])
+        spans = [span for span in route_holds(case, case.route_by_name[name]) if span[0] in cells]
+        for cell, start_s, end_s in spans:
+            first_s = min(start for _, start, _ in spans)
+            holds[cell].append((name, start_s - first_s, end_s - first_s))
+            routes[name] = case.route_by_name[name]
+    barred_s = least_apart(case, routes, holds.values()).clip(min=0)
+    counts = np.array([uses[name] for name in routes])
     pairs = np.outer(counts, counts) * ~np.isnan(barred_s)
     parallel = counts.sum() ** 2 / pairs.sum()
     busy = np.nansum(pairs * barred_s) / counts.sum() / period_s

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,8 +14,7 @@ from capkit.core.errors import InputError, RejectedTimetable, require_whole
 from capkit.core.limits import MOST_SECONDS
 from capkit.core.wording import some
 from capkit.scheduling.cycles import first_come_first_served, kept_order, with_finite_holds, with_runs_kept
-from capkit.scheduling.precedence import Graph, Ints, earliest_times
-from capkit.scheduling.problem import Solution
+from capkit.scheduling.precedence import earliest_times
 from capkit.scheduling.service_rules import has_service_rules
 from capkit.scheduling.station_problem import StationProblem
 from capkit.station.case import Case
@@ -27,7 +25,7 @@ from capkit.station.holds import rows_by_train
 from capkit.station.service_checker import broken_service_rules
 from capkit.timetables.assess import consumption, formulas
 from capkit.timetables.assess.answer import Assessment
-from capkit.timetables.assess.orders import kept_cycle
+from capkit.timetables.assess.orders import Cycle, kept_cycle
 from capkit.timetables.bookings import Booked, Layout, LeftOut, left_out_table, read_booked
 from capkit.timetables.given import (
     MIX_WORK,
@@ -36,7 +34,6 @@ from capkit.timetables.given import (
     densest,
     mix_of,
     standing_trains,
-    with_allowances,
     with_mix,
 )
 from capkit.timetables.repair.completing import completed
@@ -101,11 +98,12 @@ def assess(
         case=station, timetable=rows, violations=pd.DataFrame(found, columns=Violation._fields), period_s=period_s
     )
 
-    mix = without_works(with_mix(with_allowances(station, rows), mix_of(rows)))
     standing = standing_trains(station, rows)
     cycle_s, compressed, chain = None, None, pd.DataFrame(columns=_CHAIN_COLUMNS)
     areas, hours = consumption.empty_tables()
     mapped, sketch = as_sketch(station, rows, buffer_s, period_s) if len(rows) else (None, None)
+    with_allowances = mapped.case if mapped and mapped.case else station
+    mix = without_works(with_mix(with_allowances, mix_of(rows)))
     if mapped is None or sketch is None:
         obstacle = "The routes cannot be kept, because no train can run as it is booked."
     elif astray := [mapped.names[train] for train in np.flatnonzero(sketch.choices < 0)]:
@@ -121,9 +119,11 @@ def assess(
         areas, hours = consumption.tables(station, problem, own, sketch.times, rates)
         if least:
             obstacle, cycle_s = "", max(1, least.period_s)
-            compressed = _compressed(mapped, sketch, least.graph, cycle_s)
+            if (times := earliest_times(least.graph, cycle_s)) is None:
+                raise RejectedTimetable(f"No times were found for a cycle of {cycle_s} s.")
+            compressed = mapped.timetable(replace(sketch, times=times))
             require_valid(mix, compressed, period_s=cycle_s, buffer_s=buffer_s, stabled_briefly=True)
-            chain = _critical_chain(mapped, least.graph, least.arcs)
+            chain = _critical_chain(mapped, least)
         else:
             obstacle = (
                 "No times keep this order of trains on every cell, with the dwells within their limits. "
@@ -175,8 +175,7 @@ def with_routes(
 
 def _violations(case: Case, rows: pd.DataFrame, all_rows: pd.DataFrame, buffer_s: int) -> list[Violation]:
     """A train that is left out still keeps its place in its service."""
-    gate: dict[str, Any] = {"period_s": case.period_s, "buffer_s": buffer_s, "from_zero": False}
-    found = violations(case, rows, **gate)
+    found = violations(case, rows, period_s=case.period_s, buffer_s=buffer_s, from_zero=False)
     if len(rows) == len(all_rows):
         return found
     timed = broken_service_rules(case, rows_by_train(all_rows), case.period_s)
@@ -188,15 +187,9 @@ def _is_a_mix(mix: Case, rows: pd.DataFrame) -> bool:
     return not any(violation[0] == "coupling" for violation in broken_couplings(mix, rows_by_train(rows), True))
 
 
-def _compressed(mapped: StationProblem, sketch: Solution, graph: Graph, cycle_s: int) -> pd.DataFrame:
-    times = earliest_times(graph, cycle_s)
-    if times is None:
-        raise RejectedTimetable(f"No times were found for a cycle of {cycle_s} s.")
-    return mapped.timetable(replace(sketch, times=times))
-
-
-def _critical_chain(mapped: StationProblem, graph: Graph, arcs: Ints) -> pd.DataFrame:
+def _critical_chain(mapped: StationProblem, cycle: Cycle) -> pd.DataFrame:
     """The links that force the period. Their seconds add up to it, times the number that lead into the next period."""
+    _, graph, arcs = cycle
     last = int(np.flatnonzero(graph.laps[arcs] > 0).max(initial=-1))
     rows = []
     for arc in np.roll(arcs, -1 - last):

@@ -17,8 +17,7 @@ from capkit.core.files.tables import TableInput
 from capkit.station.case import Case
 from capkit.timetables.delays.ranking import Punctuality, Sample
 from capkit.timetables.delays.simulation import simulate, through_the_day
-from capkit.timetables.delays.study import trial_of
-from capkit.timetables.delays.trial import Trial
+from capkit.timetables.delays.trial import Trial, trial_of
 
 _EFFORT_A_TIMETABLE = 0.15
 _ASSUMED_HOURS = 18

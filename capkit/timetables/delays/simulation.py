@@ -1,6 +1,7 @@
 """A seeded Monte Carlo of days, with the order of trains kept, and on the same days under a dispatcher."""
 
 import math
+from collections import defaultdict
 from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
@@ -18,7 +19,7 @@ from capkit.station.formations.given import with_suffix
 from capkit.station.holds import holds
 from capkit.timetables.delays.answer import BUFFER_COLUMNS, MEASURES, DelayStudy
 from capkit.timetables.delays.order import running_order, waiting_graph
-from capkit.timetables.delays.trial import Law, Trial, draw
+from capkit.timetables.delays.trial import Events, Trial, draw
 from capkit.timetables.delays.works import holds_on_closed_cells, in_the_works
 from capkit.timetables.given import as_sketch
 from capkit.timetables.taken import closed_holds
@@ -55,8 +56,8 @@ class _Days:
 
         closed = closed_holds(case, mapped.problem.cells)
         self._closable = holds_on_closed_cells(mapped.problem, sketch, closed)
-        self._entry: list[Law | None] = [None] * len(planned)
-        self._dwell: list[Law | None] = [None] * len(planned)
+        self._entries: Events = defaultdict(list)
+        self._dwells: Events = defaultdict(list)
         self._fixed_s = np.zeros(len(planned))
         self.trains: list[_Train] = []
         for train, (kind, *_) in enumerate(mapped.problem.trains):
@@ -75,12 +76,14 @@ class _Days:
                     if outline.legs[event].is_half and outline.legs[event].arrives:
                         continue
                     if not outline.legs[event].departs:
-                        self._entry[node] = trial.entry[types[portion]]
+                        self._entries[types[portion]].append(node)
                     elif outline.waits[event - 1].most_s and not _passes(path, event - 1):
-                        self._dwell[node] = trial.dwell[types[portion]]
+                        self._dwells[types[portion]].append(node)
 
     def primary_delays(self, random: np.random.Generator, days: int) -> tuple[Floats, Floats]:
-        return draw(random, days, self._entry) + self._fixed_s, draw(random, days, self._dwell)
+        shape = days, len(self._fixed_s)
+        late = draw(random, shape, self.trial.entry, self._entries) + self._fixed_s
+        return late, draw(random, shape, self.trial.dwell, self._dwells)
 
     def passed_on(self, graph: EventGraph, late: Floats, longer: Floats) -> Delays:
         """A train that cannot be clear of a cell before its works begin waits until they end."""

@@ -23,7 +23,7 @@ from capkit.station.rules.closures import closed_spans
 from capkit.station.wording.clashes import clashing_pairs
 from capkit.timetables.delays.answer import BUFFER_COLUMNS, MEASURES, DelayStudy
 from capkit.timetables.delays.simulation import MOST_TRAINS_A_DAY, simulate, through_the_day
-from capkit.timetables.delays.trial import Trial, laws_of, numbers_by
+from capkit.timetables.delays.trial import Trial, numbers_by, trial_of
 from capkit.timetables.given import (
     MIX_WORK,
     Timetable,
@@ -36,7 +36,6 @@ from capkit.timetables.given import (
 )
 from capkit.timetables.repair.completing import completed
 
-_MOST_DAYS = 100_000
 _MOST_BUFFERS = 20
 _WORK_A_BUFFER = 0.25
 _PERIODS = 4, 48  # the least and most for which a pattern runs, so that delays carry over from one to the next
@@ -186,35 +185,6 @@ def _simulated(
 
     incidents = {f"{train}/1": late_s for train, late_s in trial.incidents.items()}
     return folded(simulate(case, day, replace(trial, incidents=incidents), budget, progress))
-
-
-def trial_of(
-    station: Case,
-    days: int,
-    entry_delay_s: float | Mapping[str, float],
-    dwell_delay_s: float | Mapping[str, float],
-    delayed_share: float,
-    measured_delays: TableInput | None,
-    dispatch: bool,
-    priorities: Mapping[str, float] | None,
-    on_time_s: float,
-    seed: int,
-) -> Trial:
-    if not isinstance(dispatch, bool):
-        raise InputError(f"dispatch is {dispatch!r}, but must be True or False.")
-    if priorities is not None and not dispatch:
-        raise InputError("priorities are the dispatcher's. Pass dispatch=True as well.")
-    weights = numbers_by("priorities", {} if priorities is None else priorities, station.type_by_name)
-    return Trial(
-        require_whole("days", days, 1, _MOST_DAYS),
-        *laws_of(station, entry_delay_s, dwell_delay_s, delayed_share, measured_delays),
-        require_number("on_time_s", on_time_s, most=MOST_SECONDS),
-        seed,
-        {},
-        {name: require_number(f'the priority of "{name}"', w, above=True) for name, w in weights.items()}
-        if dispatch
-        else None,
-    )
 
 
 def _by_buffer(

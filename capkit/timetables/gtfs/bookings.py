@@ -12,7 +12,7 @@ from capkit.core.wording import unused
 from capkit.station.case import ANY_TRACK, TIMETABLE_COLUMNS, Case, Coupling, Stop, Traffic, TrainType
 from capkit.station.formations.given import with_waiting_times
 from capkit.timetables.gtfs.portions import Portion
-from capkit.timetables.gtfs.trains import Train
+from capkit.timetables.gtfs.trains import Train, numbered
 
 _DWELL_ROOM_S = 300  # a type may dwell at least this much longer than its shortest dwell in the feed
 
@@ -26,7 +26,8 @@ class Booking:
     stays: list[tuple[str, int, int]]
     shunts: tuple[str, ...] = ()
     passes: bool = False
-    portion: Portion | None = None
+    formed_in: int | None = None  # as for a Portion
+    feeds: int | None = None
 
 
 Joint = tuple[list[Booking], list[Booking]]  # the portions that come, and those that they leave as
@@ -46,7 +47,9 @@ def booked_portion(portion: Portion, track: str, model: TrainType) -> Booking:
     stop = replace(model.stops[0], min_dwell_s=0, max_dwell_s=0, turnback=False, place="")
     name = f"{portion.line} portion {origin}-{destination}"
     kind = TrainType(name, origin, destination, (stop,), length_m, model.stock)
-    return Booking(portion.name, kind, [(track, portion.from_s, portion.to_s)], portion=portion)
+    return Booking(
+        portion.name, kind, [(track, portion.from_s, portion.to_s)], formed_in=portion.formed_in, feeds=portion.feeds
+    )
 
 
 def booked(case: Case, trains: list[list[Booking]]) -> tuple[Case, pd.DataFrame]:
@@ -56,11 +59,12 @@ def booked(case: Case, trains: list[list[Booking]]) -> tuple[Case, pd.DataFrame]
     """
     types, type_of = _types(case, trains)
     bookings = [booking for train in trains for booking in train]
-    names, seen = {}, Counter[str]()
-    for booking in bookings:
-        seen[booking.name] += 1
-        names[booking] = f"{booking.name} ({seen[booking.name]})" if seen[booking.name] > 1 else booking.name
-    joints = [joint for train in trains for joint in _joints(train)]
+    names = dict(zip(bookings, numbered(booking.name for booking in bookings), strict=True))
+    joints = [
+        ([b for b in train if b.feeds == number], [b for b in train if b.formed_in == number])
+        for train in trains
+        for number in sorted({booking.feeds for booking in train if booking.feeds is not None})
+    ]
     onward = {booking: join_list(names[other] for other in going) for coming, going in joints for booking in coming}
     rows = [
         (names[booking], type_of[booking], route_in, track, route_out, *times, onward.get(booking, ""))
@@ -84,14 +88,14 @@ def booked(case: Case, trains: list[list[Booking]]) -> tuple[Case, pd.DataFrame]
 
 def _types(case: Case, trains: list[list[Booking]]) -> tuple[list[TrainType], dict[Booking, str]]:
     """Portions share a type only within trains that are made up alike, so that the counts say how they couple."""
-    by_type: dict[tuple[TrainType, object], list[Booking]] = defaultdict(list)
+    by_type = defaultdict(list)
     for train in trains:
-        parts = [(b.type, b.portion and (b.portion.formed_in, b.portion.feeds)) for b in train]
-        for booking, (_, place) in zip(train, parts, strict=True):
-            by_type[booking.type, place and (place, frozenset(Counter(parts).items()))].append(booking)
+        parts = [(booking.type, booking.formed_in, booking.feeds) for booking in train]
+        for booking, part in zip(train, parts, strict=True):
+            by_type[*part, frozenset(Counter(parts).items())].append(booking)
     types = dict(case.type_by_name)
     type_of: dict[Booking, str] = {}
-    for (draft, _), alike in by_type.items():
+    for (draft, *_), alike in by_type.items():
         name = draft.name
         if types.get(name) is not draft:
             name = unused(name, types, " ")
@@ -100,15 +104,6 @@ def _types(case: Case, trains: list[list[Booking]]) -> tuple[list[TrainType], di
             types[name] = replace(draft, name=name, stops=stops)
         type_of |= dict.fromkeys(alike, name)
     return list(types.values()), type_of
-
-
-def _joints(train: list[Booking]) -> Iterator[Joint]:
-    portions = {booking: booking.portion for booking in train if booking.portion}
-    for number in sorted({portion.feeds for portion in portions.values() if portion.feeds is not None}):
-        yield (
-            [b for b in portions if portions[b].feeds == number],
-            [b for b in portions if portions[b].formed_in == number],
-        )
 
 
 def _couplings(joints: list[Joint], type_of: dict[Booking, str]) -> Iterator[Coupling]:

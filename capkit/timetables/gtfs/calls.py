@@ -5,7 +5,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby, pairwise, product
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from capkit.core.errors import InputError
@@ -16,15 +16,13 @@ from capkit.core.wording import clock, some
 from capkit.timetables.gtfs import files
 from capkit.timetables.gtfs.days import DAYS, day_starts_s, running_days, time_zones
 from capkit.timetables.gtfs.files import MODES, StopTimes, Trip, Visit
-from capkit.timetables.gtfs.stops import SAME_STATION_M, Stations
+from capkit.timetables.gtfs.stops import Stations
 
 Run = tuple[str, int]  # a trip, and its service day counted from the date
 Link = tuple[Run, Run]
 
 _MOST_PORTIONS = 3  # a block with more trips under way at once is not one train
-_NEXT_DOOR_M = 200
 _INSTANT_TURN_S = 60  # no driver changes ends so fast
-_MOST_DETOUR = 1.5  # a station so far off the straight way between two others is likely to be bypassed
 
 
 class Stay(NamedTuple):
@@ -64,6 +62,16 @@ class Call:
         return self.stays[-1].departure_s
 
     @property
+    def stop(self) -> str:
+        return self.stays[0].stop
+
+    def event(self, arriving: bool) -> tuple[str, int, Leg | None]:
+        """The stop, the time and the leg of its arrival, or of its departure."""
+        if arriving:
+            return self.stop, self.arrival_s, self.before
+        return self.stays[-1].stop, self.departure_s, self.after
+
+    @property
     def legs(self) -> list[Leg]:
         return [leg for leg in (self.before, self.after) if leg]
 
@@ -85,11 +93,11 @@ class Station:
     in_blocks: set[str]  # trips that share a block with another
     starts_s: dict[int, int]
     modes: tuple[str, ...]
-    other_modes: dict[str, int]  # the trips left out
-    next_door: list[str]  # stops that were not asked for, but may belong to the station
-    instant_turns_elsewhere: list[str]
-    unknown: set[str]
-    skipping: int  # trips that seem to pass with no call
+    trips_by_mode: Counter[str]  # of the day, read or not
+    trips: dict[str, Trip]
+    times: StopTimes
+    here: set[str]  # the stops that were asked for
+    served: set[str]  # those anywhere at which the modes call
     listed_twice: list[str]
 
     def code(self, stop: str) -> str:
@@ -114,7 +122,8 @@ def read_station(feed: Archive, wanted: str | Sequence[str], date: dt.date, mode
         others = f" {unknown_trips(times.unknown)}" if times.unknown else others
         raise InputError(f"No train{' of that mode' if present else ''} calls at {name} on {date}.{others}")
 
-    agency_zone, zone = time_zones(feed, max(map(stations.zone, here)))
+    # A platform keeps its station's time, whatever it says itself.
+    agency_zone, zone = time_zones(feed, max(stations[stations.of(stop)].zone for stop in here))
     starts_s, frequencies = day_starts_s(date, agency_zone, zone), files.read_frequencies(feed, calling)
     calls: list[Call] = []
     for trip, visits in calling.items():
@@ -129,7 +138,6 @@ def read_station(feed: Archive, wanted: str | Sequence[str], date: dt.date, mode
     calls.sort(key=lambda call: (call.arrival_s, call.departure_s, call.trip))
     block_links, in_blocks = _blocks(trips, times, calling)
     platforms = _platforms(stations, calls, in_blocks)
-    listed_twice = _move_copies(calls, platforms)
     return Station(
         name=name,
         stations=stations,
@@ -140,12 +148,12 @@ def read_station(feed: Archive, wanted: str | Sequence[str], date: dt.date, mode
         in_blocks=in_blocks,
         starts_s=day_starts_s(date, zone, zone),
         modes=chosen,
-        other_modes={mode: count for mode, count in present.items() if mode not in chosen},
-        next_door=_next_door(stations, here, served, calls),
-        instant_turns_elsewhere=_instant_turns(trips, times, stations, {stations.of(stop) for stop in here}),
-        unknown=times.unknown,
-        skipping=_skipping(stations, times, calls, chosen),
-        listed_twice=listed_twice,
+        trips_by_mode=present,
+        trips=trips,
+        times=times,
+        here=here,
+        served=served,
+        listed_twice=_move_copies(calls, platforms),
     )
 
 
@@ -160,7 +168,7 @@ def _meant(text: str, meanings: list[set[str]], served: set[str], stations: Stat
         return (with_trains or meanings)[0]
     described = []
     for stops in with_trains:
-        has_parent = any(stations.stops[stop].parent for stop in stops if stop in stations.stops)
+        has_parent = any(stations[stop].parent for stop in stops)
         centre = stations.centre(stops)
         ids = stations.of(min(stops)) if has_parent else ",".join(sorted(stops))
         described.append(ids + (f" (at {centre[0]:.4f}, {centre[1]:.4f})" if centre else ""))
@@ -185,9 +193,8 @@ def _calls(trip: str, about: Trip, visits: list[Visit], here: set[str], stations
     for number, index in enumerate(indices, 1):
         rows, before, after = [visits[p] for p in runs[index][1]], leg(index - 1, True), leg(index + 1, False)
         stays = tuple(Stay(visits[p].stop, *times[p]) for p in runs[index][1])
-        if any(earlier > later for earlier, later in pairwise((stays[0][1], stays[0][2], stays[-1][2]))) or (
-            stays[-1].arrival_s > stays[-1].departure_s
-        ):
+        first, last = stays[0], stays[-1]
+        if first.arrival_s > first.departure_s or max(first.departure_s, last.arrival_s) > last.departure_s:
             raise InputError(
                 f"stop_times.txt row {rows[-1].row}: the departure at {clock(min(stay[2] for stay in stays))} is "
                 f"before the arrival at {clock(max(stay[1] for stay in stays))}."
@@ -213,7 +220,7 @@ def _platforms(stations: Stations, calls: list[Call], in_blocks: set[str]) -> di
         for stay in call.stays:
             neighbours[stay.stop] |= {call.about.line, *(leg.stations[0] for leg in call.legs)}
     # A terminus may have one stop for all arrivals and one for all departures, whatever its tracks.
-    arriving = {call.stays[0].stop for call in calls if call.before}
+    arriving = {call.stop for call in calls if call.before}
     leaving = {call.stays[-1].stop for call in calls if call.after}
     if len(arriving) == len(leaving) == 1 and stations.are_directions(arriving | leaving):
         return dict.fromkeys(neighbours, "")
@@ -222,7 +229,7 @@ def _platforms(stations: Stations, calls: list[Call], in_blocks: set[str]) -> di
     ended_s: dict[str, float] = defaultdict(lambda: -math.inf)
     loose = (call for call in calls if call.trip not in in_blocks and not call.runs_on)
     for time_s, starts, stop in sorted(
-        (call.departure_s if call.after else call.arrival_s, bool(call.after), call.stays[0].stop) for call in loose
+        (call.departure_s if call.after else call.arrival_s, bool(call.after), call.stop) for call in loose
     ):
         if not starts:
             ended_s[stop] = time_s
@@ -235,12 +242,12 @@ def _move_copies(calls: list[Call], platforms: dict[str, str]) -> list[str]:
     """Trips with one number and the same times are one train, so all get one platform. Names each pair of the day."""
     originals: dict[object, Call] = {}
     pairs = []
-    for place, call in sorted(enumerate(calls), key=lambda item: not platforms[item[1].stays[0].stop]):
-        if call.about.number and (leg := call.before or call.after):
-            time_s = call.arrival_s if call.before else call.departure_s
+    for place, call in sorted(enumerate(calls), key=lambda item: not platforms[item[1].stop]):
+        _, time_s, leg = call.event(bool(call.before))
+        if call.about.number and leg:
             original = originals.setdefault((call.about.number, time_s, leg.stations[0], leg.time_s), call)
-            stop = original.stays[0].stop
-            if platforms[stop] != platforms[call.stays[0].stop]:
+            stop = original.stop
+            if platforms[stop] != platforms[call.stop]:
                 calls[place] = replace(call, stays=(Stay(stop, call.arrival_s, call.departure_s),))
                 if not call.day:
                     pairs.append(f"{original.name} and {call.name}")
@@ -268,43 +275,3 @@ def _blocks(trips: dict[str, Trip], times: StopTimes, calling: Collection[str]) 
             links |= {(a, b) for wave, following in pairwise(waves) for a in wave for b in following}
             in_blocks.update(block if len(block) > 1 else ())
     return links, in_blocks
-
-
-def _next_door(stations: Stations, here: set[str], served: set[str], calls: list[Call]) -> list[str]:
-    on_the_way = {station for call in calls for leg in call.legs for station in leg.stations}
-    centre = min(here & served)
-    own, name = {stations.of(stop) for stop in here}, stations.name(centre)
-
-    def belongs(stop: str) -> bool:
-        within_m = SAME_STATION_M if stations.name(stop) == name else _NEXT_DOOR_M
-        near = stations.of(stop) not in on_the_way and 0 < stations.apart_m(stop, centre) < within_m
-        return near or stations.of(stop) in own
-
-    return sorted({s if stations.of(s) in own else stations.of(s) for s in served - here if belongs(s)})
-
-
-def _skipping(stations: Stations, times: StopTimes, calls: list[Call], modes: Collection[str]) -> int:
-    """Trips that go straight from one station to another, where others call here on the way between the two."""
-    ways = {(call.before.stations, call.after.stations) for call in calls if call.before and call.after}
-    # A trip that starts and ends at one station is a ring or comes back, and has no two sides.
-    across = {pair for before, after in ways if set(before).isdisjoint(after) for pair in product(before, after)}
-
-    def passes(first: str, second: str) -> bool:
-        here = calls[0].stays[0].stop
-        by_here_m = stations.apart_m(first, here) + stations.apart_m(here, second)
-        direct = by_here_m <= _MOST_DETOUR * stations.apart_m(first, second)
-        return direct and (stations.of(first), stations.of(second)) in across
-
-    return sum(count for (mode, first, second), count in times.hops.items() if mode in modes and passes(first, second))
-
-
-def _instant_turns(trips: dict[str, Trip], times: StopTimes, stations: Stations, here: set[str]) -> list[str]:
-    """Where else a vehicle starts back to where it came from in the second that it arrives."""
-    runs = [
-        (trips[trip].block, first, last, stations.of(first.stop), stations.of(last.stop))
-        for trip, (first, last) in times.ends.items()
-        if 0 in trips[trip].days
-    ]
-    leaving = {(block, first.departure, origin, goal) for block, first, _, origin, goal in runs if origin != goal}
-    goals = (goal for block, _, last, origin, goal in runs if (block, last.arrival, goal, origin) in leaving)
-    return [goal for goal in dict.fromkeys(goals) if goal not in here]

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
-from itertools import combinations
+from itertools import combinations, product
 
 from capkit.core.wording import brief_clock, counted, some
 from capkit.timetables.gtfs.calls import Station, unknown_trips
@@ -11,31 +11,32 @@ from capkit.timetables.gtfs.stops import SAME_STATION_M
 from capkit.timetables.gtfs.trains import Train
 
 _MOST_NAMED = 3
+_NEXT_DOOR_M = 200
+_MOST_DETOUR = 1.5  # a station so far off the straight way between two others is likely to be bypassed
 
 
 def of_station(station: Station) -> Iterator[str]:
-    if station.other_modes:
-        left = " and ".join(counted(count, f"{mode} trip") for mode, count in station.other_modes.items())
+    if others := {mode: count for mode, count in station.trips_by_mode.items() if mode not in station.modes}:
+        left = " and ".join(counted(count, f"{mode} trip") for mode, count in others.items())
         yield (
             f"Only {' and '.join(station.modes)} is read, which leaves out {left}. "
-            f'To read all of them, give mode="{",".join([*station.modes, *station.other_modes])}".'
+            f'To read all of them, give mode="{",".join([*station.modes, *others])}".'
         )
-    if station.next_door:
-        others = some((f"{stop} ({station.stations.name(stop)})" for stop in station.next_door), _MOST_NAMED)
+    if next_door := some((f"{stop} ({station.stations.name(stop)})" for stop in _next_door(station)), _MOST_NAMED):
         yield (
-            f"Trains also call at {others}, which may be part of this station, and are left out. "
+            f"Trains also call at {next_door}, which may be part of this station, and are left out. "
             "To read them too, give the station's name, or several ids with commas between them."
         )
-    if station.unknown:
-        yield unknown_trips(station.unknown)
+    if station.times.unknown:
+        yield unknown_trips(station.times.unknown)
     if station.listed_twice:
         yield (
             "Trips with one number and the same times are one train, though the feed has them on two platforms. The "
             f"first's is taken: {some(station.listed_twice, _MOST_NAMED)}."
         )
-    if station.skipping:
+    if skipping := _skipping(station):
         yield (
-            f"The day has {counted(station.skipping, 'trip')} between stations on either side with no call here. "
+            f"The day has {counted(skipping, 'trip')} between stations on either side with no call here. "
             "Such trains are left out, though they pass through unless they take another line."
         )
     pairs = combinations(sorted(station.platforms), 2)
@@ -57,7 +58,7 @@ def of_trains(station: Station, trains: list[Train], sides: Sides) -> Iterator[s
         )
         if not all(station.platforms[train.stay_in.stop] for train in inferred):
             yield "Where the feed names no platform, those turns are as short as can be, so the tracks may be busier."
-    if coupled := [t for t in trains if any(len(movement) > 1 for movement in (*t.arrivals, *t.departures))]:
+    if coupled := [t for t in trains if any(len(movement.calls) > 1 for movement in t.arrivals + t.departures)]:
         yield (
             "Trips with the same platform and times, here and at the next station, are taken to run coupled, in "
             f"{counted(len(coupled), 'train')}: {_names(coupled)}."
@@ -74,7 +75,7 @@ def of_trains(station: Station, trains: list[Train], sides: Sides) -> Iterator[s
         )
     if instant := [train for train in turns if not train.dwell_s]:
         yield f"{counted(len(instant), 'turn')} of 0 s, which no train can do: {_names(instant)}."
-    if where := some(station.instant_turns_elsewhere):
+    if where := some(_instant_turns_elsewhere(station)):
         yield f"The feed has turns of 0 s at {where}, so its turn times here may not be real either."
     calls = [call for train in trains for call in train.calls]
     if estimated := some((call.name for call in calls if call.estimated), _MOST_NAMED):
@@ -134,6 +135,46 @@ def overlaps(station: Station, trains: list[Train]) -> Iterator[str]:
             f"The feed has two trains on one platform at once, {counted(len(pairs), 'time')}: {some(pairs, 2)}. "
             "They will show as conflicts, though they may share a long platform, or the stop may be several tracks."
         )
+
+
+def _next_door(station: Station) -> list[str]:
+    """Stops that were not asked for, but may belong to the station."""
+    stations, centre = station.stations, min(station.here & station.served)
+    on_the_way = {other for call in station.calls for leg in call.legs for other in leg.stations}
+    own, found = set(map(stations.of, station.here)), set()
+    for stop in station.served - station.here:
+        within_m = SAME_STATION_M if stations.name(stop) == stations.name(centre) else _NEXT_DOOR_M
+        if stations.of(stop) in own:
+            found.add(stop)
+        elif stations.of(stop) not in on_the_way and 0 < stations.apart_m(stop, centre) < within_m:
+            found.add(stations.of(stop))
+    return sorted(found)
+
+
+def _skipping(station: Station) -> int:
+    """Trips that go straight from one station to another, where others call here on the way between the two."""
+    stations, here, trips = station.stations, station.calls[0].stop, 0
+    ways = {(call.before.stations, call.after.stations) for call in station.calls if call.before and call.after}
+    # A trip that starts and ends at one station is a ring or comes back, and has no two sides.
+    across = {pair for before, after in ways if set(before).isdisjoint(after) for pair in product(before, after)}
+    for (mode, first, second), count in station.times.hops.items():
+        if mode in station.modes and (stations.of(first), stations.of(second)) in across:
+            by_here_m = stations.apart_m(first, here) + stations.apart_m(here, second)
+            if by_here_m <= _MOST_DETOUR * stations.apart_m(first, second):
+                trips += count
+    return trips
+
+
+def _instant_turns_elsewhere(station: Station) -> list[str]:
+    """Where else a vehicle starts back to where it came from in the second that it arrives."""
+    of, coming, leaving = station.stations.of, [], set()
+    for trip, (first, last) in station.times.ends.items():
+        about, origin, goal = station.trips[trip], of(first.stop), of(last.stop)
+        if 0 in about.days and origin != goal:
+            coming.append((goal, origin, last.arrival, about.block))
+            leaving.add((origin, goal, first.departure, about.block))
+    here = set(map(of, station.here))
+    return list(dict.fromkeys(end[0] for end in coming if end in leaving and end[0] not in here))
 
 
 def _names(trains: Iterable[Train]) -> str:

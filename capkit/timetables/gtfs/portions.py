@@ -1,6 +1,6 @@
 """A train that splits or joins, as the portions that come and go, and the units that stand between them."""
 
-from itertools import groupby
+from itertools import batched, groupby
 from typing import NamedTuple
 
 from capkit.timetables.gtfs.trains import Movement, Train
@@ -27,22 +27,20 @@ class Portion(NamedTuple):
 
 
 def portions_of(train: Train) -> list[Portion]:
-    events = [(movement[0].arrival_s, False, movement) for movement in train.arrivals]
-    events += [(movement[0].departure_s, True, movement) for movement in train.departures]
-    events.sort(key=lambda event: event[:2])
-    waves = [[(time_s, movement) for time_s, _, movement in wave] for _, wave in groupby(events, lambda e: e[1])]
+    movements = sorted(train.arrivals + train.departures, key=lambda movement: (movement.time_s, not movement.arrives))
+    waves = [list(wave) for _, wave in groupby(movements, lambda movement: movement.arrives)]
     portions = []
-    for number, (coming, going) in enumerate(zip(waves[::2], waves[1::2], strict=True)):
+    for number, (coming, going) in enumerate(batched(waves, 2, strict=True)):
         if number:
-            left_s, share = waves[2 * number - 1][-1][0], 1 / len(events)
-            name = f"{_name(coming[0][1])} picks up"
-            portions.append(Portion(name, train, number - 1, number, left_s, coming[0][0], share))
-        for time_s, movement in coming:
-            whole, share = Train((movement,), train.departures[-1:]), 1 / len(train.arrivals)
-            portions.append(Portion(f"{_name(movement)} in", whole, None, number, time_s, coming[-1][0], share))
-        for time_s, movement in going:
-            whole, share = Train(train.arrivals[:1], (movement,)), 1 / len(train.departures)
-            portions.append(Portion(f"{_name(movement)} out", whole, number, None, going[0][0], time_s, share))
+            times_s = waves[2 * number - 1][-1].time_s, coming[0].time_s
+            name = f"{_name(coming[0])} picks up"
+            portions.append(Portion(name, train, number - 1, number, *times_s, 1 / len(movements)))
+        for movement in coming:
+            whole, times_s = Train((movement,), train.departures[-1:]), (movement.time_s, coming[-1].time_s)
+            portions.append(Portion(f"{_name(movement)} in", whole, None, number, *times_s, 1 / len(train.arrivals)))
+        for movement in going:
+            whole, times_s = Train(train.arrivals[:1], (movement,)), (going[0].time_s, movement.time_s)
+            portions.append(Portion(f"{_name(movement)} out", whole, number, None, *times_s, 1 / len(train.departures)))
     return portions
 
 
@@ -60,4 +58,4 @@ def wholes(trains: list[Train]) -> list[Train]:
 
 
 def _name(movement: Movement) -> str:
-    return "+".join(sorted(call.name for call in movement))
+    return "+".join(sorted(call.name for call in movement.calls))

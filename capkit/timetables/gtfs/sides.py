@@ -4,7 +4,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, product
 from statistics import median
 
 import numpy as np
@@ -102,11 +102,9 @@ def _evidence(
 
     between: dict[tuple[bool, str, str], list[Train]] = defaultdict(list)
     for train in trains:
-        for arrival in (call for movement in train.arrivals for call in movement):
-            for departure in (call for movement in train.departures for call in movement):
-                if arrival.before and departure.after and train.link != "inferred":
-                    key = arrival is not departure, arrival.before.stations[0], departure.after.stations[0]
-                    between[key].append(train)
+        for comes, goes in product(train.arrivals, train.departures) if train.link != "inferred" else ():
+            for arrival, departure in product(comes.calls, goes.calls):
+                between[arrival is not departure, comes.neighbour, goes.neighbour].append(train)
     for (linked, a, b), runs in sorted(between.items(), key=lambda item: (item[0][0], -len(item[1]))):
         first, last = runs[0].first.about, runs[0].last.about
         if not linked:
@@ -137,7 +135,7 @@ def _way_by_stops(
 ) -> tuple[Point, ...]:
     """By the stop that other trains make first on their way there."""
     stops = [*sorted(near for near, far in beyond if far == name), name]
-    points = [offset_m(centre, at) for stop in stops if centre and (at := station.stations.position(stop))]
+    points = [offset_m(centre, at) for stop in stops if centre and (at := station.stations[stop].position)]
     return (min(points, key=lambda point: math.hypot(*point)), points[-1]) if points else ()
 
 
@@ -155,7 +153,7 @@ def _ways_along_shapes(
     shapes = read_shapes(feed, set(usual.values()))
     ways = {}
     for name, shape in usual.items():
-        if shape not in shapes or not (position := station.stations.position(name)):
+        if shape not in shapes or not (position := station.stations[name].position):
             continue
         points = np.array([offset_m(centre, at) for at in shapes[shape]])
         from_here = np.hypot(*points.T)
@@ -166,5 +164,5 @@ def _ways_along_shapes(
         # With no point between the two, it is only a line from stop to stop.
         if from_here[here] < SAME_STATION_M and abs(there - here) > 1:
             way = points[here : there + 1] if here < there else points[there : here + 1][::-1]
-            ways[name] = tuple((float(east), float(north)) for east, north in way)
+            ways[name] = tuple(map(tuple, way.tolist()))
     return ways

@@ -33,6 +33,9 @@ class Stop(NamedTuple):
     zone: str
 
 
+_UNLISTED = Stop("", "", "", None, "", "", "")
+
+
 class Stations:
     """A station is a parent with its stops, or stops that have one name and lie together. It goes by one stop's id."""
 
@@ -46,7 +49,7 @@ class Stations:
                 platform = re.sub(rf"(?i)^{_PLATFORM}\b\.?\s*", "", platform) or (suffix and suffix[1]) or ""
                 self.stops[key] = Stop(name, parent, platform, position_of(lat, lon), *rest)
         self._station = {key: stop.parent for key, stop in self.stops.items() if stop.parent}
-        parents = set(self._station.values())
+        self.parents = parents = set(self._station.values())
         namesakes: dict[str, list[str]] = defaultdict(list)
         for key in sorted(self.stops.keys() - self._station.keys(), key=lambda key: (key not in parents, key)):
             name = _plain(self.name(key))
@@ -59,23 +62,18 @@ class Stations:
     def of(self, stop: str) -> str:
         return self._station.get(stop, stop)
 
-    def name(self, stop: str) -> str:
-        return (_SUFFIX.sub("", self.stops[stop].name) if stop in self.stops else "") or stop
+    def __getitem__(self, stop: str) -> Stop:
+        return self.stops.get(stop, _UNLISTED)
 
-    def position(self, stop: str) -> Position | None:
-        return self.stops[stop].position if stop in self.stops else None
+    def name(self, stop: str) -> str:
+        return _SUFFIX.sub("", self[stop].name) or stop
 
     def code(self, stop: str) -> str:
-        return self.stops[stop].platform_code if stop in self.stops else ""
-
-    def zone(self, stop: str) -> str:
-        """A platform keeps its station's time, whatever it says itself."""
-        station = self.stops.get(self.of(stop))
-        return station.zone if station else ""
+        return self[stop].platform_code
 
     def apart_m(self, stop: str, other: str) -> float:
         """0 where the feed does not say."""
-        here, there = self.position(stop), self.position(other)
+        here, there = self[stop].position, self[other].position
         return math.hypot(*offset_m(here, there)) if here and there else 0
 
     def members(self, station: str) -> set[str]:
@@ -98,8 +96,7 @@ class Stations:
         """A platform stands for its parent. The id of a stop that has none stands for that stop alone."""
         if text in self.stops:
             station = self.stops[text].parent or text
-            has_parts = any(stop.parent == station for stop in self.stops.values())
-            return [self.members(station) if has_parts else {text}]
+            return [self.members(station) if station in self.parents else {text}]
         plain, folded = _plain(text), text.casefold()
         for named in (
             (key for key, stop in self.stops.items() if folded in (stop.name.casefold(), self.name(key).casefold())),
@@ -114,7 +111,7 @@ class Stations:
         raise InputError(f'stops.txt has no stop with the id or name "{text}".{hint}')
 
     def centre(self, stops: Iterable[str]) -> Position | None:
-        known = [position for stop in stops if (position := self.position(stop) or self.position(self.of(stop)))]
+        known = [position for stop in stops if (position := self[stop].position or self[self.of(stop)].position)]
         return (sum(p[0] for p in known) / len(known), sum(p[1] for p in known) / len(known)) if known else None
 
     def platforms(self, neighbours: dict[str, set[str]]) -> dict[str, str]:
@@ -123,13 +120,12 @@ class Stations:
         `neighbours` has the lines and the next stations of each. Two railways that cross may each have a platform 1.
         """
         codes = {stop: self.code(stop) for stop in neighbours}
-        parents = {stop.parent for stop in self.stops.values()}
         numbered = any(map(number_of, codes.values()))
         platforms: dict[str, str] = {}
         for stop in sorted(codes, key=lambda stop: (len(codes[stop]), stop)):
             code = codes[stop]
             either = re.fullmatch(r"\d+\s*[/-]\s*\d+", code) and numbered
-            if either or (not code and (numbered or stop in parents or len(codes) == 1)):
+            if either or (not code and (numbered or stop in self.parents or len(codes) == 1)):
                 platforms[stop] = ""
                 continue
             same = (
@@ -137,7 +133,7 @@ class Stations:
                 for other in filter(None, platforms.values())
                 if code
                 and (number_of(code) or code) == (number_of(codes[other]) or codes[other])
-                and self.stops[stop].level == self.stops[other].level
+                and self[stop].level == self[other].level
                 and (code != codes[other] or neighbours[stop] & neighbours[other])
             )
             platforms[stop] = next(same, stop)

@@ -155,16 +155,16 @@ def _portions(station: Station, train: Train) -> Iterator[dict[str, Any]]:
     """Trips with the same train, event and movement run coupled."""
     for event, movements in (("arrival", train.arrivals), ("departure", train.departures)):
         for number, movement in enumerate(movements, 1):
-            for call in movement:
-                leg, stay = (call.before, call.stays[0]) if event == "arrival" else (call.after, call.stays[-1])
+            for call in movement.calls:
+                stop = call.event(movement.arrives)[0]
                 yield {
                     "train": train.name,
                     "event": event,
                     "movement": number,
                     "trip": call.name,
                     "line": call.about.line,
-                    "neighbour": leg.stations[0] if leg else "",
-                    "stop": stay.stop,
-                    "platform": station.code(stay.stop),
-                    "time_s": stay.arrival_s if event == "arrival" else stay.departure_s,
+                    "neighbour": movement.neighbour,
+                    "stop": stop,
+                    "platform": station.code(stop),
+                    "time_s": movement.time_s,
                 }

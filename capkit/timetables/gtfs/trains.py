@@ -4,18 +4,27 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import NamedTuple
 
 from networkx.utils import UnionFind
 
 from capkit.timetables.gtfs.calls import Call, Station, Stay
 from capkit.timetables.gtfs.days import span_of_day_s
 
-Movement = tuple[Call, ...]  # the trips that arrive, or leave, coupled together
-
 # Where the feed neither links trips nor gives them one platform, a turn is taken to need this long.
 _LEAST_TURN_S = {"rail": 240}
 _LEAST_OTHER_TURN_S = 60
 _ONE_WAY_SHARE = 0.2  # a platform that starts so few of the trains that end on it is for arrivals, and the reverse
+
+
+class Movement(NamedTuple):
+    """The trips that arrive, or leave, coupled together. One that runs on through comes first."""
+
+    time_s: int
+    arrives: bool
+    platform: str
+    neighbour: str
+    calls: tuple[Call, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +44,7 @@ class Train:
 
     @property
     def calls(self) -> list[Call]:
-        return list(dict.fromkeys(call for movement in (*self.arrivals, *self.departures) for call in movement))
+        return list(dict.fromkeys(call for movement in self.arrivals + self.departures for call in movement.calls))
 
     @property
     def has_portions(self) -> bool:
@@ -43,20 +52,20 @@ class Train:
 
     @property
     def first(self) -> Call:
-        return (self.arrivals or self.departures)[0][0]
+        return (self.arrivals or self.departures)[0].calls[0]
 
     @property
     def last(self) -> Call:
-        return (self.departures or self.arrivals)[-1][0]
+        return (self.departures or self.arrivals)[-1].calls[0]
 
     @property
     def origin(self) -> str:
         """The station before, or "" if the train starts here."""
-        return self.first.before.stations[0] if self.arrivals and self.first.before else ""
+        return self.arrivals[0].neighbour if self.arrivals else ""
 
     @property
     def destination(self) -> str:
-        return self.last.after.stations[0] if self.departures and self.last.after else ""
+        return self.departures[-1].neighbour if self.departures else ""
 
     @property
     def stay_in(self) -> Stay:
@@ -104,8 +113,8 @@ def trains_of_day(station: Station, longest_turn_s: int, shunts_s: dict[str, int
     `shunts_s` has, by line, the time that a turn needs for its change of platform.
     """
     together = UnionFind(station.calls)
-    for movement in (*_movements(station, station.calls, True), *_movements(station, station.calls, False)):
-        together.union(*movement)
+    for movement in _movements(station, station.calls, True) + _movements(station, station.calls, False):
+        together.union(*movement.calls)
     links: dict[Call, str] = {}
     waiting: set[Call] = set()
     for arrival, departure, link in _stated_links(station, longest_turn_s):
@@ -114,9 +123,6 @@ def trains_of_day(station: Station, longest_turn_s: int, shunts_s: dict[str, int
             links[arrival] = link
         elif arrival.day == departure.day:
             waiting |= {arrival, departure}
-    groups: dict[Call, list[Call]] = defaultdict(list)
-    for call in station.calls:
-        groups[together[call]].append(call)
     trains = [
         Train(
             _movements(station, calls, True),
@@ -124,10 +130,10 @@ def trains_of_day(station: Station, longest_turn_s: int, shunts_s: dict[str, int
             max(links.get(call, "") for call in calls),
             not waiting.isdisjoint(calls),
         )
-        for calls in groups.values()
+        for calls in _grouped(station.calls, lambda call: together[call]).values()
     ]
     trains = _with_inferred_turns(station, trains, longest_turn_s, shunts_s)
-    trains = [part for train in trains for part in _by_platform(station, train)]
+    trains = [part for train in trains for part in _by_platform(train)]
     span = span_of_day_s(((train.first.day, train.stay_in.arrival_s) for train in trains), station.starts_s)
     inside = sorted((t for t in trains if t.stay_in.arrival_s in span), key=lambda t: t.stay_in.arrival_s)
     return _named(inside), sum(t.first.day == 0 and t.stay_in.arrival_s not in span for t in trains)
@@ -139,31 +145,27 @@ def _movements(station: Station, calls: Iterable[Call], arriving: bool) -> tuple
     A metro's stop with no platform code may be two tracks, on which trains run side by side. Trips that are given by
     their frequencies meet only by chance.
     """
-    coupled: dict[tuple[int, str, str, int, str], list[Call]] = defaultdict(list)
-    for call in calls:
-        if leg := call.before if arriving else call.after:
-            stop, time_s = (call.stays[0].stop, call.arrival_s) if arriving else (call.stays[-1].stop, call.departure_s)
+    coupled = defaultdict(list)
+    for call in sorted(calls, key=lambda call: not call.runs_on):
+        stop, time_s, leg = call.event(arriving)
+        if leg:
             alone = "" if call.about.mode == "rail" or station.code(stop) else call.about.number or call.name
             if call.by_frequency:
                 alone = call.name
-            coupled[time_s, station.platforms[stop], leg.stations[0], leg.time_s, alone].append(call)
-    # A trip that runs on through leads its movement.
-    return tuple(tuple(sorted(coupled[key], key=lambda c: not c.runs_on)) for key in sorted(coupled))
+            coupled[time_s, arriving, station.platforms[stop], leg.stations[0], leg.time_s, alone].append(call)
+    return tuple(Movement(*key[:4], tuple(coupled[key])) for key in sorted(coupled))
 
 
 def _stated_links(station: Station, longest_turn_s: int) -> Iterator[tuple[Call, Call, str]]:
     """Linked trips win over blocks. Their second trip may be of the next service day, or run through the station."""
-    runs: dict[tuple[str, int], list[Call]] = defaultdict(list)
-    for call in station.calls:
-        if not call.by_frequency:
-            runs[call.trip, call.day].append(call)
+    runs = _grouped((call for call in station.calls if not call.by_frequency), lambda call: (call.trip, call.day))
     settled: set[tuple[Call, bool]] = set()
     for first, second in sorted(station.linked_trips):
         for day in station.starts_s:
-            for arrival in (call for call in runs.get((first, day), ()) if call.before):
+            for arrival in (call for call in runs[first, day] if call.before):
                 onward = (
                     call
-                    for call in (*runs.get((second, day), ()), *runs.get((second, day + 1), ()))
+                    for call in runs[second, day] + runs[second, day + 1]
                     if call.after and call.departure_s >= arrival.arrival_s and not (arrival.after and call.before)
                 )
                 departure = next(onward, None)
@@ -171,7 +173,7 @@ def _stated_links(station: Station, longest_turn_s: int) -> Iterator[tuple[Call,
                     settled |= {(arrival, True), (departure, False)}
                     yield arrival, departure, "transfer"
     for run, following in sorted(station.block_links):
-        if run in runs and following in runs:
+        if runs[run] and runs[following]:
             arrival, departure = runs[run][-1], runs[following][0]
             free = (arrival, True) not in settled and (departure, False) not in settled
             if free and not arrival.after and not departure.before and departure.departure_s >= arrival.arrival_s:
@@ -196,7 +198,7 @@ def _with_inferred_turns(
     def platform(train: Train) -> str:
         return station.platforms[train.stay_in.stop]
 
-    counts = Counter((station.platforms[c.stays[0].stop], bool(c.before)) for c in station.calls if not c.runs_on)
+    counts = Counter((station.platforms[c.stop], bool(c.before)) for c in station.calls if not c.runs_on)
 
     def turns_trains(place: str) -> bool:
         fewer, more = sorted((counts[place, True], counts[place, False]))
@@ -211,44 +213,40 @@ def _with_inferred_turns(
                 del loose[arrival], loose[departure]
 
     unlinked = set(loose)
-    for on_one in _grouped((train for train in trains if turns_trains(platform(train))), platform):
+    for on_one in _grouped((train for train in trains if turns_trains(platform(train))), platform).values():
         link(_one_after_the_other(on_one, unlinked))
     for key in (lambda t: t.first.about.line, lambda t: t.origin or t.destination):
-        for pool in _grouped((train for train in loose if not turns_trains(platform(train))), key):
+        for pool in _grouped((train for train in loose if not turns_trains(platform(train))), key).values():
             link(_first_in_first_out(pool, longest_turn_s, shunts_s))
     return [train for train in trains if train in loose or train not in unlinked] + turns
 
 
-def _by_platform(station: Station, train: Train) -> Iterator[Train]:
+def _by_platform(train: Train) -> Iterator[Train]:
     """Portions meet on one platform. One that the feed has on another is shunted, and is a train of its own."""
-    if not train.has_portions:
-        yield train
-        return
-    ins = {movement: station.platforms[movement[0].stays[0].stop] for movement in train.arrivals}
-    outs = {movement: station.platforms[movement[0].stays[-1].stop] for movement in train.departures}
     arrivals, departures, most = train.arrivals[:1], train.departures[-1:], 0
-    for platform in sorted({*ins.values(), *outs.values()}, reverse=True):
-        leaving = tuple(m for m in outs if outs[m] in ("", platform))
+    for platform in sorted({m.platform for m in train.arrivals + train.departures}, reverse=True):
+        leaving = tuple(m for m in train.departures if m.platform in ("", platform))
         coming = tuple(
-            m for m in ins if ins[m] in ("", platform) and leaving and m[0].arrival_s <= leaving[-1][0].departure_s
+            m for m in train.arrivals if m.platform in ("", platform) and leaving and m.time_s <= leaving[-1].time_s
         )
-        leaving = tuple(m for m in leaving if coming and m[0].departure_s >= coming[0][0].arrival_s)
+        leaving = tuple(m for m in leaving if coming and m.time_s >= coming[0].time_s)
         if len(coming) + len(leaving) > most:
             arrivals, departures, most = coming, leaving, len(coming) + len(leaving)
     yield replace(train, arrivals=arrivals, departures=departures)
-    yield from (Train((movement,), (), "shunted") for movement in ins if movement not in arrivals)
-    yield from (Train((), (movement,), "shunted") for movement in outs if movement not in departures)
+    yield from (Train((movement,), (), "shunted") for movement in train.arrivals if movement not in arrivals)
+    yield from (Train((), (movement,), "shunted") for movement in train.departures if movement not in departures)
 
 
-def _grouped(trains: Iterable[Train], key: Callable[[Train], Hashable]) -> list[list[Train]]:
+def _grouped[Item](items: Iterable[Item], key: Callable[[Item], Hashable]) -> dict[Hashable, list[Item]]:
+    """A key that no item has gives an empty list."""
     groups = defaultdict(list)
-    for train in trains:
-        groups[key(train)].append(train)
-    return list(groups.values())
+    for item in items:
+        groups[key(item)].append(item)
+    return groups
 
 
 def _time_s(train: Train) -> int:
-    return train.stay_in.arrival_s if train.arrivals else train.stay_out.departure_s
+    return train.arrivals[0].time_s if train.arrivals else train.departures[-1].time_s
 
 
 def _one_after_the_other(trains: list[Train], loose: set[Train]) -> Iterator[tuple[Train, Train]]:
@@ -283,14 +281,19 @@ def _named(trains: list[Train]) -> list[Train]:
     """Marked "in" or "out", since a trip that starts and ends here, round a loop, makes two trains."""
     names = []
     for train in trains:
-        sides = (sorted(call.name for m in side for call in m) for side in (train.arrivals, train.departures))
+        sides = (sorted(call.name for m in side for call in m.calls) for side in (train.arrivals, train.departures))
         name = "/".join(dict.fromkeys("+".join(side) for side in sides if side))
         names.append(name + ("" if train.arrivals else " out") + ("" if train.departures else " in"))
-    counts, seen = Counter(names), Counter[str]()
-    named = []
-    for train, name in zip(trains, names, strict=True):
-        if counts[name] > 1 and train.first.day:
-            name += f" (day {train.first.day:+})"
+    counts = Counter(names)
+    for place, train in enumerate(trains):
+        if counts[names[place]] > 1 and train.first.day:
+            names[place] += f" (day {train.first.day:+})"
+    return [replace(train, name=name) for train, name in zip(trains, numbered(names), strict=True)]
+
+
+def numbered(names: Iterable[str]) -> Iterator[str]:
+    """A name that comes again is followed by (2), and so on."""
+    seen: Counter[str] = Counter()
+    for name in names:
         seen[name] += 1
-        named.append(replace(train, name=name if seen[name] == 1 else f"{name} ({seen[name]})"))
-    return named
+        yield name if seen[name] == 1 else f"{name} ({seen[name]})"
