@@ -163,3 +163,9 @@ def test_the_tracks_that_would_do_keep_their_names_whole():
     case = station({"short": "", "up main": "", "down main": ""}, lengths={"short": 100})
     rows = timetable(("A", "long", "short", 100, 200), ("B", "any", "short", 300, 400))
     assert "These tracks would do: up main, down main." in repr(assess(case, rows))
+
+
+def test_a_hopelessly_crowded_timetable_still_has_its_consumption():
+    """320 trains come within 320 s to stand on one track for at least 60 s, after 60 s in the throat."""
+    rows = timetable(*((f"T{n}", "any", "1", 100 + n, 160 + n + 7 * n % 500) for n in range(320)))
+    assert assess(station({"1": "a"}), rows).areas["occupation_s"].tolist() == [320 * 60, 320 * 60]

@@ -40,7 +40,7 @@ def _consider(problem: LineProblem, draft: Draft, walk: Walk, start: int, cutoff
     if not timing.push_later(problem, draft, count):
         return
     occupancy = timing.measure_frame(problem, draft)
-    overrun = max(0, last[sections] - problem.closes)
+    overrun = max(0, int(last[sections] - problem.closes))
     # The leading train may shorten the spans further on by dwelling longer.
     aim, may_wait, spans = span, 0, 0
     for station in range(sections + 1):

@@ -51,7 +51,7 @@ def _anneal(problem: LineProblem, run: Run, budget: Budget, *stream: int) -> Pla
         anneal(problem, draft, walk, 0.0, 0)
 
     if run.start:
-        begin(run.start.order, run.start.shift.min() if keeps_times else problem.opens)
+        begin(run.start.order, int(run.start.shift.min()) if keeps_times else problem.opens)
     if walk.best_rank[0] == np.inf:
         begin(_first_order(problem, keeps_times)[:, None], problem.opens)
     hot, cold = _COOLING_WITH_IDEALS if keeps_times else _COOLING
@@ -72,15 +72,11 @@ def _new_walk(problem: LineProblem, goal: Goal, *seeds: int) -> Walk:
     if goal != Goal():
         # Moving every cross-line train by a minute at every station costs as much as a minute of occupancy.
         state["weight"] = 1 / problem.slack[problem.cross].size
-    return Walk(
-        state,
-        *np.zeros((4, trains, sections), np.int32),
-        *np.zeros((2, sections + 1), np.int32),
-        best_rank=np.full(3, np.inf),
-        labels=np.zeros((sections, trains + 1), LABEL),
-        lifted=np.zeros(MOST_LIFTED, np.int32),
-        random=random_state(*seeds),
-    )
+    order, shift, best_order, best_shift = np.zeros((4, trains, sections), np.int32)
+    first, last = np.zeros((2, sections + 1), np.int32)
+    best_rank, labels = np.full(3, np.inf), np.zeros((sections, trains + 1), LABEL)
+    lifted, random = np.zeros(MOST_LIFTED, np.int32), random_state(*seeds)
+    return Walk(state, order, shift, best_order, best_shift, first, last, best_rank, labels, lifted, random)
 
 
 def _first_order(problem: LineProblem, keeps_times: bool) -> Ints:
@@ -89,4 +85,4 @@ def _first_order(problem: LineProblem, keeps_times: bool) -> Ints:
     order = np.concatenate([by_speed[::2], by_speed[1::2][::-1]])
     if keeps_times:
         order[np.isin(order, problem.cross)] = problem.cross[np.argsort(problem.ideal[problem.cross], kind="stable")]
-    return order
+    return order.astype(np.int32)

@@ -154,5 +154,5 @@ class _Arcs:
     def longest_paths(self, lengths: Floats) -> tuple[Floats, Ints]:
         """Each event's least time but for its phase, and the arcs of a cycle of positive length, if there is one."""
         starts = np.zeros(len(self.node))
-        cycle = longest_paths(self.node[self.first], self.node[self.second], lengths, starts)
+        cycle = longest_paths(self.node[self.first], self.node[self.second], lengths, starts)  # type: ignore[arg-type]
         return starts[self.node], cycle

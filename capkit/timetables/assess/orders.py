@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from capkit.core.arrays import Ints
-from capkit.scheduling.cycles import closed_order, kept_order
+from capkit.scheduling.cycles import closed_order, first_come_first_served, kept_order
 from capkit.scheduling.precedence import Graph, least_cycle, order_graph
-from capkit.scheduling.problem import NEVER, Alternative, Problem, Solution, Train
+from capkit.scheduling.problem import Problem, Solution
 
 
 class Cycle(NamedTuple):
@@ -36,28 +36,13 @@ def _orders(problem: Problem, sketch: Solution, period_s: int | None, at_any_cos
     yield closed_order(problem, sketch)
     yield closed_order(problem, kept_order(problem, sketch))
     if at_any_cost:
-        yield closed_order(*_one_after_another(problem, sketch))
+        if in_turn := first_come_first_served(problem, sketch, may_swap=True):
+            yield closed_order(problem, in_turn)
+        yield closed_order(problem, _one_after_another(problem, sketch))
 
 
-def _one_after_another(problem: Problem, sketch: Solution) -> tuple[Problem, Solution]:
-    """Movements that need not wait for each other are taken apart, and each takes all its cells in its turn."""
-    pieces: dict[Alternative, int] = {}
-    turns = []
-    for train, times in zip(problem.trains, sketch.times.tolist(), strict=True):
-        whole = problem.kinds[train.kind][0]
-        cuts = [0, *(event for event, (_, most) in enumerate(whole.waits, 1) if most >= NEVER), len(whole.leads)]
-        for first, stop in zip(cuts, cuts[1:], strict=False):
-            own = [hold for hold in whole.holds if first <= hold.first < stop]
-            holds = tuple(hold._replace(first=hold.first - first, last=hold.last - first) for hold in own)
-            zeros = (0,) * (stop - first)
-            piece = Alternative(whole.waits[first : stop - 1], holds, zeros, zeros, zeros)
-            middle_s = np.mean([times[hold.first] + hold.start + times[hold.last] + hold.end for hold in own] or [0])
-            if own:
-                turns.append((middle_s, pieces.setdefault(piece, len(pieces)), times[first:stop]))
-    turns.sort()
-    apart_s = max(at[-1] - at[0] for *_, at in turns) + 2 * problem.reach + 1
-    times = np.zeros((len(turns), sketch.times.shape[1]), np.int64)
-    for place, (*_, at) in enumerate(turns):
-        times[place, : len(at)] = place * apart_s + np.subtract(at, at[0])
-    apart = Problem(problem.cells, tuple((piece,) for piece in pieces), tuple(Train(kind) for _, kind, _ in turns))
-    return apart, Solution(np.zeros(len(turns), np.int64), times, sketch.value)
+def _one_after_another(problem: Problem, sketch: Solution) -> Solution:
+    """Each train takes all its cells before the next comes. That order can be kept, however the trains clash."""
+    turns = sketch.times[:, 0].argsort(kind="stable").argsort()
+    apart_s = np.ptp(sketch.times) + 2 * problem.reach + 1
+    return replace(sketch, times=sketch.times + apart_s * turns[:, None])

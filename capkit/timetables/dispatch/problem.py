@@ -164,7 +164,7 @@ def desks(
             expectations=np.zeros(cells, np.int64),
             closures=closed[:, 1:].copy(),
             first_closure=np.searchsorted(closed[:, 0], np.arange(cells + 1)),
-            works_end=closed[:, 2].max(initial=-NEVER),
+            works_end=int(closed[:, 2].max(initial=-NEVER)),
             longest_lead=records["lead"].max(),
             deadlock_s=deadlock_s,
             is_node=is_node,
