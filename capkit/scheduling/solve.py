@@ -18,7 +18,7 @@ from capkit.scheduling.bracket import Bracket
 from capkit.scheduling.problem import NEVER, Alternative, Hold, Problem, Solution, Train
 from capkit.scheduling.search.general.settings import PATIENT, RESTLESS
 from capkit.scheduling.search.grid.jobs import Grids
-from capkit.scheduling.search.stages import stages
+from capkit.scheduling.search.stages import stages, suits_the_grid
 from capkit.scheduling.search.workers import Job, Search
 
 METHODS = ("auto", "milp", "schedule-and-fix")
@@ -127,7 +127,7 @@ class Solver:
     @cached_property
     def _grids(self) -> Grids | None:
         """None where the grid does not apply."""
-        if self._problem.pinned or self._listed.origins:
+        if self._listed.origins or not suits_the_grid(self._search):
             return None
         return Grids(self._search, self._listed, self._load.prices)
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from capkit.scheduling.search import tiling
 from capkit.scheduling.search.general.settings import PATIENT, RESTLESS
 from capkit.scheduling.search.grid.jobs import Grids
+from capkit.scheduling.search.grid.packed import FINEST_SLOTS_A_HOLD
 from capkit.scheduling.search.workers import Job, Search
 
 type Stages = Iterator[tuple[float, list[Job]]]
@@ -15,7 +16,16 @@ _LEAST_COPIES = 5  # with fewer, the ends lose what the part's better search gai
 _SHARE_FOR_PARTS = 0.55
 _CUTS, _MOST_TRAINS_CUT = 4, 3_000  # places at which a part's cycle is cut open, and trains laid out in all
 _MEETINGS = 4  # at which the workers of the general search take up the better timetable
-_CLEAR_LEAD = 0.99  # the grid gains more from a long run, so the general search must beat it by this much
+_CLEAR_LEAD = 0.99  # the grid gains more from a long run, so the general search must beat it by this much at first
+_SECOND_HEAT, _GRID_UNTIL = 0.3, 0.75  # shares of the budget
+
+
+def suits_the_grid(search: Search) -> bool:
+    """On fewer trains, with times to the second, it loses as often as it wins."""
+    problem = search.problem
+    is_large = len(problem.trains) >= _LEAST_COPIES * _TRAINS_A_PART[0]
+    is_coarse = problem.unit * FINEST_SLOTS_A_HOLD >= search.network.typical_hold_s
+    return not problem.pinned and (is_large or is_coarse or problem.objective == "sum")
 
 
 def stages(search: Search, grids: Grids | None, hurried: bool) -> Stages:
@@ -35,17 +45,25 @@ def stages(search: Search, grids: Grids | None, hurried: bool) -> Stages:
 
 
 def _whole(search: Search, grids: Grids, hurried: bool) -> Stages:
-    """The grid wins on long days with few routes, and the general search elsewhere. A short race tells which."""
+    """The grid wins where routes are few, and the general search elsewhere. A race tells which."""
     race = 0.25 if hurried else 0.1
     yield race / 3, [search.placing(RESTLESS, 0.0, 0.0), search.placing(PATIENT, 0.0, 0.0)]
     yield race, [grids.untangling(grids.slot_sizes[:1]), search.placing(PATIENT, 0.0, race)]
-    on_grid, placed = (worker.best for worker in search.workers[:2])
-    if on_grid and placed and placed.value <= _CLEAR_LEAD * on_grid.value:
+    is_beaten = _grid_is_beaten(search, _CLEAR_LEAD)
+    if not (is_beaten or grids.is_exact):
+        begun, race = race, race + _SECOND_HEAT
+        yield race, [grids.untangling(grids.slot_sizes), search.placing(RESTLESS, begun, race)]
+        is_beaten = _grid_is_beaten(search, 1.0)
+    if is_beaten:
         yield from _placing(search, race)
-        return
-    yield race + 0.2, grids.racing(hurried)
-    yield 0.7, [grids.untangling()]
-    yield from _placing(search, 0.7)
+    else:
+        yield _GRID_UNTIL, [grids.untangling()]
+        yield from _placing(search, _GRID_UNTIL)
+
+
+def _grid_is_beaten(search: Search, lead: float) -> bool:
+    on_grid, placed = (worker.best for worker in search.workers[:2])
+    return bool(on_grid and placed and placed.value < lead * on_grid.value)
 
 
 def _repeating_parts(search: Search, grids: Grids, sizes: list[int], hurried: bool) -> Stages:
@@ -67,7 +85,7 @@ def _repeating_parts(search: Search, grids: Grids, sizes: list[int], hurried: bo
         cuts = 1 if hurried else max(1, min(_CUTS, _MOST_TRAINS_CUT // len(problem.trains)))
         for cut in range(cuts):
             search.start(tiling.repeated(problem, part.problem, part.best, copies, part.best.value * cut // cuts))
-    if grids.slot_sizes == [problem.unit]:  # the data lie on the grid, which then mends the ends best
+    if grids.is_exact:  # it then mends the ends best
         yield (1 + _SHARE_FOR_PARTS) / 2, [grids.untangling()]
     yield from _placing(search, _SHARE_FOR_PARTS)
 

@@ -29,6 +29,7 @@ class Grids:
         self._search, self.listed, self.prices = search, listed, prices
         self._packed = pack(listed)
         self.slot_sizes = grid_sizes(self._packed, listed.unit)
+        self.is_exact = self.slot_sizes == [listed.unit]  # the data lie on the grid
         for worker in search.workers:
             worker.kept["grids"] = _Kept(Prices(prices[self._packed.cells]))
 

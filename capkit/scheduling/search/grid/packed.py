@@ -9,6 +9,8 @@ from capkit.core.arrays import Ints
 from capkit.scheduling.paths import cells_that_matter
 from capkit.scheduling.problem import FOREVER, NEVER, Problem
 
+FINEST_SLOTS_A_HOLD = 7
+
 # Columns of Packed.holds and of Packed.events.
 CELL, FIRST, START, LAST, END = range(5)
 LEAST, MOST, LEAD, TAIL, WEIGHT = range(5)
@@ -81,7 +83,7 @@ def grid_sizes(packed: Packed, unit: int) -> list[float]:
     happen to round the holds' lengths far better than others.
     """
     typical = typical_hold_s(packed)
-    if unit >= typical / 7:
+    if unit >= typical / FINEST_SLOTS_A_HOLD:
         return [unit]
     holds = packed.holds[(packed.holds[:, FIRST] == packed.holds[:, LAST])]
     offsets = holds[:, [START, END]] if len(holds) else np.zeros((1, 2))
