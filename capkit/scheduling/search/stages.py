@@ -38,10 +38,20 @@ def stages(search: Search, grids: Grids | None, hurried: bool) -> Stages:
         yield 0.2, grids.racing(hurried)
         yield 0.6, [grids.untangling()]
         yield from _placing(search, 0.6)
-    elif sizes := [size for size in _TRAINS_A_PART if _LEAST_COPIES * size <= len(problem.trains)]:
-        yield from _repeating_parts(search, grids, sizes[:1] if hurried else sizes[-2:], hurried)
+    elif sizes := _part_sizes(len(problem.trains), grids, hurried):
+        yield from _repeating_parts(search, grids, sizes, hurried)
     else:
         yield from _whole(search, grids, hurried)
+
+
+def _part_sizes(trains: int, grids: Grids, hurried: bool) -> list[int]:
+    """Given the time, an exact grid does better on a whole day of middling size than on small parts of it."""
+    sizes = [size for size in _TRAINS_A_PART if _LEAST_COPIES * size <= trains]
+    if hurried:
+        return sizes[:1]
+    if grids.is_exact and len(sizes) < len(_TRAINS_A_PART):
+        return []
+    return sizes[-2:]
 
 
 def _whole(search: Search, grids: Grids, hurried: bool) -> Stages:
