@@ -71,6 +71,7 @@ def _ask_for_more(walk: Walk, orders: Orders) -> None:
     copy(walk.times, orders.saved_times[KEPT])
     was_easy = state.looks < state.asked_at + _EASY * len(walk.order)
     state.boost, state.asked_at = min(_MOST_BOOST, 2 * state.boost) if was_easy else 1.0, state.looks
+    state.least_overlap, state.gained_at = math.inf, state.looks
     if state.goal == BUFFER:
         state.target = state.buffer = state.kept_value + 1
         return
@@ -128,6 +129,8 @@ def run(net: Arrays, walk: Walk, pad: Scratch, orders: Orders, movers: Ints, wor
         if state.placed == trains:
             _fade_weights(walk)
             overlap = meet_trains(net, walk, orders, BLAME, 0) + meet_rules(net, walk, orders, BLAME) if work else 0.0
+            if overlap < state.least_overlap:
+                state.least_overlap, state.gained_at = overlap, state.looks
             is_due = overlap < (state.nearly if state.found else FAR) and state.looks >= state.retime_at
             fits = False
             if is_new or is_due or (overlap == 0 and state.goal != SUM):
@@ -137,7 +140,7 @@ def run(net: Arrays, walk: Walk, pad: Scratch, orders: Orders, movers: Ints, wor
                 _keep(walk, orders)
                 if _is_good_enough(state):
                     return
-            if fits or (state.found and state.looks > state.asked_at + state.patience):
+            if fits or (state.found and state.looks > state.gained_at + state.patience):
                 _ask_for_more(walk, orders)
                 _look_at_all(net, walk)
         is_new = False

@@ -22,9 +22,9 @@ HOUR_S = 3600
 # A pair's weight is 1 and its entry in `weights` times `fade`, so that all weights fall at once.
 STATE = record(
     "goal span period periods buffer step unit shortest_period target enough value best kept_value found "
-    "placed longest arcs work looks retime_at asked_at longest_span",
+    "placed longest arcs work looks retime_at asked_at gained_at longest_span",
     floats="fade clash growth decay noise look_step margin jumps bystanders nearly pause cut lateness heat "
-    "patience boost",
+    "patience boost least_overlap",
 )
 # Nothing is held before `begin` or after `end`. `key` is `begin` on the clock face, and `rank` its place in `order`.
 # Its `twins` are a service too: the trains that have its times in each span.
