@@ -28,6 +28,8 @@ _SOME_WORK, _MOST_WORK = 1_000_000_000, 3_400_000_000
 _WORK_A_SECOND = 3e8  # of a worker
 _BOUND_PACE, _BOUND_UNTIL = 2.5, 0.6  # the bound's work for each of a worker's, and until what share of the budget
 _HURRIED_BOUND_SHARE = 0.4  # of a worker's work, where a second taken from the search costs more than it proves
+_MOST_PATHS_IN_A_HURRY = 200  # with more, to set up the states would take all that time
+_STOPS_OF_A_NODE = 3  # a train that shunts within one station has two
 _SHORT_S = 2.0  # with less time than this, Pyomo and a race between grids cost more than they give
 _LITTLE_EFFORT = 0.25  # likewise, with counted work
 _MOST_TRAINS_TO_CLOSE = 30
@@ -197,7 +199,7 @@ class Solver:
     def _prove(self) -> Iterator[None]:
         """All the work on the load bound, with a pause wherever a stage may end."""
         budget, load, hurried = self._budget, self._load, _is_hurried(self._budget)
-        if not hurried or any(len(kind[0].waits) > 1 for kind in self._problem.kinds):
+        if not hurried or any(len(kind.stays) >= _STOPS_OF_A_NODE for kind in self._problem.layers):
             for line in lines(self._problem, budget):
                 load.with_line(line)
                 yield
@@ -207,7 +209,8 @@ class Solver:
         work, before = budget.remaining_s() * _WORK_A_SECOND if budget.timed else self._work, load.part
         search_needs_it = budget.timed and hurried and len(self._problem.trains) > _MOST_TRAINS_TO_CLOSE
         share = _HURRIED_BOUND_SHARE if search_needs_it else _BOUND_PACE * _BOUND_UNTIL
-        yield from load.turns(budget, share * work)
+        if not search_needs_it or len(self._listed.alternatives) <= _MOST_PATHS_IN_A_HURRY:
+            yield from load.turns(budget, share * work)
         if hurried or load.part != before:
             load.with_whole_trains(budget, hurried)
 
