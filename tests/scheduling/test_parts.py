@@ -153,3 +153,13 @@ def test_a_cancelled_budget_leaves_the_bound_as_it_was_and_work_can_go_on(neusta
     assert load.value == 1_916
     load.strengthen(Budget(), 1e9, enough=1_950)
     assert load.value >= 1_950
+
+
+def test_tracks_get_no_reoccupation_time_once_the_budget_has_ended():
+    """A train holds the track for 10 s, and the switch before it for the 5 s on either side. So 20 s, or else 10 s."""
+    holds = Hold(0, 0, 0, 1, 0), Hold(1, 0, -5, 0, 0), Hold(1, 1, 0, 1, 5)
+    path = Alternative(((10, 10),), holds, (0, 0), (0, 0), (0, 0))
+    problem, ended = Problem(("track", "switch"), ((path,),), (Train(0), Train(0)), "period"), Budget()
+    ended.end()
+    assert LoadBound(with_reoccupation(problem)).value == 2 * 20
+    assert LoadBound(with_reoccupation(problem, ended)).value == 2 * 10
