@@ -156,10 +156,10 @@ def test_a_cancelled_budget_leaves_the_bound_as_it_was_and_work_can_go_on(neusta
 
 
 def test_tracks_get_no_reoccupation_time_once_the_budget_has_ended():
-    """A train holds the track for 10 s, and the switch before it for the 5 s on either side. So 20 s, or else 10 s."""
-    holds = Hold(0, 0, 0, 1, 0), Hold(1, 0, -5, 0, 0), Hold(1, 1, 0, 1, 5)
+    """A train stands for 10 s, and its switch keeps the next one away for 10 s more. The switch is held for 12 s."""
+    holds = Hold(0, 0, 0, 1, 0), Hold(1, 0, -5, 0, 2), Hold(1, 1, 0, 1, 5)
     path = Alternative(((10, 10),), holds, (0, 0), (0, 0), (0, 0))
     problem, ended = Problem(("track", "switch"), ((path,),), (Train(0), Train(0)), "period"), Budget()
     ended.end()
     assert LoadBound(with_reoccupation(problem)).value == 2 * 20
-    assert LoadBound(with_reoccupation(problem, ended)).value == 2 * 10
+    assert LoadBound(with_reoccupation(problem, ended)).value == 2 * 12
