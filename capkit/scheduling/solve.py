@@ -86,8 +86,7 @@ class Solver:
                 self._schedule_and_fix()
             else:
                 self._search.start(sketch)
-                may_go_on = self._search.best is None or not self._budget.expired()
-                if sketch is not None and may_go_on and len(self._problem.trains) <= _MOST_TRAINS_STARTED_TWICE:
+                if sketch is not None and len(self._problem.trains) <= _MOST_TRAINS_STARTED_TWICE:
                     self._search.start()  # a sketch from another layout may use none of this one's new routes
                 self._watch(self.bracket, 0.0)
                 if self._search.best is None and not self._problem.cyclic and not self._listed.origins:
