@@ -17,7 +17,8 @@ from capkit.core.wording import counted
 from capkit.corridor import checker
 from capkit.corridor.case import TIMETABLE_COLUMNS, LineCase, plain
 from capkit.corridor.checker import Call, Calls
-lazy from capkit.corridor.problem import LineProblem, Plan
+lazy from capkit.corridor.problem import LineProblem
+lazy from capkit.corridor.solve import Point
 
 _FRONT_COLUMNS = (
     *("point", "occupancy_min", "bound_min", "deviation_min", "utilisation", "capacity"),
@@ -49,8 +50,8 @@ class FrontPoint:
         return pd.DataFrame(rows, columns=list(TIMETABLE_COLUMNS))
 
 
-def checked_point(case: LineCase, problem: LineProblem, point: Plan, bound: float) -> FrontPoint:
-    departures, arrivals = point.shift + problem.leave, point.shift + problem.reach
+def checked_point(case: LineCase, problem: LineProblem, point: Point, bound: float) -> FrontPoint:
+    departures, arrivals = point.plan.shift + problem.leave, point.plan.shift + problem.reach
     times = np.dstack([np.hstack([departures[:, :1], arrivals]), np.hstack([departures, arrivals[:, -1:]])])
     calls = {
         train.name: {

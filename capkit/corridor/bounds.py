@@ -10,7 +10,6 @@ import pyomo.environ as pyo
 from capkit.core import highs
 from capkit.core.budget import Budget
 from capkit.corridor.problem import LineProblem
-from capkit.corridor.retiming import station_ends, trains_apart
 
 _MOST_NODES = 200
 # Trains beyond this many from either end of the ideal timetable seldom decide the bound.
@@ -94,13 +93,29 @@ class DeviationBound:
         trains = problem.cross[np.argsort(problem.ideal[problem.cross], kind="stable")].tolist()
         if len(trains) > 2 * _MOST_QUEUED:
             trains = trains[:_MOST_QUEUED] + trains[-_MOST_QUEUED:]
-        self._model = model = trains_apart(problem, trains)
-        model.first = pyo.VarList()
-        for (into, comes), (out, goes) in station_ends(problem):
-            first = model.first.add()
-            last = first + model.occupancy
-            self._queue(problem, into, comes, {t: model.shift[t, into] + int(comes[t]) - first for t in trains}, 1)
-            self._queue(problem, out, goes, {t: last - model.shift[t, out] - int(goes[t]) for t in trains}, -1)
+        sections = range(problem.slack.shape[1])
+        self._model = model = pyo.ConcreteModel()
+        model.limit = pyo.Param(initialize=0, mutable=True)
+        model.late = pyo.Var(trains, sections, domain=pyo.NonNegativeReals)
+        model.early = pyo.Var(trains, sections, domain=pyo.NonNegativeReals)
+        model.first = pyo.Var(range(len(sections) + 1))
+        model.span = pyo.Var(domain=pyo.NonNegativeReals)
+        model.rules = pyo.ConstraintList()
+        model.rules.add(sum(model.late.values()) + sum(model.early.values()) <= model.limit)
+        shift = {(t, s): int(problem.ideal[t]) + model.late[t, s] - model.early[t, s] for t, s in model.late}
+        for t in trains:
+            model.rules.add(shift[t, 0] >= problem.opens)
+            model.rules.add(shift[t, sections[-1]] + int(problem.reach[t, -1]) <= problem.closes)
+            for s in sections[1:]:
+                model.rules.add((0, shift[t, s] - shift[t, s - 1], int(problem.slack[t, s])))
+        for station in range(len(sections) + 1):
+            into, out = max(station - 1, 0), min(station, sections[-1])
+            comes = (problem.reach if station > 0 else problem.leave)[:, into]
+            goes = (problem.leave if station < len(sections) else problem.reach)[:, out]
+            first = model.first[station]
+            self._queue(problem, into, comes, {t: shift[t, into] + int(comes[t]) - first for t in trains}, 1)
+            self._queue(problem, out, goes, {t: first + model.span - shift[t, out] - int(goes[t]) for t in trains}, -1)
+        model.occupancy = pyo.Objective(expr=model.span)
 
     def _queue(self, problem: LineProblem, section: int, offset: Any, margins: dict[int, Any], direction: int) -> None:
         """`margins` are the trains' times from one end of a station's span."""
@@ -114,6 +129,6 @@ class DeviationBound:
 
     def least_occupancy(self, limit: int, budget: Budget) -> int | None:
         """None proves that no timetable keeps within the limit."""
-        self._model.deviation.upper = limit
+        self._model.limit = limit
         outcome = highs.solve(self._model, budget)
         return None if outcome.status == "infeasible" else whole_bound(outcome.bound or 0)

@@ -5,7 +5,6 @@ to that section with least dwells. So a train's shifts never fall, rise only by 
 are all equal to its ideal departure when it runs exactly to its ideal times.
 """
 
-from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
 
@@ -25,30 +24,19 @@ class LineProblem(NamedTuple):
     leave: Ints  # [train, section]: departure, less the shift
     reach: Ints  # [train, section]: arrival at the far end, less the shift
     grade: Ints  # 0 is the highest
-    ideal: Ints  # departure of a cross-line train, and -1 for any other
-    cross: NDArray[np.intp]  # the cross-line trains
+    ideal: Ints  # departure of a cross-line train
+    cross: Ints  # the cross-line trains
     opens: int
     closes: int
     look_back: int  # a train that keeps its headway to this many trains in front keeps it to all
     headway: int  # a typical one, as the scale of the search's moves
 
 
-@dataclass(frozen=True, eq=False)
-class Plan:
+class Plan(NamedTuple):
     """A timetable, which keeps every rule but perhaps the closing time."""
 
     order: Ints  # [position, section]
     shift: Ints  # [train, section]
-    occupancy: int
-    deviation: int
-    overrun: int  # how long after the line closes the last train arrives
-
-
-class Goal(NamedTuple):
-    """With neither field, least occupancy."""
-
-    span: int | None = None  # least deviation at about this occupancy
-    limit: int | None = None  # least occupancy within this deviation
 
 
 def build_problem(case: LineCase) -> LineProblem:
@@ -70,15 +58,14 @@ def build_problem(case: LineCase) -> LineProblem:
             on_departure[stops[front, :-1], stops[:, :-1]] + leave[front] - leave,
             on_arrival[stops[front, 1:], stops[:, 1:]] + reach[front] - reach,
         )
-    ideal = steps([-case.step_min if t.ideal_departure_min is None else t.ideal_departure_min for t in case.trains])
     return LineProblem(
         gap=gap,
         slack=dwells * (steps(case.max_dwell_min) - steps(case.min_dwell_min)),
         leave=leave,
         reach=reach,
         grade=np.array([case.classes.index(train.train_class) for train in case.trains], dtype=np.int32),
-        ideal=ideal,
-        cross=np.flatnonzero(ideal >= 0),
+        ideal=steps([train.ideal_departure_min or 0 for train in case.trains]),
+        cross=np.flatnonzero([train.ideal_departure_min is not None for train in case.trains]).astype(np.int32),
         opens=int(steps(case.opens_min)),
         closes=int(steps(case.closes_min)),
         look_back=min(len(stops), max(_look_back(on_departure), _look_back(on_arrival))),
@@ -92,9 +79,17 @@ def _look_back(headways: Ints) -> int:
     return int(-(-headways.max() // headways.min()))
 
 
-def measured(problem: LineProblem, order: Ints, shift: Ints) -> Plan:
-    departures, arrivals = shift + problem.leave, shift + problem.reach
+def occupancy(problem: LineProblem, plan: Plan) -> int:
+    departures, arrivals = plan.shift + problem.leave, plan.shift + problem.reach
     first = np.append(departures[:, 0].min(), arrivals.min(axis=0))
-    last = np.append(departures.max(axis=0), arrivals.max())
-    deviation = np.abs(shift - problem.ideal[:, None])[problem.cross].sum()
-    return Plan(order, shift, int((last - first).max()), int(deviation), max(0, int(last[-1]) - problem.closes))
+    last = np.append(departures.max(axis=0), arrivals[:, -1].max())
+    return int((last - first).max())
+
+
+def deviation(problem: LineProblem, plan: Plan) -> int:
+    return int(np.abs(plan.shift[problem.cross] - problem.ideal[problem.cross, None]).sum(dtype=np.int64))
+
+
+def overrun(problem: LineProblem, plan: Plan) -> int:
+    """How long after the line closes the last train arrives."""
+    return max(0, int((plan.shift + problem.reach).max()) - problem.closes)

@@ -7,65 +7,90 @@ import math
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+from numpy.typing import ArrayLike
+from scipy import sparse
 
 from capkit.core import highs
 from capkit.core.budget import Budget
-from capkit.corridor.problem import Goal, Ints, LineProblem, Plan, measured
+from capkit.corridor.problem import Ints, LineProblem, Plan
 
 
-def trains_apart(problem: LineProblem, trains: list[int]) -> Any:
-    """A model of these trains' shifts with no headways, of least `occupancy`."""
-    sections, cross = range(problem.slack.shape[1]), np.intersect1d(trains, problem.cross).tolist()
-    model = pyo.ConcreteModel()
-    model.shift = pyo.Var(
-        trains, sections, bounds=lambda _, t, s: (problem.opens, problem.closes - problem.reach[t, s])
-    )
-    model.off_ideal = pyo.Var(cross, sections)
-    model.deviation = pyo.Var()
-    model.occupancy = pyo.Var(domain=pyo.NonNegativeReals)
-    model.objective = pyo.Objective(expr=model.occupancy)
-    model.rules = pyo.ConstraintList()
-    for (train, section), shift in model.shift.items():
-        if section:
-            model.rules.add((0, shift - model.shift[train, section - 1], int(problem.slack[train, section])))
-    for (train, section), off_ideal in model.off_ideal.items():
-        late = model.shift[train, section] - int(problem.ideal[train])
-        model.rules.add(off_ideal >= late)
-        model.rules.add(off_ideal >= -late)
-    model.rules.add(model.deviation == sum(model.off_ideal.values()))
-    return model
+class Retiming:
+    """Columns are the shifts, then each cross-line shift's distance from its ideal, then the occupancy."""
 
+    def __init__(self, problem: LineProblem, order: Ints) -> None:
+        self._problem, self._order = problem, order
+        self._shift = np.arange(problem.slack.size).reshape(problem.slack.shape)
+        self._off_ideal = self._shift.size + self._shift[: len(problem.cross)]
+        self._occupancy = self._shift.size + self._off_ideal.size
+        self._blocks: list[tuple[Any, Any, Any]] = []
+        self._keep_dwells_and_headways()
+        self._measure_occupancy()
+        self._measure_deviation()
 
-def station_ends(problem: LineProblem) -> list[tuple[tuple[int, Ints], tuple[int, Ints]]]:
-    """For each station, where its trains come and where they go: a section, and the times less the shifts on it."""
-    departures, arrivals = list(enumerate(problem.leave.T)), list(enumerate(problem.reach.T))
-    return list(zip([departures[0], *arrivals], [*departures, arrivals[-1]], strict=True))
+    def least_occupancy(self, limit: int | None, budget: Budget) -> int | None:
+        """With a deviation of at most `limit`. None if there is no such timetable, or no time."""
+        cost = np.zeros(self._occupancy + 1)
+        cost[self._occupancy] = 1
+        outcome = self._solve(cost, math.inf, math.inf if limit is None else limit, budget)
+        return None if outcome.bound is None else math.ceil(outcome.bound - 1e-5)
 
-
-def retimed(problem: LineProblem, order: Ints, goal: Goal, budget: Budget) -> Plan | None:
-    """Of least deviation within the goal's span. Failing that, of least occupancy within its limit."""
-    model = trains_apart(problem, list(range(len(order))))
-    for section, trains in enumerate(order.T.tolist()):
-        for place, front in enumerate(trains, 1):
-            for behind in trains[place : place + problem.look_back]:
-                gap = int(problem.gap[front, behind, section])
-                model.rules.add(model.shift[behind, section] - model.shift[front, section] >= gap)
-    for (into, comes), (out, goes) in station_ends(problem):
-        first, last = order[0, into], order[-1, out]
-        span = model.shift[last, out] - model.shift[first, into] + int(goes[last] - comes[first])
-        model.rules.add(model.occupancy >= span)
-    # Ties go to short dwells and an early start. A step of deviation outweighs a step in all of those together.
-    extra_dwells = sum(model.shift[train, order.shape[1] - 1] - model.shift[train, 0] for train in range(len(order)))
-    closeness = (len(order) + 2) * model.deviation + extra_dwells + model.shift[order[0, 0], 0]
-
-    def solved(objective: Any, span: int | None, limit: int | None) -> bool:
-        model.objective.expr, model.occupancy.upper, model.deviation.upper = objective, span, limit
-        return highs.solve(model, budget).status == "optimal"
-
-    if goal.span is None or not solved(closeness, goal.span, None):
-        span = math.ceil(model.occupancy.value - 1e-5) if solved(model.occupancy, None, goal.limit) else None
-        if not solved(closeness, span, None):
+    def least_deviation(self, span: int, budget: Budget) -> Plan | None:
+        """With an occupancy of at most `span`. Ties go to short dwells and an early start."""
+        cost = np.zeros(self._occupancy + 1)
+        # A step of deviation outweighs a step in every other term together.
+        cost[self._off_ideal] = len(self._order) + 2
+        cost[self._shift[:, -1]] += 1
+        cost[self._shift[:, 0]] -= 1
+        cost[self._shift[self._order[0, 0], 0]] += 1
+        outcome = self._solve(cost, span, math.inf, budget)
+        if outcome.status != "optimal" or outcome.x is None:
             return None
-    shifts = np.rint([shift.value for shift in model.shift.values()]).astype(np.int32)
-    return measured(problem, order, shifts.reshape(order.shape))
+        return Plan(self._order, np.rint(outcome.x[self._shift]).astype(np.int32))
+
+    def _keep_dwells_and_headways(self) -> None:
+        problem, order, shift = self._problem, self._order, self._shift
+        self._add([(shift[:, 1:], 1), (shift[:, :-1], -1)], 0, problem.slack[:, 1:])
+        section = np.arange(order.shape[1])
+        for apart in range(1, min(problem.look_back + 1, len(order))):
+            front, behind = order[:-apart], order[apart:]
+            gap = problem.gap[front, behind, section]
+            self._add([(shift[behind, section], 1), (shift[front, section], -1)], gap, math.inf)
+
+    def _measure_occupancy(self) -> None:
+        problem, order, end = self._problem, self._order, self._order.shape[1]
+        for station in range(end + 1):
+            into, out = max(station - 1, 0), min(station, end - 1)
+            first, last = (order[0, into], into), (order[-1, out], out)
+            comes = (problem.reach if station > 0 else problem.leave)[first]
+            goes = (problem.leave if station < end else problem.reach)[last]
+            self._add([(self._occupancy, 1), (self._shift[first], 1), (self._shift[last], -1)], goes - comes, math.inf)
+
+    def _measure_deviation(self) -> None:
+        cross = self._problem.cross
+        for sign in (1, -1):
+            self._add(
+                [(self._off_ideal, 1), (self._shift[cross], sign)], sign * self._problem.ideal[cross, None], math.inf
+            )
+
+    def _add(self, terms: list[tuple[ArrayLike, int]], low: ArrayLike, high: ArrayLike) -> None:
+        """A row for each entry of the terms' arrays of columns."""
+        shape = np.shape(terms[0][0])
+        rows = np.arange(math.prod(shape))
+        columns = np.concatenate([np.ravel(columns) for columns, _ in terms])
+        signs = np.repeat([float(sign) for _, sign in terms], len(rows))
+        block = sparse.csr_array((signs, (np.tile(rows, len(terms)), columns)), shape=(len(rows), self._occupancy + 1))
+        self._blocks.append((block, np.broadcast_to(low, shape).ravel(), np.broadcast_to(high, shape).ravel()))
+
+    def _solve(self, cost: ArrayLike, span: float, limit: float, budget: Budget) -> highs.Outcome:
+        if budget.expired():
+            return highs.Outcome("unknown")
+        total = np.zeros((1, self._occupancy + 1))
+        total[0, self._off_ideal] = 1
+        blocks, lowers, uppers = zip(*self._blocks, (sparse.csr_array(total), [-math.inf], [limit]), strict=True)
+        low, high = np.zeros(total.size), np.full(total.size, math.inf)
+        low[self._shift], high[self._shift] = self._problem.opens, self._problem.closes - self._problem.reach
+        high[self._occupancy] = span
+        matrix = sparse.vstack(blocks)
+        matrix.eliminate_zeros()
+        return highs.solve_matrix(cost, matrix, (np.concatenate(lowers), np.concatenate(uppers)), (low, high), budget)

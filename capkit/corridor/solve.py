@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 
 from capkit.core.budget import Budget
 from capkit.corridor import model as line_model
+from capkit.corridor import problem as plans
 from capkit.corridor.bounds import DeviationBound, section_bound, whole_bound
 from capkit.corridor.case import LineCase
-from capkit.corridor.problem import Goal, Ints, LineProblem, Plan
-from capkit.corridor.retiming import retimed
-from capkit.corridor.search.workers import Run, search
+from capkit.corridor.problem import Ints, LineProblem, Plan
+from capkit.corridor.retiming import Retiming
+from capkit.corridor.search.workers import WORKERS, Goal, Run, search
 
 # The counted budget of a worker: steps grow with the square of the trains, up to a fixed number of cells timed.
 _STEPS_A_PAIR, _LEAST_STEPS, _MOST_CELLS = 300, 4_000, 250_000_000
@@ -30,12 +31,20 @@ _FRONT_SEARCHES, _HOLE_SEARCHES = 16, 6
 _FRONT_WORK = 0.15
 
 
+@dataclass(frozen=True)
+class Point:
+    occupancy: int
+    deviation: int
+    overrun: int
+    plan: Plan
+
+
 class LineSolver:
     """Gathers timetables in `points`, and proofs for `bound`."""
 
     def __init__(self, case: LineCase, problem: LineProblem, tell: Callable[[float, str], None]) -> None:
         self.case, self.problem, self._tell = case, problem, tell
-        self.points: list[Plan] = []
+        self.points: list[Point] = []
         # Each is a limit on deviation, and the least occupancy within it.
         self._proofs: list[tuple[float, float]] = [(math.inf, 0)]
         self._streams = 0
@@ -43,17 +52,13 @@ class LineSolver:
         self._steps = max(_LEAST_STEPS, min(_STEPS_A_PAIR * trains**2, _MOST_CELLS // problem.slack.size))
         self.small = _is_small(case)
 
-    def best(self, limit: int | None) -> Plan | None:
+    def best(self, limit: int | None) -> Point | None:
         """Least occupancy within the window and the limit."""
         return next((point for point in self.front() if limit is None or point.deviation <= limit), None)
 
-    def nearest(self) -> Plan | None:
-        """The timetable that comes closest to the window, and then to any limit."""
-        return min(self.points, key=lambda point: (point.overrun, point.deviation), default=None)
-
-    def front(self) -> list[Plan]:
+    def front(self) -> list[Point]:
         """The timetables within the window that no other beats in both measures, by rising occupancy."""
-        front: list[Plan] = []
+        front: list[Point] = []
         for point in sorted(self.points, key=lambda point: (point.occupancy, point.deviation)):
             if not point.overrun and (not front or point.deviation < front[-1].deviation):
                 front.append(point)
@@ -67,6 +72,14 @@ class LineSolver:
     def settled(self, limit: int | None) -> bool:
         best = self.best(limit)
         return self.bound(limit) >= (best.occupancy if best else math.inf)
+
+    def add(self, plan: Plan) -> Point:
+        problem = self.problem
+        point = Point(
+            plans.occupancy(problem, plan), plans.deviation(problem, plan), plans.overrun(problem, plan), plan
+        )
+        self.points.append(point)
+        return point
 
     def bound_by_sections(self, budget: Budget) -> None:
         self._tell(0, "bounding")
@@ -104,12 +117,12 @@ class LineSolver:
         if best is None:
             self._prove(alone, limit, budget, None)
         elif self.bound(limit) >= _WORTH_PROVING * best.occupancy:
-            self._prove(alone, limit, budget, np.argsort(best.shift[cross] + self.problem.leave[cross], axis=0))
+            self._prove(alone, limit, budget, np.argsort(best.plan.shift[cross] + self.problem.leave[cross], axis=0))
 
     def solve_model(self, limit: int | None, budget: Budget) -> None:
         if not self.settled(limit) and not budget.expired():
             best = self.best(limit)
-            order = self._prove(self.case, limit, budget, best.order if best else None)
+            order = self._prove(self.case, limit, budget, best.plan.order if best else None)
             if order is not None:
                 # Even with no time left, or the order would be lost.
                 self._retime(order, Goal(limit=limit), Budget())
@@ -118,11 +131,12 @@ class LineSolver:
         """One worker starts afresh, and one from the nearest timetable so far."""
         if self.settled(limit):
             return
-        self._search(Goal(limit=limit), [self.best(limit) or self.nearest(), None], budget, "least occupancy")
+        nearest = self.best(limit) or min(self.points, key=lambda point: (point.overrun, point.deviation), default=None)
+        self._search(Goal(limit=limit), [nearest, None], budget, "least occupancy")
 
     def fill_front(self, budget: Budget) -> None:
         """Find the end of least deviation, tighten step by step from there, then work on the widest holes."""
-        self._search(Goal(limit=0), [None, None], budget.share(0.05, _FRONT_WORK), "least deviation")
+        self._search(Goal(limit=0), [None] * WORKERS, budget.share(0.05, _FRONT_WORK), "least deviation")
         if not self.front():
             return
         self.least_occupancy(self.front()[-1].deviation, budget.share(0.05, _FRONT_WORK))
@@ -137,7 +151,7 @@ class LineSolver:
                 self._search_between(holes[0], budget.share(1 / (_HOLE_SEARCHES + 1 - index)))
         for span in self._holes()[:_FRONT_SEARCHES]:
             for point in self._neighbours(span):
-                self._retime(point.order, Goal(span=span), budget)
+                self._retime(point.plan.order, Goal(span=span), budget)
 
     def _holes(self) -> list[int]:
         """The occupancies half way between neighbours on the front, those with the most area between them first."""
@@ -147,7 +161,7 @@ class LineSolver:
         }
         return sorted(filter(areas.get, areas), key=areas.__getitem__, reverse=True)
 
-    def _neighbours(self, span: int) -> list[Plan]:
+    def _neighbours(self, span: int) -> list[Point]:
         front = self.front()
         tighter = next((point for point in reversed(front) if point.occupancy <= span), front[0])
         return [next((point for point in front if point.occupancy > span), front[-1]), tighter]
@@ -156,20 +170,28 @@ class LineSolver:
         text = f"front, at {span * self.case.step_min:.0f} min"
         self._search(Goal(span=span), self._neighbours(span), budget.share(1, _FRONT_WORK), text)
 
-    def _search(self, goal: Goal, starts: Sequence[Plan | None], budget: Budget, text: str) -> None:
+    def _search(self, goal: Goal, starts: Sequence[Point | None], budget: Budget, text: str) -> None:
         if budget.expired() and self.points:
             return
         steps = max(_LEAST_STEPS, round(budget.effort * self._steps))
-        runs = [Run(goal, steps, start, self.small) for start in starts]
+        runs = [Run(goal, steps, start.plan if start else None, self.small) for start in starts]
         self._streams += 1
         found = search(self.problem, runs, budget.share(0.93), self._streams, lambda share: self._tell(share, text))
-        self.points += found
-        for plan in sorted(found, key=lambda plan: plan.occupancy):
-            self._retime(plan.order, goal, budget)
+        for point in sorted(map(self.add, found), key=lambda point: point.occupancy):
+            self._retime(point.plan.order, goal, budget)
 
     def _retime(self, order: Ints, goal: Goal, budget: Budget) -> None:
-        if not budget.expired() and (plan := retimed(self.problem, order, goal, budget)):
-            self.points.insert(0, plan)  # so that it wins a tie: its dwells are the shortest
+        if budget.expired():
+            return
+        retiming = Retiming(self.problem, order)
+        plan = None if goal.span is None else retiming.least_deviation(goal.span, budget)
+        if plan is None:
+            span = retiming.least_occupancy(goal.limit, budget)
+            plan = retiming.least_deviation(self.problem.closes if span is None else span, budget)
+        if plan is not None:
+            # First, so that it wins a tie: its dwells are the shortest.
+            self.add(plan)
+            self.points.insert(0, self.points.pop())
 
     def _prove(self, case: LineCase, limit: int | None, budget: Budget, start: ArrayLike | None) -> Ints | None:
         self._tell(0, "proving")

@@ -91,7 +91,8 @@ def line_within(
             # The front's bounds come last, and need a little time.
             solving = budget.share(0.88 if front else 1)
             if method == "nsga2":
-                solver.points += nsga2.evolve(problem, solving, bar.update)
+                for plan in nsga2.evolve(problem, solving, bar.update):
+                    solver.add(plan)
             else:
                 _solve(solver, limit, front and bool(case.cross_line_trains), method == "milp", solving)
             _require_room(solver)
@@ -163,7 +164,7 @@ def _result(
             raise RejectedTimetable(f"A bound lies above a timetable's occupancy of {minutes(case, point.occupancy)}.")
     points: list[FrontPoint] = [checked_point(case, solver.problem, p, solver.bound(p.deviation)) for p in shown]
     chosen = next((checked for checked, point in zip(points, shown, strict=True) if point is best), None)
-    nearest = solver.nearest()
+    nearest = min(solver.points, key=lambda point: (point.overrun, point.deviation), default=None)
     result = LineResult(
         case=case,
         value=None,

@@ -17,7 +17,7 @@ from pymoo.operators.sampling.rnd import PermutationRandomSampling
 
 from capkit.core.budget import Budget
 from capkit.core.compiled import below, kernel, random_state
-from capkit.corridor.problem import Ints, LineProblem, Plan, measured
+from capkit.corridor.problem import Ints, LineProblem, Plan, deviation, occupancy, overrun
 from capkit.corridor.search import moves, timing
 
 # The paper's Table III. It gives no chance of crossover, so that is pymoo's.
@@ -43,7 +43,7 @@ def evolve(problem: LineProblem, budget: Budget, tell: Callable[[float], None]) 
     with budget.catching_interrupt():
         while not budget.expired() and (budget.timed or generations < most):
             algorithm.next()
-            plans = [member.get("plan") for member in algorithm.pop]
+            plans = [member.get("plan").plan for member in algorithm.pop]
             generations += 1
             tell(budget.used(generations / most))
     return plans
@@ -51,6 +51,13 @@ def evolve(problem: LineProblem, budget: Budget, tell: Callable[[float], None]) 
 
 def compile_kernels(problem: LineProblem) -> None:
     _DepartureOrders(problem, 0).decode(np.arange(len(problem.grade)))
+
+
+class _Opaque:
+    """Keeps pymoo from turning a plan into an array."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
 
 
 class _DepartureOrders(ElementwiseProblem):
@@ -67,11 +74,13 @@ class _DepartureOrders(ElementwiseProblem):
         if len(line.cross):
             room = line.closes - int((shift + line.reach).max())
             shift += max(0, min(room, int(np.median(line.ideal[line.cross, None] - shift[line.cross]))))
-        return measured(line, self._draft.order.copy(), shift)
+        return Plan(self._draft.order.copy(), shift)
 
     def _evaluate(self, x: Any, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
         plan = self.decode(x)
-        out.update(F=[plan.occupancy, plan.deviation], G=[plan.overrun], plan=plan)
+        out["F"] = [occupancy(self._line, plan), deviation(self._line, plan)]
+        out["G"] = [overrun(self._line, plan)]
+        out["plan"] = _Opaque(plan)
 
 
 class _Swap(Mutation):

@@ -134,9 +134,9 @@ def end_in_frame(problem: LineProblem, draft: Draft, count: int, last: Ints) -> 
 
 
 @inlined
-def measure_frame(problem: LineProblem, draft: Draft) -> int:
-    """Set `draft.first` and `draft.last` from `draft.early`, and return the occupancy."""
-    order, shift, first, last, sections = draft.order, draft.early, draft.first, draft.last, draft.order.shape[1]
+def measure_frame(problem: LineProblem, draft: Draft, shift: Ints) -> int:
+    """Set `draft.first` and `draft.last` from a whole timetable, and return its occupancy."""
+    order, first, last, sections = draft.order, draft.first, draft.last, draft.order.shape[1]
     first[0] = shift[order[0, 0], 0]
     longest = 0
     for s in range(sections):
