@@ -31,15 +31,16 @@ def suits_the_grid(search: Search) -> bool:
 def stages(search: Search, grids: Grids | None, hurried: bool) -> Stages:
     """Take each stage only once the one before has run."""
     problem = search.problem
-    if grids is None or search.best is None:
+    if grids and problem.objective != "sum" and (sizes := _part_sizes(len(problem.trains), grids, hurried)):
+        # A very long day may have no timetable yet. Its parts give it one.
+        yield from _repeating_parts(search, grids, sizes, hurried)
+    elif grids is None or search.best is None:
         yield from _placing(search, 0.0)
     elif problem.objective == "sum":
         yield 0.05, [search.placing(RESTLESS), search.placing(PATIENT)]
         yield 0.2, grids.racing(hurried)
         yield 0.6, [grids.untangling()]
         yield from _placing(search, 0.6)
-    elif sizes := _part_sizes(len(problem.trains), grids, hurried):
-        yield from _repeating_parts(search, grids, sizes, hurried)
     else:
         yield from _whole(search, grids, hurried)
 
