@@ -35,7 +35,6 @@ _LITTLE_EFFORT = 0.25  # likewise, with counted work
 _MOST_TRAINS_TO_CLOSE = 30
 _MOST_TRAINS_STARTED_TWICE = 2_000
 _LEAST_SHARE_ASIDE = 0.3  # prices may run on beyond their stage, since half of them is worth little
-_SHARE_FOR_TRACKS = 0.15  # of a time limit, for their reoccupation times
 _PRICING_ROUNDS = 6
 _MILP_NODES = 20_000
 
@@ -52,7 +51,7 @@ class Solver:
         self, problem: Problem, budget: Budget, watch: Watch = lambda bracket, done: None, proven: int = 0
     ) -> None:
         self._problem, self._budget, self._watch = problem, budget, watch
-        self._listed = listed = with_reoccupation(problem, budget.share(_SHARE_FOR_TRACKS))
+        self._listed = listed = with_reoccupation(problem, budget)
         self._is_sum = problem.objective == "sum"
         self._load = LoadBound(listed)
         self._search = Search(problem, budget)

@@ -137,7 +137,7 @@ class Question:
 
 
 def _way(route: Route, release: str) -> _Way:
-    last_s = max((lock.after_s for lock in route.locks if lock.cell != route.origin), default=0)
+    last_s = route.last_release_s
     afters = (last_s if release == "route" and lock.cell != route.origin else lock.after_s for lock in route.locks)
     shape = (replace(route, locks=(), schemes=()), *(lock.cell for lock in route.locks))
     return _Way(shape, (*(lock.before_s for lock in route.locks), *afters))

@@ -14,7 +14,6 @@ from capkit.station.formations.couplings import coupled_types
 from capkit.station.variations import without_fixed_times
 
 _THROAT_ROUNDS = 3
-_SHARE_FOR_TRACKS = 0.15  # of the time that is left, for lengthening their holds in one bound
 
 
 class Load:
@@ -48,7 +47,7 @@ class Load:
             mapped = station_problem(self._case, cyclic=True, buffer_s=buffer_s)
         except InputError:  # with this buffer some portions have no way, or too many: the exact search must tell
             return self._excess_s(buffer_s // 2, budget, work) if buffer_s else 0
-        problem = with_reoccupation(mapped.problem, budget.share(_SHARE_FOR_TRACKS))
+        problem = with_reoccupation(mapped.problem, budget)
         load = LoadBound(problem)
         self._set_up_s = budget.elapsed_s() - began_s
         if work and load.for_any_periods <= self._period_s:

@@ -30,7 +30,6 @@ _ROUNDS = (0.1, 0.4, 0.3, 0.2)  # shares of the work: a short search finds how m
 _LAST_RESORT = 0.02  # the work of each further round, until one fits
 _BACK_OFF = 0.003  # of the trains, for each round in a row that failed: a few trains fewer seldom free their full time
 _DAY_PROOF_WORK, _PERIOD_PROOF_WORK = 3e8, 1e9  # about as many nanoseconds
-_SHARE_FOR_TRACKS = 0.15  # of the time that is left, for lengthening their holds in one bound
 _GUESSES = 8  # in proportion; after these, by halving
 
 
@@ -182,7 +181,7 @@ def least_refuted(case: Case, allowed_s: float, budget: Budget, buffer_s: int = 
     while open_ + 1 < refuted and not (refuted <= MOST_TRAINS and budget.expired()):
         trains = min(max(trains, open_ + 1), refuted - 1)
         mapped = station_problem(with_trains(case, trains), cyclic=bool(case.period_s), buffer_s=buffer_s)
-        bound = LoadBound(with_reoccupation(mapped.problem, budget.share(_SHARE_FOR_TRACKS)))
+        bound = LoadBound(with_reoccupation(mapped.problem, budget))
         # The load alone gives the first guess, and a whole proof the second. Later ones need only say yes or no.
         with budget.catching_interrupt():
             if guesses:

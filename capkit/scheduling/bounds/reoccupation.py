@@ -15,6 +15,7 @@ from capkit.scheduling.bounds.moves import MOST_MOVES, Holds, least_headways
 from capkit.scheduling.bounds.pieces import listable
 from capkit.scheduling.problem import FOREVER, Alternative, Problem
 
+_SHARE_OF_TIME = 0.15  # of what is left of a time limit
 _MOST_CELLS_A_STAY = 24  # a shared track may be cut into hundreds, which would take many seconds
 _MOST_WORK = 500_000  # pairs of holds. A long node has more, for the blocks that its allowances hold
 
@@ -22,14 +23,15 @@ _MOST_WORK = 500_000  # pairs of holds. A long node has more, for the blocks tha
 def with_reoccupation(problem: Problem, budget: Budget | None = None) -> Problem:
     """The same timetables, with each hold of a track as long as it can be made. The problem is made `listable`.
 
-    Once the budget has ended, the remaining tracks stay as they are.
+    Once its share of the budget has ended, the remaining tracks stay as they are.
     """
+    share = (budget or Budget()).share(_SHARE_OF_TIME)
     problem = listable(problem)
     holds = [list(alternative.holds) for alternative in problem.alternatives]
     moves = [_by_event(alternative) for alternative in problem.alternatives]
     timed = cache(_timed)
     for track, users in _users_of_tracks(problem.alternatives).items():
-        if budget and budget.expired():
+        if share.expired():
             break
         ways_in, ways_out = {}, {}
         for path, place in users:
